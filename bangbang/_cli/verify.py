@@ -1,0 +1,23 @@
+"""`bangbang verify`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+
+def register(commands: Any) -> None:
+    description = (
+        "Recompute both bounds of a saved solution from its problem, costate and control,\n"
+        "without the optimiser. Exit status 4 means that it does not hold."
+    )
+    parser = commands.add_parser("verify", help="check a saved solution", description=description)
+    parser.add_argument("file", metavar="SOLUTION.json", help="as written by --json")
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from .._solvers.verify import verify
+
+    low, high = verify(options.file)
+    print(f"Verified: the saved costate and control put the answer between\n  {low} and\n  {high}")

@@ -1,0 +1,1 @@
+"""Problems and solutions to and from disk."""

@@ -1,0 +1,47 @@
+"""The end conditions of a problem in one form."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array
+from .table import Table, stacked
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """`E0 x(t0) + Ef x(tf) = e`, beside the entries of x(t0) that `start` fixes.
+
+    The rows are the fixed entries of `xf`, then those of `yf`. `labels` names each for messages.
+    """
+
+    start: Table
+    E0: Table
+    Ef: Table
+    e: Table
+    labels: tuple[str, ...]
+
+    @property
+    def free(self) -> Array:
+        """The indices of the entries of x(t0) that the solution chooses."""
+        return np.flatnonzero(~self.start.given)
+
+
+def assembled(tables: Mapping[str, Table], states: tuple[str, ...]) -> Boundary:
+    n = len(states)
+    rows, targets, labels = [], [], []
+    if "xf" in tables:
+        fixed = tables["xf"].given
+        rows.append(Table(np.eye(n)[fixed]))
+        targets.append(tables["xf"].rows(fixed))
+        labels += [f"final {states[i]}" for i in np.flatnonzero(fixed)]
+    if "yf" in tables:
+        fixed = tables["yf"].given
+        rows.append(tables["C"].rows(fixed))
+        targets.append(tables["yf"].rows(fixed))
+        labels += [f"final output {i + 1}" for i in np.flatnonzero(fixed)]
+    Ef = stacked(rows)
+    return Boundary(tables["x0"], Table(np.zeros(Ef.shape)), Ef, stacked(targets), tuple(labels))

@@ -1,0 +1,41 @@
+"""A control as its arcs, and a costate as its end values: the data from which a solution can be rebuilt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """One input. `levels` has one entry for each arc, from -1 at the lower limit to 1 at the upper.
+
+    Switch j is at the fraction `coarse[j] + fine[j]` of the horizon. One double would not do: beside a
+    mode that is 1e7 times faster than the horizon, its last bit moves the answer in the ninth digit.
+    """
+
+    coarse: Array
+    fine: Array
+    levels: Array
+
+    @property
+    def fractions(self) -> Array:
+        return self.coarse + self.fine
+
+    @staticmethod
+    def constant(level: float) -> Arcs:
+        return Arcs(np.zeros(0), np.zeros(0), np.array([level]))
+
+
+Control = tuple[Arcs, ...]
+
+
+class Costate(NamedTuple):
+    """The costate at t0 and at tf, as decimal text with as many digits as its conditioning needs."""
+
+    initial: tuple[str, ...]
+    final: tuple[str, ...]

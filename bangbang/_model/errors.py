@@ -1,0 +1,57 @@
+"""The exceptions. Each survives pickling with its evidence, so it can cross a process pool."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class BangBangError(Exception):
+    """The base of every error that the package raises on purpose."""
+
+
+class InvalidProblem(BangBangError, ValueError):
+    """Bad input. The message names the key, the entry and the remedy."""
+
+
+class Infeasible(BangBangError):
+    """Shown to have no solution at this bound. `critical_bound` would do, where one exists."""
+
+    def __init__(self, message: str, critical_bound: float | None = None) -> None:
+        super().__init__(message)
+        self.critical_bound = critical_bound
+
+
+class Unreachable(Infeasible):
+    """No bound would do. The message names the condition that cannot be met."""
+
+
+class NotCertified(BangBangError):
+    """The enclosure could not be closed. `enclosure` is the best one found, and still holds the answer."""
+
+    def __init__(self, message: str, enclosure: tuple[float, float] = (0.0, float("inf"))) -> None:
+        super().__init__(message)
+        self.enclosure = enclosure
+
+
+def shown(value: object, width: int = 60) -> str:
+    """A user's value as one short line for a message."""
+    try:
+        text = " ".join(repr(str(value) if isinstance(value, str) else value).split())
+    except (ValueError, RecursionError):
+        text = f"<a huge {type(value).__name__}>"
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The remedy for a name that is not known: the nearest one, or else all of them."""
+    by_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(str(word).lower(), by_case, n=1)
+    if close:
+        return f"did you mean {by_case[close[0]]!r}?"
+    return "use one of " + ", ".join(by_case.values()) if by_case else "none is defined"
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """'1 state', '2 states'."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

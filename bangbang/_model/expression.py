@@ -1,0 +1,204 @@
+"""Text such as "-4.441e7/450" to an expression tree, by an allow-listed walk. Nothing is executed.
+
+A tree is a `Fraction`, or a tuple of an operator's name and its operands. Rational parts are folded
+exactly as they are read, so a tree that is not a `Fraction` is irrational or depends on time.
+"""
+
+from __future__ import annotations
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable, Collection, Mapping
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import Any
+
+from . import limits
+from .errors import shown, suggestion
+from .precision import precision
+
+Tree = Fraction | tuple[Any, ...]
+
+TIME: Tree = ("t",)
+FUNCTIONS = (
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
+    *("exp", "log", "sqrt", "abs"),
+)
+RESERVED = ("t", "pi", *FUNCTIONS)
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "neg": operator.neg,
+    "abs": abs,
+}
+
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"({_NUMBER})|([^\W\d]\w*)|(\*\*|[-+*/^(),])|(\S)")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
+
+
+class BadExpression(Exception):
+    """What is wrong with an expression, and the remedy. The caller adds which entry it was."""
+
+
+def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[str]) -> Tree:
+    """The tree of `text`, with each of the names in `parameters` replaced by `parameter(name)`."""
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise BadExpression(f"is longer than {limits.EXPRESSION_LENGTH:,} characters; shorten it")
+    source, words = _with_placeholders(text.translate(_TYPOGRAPHY))
+    try:
+        root = ast.parse(source, mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError):
+        raise BadExpression("is not a number or a formula; write it like 2.5 or 2*pi/3") from None
+
+    def walk(node: ast.expr, depth: int) -> Tree:
+        if depth > limits.EXPRESSION_DEPTH:
+            raise BadExpression(f"nests more than {limits.EXPRESSION_DEPTH} operations; simplify it")
+        match node:
+            case ast.Name(id=placeholder):
+                return leaf(words[placeholder])
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return walk(operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return _folded("neg", walk(operand, depth + 1))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return _folded(_OPERATORS[type(op)], walk(left, depth + 1), walk(right, depth + 1))
+            case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
+                return _call(words[placeholder], [walk(arg, depth + 1) for arg in args])
+            case ast.Tuple():
+                raise BadExpression("holds a comma; write one number, with a decimal point")
+        raise BadExpression("uses something other than numbers, names, functions and + - * / ^; rewrite it")
+
+    def leaf(word: str) -> Tree:
+        if re.fullmatch(_NUMBER, word):
+            return exact_decimal(word.lower().replace("d", "e"))
+        if word in parameters:
+            return parameter(word)
+        if word in ("t", "pi"):
+            return (word,)
+        remedy = suggestion(word, parameters) if parameters else "define it under 'parameters'"
+        raise BadExpression(f"uses the unknown name {shown(word)}; {remedy}")
+
+    return walk(root, 0)
+
+
+def _with_placeholders(text: str) -> tuple[str, dict[str, str]]:
+    """Swaps each number and name for a placeholder, so that decimals stay exact and `lambda` is a name."""
+    pieces: list[str] = []
+    words: dict[str, str] = {}
+    for number, name, sign, other in _TOKEN.findall(text):
+        if other:
+            raise BadExpression(f"holds the character {other!r}; use numbers, names and + - * / ^ ( )")
+        if sign:
+            pieces.append("**" if sign == "^" else sign)
+        else:
+            pieces.append(f"_{len(words)}")
+            words[pieces[-1]] = number or name
+    return " ".join(pieces), words
+
+
+def exact_decimal(number: str | Decimal) -> Fraction:
+    """The decimal as it was typed."""
+    try:
+        value = Decimal(number)
+    except InvalidOperation:
+        raise BadExpression(_TOO_BIG) from None
+    if not value.is_finite():
+        raise BadExpression("is not finite; give a finite real number")
+    _, digits, exponent = value.as_tuple()
+    if (len(digits) + abs(int(exponent))) * math.log2(10) > limits.NUMBER_BITS:
+        raise BadExpression(_TOO_BIG)
+    return Fraction(value)
+
+
+_TOO_BIG = "makes a number with too many digits to hold; use a smaller exponent"
+
+
+def _size(number: Fraction) -> int:
+    return max(number.numerator.bit_length(), number.denominator.bit_length())
+
+
+def _call(name: str, arguments: list[Tree]) -> Tree:
+    if name not in FUNCTIONS:
+        remedy = "write * for a product" if re.fullmatch(_NUMBER, name) else suggestion(name, FUNCTIONS)
+        raise BadExpression(f"calls the unknown function {shown(name)}; {remedy}")
+    if len(arguments) != 1:
+        raise BadExpression(f"gives {name} {len(arguments)} arguments; it takes 1")
+    return _folded(name, *arguments)
+
+
+def _folded(name: str, *operands: Tree) -> Tree:
+    numbers = [x for x in operands if isinstance(x, Fraction)]
+    if len(numbers) < len(operands):
+        return (name, *operands)
+    try:
+        if name in ARITHMETIC:
+            result = ARITHMETIC[name](*numbers)
+        elif name == "^" and numbers[1].denominator == 1:
+            if (_size(numbers[0]) - 1) * abs(numbers[1]) > limits.NUMBER_BITS:
+                raise BadExpression(_TOO_BIG)
+            result = numbers[0] ** numbers[1]
+        else:
+            return (name, *operands)
+    except ZeroDivisionError:
+        raise BadExpression("divides by zero; check the numbers in it") from None
+    if _size(result) > limits.NUMBER_BITS:
+        raise BadExpression(_TOO_BIG)
+    return result
+
+
+def evaluate(tree: Tree, number: Callable[[Fraction], Any], table: Mapping[str, Callable[..., Any]]) -> Any:
+    """The value of a tree in the arithmetic that `number` and the operations in `table` define."""
+    if isinstance(tree, Fraction):
+        return number(tree)
+    return table[tree[0]](*(evaluate(operand, number, table) for operand in tree[1:]))
+
+
+def depends_on_time(tree: Tree) -> bool:
+    return tree == TIME or (isinstance(tree, tuple) and any(map(depends_on_time, tree[1:])))
+
+
+def to_ball(tree: Tree) -> Any:
+    """A constant tree as a ball at the working precision."""
+    from flint import arb, fmpq
+
+    def number(value: Fraction) -> Any:
+        return arb(fmpq(value.numerator, value.denominator))
+
+    if isinstance(tree, Fraction):
+        return number(tree)
+    table = {name: getattr(arb, name, None) or ARITHMETIC[name] for name in FUNCTIONS}
+    return evaluate(tree, number, {**table, **ARITHMETIC, "^": operator.pow, "pi": arb.pi})
+
+
+def to_float(tree: Tree) -> float:
+    """A constant tree as the nearest double. Irrational ones go through balls, which survive cancellation."""
+    if isinstance(tree, Fraction):
+        value, is_zero = float(tree) if abs(tree) < 2**1023 else math.inf, tree == 0
+    else:
+        for bits in (128, 2048):
+            with precision(bits):
+                ball = to_ball(tree)
+            if ball.rel_accuracy_bits() > 64:
+                break
+        is_zero = ball.contains(0) and ball.rad() < 1e-300
+        if not (is_zero or ball.rel_accuracy_bits() > 64):
+            raise BadExpression("has no finite real value; check its roots, logarithms and divisions")
+        value = 0.0 if is_zero else float(ball)
+    if not (is_zero or 1e-300 < abs(value) < 1e300):
+        raise BadExpression("lies outside 1e-300 to 1e300 in size; choose other units")
+    return value
+
+
+def to_fraction(tree: Tree) -> Fraction:
+    """A constant tree exactly, or if it is irrational, to far more digits than two doubles hold."""
+    if isinstance(tree, Fraction):
+        return tree
+    with precision(256):
+        mantissa, exponent = to_ball(tree).mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)

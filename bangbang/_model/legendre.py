@@ -1,0 +1,124 @@
+"""Legendre series of a fixed length on [-1, 1]: the form in which every panel holds its functions."""
+
+from __future__ import annotations
+
+import functools
+from fractions import Fraction
+from math import comb, factorial
+
+import numpy as np
+
+from .arrays import Array, frozen
+
+TERMS = 24  # holds a little over one period of a sine to rounding
+ORDERS = frozen(np.arange(TERMS))
+MEAN_SQUARES = frozen(1.0 / (2 * ORDERS + 1))
+
+_HARMONICS = np.arange(TERMS + 1.0)
+
+
+@functools.cache
+def _from_chebyshev() -> Array:
+    """Takes T_0 .. T_TERMS to the values, slopes and integrals from -1 of P_0 .. P_(TERMS-1), side by side."""
+    values = np.zeros((TERMS + 1, TERMS + 1))
+    for n in range(TERMS + 1):
+        for j in range(n + 1):
+            values[abs(n - 2 * j), n] += comb(2 * j, j) * comb(2 * (n - j), n - j) / 4**n
+    slopes, integrals = np.zeros((2, TERMS + 1, TERMS))
+    integrals[:2, 0] = 1
+    for n in range(1, TERMS):
+        slopes[:, n] = (2 * n - 1) * values[:, n - 1] + (slopes[:, n - 2] if n > 1 else 0)
+        integrals[:, n] = (values[:, n + 1] - values[:, n - 1]) / (2 * n + 1)
+    return frozen(np.hstack([values[:, :TERMS], slopes, integrals]))
+
+
+def basis(x: Array) -> Array:
+    """Shape (N, 3, TERMS): the value, the slope and the integral from -1 of each polynomial at each x.
+
+    Cosines give all orders in three array operations; the usual recurrence needs seventy.
+    """
+    return (np.cos(np.arccos(x)[:, None] * _HARMONICS) @ _from_chebyshev()).reshape(len(x), 3, TERMS)
+
+
+def rms(series: Array) -> Array:
+    """The root mean square of each series, with the terms on the last axis but one."""
+    return np.sqrt(MEAN_SQUARES @ np.square(series))
+
+
+@functools.cache
+def exact_halves() -> tuple[list[list[Fraction]], list[list[Fraction]]]:
+    """The matrices L and R for which `left @ L + right @ R` is the series on a panel with these halves.
+
+    This is the orthogonal projection, and it is exact: a term of the whole needs no higher term of a half.
+    """
+    zero = Fraction(0)
+    previous, current = [zero] * (TERMS + 1), [Fraction(1)] + [zero] * TERMS
+    on_right = []  # row j: P_j((x + 1) / 2) as a series in x
+    for j in range(TERMS):
+        on_right.append(current)
+        following = [zero] * (TERMS + 1)
+        for a in range(j + 2):
+            times_x = current[a - 1] * Fraction(a, 2 * a - 1) if a else zero
+            times_x += current[a + 1] * Fraction(a + 1, 2 * a + 3) if a < j else zero
+            following[a] = ((2 * j + 1) * (times_x + current[a]) / 2 - j * previous[a]) / (j + 1)
+        previous, current = current, following
+    right = [[on_right[j][a] * Fraction(2 * j + 1, 4 * a + 2) for j in range(TERMS)] for a in range(TERMS)]
+    left = [[-entry if (a + j) % 2 else entry for j, entry in enumerate(row)] for a, row in enumerate(right)]
+    return left, right
+
+
+@functools.cache
+def halves() -> Array:
+    """`exact_halves` in doubles."""
+    return frozen(np.array(exact_halves(), float))
+
+
+@functools.cache
+def exact_power(power: int) -> list[Fraction]:
+    """The series of ((1 - x) / 2) ** power: a power of the distance back from the panel's end."""
+    top = factorial(power) ** 2
+    return [
+        Fraction((-1) ** j * (2 * j + 1) * top, factorial(power - j) * factorial(power + j + 1))
+        if j <= power
+        else Fraction(0)
+        for j in range(TERMS)
+    ]
+
+
+@functools.cache
+def powers(count: int) -> Array:
+    """The first `count` of `exact_power`, as rows of doubles."""
+    return frozen(np.array([exact_power(power) for power in range(count)], float))
+
+
+@functools.cache
+def bernstein(pieces: int) -> Array:
+    """Shape (TERMS, pieces * TERMS): takes a series to its Bernstein coefficients on equal pieces."""
+    ends = np.linspace(-1, 1, pieces + 1)[:, None]
+
+    def times_line(form: Array, first: Array | float, last: Array | float) -> Array:
+        share = np.arange(form.shape[-1] + 1) / form.shape[-1]
+        pad = np.zeros((*form.shape[:-1], 1))
+        return first * (1 - share) * np.append(form, pad, -1) + last * share * np.append(pad, form, -1)
+
+    forms = np.ones((1, pieces, 1))
+    for j in range(TERMS - 1):
+        times_x, forms = times_line(forms[j], ends[:-1], ends[1:]), times_line(forms, 1.0, 1.0)
+        following = ((2 * j + 1) * times_x - j * forms[j - 1]) / (j + 1)
+        forms = np.append(forms, following[None], 0)
+    return frozen(forms.reshape(TERMS, pieces * TERMS))
+
+
+@functools.cache
+def bernstein_halves() -> Array:
+    """Shape (TERMS, 2 * TERMS): takes Bernstein coefficients to those on each half (de Casteljau)."""
+    left = np.array([[comb(j, i) / 2**j for j in range(TERMS)] for i in range(TERMS)])
+    return frozen(np.hstack([left, left[::-1, ::-1]]))
+
+
+def on_panels(edges: Array, series: Array, tau: Array) -> Array:
+    """Shape (m, N): the functions in `series`, of shape (m, panels, TERMS), at the points `tau`."""
+    panel = np.clip(np.searchsorted(edges, tau, "right") - 1, 0, len(edges) - 2)
+    x = np.clip(2 * (tau - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1, 1)
+    values = basis(x)[:, 0]
+    return np.array([np.einsum("nj,nj->n", values, one[panel]) for one in series])

@@ -1,0 +1,65 @@
+"""What a solver finds. Everything else about a solution is derived from this, and this is what is saved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, frozen
+from .control import Control, Costate
+from .problem import Problem
+from .table import Table
+
+Number = float | Decimal
+
+QUESTIONS = ("critical", "best_approximation")
+
+
+class Series(NamedTuple):
+    """One function for each input, as Legendre series of shape (inputs, panels, terms) between `edges`."""
+
+    edges: Array
+    series: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    problem: Problem
+    question: str  # the name of the call that it answers
+    value: Number
+    enclosure: tuple[Number, Number]
+    bound: Table
+    control: Control
+    costate: Costate
+    feasible: bool
+    critical_bound: Number | None
+    rtol: float
+    bits: int  # of the basis
+    notes: tuple[str, ...] = ()
+    switching: Series | None = None  # rebuilt from the costate when missing
+    digits: int | None = None
+    given_times: tuple[Array, ...] | None = None  # where they are known better than `control` gives them
+    given_levels: tuple[Array, ...] | None = None  # likewise the control's values
+
+    @cached_property
+    def times(self) -> tuple[Array, ...]:
+        """Each input's switching times in doubles."""
+        if self.given_times is not None:
+            return tuple(frozen(times.astype(float)) for times in self.given_times)
+        t0, tf = self.problem._horizon.values
+        duration = self.problem._duration
+        return tuple(frozen(np.clip(t0 + duration * arcs.fractions, t0, tf)) for arcs in self.control)
+
+    def u(self, t: Array) -> Array:
+        """Shape (inputs, N). At a switch it is the value that follows."""
+        pairs = zip(self.control, self.times, strict=True)
+        return self.bound.values * np.array([arcs.levels[times.searchsorted(t, "right")] for arcs, times in pairs])
+
+    @cached_property
+    def edges(self) -> Array:
+        """The ends of the horizon, and every time at which some input switches."""
+        return np.unique(np.concatenate([self.problem._horizon.values, *self.times]))

@@ -1,0 +1,204 @@
+"""The critical bound and the gap to any number of digits, with a proved enclosure.
+
+Doubles find the structure, Newton's method sharpens it, and ball arithmetic proves the result.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from decimal import Decimal
+from typing import TypeVar
+
+import numpy as np
+from flint import arb, arb_mat
+
+from .._model.expression import to_ball
+from .._model.problem import Problem
+from .._model.record import Record
+from .._model.table import Reader, Table
+from .._model.work import OutOfReach
+from .._moments import balls
+from .._moments.balls import Ball, Matrix, MoreBits
+from .._moments.conditions import Conditions
+from .._moments.constant import fastest_rate
+from .._moments.plant import BallPlant, with_enough_bits
+from .._moments.precise import rounded, starting_bits
+from .._proof import decimals
+from .._proof.arcs import Columns, ExactArcs
+from .._proof.bounds import Pair, Proved
+from .._proof.sharpen import Group, Sharp, Unsettled, sharpened
+from .._proof.signs import taylor_terms
+from .._stages.candidate import Candidate, Layer
+from .._stages.certificate import Bounds
+from .._stages.reduced import Reduced
+from .common import RTOL, Bases, Effort, switching
+from .critical import find_critical
+from .gap import NO_MARGIN, find_gap
+
+_T = TypeVar("_T")
+
+GUARD = 15  # digits that are worked and kept beyond those asked for
+_TOO_FINE = (
+    "its switch structure has features that doubles cannot resolve, such as an arc shorter than 1e-13 of the "
+    "horizon or a long unstable run; leave out 'digits' for the default enclosure"
+)
+
+
+def at_proof_precision(problem: Problem, digits: int, work: Callable[[Columns], _T]) -> _T:
+    """Runs `work` on conditions good to twice `digits`, since a bound from a Gramian takes a square root.
+
+    Growing modes are not run backward here: that rests on a projector which is computed but not proved.
+    """
+    A = problem.A * problem._duration
+    growth = max(0.0, np.linalg.eigvals(A).real.max()) / math.log(2)
+    derivatives = taylor_terms(len(A)) * math.log2(2 + fastest_rate(A))
+    bits = starting_bits(problem) + math.ceil(2 * math.log2(10) * (max(digits, 10) + GUARD) + 3 * growth + derivatives)
+
+    def attempt() -> _T:
+        conditions = Conditions(BallPlant(problem, split=False), tolerance=0.0)
+        if not balls.largest(conditions.achieved - conditions.achieved.mid()) < arb(10) ** (
+            -2 * (max(digits, 10) + GUARD)
+        ):
+            raise MoreBits
+        return work(Columns(conditions))
+
+    return with_enough_bits(bits, attempt)
+
+
+def proved(problem: Problem, limit: Table | None, digits: int, effort: Effort) -> Record:
+    """The critical bound, or with a `limit` the best approximation."""
+    try:
+        return at_proof_precision(problem, digits, lambda columns: _Proof(columns, digits, effort).record(limit))
+    except Unsettled:
+        raise OutOfReach(_TOO_FINE) from None
+
+
+def in_doubles(record: Record, rtol: float) -> Record:
+    """A proved result as an ordinary one, for a tolerance finer than the rounding estimate can meet."""
+    low, high = (float(end) for end in record.enclosure)
+    return replace(
+        record,
+        value=float(record.value),
+        enclosure=(math.nextafter(low, 0), math.nextafter(high, math.inf) if high else 0.0),
+        critical_bound=None if record.critical_bound is None else float(record.critical_bound),
+        rtol=rtol,
+        digits=None,
+        given_times=None,
+        given_levels=None,
+    )
+
+
+def shown(digits: int) -> int:
+    """The length of a value and its enclosure: room for outward rounding, and never less than a double's."""
+    return max(digits, 15) + 3
+
+
+def closed(bounds: Proved, digits: int, scale: Ball) -> bool:
+    """Whether an enclosure has its digits, or shows its value to be zero to as many digits of `scale`."""
+    return bounds.high - bounds.low <= (bounds.low if bounds.low > 0 else scale) * arb(10) ** -digits / 2
+
+
+def rest_scale(plant: BallPlant, bound: Ball) -> Ball:
+    """The L2 norm of a control at its limits."""
+    return bound * (plant.m * plant.duration).sqrt()
+
+
+class _Proof:
+    def __init__(self, columns: Columns, digits: int, effort: Effort) -> None:
+        self._columns, self._plant, self._digits, self._effort = columns, columns.plant, digits, effort
+        self._kept = max(digits, 10) + GUARD
+        self._reduced = Reduced(rounded(columns.conditions))
+        self._bases = Bases(self._plant.problem, (self._reduced, columns.conditions))
+        self._zero = arb_mat(self._reduced.k, 1)
+
+    def record(self, limit: Table | None) -> Record:
+        least = find_critical(self._bases, RTOL, self._effort if limit is None else Effort("critical bound"))
+        if limit is None:
+            sharp = self._sharpened(least.candidate, None)
+            p = sharp.groups[0].p if sharp.groups else self._zero
+            if sharp.groups:  # the integral of abs(s) is p . d over the bound, and is to be 1
+                p = p * sharp.bounds[0] / (p.transpose() * self._columns.conditions.d)[0, 0] / self._plant.duration
+            return self._certified(sharp, p.mid(), None, None)
+        bound = to_ball(limit.trees()[0])
+        if float(limit.values) < least.bounds.low * (1 - 1e-9):
+            found = find_gap(self._bases, least, float(limit.values), RTOL, self._effort)
+            sharp = self._sharpened(found.candidate, bound)
+        else:
+            sharp = self._sharpened(least.candidate, None)
+            if not sharp.groups or bound > sharp.bounds[0] * (1 - arb(10) ** (-self._digits - 5)):
+                return self._certified(sharp, self._zero, limit, least.value)
+            sharp = self._just_short(sharp, bound)
+        return self._certified(sharp, (sharp.groups[0].p * bound).mid(), limit, least.value)
+
+    def _sharpened(self, candidate: Candidate | None, bound: Ball | None) -> Sharp:
+        if candidate is None:
+            return Sharp([], [])
+        zonoid, control, groups = self._reduced.zonoid, self._reduced.control(candidate.steps), []
+        for layer in candidate.layers or (Layer(np.arange(zonoid.count), candidate.dual.p),):
+            inputs = np.unique(zonoid.owner[layer.segments]).tolist()
+            if len(layer.segments) != len(inputs) * self._reduced.panels:
+                raise Unsettled
+            arcs = {i: decimals.from_doubles(control[i]) for i in inputs if control[i].levels.any()}
+            groups.append(Group(arcs, balls.column(layer.p.tolist())))
+        return sharpened(self._columns, groups, bound, arb(10) ** -self._kept)
+
+    def _just_short(self, critical: Sharp, bound: Ball) -> Sharp:
+        """The best approximation at a bound too near the critical one for doubles to tell them apart."""
+        first, shortfall = critical.groups[0], critical.bounds[0] / bound - 1
+        self._kept += math.ceil(-float(shortfall.log()) / math.log(10))
+        along = (first.p.transpose() * self._columns.conditions.d)[0, 0] / critical.bounds[0]
+        p = first.p * (shortfall * along / (first.p.transpose() * first.p)[0, 0])
+        return sharpened(self._columns, [first._replace(p=p), *critical.groups[1:]], bound, arb(10) ** -self._kept)
+
+    def _certified(self, sharp: Sharp, p: Matrix, limit: Table | None, least: float | None) -> Record:
+        """Proves the bounds for the control as it is handed out, in decimals."""
+        plant, digits = self._plant, self._digits
+        written = [decimals.written(plant, arcs, self._kept) for arcs in sharp.control(plant.m)]
+        control = [decimals.read(plant, *one) for one in written]
+        bound = None if limit is None else to_ball(limit.trees()[0])
+        bounds, _ = proved_bounds(self._columns, p, control, bound, self._kept)
+        self._effort.offer(Bounds(float(bounds.low), float(bounds.high)).times(1.0))
+        if not closed(bounds, digits, arb(1) if bound is None else rest_scale(plant, bound)):
+            raise Unsettled
+        value = Decimal(0)
+        if bounds.low > 0:
+            value = decimals.to_decimal((bounds.low + bounds.high) / 2, shown(digits))
+        low, high = decimals.outward(*bounds, shown(digits))
+        size = bounds.high if bound is None else bound
+        times, levels = zip(*written, strict=True)
+        return Record(
+            plant.problem,
+            "critical" if limit is None else "best_approximation",
+            value,
+            (low, high),
+            Reader().scalar("bound", value) if limit is None else limit,
+            tuple(decimals.to_doubles(arcs, size) for arcs in control),
+            plant.costate(p.transpose() * self._columns.conditions.rows),
+            feasible=limit is None or low == 0,
+            critical_bound=value if limit is None else least,
+            rtol=max(10.0**-digits, 1e-300),
+            bits=plant.bits,
+            notes=(NO_MARGIN,) if limit is not None and low == 0 < high else (),
+            switching=switching(self._reduced, balls.floats(p)[:, 0]),
+            digits=digits,
+            given_times=times,
+            given_levels=levels,
+        )
+
+
+def proved_bounds(
+    columns: Columns, p: Matrix, control: list[ExactArcs], bound: Ball | None, kept: int
+) -> tuple[Proved, Ball]:
+    """Bounds on the critical bound, or with a `bound` on the gap, from a pair that is good to `kept` digits.
+
+    Beside them comes how far the control, with G'p added, is from making the move.
+    """
+    pair = Pair(columns, p, control, arb(10) ** (5 - kept))
+    mismatch = balls.largest(pair.residual - columns.conditions.achieved * p)
+    if bound is None:
+        return pair.critical(), mismatch
+    if not balls.largest(p) > 0 and pair.critical().high <= bound:
+        return Proved(arb(0), arb(0)), mismatch
+    return pair.gap(bound), mismatch

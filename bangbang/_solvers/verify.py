@@ -1,0 +1,140 @@
+"""Checks a saved solution from its problem, costate and control alone. No optimiser runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._files.disk import PathLike, as_path, read_keys
+from .._files.solutions import from_dict
+from .._model.errors import InvalidProblem
+from .._model.expression import to_ball
+from .._model.record import Record
+from .._model.solution import Solution
+from .._moments import balls
+from .._moments.moments import DOUBLE_BITS
+from .._moments.precise import coordinates
+from .._proof import decimals
+from .._proof.arcs import Columns
+from .._stages.candidate import dual_at
+from .._stages.certificate import Bounds, critical_bounds, gap_bounds, rest_bounds
+from .._stages.laws import Nearest
+from . import digits, gap
+from .common import RTOL, Bases, solving
+from .critical import ZERO
+
+
+def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]:
+    """Recomputes both bounds of a solution, its `to_dict()` or its JSON file, and returns them.
+
+    Raises `NotCertified` unless the saved costate and control bear out the saved value and enclosure.
+    """
+    record = _record(solution)
+    with solving("saved answer") as effort:
+        (low, high), room, fault = _by_proof(record) if record.digits else _in_doubles(record)
+        effort.offer(Bounds(float(low), float(high)))
+        fault = _misstated(record, low, high, room) or fault
+        if fault:
+            raise effort.failure(fault)
+        return low, high
+
+
+def _record(solution: Solution | Mapping[str, Any] | PathLike) -> Record:
+    if isinstance(solution, Solution | Mapping):
+        return from_dict(solution.to_dict() if isinstance(solution, Solution) else solution)
+    path = as_path(solution)
+    keys = read_keys(path)
+    try:
+        return from_dict(keys)
+    except InvalidProblem as error:
+        raise InvalidProblem(f"{path}: {error}") from None
+
+
+def _misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
+    """What the record says that the recomputed bounds, give or take `room`, do not bear out."""
+    said_low, said_high = map(Fraction, record.enclosure)
+    if not said_low <= Fraction(record.value) <= said_high:
+        return "its value lies outside its own enclosure"
+    if record.question == "critical" and not float(record.value) == record.bound.values == float(
+        record.critical_bound or 0
+    ):
+        return "its value and its bound differ"
+    if record.feasible != (record.question == "critical" or said_low == 0):
+        return "its verdict contradicts its enclosure"
+    if not (math.isfinite(high) and Fraction(high) <= said_high + Fraction(room)):
+        return "its control does not achieve the high end of its enclosure"
+    if Fraction(low) < said_low - Fraction(room):
+        return "its costate does not prove the low end of its enclosure"
+    if not Fraction(low) - Fraction(room) <= Fraction(record.value) <= Fraction(high) + Fraction(room):
+        return "its value is not the one that its costate and control give"
+    return None
+
+
+def _in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
+    """The bounds, the room to allow for rounding, and any other fault. The basis is always the precise one."""
+    problem, bound = record.problem, float(record.bound.values)
+    reduced, conditions = Bases(problem).precise()
+    zonoid, root, tolerance = reduced.zonoid, math.sqrt(problem._duration), max(record.rtol, RTOL)
+    spread = float(record.enclosure[1]) - float(record.enclosure[0])
+    # A costate from a basis in doubles brings that basis's error with it, which the saved enclosure covers.
+    inherited = spread if record.bits == DOUBLE_BITS else 0.0
+    if not reduced.d.any():
+        moves = bound > 0 and any(arcs.levels.any() for arcs in record.control)
+        return (
+            rest_bounds(reduced),
+            ZERO,
+            "its control is not zero, though the move needs none" if moves else None,
+        )
+    if bound == 0:
+        return Bounds(0.0, math.inf), 0.0, None
+    steps, p = reduced.steps(record.control), coordinates(conditions, record.costate)
+    dual = dual_at(zonoid, Nearest(reduced.d, 0.0), p) if p.any() else None
+    if record.question == "critical":
+        bounds = critical_bounds(reduced, dual, steps, bound)
+        room = 4 * bound * zonoid.spread(reduced.error(steps))
+        wide = spread > record.rtol * bound
+        return (
+            bounds,
+            room + inherited,
+            "its enclosure is wider than its rtol" if wide else None,
+        )
+    bounds, room = gap_bounds(reduced, dual, steps, bound).times(root), gap.floor(problem, bound)
+    if dual is None and critical_bounds(reduced, None, steps, bound).high <= bound:
+        bounds = Bounds(0.0, 0.0)
+    # A moved switch changes the gap only to second order, but the gap function to first.
+    mismatch = np.linalg.norm(reduced.d - bound * zonoid.moments(steps) - p)
+    fault = None
+    if not mismatch <= tolerance * max(float(np.linalg.norm(reduced.d)), bound):
+        fault = "its control and its gap function do not add up to a control that makes the move"
+    elif spread > max(record.rtol * float(record.value), room):
+        fault = "its enclosure is wider than its rtol"
+    return bounds, room + inherited, fault
+
+
+def _by_proof(record: Record) -> tuple[tuple[Decimal, Decimal], Fraction, str | None]:
+    count = record.digits or 0
+
+    def recompute(columns: Columns) -> tuple[tuple[Decimal, Decimal], Fraction, str | None]:
+        plant, p = columns.plant, columns.conditions.coordinates(record.costate)
+        written = zip(record.given_times or (), record.given_levels or (), strict=True)
+        control = [decimals.read(plant, *one) for one in written]
+        bound = None if record.question == "critical" else to_ball(record.bound.trees()[0])
+        kept = max(
+            count + digits.GUARD,
+            *(len(x.as_tuple().digits) for one in record.given_levels or () for x in one),
+        )
+        bounds, mismatch = digits.proved_bounds(columns, p, control, bound, min(kept, 2 * count + digits.GUARD))
+        scale = 1 if bound is None else digits.rest_scale(plant, bound)
+        holds = digits.closed(bounds, count, scale) and (
+            bound is None or mismatch <= max(bound, balls.largest(columns.conditions.d)) / 10**count
+        )
+        low, high = decimals.outward(*bounds, digits.shown(count))
+        room = Fraction(record.enclosure[1]) / 10 ** (count + 1)
+        return (low, high), room, None if holds else f"its costate and control do not agree to {count} digits"
+
+    return digits.at_proof_precision(record.problem, count, recompute)

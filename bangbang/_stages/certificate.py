@@ -1,0 +1,93 @@
+"""Stage 3: two bounds that hold for any multiplier and any control, however they were found.
+
+Each is widened by the estimated error of the basis and of rounding. See docs/method.md for the derivations.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.arrays import EPS, Array
+from .candidate import Dual
+from .reduced import Reduced
+from .roots import noise
+from .zonoid import Steps
+
+
+class Bounds(NamedTuple):
+    low: float
+    high: float
+
+    def closed(self, rtol: float, floor: float = 0.0) -> bool:
+        """Whether they are within `rtol` of every value between them, or within `floor` of each other."""
+        return self.high - self.low <= max(rtol * self.low, floor)
+
+    def meet(self, other: Bounds) -> Bounds:
+        return Bounds(max(self.low, other.low), min(self.high, other.high))
+
+    def times(self, factor: float) -> Bounds:
+        return Bounds(self.low * factor * (1 - 2 * EPS), self.high * factor * (1 + 2 * EPS))
+
+    def clip(self, value: float) -> float:
+        return float(min(max(value, self.low), self.high))
+
+
+UNKNOWN = Bounds(0.0, math.inf)
+
+
+def _checked(low: float, high: float) -> Bounds:
+    """NaN proves nothing, and neither do bounds that cross."""
+    low, high = float(low) if low > 0 else 0.0, float(high) if high >= 0 else math.inf
+    return Bounds(low, high) if low <= high else UNKNOWN
+
+
+def _support(reduced: Reduced, dual: Dual) -> float:
+    """An upper bound on the integral of abs(p' H), counting the stretches whose sign is lost in rounding."""
+    unsigned = reduced.zonoid.width @ noise(reduced.zonoid, dual.p)
+    return float(dual.p @ dual.moments + np.abs(dual.p) @ reduced.error(dual.steps) + unsigned)
+
+
+def _size(vector: Array) -> float:
+    """The Euclidean norm, without overflow or underflow in the squares."""
+    return math.hypot(*vector.tolist())
+
+
+def critical_bounds(reduced: Reduced, dual: Dual | None, steps: Steps, bound: float) -> Bounds:
+    """Bounds on the critical bound, from a multiplier and from the control `bound * steps`.
+
+    Below: every feasible u has `p . d = integral s u <= peak(u) integral abs(s)`.
+    Above: a control with moment residual r is exactly feasible once `G' r` is added to it.
+    """
+    zonoid, d_error = reduced.zonoid, reduced.moments.d_error + EPS * np.abs(reduced.d)
+    low = (dual.p @ reduced.d - np.abs(dual.p) @ d_error) / _support(reduced, dual) if dual else 0.0
+    residual = reduced.d / bound - zonoid.moments(steps)
+    correction = zonoid.peak(residual) + zonoid.spread(reduced.error(steps) + d_error / bound)
+    return _checked(low, bound * (np.abs(steps.level).max() + 1.01 * correction)).times(1.0)
+
+
+def rest_bounds(reduced: Reduced) -> Bounds:
+    """Bounds on the critical bound where d is zero to its accuracy: the move needs no control."""
+    return Bounds(0.0, float((reduced.zonoid.sizes @ reduced.moments.d_error).max(initial=0)))
+
+
+def gap_bounds(reduced: Reduced, dual: Dual | None, steps: Steps, bound: float) -> Bounds:
+    """Bounds on the distance from the box to the controls that make the move, on the horizon [0, 1].
+
+    As G is orthonormal, this is the distance from d to the moments of the box.
+    Below: the plane with normal p separates them by `(p . d - bound integral abs(s)) / norm(p)`.
+    Above: the distance from d to the moments of `bound * steps`.
+    """
+    d_error = reduced.moments.d_error + EPS * np.abs(reduced.d)
+    low = 0.0
+    if dual is not None:
+        p = dual.p
+        low = (p @ reduced.d - np.abs(p) @ d_error - bound * _support(reduced, dual)) / _size(p)
+    gap = reduced.d - bound * reduced.zonoid.moments(steps)
+    high = _size(np.abs(gap) + d_error + bound * reduced.error(steps))
+    if np.abs(steps.level).max() > 1:
+        high = math.inf
+    skew = reduced.moments.skew / 2
+    return _checked(low * (1 - skew), high * (1 + skew)).times(1.0)

@@ -1,0 +1,66 @@
+"""The motion that a control causes, arc by arc in the user's coordinates. It shares nothing with the moments."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.arrays import Array
+from .._model.control import Costate
+from .._model.problem import Problem
+from .._moments.constant import MILD_GROWTH, balanced_units
+from .flow import Curve, Flow, Piecewise
+
+
+class Schedule(NamedTuple):
+    """A control as it is handed out: `values[j]` is held from `times[j]` to `times[j + 1]`."""
+
+    times: Array
+    values: Array
+
+
+class Motion(NamedTuple):
+    x: Curve
+    miss: Array
+
+
+def _balanced(problem: Problem) -> tuple[Array, Array, Array]:
+    A, B = problem.A * problem._duration, problem.B * problem._duration
+    units = balanced_units(A)
+    return units, A * units / units[:, None], B / units[:, None]
+
+
+def suits(problem: Problem) -> bool:
+    """Whether a plain forward run in doubles shows the motion and not its own rounding."""
+    growth = np.linalg.eigvals(problem.A * problem._duration).real.max()
+    return not len(problem._boundary.free) and growth <= MILD_GROWTH
+
+
+def simulate(problem: Problem, schedule: Schedule) -> Motion:
+    """The motion of a constant plant from a fully given initial state, in doubles."""
+    units, A, B = _balanced(problem)
+    (n, m), boundary = B.shape, problem._boundary
+    flow = Flow(np.block([[A, B], [np.zeros((m, n + m))]]), n)
+    edges = np.clip((schedule.times - schedule.times[0]) / problem._duration, 0, 1)
+    edges[-1] = 1
+
+    # Each arc's own contribution, and then their sum by doubling: log N passes instead of N steps.
+    states = np.zeros((len(edges), n + m))
+    states[0, :n], states[1:, n:] = boundary.start.values / units, schedule.values
+    states[1:] = flow.advance(states[1:], np.diff(edges))
+    states[:, n:] = 0
+    shift = 1
+    while shift < len(edges):
+        states[shift:] += flow.advance(states[:-shift], edges[shift:] - edges[:-shift])
+        shift *= 2
+    states[:-1, n:] = schedule.values
+    first, last = states[[0, -1], :n] * units
+    miss = boundary.E0.values @ first + boundary.Ef.values @ last - boundary.e.values
+    return Motion(Curve(units, (Piecewise(flow, edges, states[:-1]),)), miss)
+
+
+def costate_curve(problem: Problem, costate: Costate) -> Curve:
+    units, A, _ = _balanced(problem)
+    final = np.array([costate.final], float) * units
+    return Curve(1 / units, (Piecewise(Flow(A.T, len(A)), np.array([0.0, 1.0]), final, backward=True),))

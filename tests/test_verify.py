@@ -1,0 +1,101 @@
+"""Saved solutions pass, and changed ones fail."""
+
+import json
+from decimal import Decimal, localcontext
+from pathlib import Path
+
+import pytest
+from scipy import optimize
+
+import known
+from bangbang import (
+    BangBangError,
+    InvalidProblem,
+    NotCertified,
+    Problem,
+    best_approximation,
+    critical,
+    verify,
+)
+
+STIFF = Problem([[0, 1, 0], [0, 0, 1], [0, 0, -1e7]], [0, 0, 1e7], x0=0, xf=[1, 0, 0], horizon=[1000, 1001])
+SOLVES = {
+    "critical": lambda: critical(known.MACHINE_TOOL),
+    "gap": lambda: best_approximation(known.MACHINE_TOOL, bound=1000),
+    "feasible": lambda: best_approximation(known.OSCILLATOR, bound=1),
+    "slack": lambda: critical(known.axes(0.3, 1)),
+    "stiff": lambda: critical(STIFF),
+    "ill-conditioned": lambda: critical(known.chain(16)),
+    "fine rtol": lambda: critical(known.OSCILLATOR, rtol=1e-15),
+    "digits": lambda: critical(known.OSCILLATOR, digits=30),
+    "gap in digits": lambda: best_approximation(known.OSCILLATOR, bound="1/3", digits=30),
+}
+
+
+def saved(name):
+    return json.loads(json.dumps(SOLVES[name]().to_dict(), allow_nan=False))
+
+
+def nudged(number, keys):
+    if not keys["digits"]:
+        return number * (1 - 1e-8) if number else 1e-8
+    with localcontext(prec=80):
+        return str(Decimal(number) * (1 - Decimal("1e-25")))
+
+
+@pytest.mark.parametrize("name", SOLVES)
+def test_an_untouched_solution_passes_without_the_optimiser(name, monkeypatch):
+    keys = saved(name)
+    monkeypatch.setattr(optimize, "root", None)
+    monkeypatch.setattr("bangbang._stages.search.solve_on_grid", None)
+    assert [float(end) for end in verify(keys)] == pytest.approx([float(keys["value"])] * 2, rel=1e-10, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", SOLVES)
+@pytest.mark.parametrize("key", ["switch_times", "levels", "value", "everything stated"])
+def test_a_changed_solution_fails(name, key):
+    keys = saved(name)
+    if key in ("switch_times", "levels"):
+        keys[key][0][0] = nudged(keys[key][0][0], keys)
+    else:
+        keys["value"] = nudged(keys["value"], keys)
+    if key == "everything stated":
+        keys["enclosure"] = [nudged(end, keys) for end in keys["enclosure"]]
+        if keys["question"] == "critical":
+            keys["bound"] = keys["critical_bound"] = keys["value"]
+    with pytest.raises(NotCertified):
+        verify(keys)
+
+
+def test_a_changed_costate_or_problem_fails():
+    keys = saved("critical")
+    keys["costate"]["final"][1] = str(float(keys["costate"]["final"][1]) * 1.001)
+    with pytest.raises(NotCertified, match="costate"):
+        verify(keys)
+    keys = saved("critical")
+    keys["problem"]["xf"][1] = 0.0027001
+    with pytest.raises(NotCertified, match="control"):
+        verify(keys)
+
+
+def test_a_correction_cannot_hide_a_moved_switch():
+    keys = saved("critical")
+    keys["switch_times"][0][0] += 1e-4
+    keys["switch_time_corrections"][0][0] -= 1e-4
+    with pytest.raises(InvalidProblem, match="switch_time_corrections"):
+        verify(keys)
+
+
+@pytest.mark.parametrize("junk", [None, "x", [], [["nan"]], {"a": 1}, -1])
+def test_damage_anywhere_is_a_plain_error(junk):
+    good = saved("gap")
+    for key in set(good) - {"input_bounds", "horizon", "miss", "notes", "critical_bound", "digits"}:
+        with pytest.raises(BangBangError):
+            verify(good | {key: junk})
+
+
+@pytest.mark.parametrize("path", sorted((Path(__file__).parent / "formats").glob("solution-*.json")), ids=str)
+def test_files_from_every_format_still_verify(path):
+    low, high = verify(path)
+    assert float(low) == pytest.approx(float(json.loads(path.read_text())["value"]), rel=1e-9)
+    assert float(high) == pytest.approx(float(low), rel=1e-9)
