@@ -35,7 +35,7 @@ def test_the_legendre_basis_agrees_with_numpy():
     assert_allclose((legendre.basis(x) @ series).T, expected, atol=1e-11)
 
 
-@pytest.mark.parametrize("build", [constant_moments, lambda problem: precise_moments(problem)[0]])
+@pytest.mark.parametrize("build", [constant_moments, precise_moments])
 def test_the_moments_give_the_least_energy_of_the_gramian(build):
     A, B, x0 = (
         np.array([[0, 1, 0], [-90, -1, 2], [1, 0, -40]]),

@@ -3,35 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from .._model import limits
 from .._model.arrays import EPS, Array, frozen
-from .._model.control import Arcs, Costate
+from .._model.control import FREE, Arcs, Control, Costate
 from .._model.errors import InvalidProblem, shown
 from .._model.problem import Problem, from_keys
 from .._model.record import QUESTIONS, Number, Record
 from .._model.solution import Solution
 from .._model.table import Reader
+from . import arcs
 from .problems import FORMAT, check_format
 
 
 def to_dict(solution: Solution) -> dict[str, Any]:
     record = solution._record
-    t0, tf = record.problem._exact_horizon
-    corrections = [
-        [
-            0.0 if record.digits else float(t0 + (tf - t0) * (Fraction(coarse) + Fraction(fine)) - Fraction(time))
-            for coarse, fine, time in zip(arcs.coarse.tolist(), arcs.fine.tolist(), times.tolist(), strict=True)
-        ]
-        for arcs, times in zip(record.control, record.times, strict=True)
-    ]
-    levels = record.given_levels or [record.bound.values * arcs.levels for arcs in record.control]
+    for key, table in record.problem._tables.items():
+        if table.functions:
+            raise InvalidProblem(f"'{key}' is a Python function, which cannot be saved; give it as a formula in t")
+    inputs = range(len(record.control))
+    interior = {} if record.interior is None else {"interior": arcs.saved_interior(record.interior)}
     return {
         "format": FORMAT,
         "question": record.question,
@@ -43,11 +39,12 @@ def to_dict(solution: Solution) -> dict[str, Any]:
         "input_bounds": _plain(solution.input_bounds),
         "horizon": list(solution.horizon),
         "switch_times": _plain(solution.switch_times),
-        "switch_time_corrections": corrections,
-        "levels": _plain(levels),
+        "switch_time_corrections": [arcs.corrections(record, i) for i in inputs],
+        "levels": _plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs],
         "miss": _plain(solution.miss),
         "notes": list(solution.notes),
         "costate": {end: list(values) for end, values in record.costate._asdict().items()},
+        **interior,
         "rtol": record.rtol,
         "digits": record.digits,
         "bits": record.bits,
@@ -80,10 +77,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     kind = Decimal if digits else float
     bound = Reader(problem.to_dict().get("parameters")).scalar("bound", saved.get("bound", object))
     saved.require("bound", bound.values >= 0)
-    times, corrections, levels = (
-        saved.per_input(key, problem, float if key == "switch_time_corrections" else kind)
-        for key in ("switch_times", "switch_time_corrections", "levels")
-    )
+    times = saved.per_input("switch_times", problem, kind)
     ends = [saved.get("costate", dict).get(end) for end in Costate._fields]
     for end in ends:
         saved.numbers("costate", end, Decimal, len(problem.states))
@@ -94,7 +88,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         saved.number("value", kind),
         (low, high),
         bound,
-        tuple(saved.arcs(problem, float(bound.values), *one) for one in zip(times, corrections, levels, strict=True)),
+        saved.control(problem, float(bound.values), times, question),
         Costate(*(tuple(map(str, end or ())) for end in ends)),
         feasible=saved.get("feasible", bool),
         critical_bound=None if keys.get("critical_bound") is None else saved.number("critical_bound", kind),
@@ -103,7 +97,10 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         notes=tuple(map(str, saved.get("notes", list))),
         digits=digits,
         given_times=times,
-        given_levels=levels if digits else None,
+        given_levels=saved.per_input("levels", problem, Decimal) if digits else None,
+        interior=saved.parsed("interior", lambda one: arcs.read_interior(one, len(times)))
+        if "interior" in keys
+        else None,
     )
 
 
@@ -138,15 +135,25 @@ class _Saved:
         self.require(key, len(self.get(key, list)) == len(problem.inputs))
         return tuple(self.numbers(key, entries, kind) for entries in self._keys[key])
 
-    def arcs(self, problem: Problem, bound: float, times: Array, corrections: Array, levels: Array) -> Arcs:
-        self.require("switch_times", len(levels) == len(times) + 1 == len(corrections) + 1)
-        t0, tf = problem._exact_horizon
-        self.require("switch_time_corrections", (np.abs(corrections) <= 8 * EPS * max(abs(t0), abs(tf))).all())
-        exact = [
-            (Fraction(time) + Fraction(more) - t0) / (tf - t0) for time, more in zip(times, corrections, strict=True)
-        ]
-        self.require("switch_times", sorted(exact) == exact and all(0 <= tau <= 1 for tau in exact))
-        coarse = [float(tau) for tau in exact]
-        fine = [float(tau - Fraction(near)) for tau, near in zip(exact, coarse, strict=True)]
-        self.require("levels", bound > 0 or not levels.any())
-        return Arcs(np.array(coarse), np.array(fine), levels.astype(float) / (bound or 1))
+    def parsed(self, key: str, parse: Callable[[Any], Any]) -> Any:
+        try:
+            return parse(self.get(key, object))
+        except (ValueError, TypeError, LookupError, OverflowError):
+            self.require(key, False)
+
+    def control(self, problem: Problem, bound: float, times: tuple[Array, ...], question: str) -> Control:
+        def read(saved: Any) -> list[Array]:
+            off = question == "min_fuel"
+            return [np.array([arcs.read_level(problem, bound, i, x, off) for x in one]) for i, one in enumerate(saved)]
+
+        levels, control = self.parsed("levels", read), []
+        self.require("levels", [len(one) - 1 for one in levels] == list(map(len, times)))
+        self.require("levels", question == "min_energy" or not any((one == FREE).any() for one in levels))
+        corrections = self.per_input("switch_time_corrections", problem, float)
+        for one, more, held in zip(times, corrections, levels, strict=True):
+            small = (np.abs(more) <= 8 * EPS * np.abs(problem._horizon.values).max()).all()
+            self.require("switch_time_corrections", small and len(more) == len(one))
+            places = arcs.fractions(problem, one, more)
+            self.require("switch_times", places)
+            control += [Arcs(*places, held)] if places else []
+        return tuple(control)

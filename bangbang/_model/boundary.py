@@ -15,7 +15,7 @@ from .table import Table, stacked
 class Boundary:
     """`E0 x(t0) + Ef x(tf) = e`, beside the entries of x(t0) that `start` fixes.
 
-    The rows are the fixed entries of `xf`, then those of `yf`. `labels` names each for messages.
+    The rows are the fixed entries of `xf`, then those of `yf`, then those of `e`. `labels` names each for messages.
     """
 
     start: Table
@@ -32,7 +32,7 @@ class Boundary:
 
 def assembled(tables: Mapping[str, Table], states: tuple[str, ...]) -> Boundary:
     n = len(states)
-    rows, targets, labels = [], [], []
+    rows, targets, labels = [Table(np.zeros((0, n)))], [Table(np.zeros(0))], []
     if "xf" in tables:
         fixed = tables["xf"].given
         rows.append(Table(np.eye(n)[fixed]))
@@ -43,5 +43,12 @@ def assembled(tables: Mapping[str, Table], states: tuple[str, ...]) -> Boundary:
         rows.append(tables["C"].rows(fixed))
         targets.append(tables["yf"].rows(fixed))
         labels += [f"final output {i + 1}" for i in np.flatnonzero(fixed)]
-    Ef = stacked(rows)
-    return Boundary(tables["x0"], Table(np.zeros(Ef.shape)), Ef, stacked(targets), tuple(labels))
+    on_start = [Table(np.zeros((len(labels), n)))]
+    if "e" in tables:
+        absent = Table(np.zeros((tables["e"].values.size, n)))
+        on_start.append(tables.get("E0", absent))
+        rows.append(tables.get("Ef", absent))
+        targets.append(tables["e"])
+        labels += [f"end condition {i + 1}" for i in range(absent.shape[0])]
+    start = tables["x0"] if "x0" in tables else Table(np.full(n, np.nan))
+    return Boundary(start, stacked(on_start), stacked(rows), stacked(targets), tuple(labels))

@@ -15,17 +15,20 @@ from .table import Reader, Table, stacked
 
 def checked_tables(reader: Reader, given: Mapping[str, Any]) -> dict[str, Table]:
     """A table for each numeric key in `given`."""
-    tables = _plant(reader, given)
+    tables = {"horizon": _horizon(reader, given["horizon"])} if "horizon" in given else {}
+    at = float(tables["horizon"].values @ [0.618, 0.382]) if tables else 0.0
+    tables |= _plant(reader, given, at)
     n, m = tables["B"].shape
     if "drift" in given:
-        tables["drift"] = _vector(reader, "drift", given["drift"], n, "state")
-    if "horizon" in given:
-        tables["horizon"] = _horizon(reader, given["horizon"])
+        tables["drift"] = _vector(reader, "drift", given["drift"], n, "state", at=at)
     if "bound" in given:
         tables["bound"] = checked_bound(reader, given["bound"])
+    if "breakpoints" in given:
+        times = reader.table("breakpoints", given["breakpoints"])
+        tables["breakpoints"] = times.reshaped(times.values.size)
     for key in ("lower", "upper"):
         if key in given:
-            tables[key] = _limit(reader, key, given[key], m)
+            tables[key] = _limit(reader, key, given[key], m, at)
     return tables | _ends(reader, given, n)
 
 
@@ -55,18 +58,19 @@ def _described(table: Table) -> str:
     return f"has {counted(table.values.size, 'entry', 'entries')}"
 
 
-def _plant(reader: Reader, given: Mapping[str, Any]) -> dict[str, Table]:
+def _plant(reader: Reader, given: Mapping[str, Any], at: float) -> dict[str, Table]:
     for key in ("A", "B"):
         if key not in given:
             raise InvalidProblem(f"'{key}' is missing; give both matrices of x' = A x + B u")
     rows = [len(given["A"])] if isinstance(given["A"], list | tuple) else getattr(given["A"], "shape", ())
     _within_limit("A", max(rows, default=1), "states", limits.STATES)
-    A, B = reader.table("A", given["A"]), reader.table("B", given["B"])
+    A, B = reader.table("A", given["A"], at=at), reader.table("B", given["B"], at=at)
     if A.values.size == 1:
         A = A.reshaped(1, 1)
     if len(A.shape) != 2 or A.shape[0] != A.shape[1] or not A.values.size:
         raise InvalidProblem(f"'A' {_described(A)}; give a square matrix, as a list of rows")
     n = A.shape[0]
+    _within_limit("A", n, "states", limits.STATES)
     if len(B.shape) < 2 and B.values.size == n:
         B = B.reshaped(n, 1)
     if len(B.shape) != 2 or B.shape[0] != n or not B.values.size:
@@ -82,9 +86,11 @@ def _within_limit(key: str, count: int, things: str, limit: int) -> None:
         raise InvalidProblem(f"'{key}' has {count:,} {things}, and the limit is {limit}; reduce the model")
 
 
-def _vector(reader: Reader, key: str, given: object, size: int, each: str, free: bool = False) -> Table:
-    table = reader.table(key, given, may_be_free=free)
-    if table.shape == () and not np.nan_to_num(table.values):  # a bare 0 or "free" stands for every entry
+def _vector(
+    reader: Reader, key: str, given: object, size: int, each: str, free: bool = False, at: float | None = None
+) -> Table:
+    table = reader.table(key, given, may_be_free=free, at=at)
+    if table.shape == () and not (table.varies or np.nan_to_num(table.values)):  # a bare 0 or "free" is every entry
         table = stacked([table.reshaped(1)] * size)
     if table.values.size != size or (len(table.shape) == 2 and 1 not in table.shape):
         wanted = counted(size, "entry", "entries")
@@ -103,8 +109,8 @@ def _rows(reader: Reader, key: str, given: object, n: int) -> Table:
     return table
 
 
-def _limit(reader: Reader, key: str, given: object, m: int) -> Table:
-    table = reader.table(key, given)
+def _limit(reader: Reader, key: str, given: object, m: int, at: float) -> Table:
+    table = reader.table(key, given, at=at)
     if table.values.size == 1:
         return stacked([table.reshaped(1)] * m)
     if table.values.size != m:
@@ -140,8 +146,21 @@ def _ends(reader: Reader, given: Mapping[str, Any], n: int) -> dict[str, Table]:
     if "C" in given:
         tables["C"] = _rows(reader, "C", given["C"], n)
         tables["yf"] = _vector(reader, "yf", given["yf"], tables["C"].shape[0], "row of 'C'", True)
+    if {"E0", "Ef", "e"} & set(given):
+        return tables | _general(reader, given, n)
     if "x0" not in given:
         raise InvalidProblem("'x0' is missing; give the initial state, with \"free\" for a free component")
     if not {"xf", "yf"} & set(given):
         raise InvalidProblem("'xf' is missing; give the final state, or an output target as 'C' and 'yf'")
     return tables
+
+
+def _general(reader: Reader, given: Mapping[str, Any], n: int) -> dict[str, Table]:
+    tables = {key: _rows(reader, key, given[key], n) for key in ("E0", "Ef") if key in given}
+    if not tables or "e" not in given:
+        missing = "'e' is" if tables else "'E0' and 'Ef' are"
+        raise InvalidProblem(f"{missing} missing; the condition E0 x(t0) + Ef x(tf) = e needs 'e' and a matrix")
+    counts = [table.shape[0] for table in tables.values()]
+    if counts[0] != counts[-1]:
+        raise InvalidProblem(f"'E0' has {counted(counts[0], 'row')} and 'Ef' has {counts[1]}; give as many of each")
+    return tables | {"e": _vector(reader, "e", given["e"], counts[0], "row of 'E0' and 'Ef'")}

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from .arrays import Array
+
+# Two levels that are not positions in the box.
+FREE = math.inf  # between the limits, following the switching function
+OFF = -math.inf  # as near to zero as the box allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +28,6 @@ class Arcs:
     @property
     def fractions(self) -> Array:
         return self.coarse + self.fine
-
-    @staticmethod
-    def constant(level: float) -> Arcs:
-        return Arcs(np.zeros(0), np.zeros(0), np.array([level]))
 
 
 Control = tuple[Arcs, ...]

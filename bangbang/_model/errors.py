@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class BangBangError(Exception):
@@ -24,6 +25,8 @@ class Infeasible(BangBangError):
 
 class Unreachable(Infeasible):
     """No bound would do. The message names the condition that cannot be met."""
+
+    _costate: Any = None  # the evidence, which also excludes nearby horizons
 
 
 class NotCertified(BangBangError):
@@ -55,3 +58,8 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 def counted(number: int, noun: str, plural: str | None = None) -> str:
     """'1 state', '2 states'."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listed(labels: list[str]) -> str:
+    """The first few, and how many more."""
+    return ", ".join(labels[:4]) + (f" and {len(labels) - 4} more" if len(labels) > 4 else "")

@@ -10,23 +10,24 @@ import ast
 import math
 import operator
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
+from itertools import islice, pairwise
 from typing import Any
 
 from . import limits
-from .errors import shown, suggestion
+from .errors import counted, shown, suggestion
 from .precision import precision
 
 Tree = Fraction | tuple[Any, ...]
 
 TIME: Tree = ("t",)
-FUNCTIONS = (
-    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
-    *("exp", "log", "sqrt", "abs"),
-)
-RESERVED = ("t", "pi", *FUNCTIONS)
+PYTHON = "python"  # heads the tree of an entry that is a Python function of t
+SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
+FUNCTIONS = dict.fromkeys((*SMOOTH, "abs", "sign", "floor"), 1) | {"min": 2, "max": 2, "mod": 2, "if": 3}
+_KEYWORDS = ("if", "else", "and", "or", "not")
+RESERVED = ("t", "pi", *SMOOTH, "abs", *_KEYWORDS)
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -35,11 +36,19 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "neg": operator.neg,
     "abs": abs,
 }
+# Every other way to choose is rewritten with these. A condition is a number, true where it is not zero.
+_CHOICES: dict[str, Callable[..., Any]] = {
+    "<": lambda a, b: int(a < b),
+    "<=": lambda a, b: int(a <= b),
+    "floor": math.floor,
+}
 
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_COMPARISONS = {ast.Lt: ("<", 1), ast.LtE: ("<=", 1), ast.Gt: ("<", -1), ast.GtE: ("<=", -1)}
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"({_NUMBER})|([^\W\d]\w*)|(\*\*|[-+*/^(),])|(\S)")
+_TOKEN = re.compile(rf"({_NUMBER})|([^\W\d]\w*)|(\*\*|[<>]=?|[-+*/^(),])|(\S)")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
+_ZERO, _ONE = Fraction(0), Fraction(1)
 
 
 class BadExpression(Exception):
@@ -70,6 +79,16 @@ def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[st
                 return _folded(_OPERATORS[type(op)], walk(left, depth + 1), walk(right, depth + 1))
             case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
                 return _call(words[placeholder], [walk(arg, depth + 1) for arg in args])
+            case ast.IfExp(test=test, body=body, orelse=orelse):
+                return _folded("if", *(walk(part, depth + 1) for part in (test, body, orelse)))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return _folded("if", walk(operand, depth + 1), _ZERO, _ONE)
+            case ast.BoolOp(op=op, values=values):
+                return _joined([walk(value, depth + len(values)) for value in values], isinstance(op, ast.And))
+            case ast.Compare(left=left, ops=ops, comparators=others):
+                sides = pairwise(walk(side, depth + len(ops)) for side in (left, *others))
+                tests = zip((_COMPARISONS[type(op)] for op in ops), sides, strict=True)
+                return _joined([_folded(name, *pair[::way]) for (name, way), pair in tests], True)
             case ast.Tuple():
                 raise BadExpression("holds a comma; write one number, with a decimal point")
         raise BadExpression("uses something other than numbers, names, functions and + - * / ^; rewrite it")
@@ -84,7 +103,18 @@ def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[st
         remedy = suggestion(word, parameters) if parameters else "define it under 'parameters'"
         raise BadExpression(f"uses the unknown name {shown(word)}; {remedy}")
 
-    return walk(root, 0)
+    tree = walk(root, 0)
+    if sum(1 for _ in islice(parts(tree), limits.EXPRESSION_LENGTH + 1)) > limits.EXPRESSION_LENGTH:
+        raise BadExpression(f"expands to over {limits.EXPRESSION_LENGTH:,} operations; simplify it")
+    return tree
+
+
+def parts(tree: Tree) -> Iterator[Tree]:
+    """The tree and everything in it."""
+    pending = [tree]
+    while pending:
+        yield (part := pending.pop())
+        pending += part[1:] if isinstance(part, tuple) and part[0] != PYTHON else ()
 
 
 def _with_placeholders(text: str) -> tuple[str, dict[str, str]]:
@@ -94,8 +124,9 @@ def _with_placeholders(text: str) -> tuple[str, dict[str, str]]:
     for number, name, sign, other in _TOKEN.findall(text):
         if other:
             raise BadExpression(f"holds the character {other!r}; use numbers, names and + - * / ^ ( )")
-        if sign:
-            pieces.append("**" if sign == "^" else sign)
+        follows_a_value = bool(pieces) and pieces[-1][0] in "_)"
+        if sign or (name in _KEYWORDS and (name != "if" or follows_a_value)):
+            pieces.append("**" if sign == "^" else sign or name)
         else:
             pieces.append(f"_{len(words)}")
             words[pieces[-1]] = number or name
@@ -127,12 +158,34 @@ def _call(name: str, arguments: list[Tree]) -> Tree:
     if name not in FUNCTIONS:
         remedy = "write * for a product" if re.fullmatch(_NUMBER, name) else suggestion(name, FUNCTIONS)
         raise BadExpression(f"calls the unknown function {shown(name)}; {remedy}")
-    if len(arguments) != 1:
-        raise BadExpression(f"gives {name} {len(arguments)} arguments; it takes 1")
+    if len(arguments) != FUNCTIONS[name]:
+        raise BadExpression(f"gives {name} {counted(len(arguments), 'argument')}; it takes {FUNCTIONS[name]}")
+    a, b = arguments[0], arguments[-1]
+    match name:
+        case "min" | "max":
+            return _folded("if", _folded("<", a, b), *((a, b) if name == "min" else (b, a)))
+        case "sign":
+            return _folded("-", _folded("<", _ZERO, a), _folded("<", a, _ZERO))
+        case "mod":
+            return _folded("-", a, _folded("*", b, _folded("floor", _folded("/", a, b))))
     return _folded(name, *arguments)
 
 
+def _joined(conditions: list[Tree], every: bool) -> Tree:
+    """1 where every one, or else any one, of the conditions holds, and 0 elsewhere."""
+    joined: Tree = _ONE if every else _ZERO
+    for condition in reversed(conditions):
+        joined = _folded("if", condition, joined, _ZERO) if every else _folded("if", condition, _ONE, joined)
+    return joined
+
+
 def _folded(name: str, *operands: Tree) -> Tree:
+    if name in _CHOICES and not any(map(depends_on_time, operands)):
+        for operand in operands:
+            to_float(operand)  # refuses what is not a real number
+        return Fraction(_CHOICES[name](*map(to_fraction, operands)))
+    if name == "if" and not depends_on_time(operands[0]):
+        return operands[1] if to_float(operands[0]) else operands[2]
     numbers = [x for x in operands if isinstance(x, Fraction)]
     if len(numbers) < len(operands):
         return (name, *operands)
@@ -156,11 +209,13 @@ def evaluate(tree: Tree, number: Callable[[Fraction], Any], table: Mapping[str, 
     """The value of a tree in the arithmetic that `number` and the operations in `table` define."""
     if isinstance(tree, Fraction):
         return number(tree)
+    if tree[0] == PYTHON:
+        return table[PYTHON](tree[1])
     return table[tree[0]](*(evaluate(operand, number, table) for operand in tree[1:]))
 
 
 def depends_on_time(tree: Tree) -> bool:
-    return tree == TIME or (isinstance(tree, tuple) and any(map(depends_on_time, tree[1:])))
+    return any(isinstance(part, tuple) and part[0] in ("t", PYTHON) for part in parts(tree))
 
 
 def to_ball(tree: Tree) -> Any:
@@ -172,7 +227,7 @@ def to_ball(tree: Tree) -> Any:
 
     if isinstance(tree, Fraction):
         return number(tree)
-    table = {name: getattr(arb, name, None) or ARITHMETIC[name] for name in FUNCTIONS}
+    table = {name: getattr(arb, name) for name in SMOOTH}
     return evaluate(tree, number, {**table, **ARITHMETIC, "^": operator.pow, "pi": arb.pi})
 
 

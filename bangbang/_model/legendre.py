@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from fractions import Fraction
 from math import comb, factorial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,28 @@ def basis(x: Array) -> Array:
     Cosines give all orders in three array operations; the usual recurrence needs seventy.
     """
     return (np.cos(np.arccos(x)[:, None] * _HARMONICS) @ _from_chebyshev()).reshape(len(x), 3, TERMS)
+
+
+class Gauss(NamedTuple):
+    """The Gauss rule that is exact for the product of two series."""
+
+    nodes: Array
+    weights: Array  # they sum to 1
+    synthesis: Array  # from a series to its values at the nodes
+    analysis: Array  # and back
+
+
+@functools.cache
+def gauss() -> Gauss:
+    nodes = np.polynomial.legendre.leggauss(TERMS)[0]
+    synthesis = np.polynomial.legendre.legvander(nodes, TERMS - 1)
+    analysis = np.linalg.inv(synthesis)
+    return Gauss(*map(frozen, (nodes, analysis[0].copy(), synthesis, analysis)))
+
+
+def nodes_on(starts: Array, widths: Array) -> Array:
+    """Shape (panels, TERMS)."""
+    return starts[:, None] + widths[:, None] * (gauss().nodes + 1) / 2
 
 
 def rms(series: Array) -> Array:

@@ -1,12 +1,15 @@
 """The stated limits. docs/limits.md explains each; work beyond one is refused or ends in `NotCertified`."""
 
 STATES = 600
+VARYING_STATES = 100  # where A depends on time
 INPUTS = 200
 SWITCHES = 200_000
 DIGITS = 1_000
 
 SECONDS = 600.0  # for one call
 COEFFICIENTS = 60_000_000  # numbers that hold G on its panels, and likewise on a grid
+VARYING_PANELS = 50_000  # for data that depend on time
+SCAN = 10_000  # times at which a Python function is checked for jumps
 BITS = 65_536  # working precision in ball arithmetic
 
 EXPRESSION_LENGTH = 10_000

@@ -11,22 +11,46 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import boundary, checks, expression
-from .arrays import Array, frozen
+from .arrays import frozen
+from .box import Box
 from .errors import InvalidProblem, counted, shown, suggestion
 from .table import Reader, Table
+from .timed import sampled
 
 KEYS = (
-    *("name", "parameters", "states", "inputs", "A", "B", "horizon"),
-    *("x0", "xf", "C", "yf", "bound"),
+    *("name", "parameters", "states", "inputs", "A", "B", "drift", "breakpoints", "horizon"),
+    *("x0", "xf", "C", "yf", "E0", "Ef", "e", "lower", "upper", "bound"),
 )
 
 
+class _Key:
+    """A key as an attribute: None if absent, a function of t if it varies, and otherwise a read-only array.
+
+    With a free entry, the array holds objects and has `None` there.
+    """
+
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
+    def __set_name__(self, _: type, key: str) -> None:
+        self._key = key
+
+    def __get__(self, problem: Problem | None, _: type) -> Any:
+        table = None if problem is None else problem._tables.get(self._key)
+        if table is None:
+            return self if problem is None else None
+        if table.varies:
+            return lambda t: sampled(self._key, table, np.array([t], float))[0]
+        return table.values if table.given.all() else frozen(np.where(table.given, table.values, np.array(None)))
+
+
 class Problem:
-    """A move of the plant `x' = A x + B u` over a horizon, with `abs(u) <= bound` for every input.
+    """A move of the plant `x' = A x + B u + drift` over a horizon, with `bound * lower <= u <= bound * upper`.
 
     Entries are numbers, or text such as "-4.441e7/450" that may use `parameters`. A number means the decimal
-    that was typed. `None` leaves an entry of `x0`, `xf` or `yf` free. A problem never changes: `replace`
-    makes another. docs/problem-file.md describes every key.
+    that was typed. The plant and the limits may depend on `t`, as text or as Python functions. `None` leaves an
+    entry of `x0`, `xf` or `yf` free. A problem never changes: `replace` makes another. docs/problem-file.md
+    describes every key.
     """
 
     _tables: dict[str, Table]
@@ -35,17 +59,25 @@ class Problem:
     _states: tuple[str, ...]
     _inputs: tuple[str, ...]
     _boundary: boundary.Boundary
+    _box: Box
 
     def __init__(
         self,
         A: Any = None,
         B: Any = None,
         *,
+        drift: Any = None,
+        breakpoints: Any = None,
         horizon: Any = None,
         x0: Any = None,
         xf: Any = None,
         C: Any = None,
         yf: Any = None,
+        E0: Any = None,
+        Ef: Any = None,
+        e: Any = None,
+        lower: Any = None,
+        upper: Any = None,
         bound: Any = None,
         parameters: Mapping[str, Any] | None = None,
         name: str | None = None,
@@ -70,6 +102,7 @@ class Problem:
             _states=states,
             _inputs=inputs,
             _boundary=boundary.assembled(tables, states),
+            _box=Box(tables, inputs),
         )
 
     def replace(self, **changes: Any) -> Problem:
@@ -87,40 +120,24 @@ class Problem:
             keys["parameters"] = {name: table.plain() for name, table in self._reader.parameters.items()}
         return {key: keys[key] for key in KEYS if key in keys}
 
-    @property
-    def A(self) -> Array:
-        """The state matrix, shape (n, n)."""
-        return self._tables["A"].values
-
-    @property
-    def B(self) -> Array:
-        """The input matrix, shape (n, m)."""
-        return self._tables["B"].values
+    A = _Key("The state matrix, shape (n, n).")
+    B = _Key("The input matrix, shape (n, m).")
+    drift = _Key("The term of x' that depends on neither x nor u.")
+    breakpoints = _Key("Times at which a Python function among the data jumps or kinks.")
+    x0 = _Key("The initial state.")
+    xf = _Key("The final state.")
+    C = _Key("The matrix of the output target `C x(tf) = yf`.")
+    yf = _Key("The output target.")
+    E0 = _Key("The matrix on x(t0) in `E0 x(t0) + Ef x(tf) = e`.")
+    Ef = _Key("The matrix on x(tf) in `E0 x(t0) + Ef x(tf) = e`.")
+    e = _Key("The right side of `E0 x(t0) + Ef x(tf) = e`.")
+    lower = _Key("Each input's lower limit, at bound 1.")
+    upper = _Key("Each input's upper limit, at bound 1.")
 
     @property
     def horizon(self) -> tuple[float, float] | None:
         """(t0, tf)."""
         return tuple(self._tables["horizon"].values.tolist()) if "horizon" in self._tables else None
-
-    @property
-    def x0(self) -> Array | None:
-        """The initial state. With a free entry it is an array of objects, with `None` there."""
-        return self._values("x0")
-
-    @property
-    def xf(self) -> Array | None:
-        """The final state, in the same form as `x0`."""
-        return self._values("xf")
-
-    @property
-    def C(self) -> Array | None:
-        """The matrix of the output target `C x(tf) = yf`."""
-        return self._values("C")
-
-    @property
-    def yf(self) -> Array | None:
-        """The output target, in the same form as `x0`."""
-        return self._values("yf")
 
     @property
     def bound(self) -> float | None:
@@ -147,11 +164,10 @@ class Problem:
         """One label for each input."""
         return self._inputs
 
-    def _values(self, key: str) -> Array | None:
-        if key not in self._tables:
-            return None
-        table = self._tables[key]
-        return table.values if table.given.all() else frozen(np.where(table.given, table.values, np.array(None)))
+    @property
+    def _varies(self) -> bool:
+        """Whether the plant depends on time. The box may do so by itself."""
+        return any(self._tables[key].varies for key in ("A", "B", "drift") if key in self._tables)
 
     @property
     def _horizon(self) -> Table:
@@ -173,6 +189,8 @@ class Problem:
         if bound is not None:
             return checks.checked_bound(self._reader, bound)
         if "bound" not in self._tables:
+            if {"lower", "upper"} & set(self._tables):
+                return Table(np.array(1.0))
             raise InvalidProblem("'bound' is missing; give it in the problem, as bound= or as --bound")
         return self._tables["bound"]
 

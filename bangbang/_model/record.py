@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import legendre
 from .arrays import Array, frozen
+from .box import within
 from .control import Control, Costate
 from .problem import Problem
 from .table import Table
@@ -19,11 +21,22 @@ Number = float | Decimal
 QUESTIONS = ("critical", "best_approximation")
 
 
-class Series(NamedTuple):
-    """One function for each input, as Legendre series of shape (inputs, panels, terms) between `edges`."""
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Functions of the fraction of the horizon, as Legendre series of shape (count, panels, TERMS)."""
 
     edges: Array
     series: Array
+
+    def __call__(self, tau: Array) -> Array:
+        return legendre.on_panels(self.edges, self.series, tau)
+
+
+class Interior(NamedTuple):
+    """A control that makes the move with room to spare at a bound. The certificate needs one for some boxes."""
+
+    bound: float
+    control: Control
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +53,8 @@ class Record:
     rtol: float
     bits: int  # of the basis
     notes: tuple[str, ...] = ()
-    switching: Series | None = None  # rebuilt from the costate when missing
+    series: tuple[Series, Series | None] | None = None  # as `Moments.series` gives them; rebuilt when missing
+    interior: Interior | None = None
     digits: int | None = None
     given_times: tuple[Array, ...] | None = None  # where they are known better than `control` gives them
     given_levels: tuple[Array, ...] | None = None  # likewise the control's values
@@ -57,7 +71,12 @@ class Record:
     def u(self, t: Array) -> Array:
         """Shape (inputs, N). At a switch it is the value that follows."""
         pairs = zip(self.control, self.times, strict=True)
-        return self.bound.values * np.array([arcs.levels[times.searchsorted(t, "right")] for arcs, times in pairs])
+        levels = np.array([arcs.levels[times.searchsorted(t, "right")] for arcs, times in pairs])
+        box = self.problem._box
+        if box.is_unit:
+            return self.bound.values * levels
+        lower, upper = box.at(t)
+        return within(self.bound.values * lower, self.bound.values * upper, levels)
 
     @cached_property
     def edges(self) -> Array:

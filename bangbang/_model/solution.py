@@ -78,13 +78,13 @@ class Solution:
     @property
     def input_bounds(self) -> Array:
         """For each input, the smallest bound whose box holds its control. One with slack needs less than `bound`."""
-        return self._record.bound.values * np.array([np.abs(arcs.levels).max() for arcs in self._record.control])
+        return frozen(self._worked(lambda: self._curves.input_bounds))
 
     @property
     def miss(self) -> Array:
         """What the control leaves of each end condition, in the user's units, from a separate simulation.
 
-        The entries are x(tf) - xf for each fixed entry of `xf`, then C x(tf) - yf.
+        The entries are x(tf) - xf for each fixed entry of `xf`, then C x(tf) - yf, then E0 x(t0) + Ef x(tf) - e.
         """
         return frozen(self._worked(lambda: self._curves.motion.miss))
 

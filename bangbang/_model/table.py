@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,13 @@ from .expression import BadExpression, Tree
 class Table:
     """An array whose entries mean the shortest decimal of `values`, except those in `exact`.
 
-    `exact` maps a flat index to the entry's text and tree. A free entry is NaN in `values`.
+    `exact` maps a flat index to what was given for the entry, and its tree. A free entry is NaN in `values`, and
+    one that depends on time is 0. A table that is one Python `function` of time is all 0.
     """
 
     values: Array
-    exact: Mapping[int, tuple[str, Tree]] = field(default_factory=dict)
+    exact: Mapping[int, tuple[Any, Tree]] = field(default_factory=dict)
+    function: Callable[[float], Any] | None = None
 
     def __post_init__(self) -> None:
         frozen(self.values)
@@ -41,6 +44,20 @@ class Table:
         """Which entries are not free."""
         return ~np.isnan(self.values)
 
+    @cached_property
+    def changing(self) -> dict[int, Tree]:
+        """The entries that depend on time."""
+        return {index: tree for index, (_, tree) in self.exact.items() if expression.depends_on_time(tree)}
+
+    @property
+    def varies(self) -> bool:
+        return self.function is not None or bool(self.exact and self.changing)
+
+    @property
+    def functions(self) -> list[Callable[[float], Any]]:
+        """The Python functions in it."""
+        return [self.function] if self.function else [given for given, _ in self.exact.values() if callable(given)]
+
     def trees(self) -> list[Tree]:
         """Every entry exactly, row by row. A free one counts as zero."""
         zero = Fraction(0)
@@ -52,6 +69,8 @@ class Table:
 
     def plain(self) -> Any:
         """Nested lists of numbers and text, as a problem file holds them."""
+        if self.function is not None:
+            return self.function
         entries = self.values.astype(object)
         entries[~self.given] = "free"
         for index, (text, _) in self.exact.items():
@@ -59,7 +78,7 @@ class Table:
         return entries.tolist()
 
     def reshaped(self, *shape: int) -> Table:
-        return Table(self.values.reshape(shape), self.exact)
+        return Table(self.values.reshape(shape), self.exact, self.function)
 
     def rows(self, which: Array) -> Table:
         """The rows that a mask or an array of indices selects."""
@@ -116,7 +135,12 @@ class Reader:
             raise InvalidProblem(f"'{key}' has {table.values.size} entries; give one number")
         return table.reshaped()
 
-    def table(self, key: str, given: object, *, may_be_free: bool = False) -> Table:
+    def table(self, key: str, given: object, *, may_be_free: bool = False, at: float | None = None) -> Table:
+        """`at` is a time within the horizon, for a key that may depend on time."""
+        if at is not None and callable(given):
+            sample = called(key, given, at)
+            if sample.size != 1:
+                return Table(np.zeros(sample.shape), function=given)
         quick = _all_floats(given)
         if quick is not None:
             return Table(quick)
@@ -125,30 +149,47 @@ class Reader:
         exact = {}
         for index, entry in enumerate(entries.flat):
             try:
-                values.flat[index], kept = self._entry(entry, may_be_free)
+                values.flat[index], kept = self._entry(entry, may_be_free, at is not None)
             except BadExpression as fault:
-                place = _place(key, entries.shape, index)
+                place = place_of(key, entries.shape, index)
                 raise InvalidProblem(f"{place}: {shown(entry)} {fault}") from None
             if kept:
                 exact[index] = kept
         return Table(values, exact)
 
-    def _entry(self, entry: object, may_be_free: bool) -> tuple[float, tuple[str, Tree] | None]:
+    def _entry(self, entry: object, may_be_free: bool, may_vary: bool) -> tuple[float, tuple[Any, Tree] | None]:
         """The entry as a double, with its text and tree unless the double's shortest decimal says it all."""
         if entry is None or (isinstance(entry, str) and entry.strip().lower() == "free"):
             if may_be_free:
                 return math.nan, None
             raise BadExpression("cannot be left free here; give a number")
-        if isinstance(entry, str):
-            tree = expression.parse(entry, self._parameter, self._given)
-            if expression.depends_on_time(tree):
-                raise BadExpression("depends on t, which is not supported; give a constant")
-            return expression.to_float(tree), (str(entry), tree)
+        if isinstance(entry, str) or callable(entry):
+            entry = str(entry) if isinstance(entry, str) else entry
+            tree = (
+                (expression.PYTHON, entry) if callable(entry) else expression.parse(entry, self._parameter, self._given)
+            )
+            varies = expression.depends_on_time(tree)
+            if varies and not may_vary:
+                raise BadExpression("depends on t, which this key may not; give a constant")
+            return 0.0 if varies else expression.to_float(tree), (entry, tree)
         number = _exact_number(entry)
         value = expression.to_float(number)
         if number == Fraction(Decimal(repr(value))):
             return value, None
         return value, (str(entry if isinstance(entry, Decimal) else number), number)
+
+
+def called(key: str, function: Callable[[float], Any], t: float) -> Array:
+    """What a user's function gives at one time, as real numbers."""
+    try:
+        result = function(t)
+        values = np.asarray(result)
+    except Exception as error:
+        remedy = "give a function of t that works on the whole horizon"
+        raise InvalidProblem(f"'{key}' fails at t = {t:.12g} with {shown(error)}; {remedy}") from error
+    if values.dtype.kind not in "fiub" or values.ndim > 2:
+        raise InvalidProblem(f"'{key}' gives {shown(result)} at t = {t:.12g}; return real numbers")
+    return values.astype(float)
 
 
 def _exact_number(entry: object) -> Fraction:
@@ -217,7 +258,7 @@ def _entries(key: str, given: object) -> Array:
     return entries.reshape(shape)
 
 
-def _place(key: str, shape: tuple[int, ...], index: int) -> str:
+def place_of(key: str, shape: tuple[int, ...], index: int) -> str:
     if len(shape) == 2:
         return f"'{key}' row {index // shape[1] + 1}, column {index % shape[1] + 1}"
     return f"'{key}' entry {index + 1}" if shape else f"'{key}'"

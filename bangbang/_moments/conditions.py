@@ -7,12 +7,11 @@ import math
 from flint import ctx
 
 from .._model.control import Costate
-from .._model.errors import Unreachable
 from . import balls, rank
 from .balls import Matrix, MoreBits
 from .plant import BallPlant
+from .reach import DATA_ROUNDING, independent_rows, out_of_reach, taken_for_rounding
 
-DATA_ROUNDING = 1e-14  # a target computed in doubles is off by this much, and may be in reach all the same
 _SURE_BITS = 768  # with no exact rank to go by, what vanishes to this precision counts as zero
 
 
@@ -27,6 +26,7 @@ class Conditions:
         kernel = plant.kernel(kept)
         span = balls.span(kernel * self.gramian * kernel.transpose())
         if span.dependent:
+            independent_rows(plant.problem)  # names a contradiction as such
             self._check_rank(span.basis.nrows())
             self._check_reach(span.null * kept, [labels[i] for i in span.dependent], tolerance)
         self.rows = span.basis * kept
@@ -56,7 +56,8 @@ class Conditions:
     def _check_rank(self, found: int) -> None:
         problem, exact = self.plant.problem, None
         if not len(problem._boundary.free):
-            exact = rank.steerable(problem._tables["A"], problem._tables["B"], problem._boundary.Ef)
+            used = None if self.plant.weights is None else self.plant.weights > 0
+            exact = rank.steerable(problem._tables["A"], problem._tables["B"], problem._boundary.Ef, used)
         if ctx.prec < _SURE_BITS + 16 * self.plant.n if exact is None else found < exact:
             raise MoreBits
 
@@ -67,25 +68,10 @@ class Conditions:
         for i, label in enumerate(labels):
             miss = misses[i, 0]
             if abs(miss) > tolerance * sizes[i, 0]:
-                raise Unreachable(self._out_of_reach(idle, i, label, miss))
+                involved = [name for j, name in enumerate(self.plant.labels) if not idle[i, j].contains(0)]
+                costate = self.plant.costate(balls.picker([i], idle.nrows()) * idle * miss.mid().sgn())
+                raise out_of_reach(label, involved, abs(miss).str(3, radius=False), costate)
             if not miss.rad() <= overall[i, 0] * 2.0**-100:
                 raise MoreBits
             if not miss.contains(0):
-                self.notes.append(
-                    f"No input can change the {label} on its own. It is off by {miss.str(2, radius=False)}, "
-                    "which was taken for rounding in the data."
-                )
-
-    def _out_of_reach(self, idle: Matrix, i: int, label: str, miss: balls.Ball) -> str:
-        labels = self.plant.labels
-        others = [name for j, name in enumerate(labels) if name != label and not idle[i, j].contains(0)]
-        others = [name for name in others if not name.startswith("initial")]
-        why = "no input moves it"
-        if others:
-            listed = ", ".join(others[:4]) + (f" and {len(others) - 4} more" if len(others) > 4 else "")
-            why = f"the inputs cannot move it apart from {listed}"
-        off = abs(miss).str(3, radius=False)
-        return (
-            f"no bound would do: {label} cannot be met, as {why}, and it is off by {off}; "
-            "change that target, leave it free, or add an input"
-        )
+                self.notes.append(taken_for_rounding(label, miss.str(2, radius=False)))

@@ -1,13 +1,7 @@
-"""The moments of a constant plant, in doubles.
-
-Everything is computed four times over, along a leading axis: once as given, and three times with the data and
-every product disturbed in the last bit or two. The spread is the error estimate. Unlike a bound from norms it
-does not depend on units, and it sees cancellation, non-normality and ill-conditioning as they really act.
-"""
+"""The moments of a constant plant, in doubles, with a leading axis of disturbed copies throughout."""
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -19,12 +13,11 @@ from .._model.control import Costate
 from .._model.legendre import TERMS
 from .._model.problem import Problem
 from .._model.work import tick
-from .moments import DOUBLE_BITS, Moments, as_columns, check_size
+from .copies import COPIES, SAFETY, Shaker, combined, settled
+from .moments import DOUBLE_BITS, Moments, as_columns, check_size, skew_of
 
 MILD_GROWTH = 16.0  # e-foldings over the horizon that are simply carried forward
 
-_COPIES = 4
-_SAFETY = 3.0
 _MOST_LEVELS = 40
 _NEGLIGIBLE = 1e-40  # of a row's size: nothing below this is resolved
 _UNDERFLOW = 1e-300
@@ -34,47 +27,29 @@ class _BeyondDoubles(Exception):
     pass
 
 
-def constant_moments(problem: Problem) -> Moments | None:
+def constant_moments(problem: Problem, weights: Array | None = None) -> Moments | None:
     """The moments with their error estimate, or None where doubles cannot even estimate it."""
     try:
-        return _build(problem)
+        return _build(problem, weights)
     except (_BeyondDoubles, np.linalg.LinAlgError):
         return None
 
 
-@functools.cache
-def _last_bits() -> Array:
-    factors = 1 + EPS * np.random.default_rng(0).choice([-1.0, 1.0], (_COPIES, 10_007))
-    factors[0] = 1
-    return factors
-
-
-class _Shaker:
-    """Disturbs the last bits of all copies but the first, the same way in every run."""
-
-    def __init__(self) -> None:
-        self._at = 0
-
-    def __call__(self, copies: Array) -> Array:
-        size, factors = copies[0].size, _last_bits()
-        self._at = (self._at + size + 1) % 5003
-        if self._at + size <= factors.shape[1]:
-            chosen = factors[:, self._at : self._at + size]
-        else:
-            chosen = factors.take(np.arange(self._at, self._at + size), 1, mode="wrap")
-        return copies * chosen.reshape(_COPIES, *copies.shape[1:])
-
-
-def _build(problem: Problem) -> Moments:
-    shaken, duration = _Shaker(), problem._duration
-    A, B = shaken(problem.A[None] * duration), shaken(problem.B[None] * duration)
+def _build(problem: Problem, weights: Array | None) -> Moments:
+    shaken, duration = Shaker(), problem._duration
+    B = problem.B if weights is None else problem.B * weights
+    B = B if problem.drift is None else np.column_stack([B, problem.drift])
+    A, B = shaken(problem.A[None] * duration), shaken(B[None] * duration)
     rate = fastest_rate(A[0])
     if len(A[0]) > 12:  # in a large dense matrix the signs cancel, and needless halving would cost digits
         rate = min(rate, fastest_rate(np.linalg.matrix_power(A[0], 8)) ** (1 / 8))
     if not (rate < 2.0**_MOST_LEVELS and problem._boundary.labels):
         raise _BeyondDoubles
     flows, series = _ladder(A, B, max(0, math.ceil(math.log2(rate or 1))), shaken)
-    rows, d, d_floor = _conditions(problem, flows[0], rate, shaken)
+    drifted = np.zeros((COPIES, len(A[0]), TERMS))
+    if problem.drift is not None:
+        drifted, series = series[0][..., -TERMS:], [one[..., :-TERMS] for one in series]
+    rows, d, d_floor = _conditions(problem, flows[0], drifted, rate, shaken)
     edges, raw = _panels(rows, flows, series, shaken)
 
     widths = np.diff(edges)
@@ -84,16 +59,10 @@ def _build(problem: Problem) -> Moments:
         raise _BeyondDoubles
     change, singular = lapack.dtrtri(np.triu(lapack.dgeqrf(columns)[0][:k]))
     copies = (raw.reshape(-1, k) @ change).reshape(raw.shape)
-    G, d = copies[0].copy(), d @ change
-
-    G_error = _SAFETY * legendre.rms(copies[1:] - G).max(0) + EPS * _combined(legendre.rms(raw[0]), change)
-    G_error += np.abs(G[:, :, -2:]).sum(2) * 0.1  # the terms left out are far below the last two kept
-    lost = np.abs(G).max((2, 3)) < 1e6 * _NEGLIGIBLE
-    G_error[lost] += legendre.rms(G[lost])
-    G[lost] = 0
-    d_error = _SAFETY * np.abs(d[1:] - d[0]).max(0) + _combined(d_floor, change)
-    columns = as_columns(G, widths)
-    skew = np.linalg.norm(columns.T @ columns - np.eye(k)) + 2 * math.sqrt((widths @ G_error**2).sum())
+    G, G_error = settled(copies, EPS * combined(legendre.rms(raw[0]), change), 1e6 * _NEGLIGIBLE)
+    d = d @ change
+    d_error = SAFETY * np.abs(d[1:] - d[0]).max(0) + combined(d_floor, change)
+    skew = skew_of(G, G_error, widths)
     if singular or not (skew < 1e-6 and np.isfinite(d_error).all()):
         raise _BeyondDoubles
 
@@ -101,16 +70,7 @@ def _build(problem: Problem) -> Moments:
         final = -duration * (change @ p) @ rows[0]
         return Costate(*(tuple(map(repr, end.tolist())) for end in (final @ flows[0][0], final)))
 
-    return Moments(edges, G, d[0], G_error, d_error, float(skew), DOUBLE_BITS, costate)
-
-
-def _combined(errors: Array, matrix: Array) -> Array:
-    """The size of `errors @ matrix`, for independent errors of these sizes."""
-    sums = np.abs(errors) @ np.abs(matrix)
-    if len(matrix) <= 9:
-        return sums
-    roots = 3 * np.sqrt(np.square(errors) @ np.square(matrix))
-    return np.where(roots > sums / len(matrix), np.minimum(sums, roots), sums)  # the squares may underflow
+    return Moments(edges, G, d[0], G_error, d_error, skew, DOUBLE_BITS, costate, weights)
 
 
 def fastest_rate(A: Array) -> float:
@@ -132,7 +92,7 @@ def balanced_units(A: Array) -> Array:
     return 2.0 ** np.round(np.log2(scales))
 
 
-def _ladder(A: Array, B: Array, deepest: int, shaken: _Shaker) -> tuple[list[Array], list[Array]]:
+def _ladder(A: Array, B: Array, deepest: int, shaken: Shaker) -> tuple[list[Array], list[Array]]:
     """For panels of width h = 1, 1/2, 1/4, ...: exp(A h), and the series of exp(A (h - t)) B on [0, h].
 
     The narrowest comes from the Taylor series, and each wider one from its two halves. `scipy.linalg.expm`
@@ -151,31 +111,34 @@ def _ladder(A: Array, B: Array, deepest: int, shaken: _Shaker) -> tuple[list[Arr
     else:
         raise _BeyondDoubles
     flows = [shaken(excess + np.eye(n))]
-    series = [shaken(np.stack(krylov, -1).reshape(_COPIES, n * m, -1) @ legendre.powers(len(krylov)))]
+    series = [shaken(np.stack(krylov, -1).reshape(COPIES, n * m, -1) @ legendre.powers(len(krylov)))]
     left, right = legendre.halves()
     for _ in range(deepest):
         tick("integrating the plant")
-        carried = (flows[-1] @ series[-1].reshape(_COPIES, n, -1)).reshape(series[-1].shape)
+        carried = (flows[-1] @ series[-1].reshape(COPIES, n, -1)).reshape(series[-1].shape)
         series.append(shaken(carried @ left + series[-1] @ right))
         flows.append(shaken(flows[-1] @ flows[-1]))
     if not np.isfinite(flows[-1]).all():
         raise _BeyondDoubles
-    return flows[::-1], [one.reshape(_COPIES, n, m * TERMS) for one in series[::-1]]
+    return flows[::-1], [one.reshape(COPIES, n, m * TERMS) for one in series[::-1]]
 
 
-def _conditions(problem: Problem, flow: Array, rate: float, shaken: _Shaker) -> tuple[Array, Array, Array]:
+def _conditions(
+    problem: Problem, flow: Array, drifted: Array, rate: float, shaken: Shaker
+) -> tuple[Array, Array, Array]:
     """Rows L and targets d with L (forced response) = d, and the least error to assume in d."""
     boundary = problem._boundary
     E0, Ef, e = (shaken(table.values[None]) for table in (boundary.E0, boundary.Ef, boundary.e))
     start = shaken(np.nan_to_num(boundary.start.values)[None, :, None])
     on_start = E0 + Ef @ flow
-    d = e - (on_start @ start)[..., 0]
-    coasting = _combined(_combined(start[0, :, 0], flow[0].T), Ef[0].T) + _combined(start[0, :, 0], E0[0].T)
+    d = e - (on_start @ start + Ef @ drifted[..., :1])[..., 0]
+    coasting = combined(combined(start[0, :, 0], flow[0].T), Ef[0].T) + combined(start[0, :, 0], E0[0].T)
+    coasting += combined(np.abs(drifted[0]).max(1), Ef[0].T)
     floor = EPS * (np.abs(e[0]) + (2 + rate) * coasting) + _UNDERFLOW * np.abs(start[0]).sum()
     if not len(boundary.free):
         return Ef, d, floor
     kept = _unaffected(on_start[:, :, boundary.free])
-    return kept @ Ef, (kept @ d[..., None])[..., 0], _combined(floor, kept[0].T)
+    return kept @ Ef, (kept @ d[..., None])[..., 0], combined(floor, kept[0].T)
 
 
 def _unaffected(effect: Array) -> Array:
@@ -188,13 +151,13 @@ def _unaffected(effect: Array) -> Array:
     inverse = np.linalg.inv(effect[:, pivots])
     if not fastest_rate(np.abs(effect[1:, pivots] @ inverse[0] - np.eye(free)).max(0)) < 1e-8:
         raise _BeyondDoubles  # the rank is in doubt
-    kept = np.zeros((_COPIES, len(others), conditions))
+    kept = np.zeros((COPIES, len(others), conditions))
     kept[:, :, others] = np.eye(len(others))
     kept[:, :, pivots] = -effect[:, others] @ inverse
     return kept
 
 
-def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: _Shaker) -> tuple[Array, Array]:
+def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: Shaker) -> tuple[Array, Array]:
     """Halves panels until each holds `rows @ exp(A (1 - t)) B`, as (copies, inputs, panels, TERMS, k)."""
     _, k, n = rows.shape
     m = series[0].shape[-1] // TERMS
@@ -203,7 +166,7 @@ def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: _Shake
     done_series, floor = [], None
     for level, one in enumerate(series):
         tick("filling the panels")
-        check_size(_COPIES * (len(starts) + sum(map(len, done_starts))) // 2, m, max(k, n // (m * TERMS)))
+        check_size(COPIES * (len(starts) + sum(map(len, done_starts))) // 2, m, max(k, n // (m * TERMS)))
         flat = at_ends[0].reshape(-1, n)
         tail = np.abs(flat @ one[0].reshape(n, m, TERMS)[:, :, -2:].reshape(n, -1)).reshape(-1, k, m, 2)
         size = (np.abs(flat) @ np.abs(one[0]).reshape(n, m, TERMS).max(2)).reshape(-1, k, m)
@@ -211,11 +174,11 @@ def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: _Shake
         done = (tail.max(3) <= 4 * EPS * size + floor).all((1, 2)) | (level == len(series) - 1)
         if done.any():
             done_starts.append(starts[done])
-            done_series.append((at_ends[:, done].reshape(_COPIES, -1, n) @ one).reshape(_COPIES, -1, k, m, TERMS))
+            done_series.append((at_ends[:, done].reshape(COPIES, -1, n) @ one).reshape(COPIES, -1, k, m, TERMS))
         if done.all():
             break
         starts, at_ends = starts[~done], at_ends[:, ~done]
-        earlier = shaken(at_ends.reshape(_COPIES, -1, n) @ flows[level + 1]).reshape(at_ends.shape)
+        earlier = shaken(at_ends.reshape(COPIES, -1, n) @ flows[level + 1]).reshape(at_ends.shape)
         starts = np.concatenate([starts, starts + 0.5 ** (level + 1)])
         at_ends = np.concatenate([earlier, at_ends], 1)
     starts = np.concatenate(done_starts)

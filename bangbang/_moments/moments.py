@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from .._model import limits
 from .._model.arrays import Array
 from .._model.control import Costate
 from .._model.legendre import MEAN_SQUARES, TERMS
+from .._model.record import Series
 from .._model.work import OutOfReach
 
 DOUBLE_BITS = 53
@@ -31,13 +33,28 @@ class Moments:
     skew: float  # how far the Gramian of the true G is from the identity
     bits: int  # the precision that G was built in
     costate: Callable[[Array], Costate]  # of the switching function G'p
+    weights: Array | None = None  # G is for inputs in these units, if any: the input matrix is B times them
     notes: tuple[str, ...] = ()
+    coordinates: Callable[[Costate], Array] | None = None  # the inverse of `costate`; only the last basis has it
+    knots: Array | None = None  # the edges at which G may jump
+    costate_series: Callable[[Array], Series] | None = None  # for a plant that depends on time
+
+    def series(self, p: Array) -> tuple[Series, Series | None]:
+        """The switching function -B' costate, and for a plant that depends on time the costate."""
+        weights = 1 if self.weights is None else np.where(self.weights, self.weights, 1)[:, None, None]
+        return Series(self.edges, self.G @ p / weights), self.costate_series(p) if self.costate_series else None
 
 
 def as_columns(series: Array, widths: Array) -> Array:
     """Series of shape (..., panels, TERMS, k) as k columns whose dot products are the L2 products."""
     weights = np.sqrt(widths[:, None] * MEAN_SQUARES)[:, :, None]
-    return (series * weights).reshape(-1, series.shape[-1])
+    return (series * weights).reshape(math.prod(series.shape[:-1]), series.shape[-1])
+
+
+def skew_of(G: Array, G_error: Array, widths: Array) -> float:
+    columns = as_columns(G, widths)
+    measured = np.linalg.norm(columns.T @ columns - np.eye(G.shape[-1]))
+    return float(measured + 2 * np.sqrt((widths @ G_error**2).sum()))
 
 
 def check_size(panels: int, inputs: int, rows: int) -> None:

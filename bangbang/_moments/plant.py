@@ -19,7 +19,7 @@ from .._model.work import OutOfReach, tick
 from . import balls
 from .balls import Matrix, MoreBits
 from .constant import MILD_GROWTH, balanced_units
-from .ladder import Ladder, Response
+from .ladder import Ladder, Response, driven
 
 _T = TypeVar("_T")
 
@@ -50,8 +50,11 @@ class BallPlant:
     Without growing modes `backward` and `early` are None, and c holds only the free entries of x(0).
     """
 
-    def __init__(self, problem: Problem, split: bool = True) -> None:
-        self.problem, self.bits = problem, ctx.prec
+    target: Matrix
+    sizes: Matrix  # of the terms that make up `target`
+
+    def __init__(self, problem: Problem, split: bool = True, weights: Array | None = None) -> None:
+        self.problem, self.bits, self.weights = problem, ctx.prec, weights
         self.n, self.m = problem.B.shape
         self.duration = to_ball(checks.duration(problem._horizon))
         rough = problem.A * problem._duration
@@ -61,6 +64,11 @@ class BallPlant:
         self.units, self.per_unit = balls.diagonal(scales.tolist()), balls.diagonal((1 / scales).tolist())
         self.A = self.per_unit * balls.from_table(problem._tables["A"]) * self.units * self.duration
         self.B = self.per_unit * balls.from_table(problem._tables["B"]) * self.duration
+        if weights is not None:
+            self.B *= balls.diagonal(weights.tolist())
+        self.drift = arb_mat(self.n, 1)
+        if problem.drift is not None:
+            self.drift = self.per_unit * balls.from_table(problem._tables["drift"]) * self.duration
         self.growth = np.linalg.eigvals(rough * scales / scales[:, None]).real
         self.forward, self.backward = balls.identity(self.n), None
         if split and self.growth.max() > MILD_GROWTH:
@@ -69,6 +77,13 @@ class BallPlant:
         self.ladder = Ladder(self.A if self.backward is None else self.A * (self.forward - self.backward))
         self.response = Response(self.ladder, self.B)
         self._end_conditions()
+        self.undrifted = self.target  # for a simulation, which adds the drift itself
+        if problem.drift is not None:
+            integral = driven(self.ladder.M, self.drift).flow(0) * balls.picker([self.n], self.n + 1).transpose()
+            integral = balls.picker(range(self.n), self.n + 1) * integral
+            rows = self.late if self.early is None else self.late + self.early
+            self.target = self.target - rows * integral
+            self.sizes += balls.absolute(rows) * balls.absolute(integral)
 
     def _end_conditions(self) -> None:
         boundary, flow = self.problem._boundary, self.ladder.flow(0)

@@ -30,20 +30,9 @@ def starting_bits(problem: Problem) -> int:
     return 128 + 64 * (len(problem._boundary.labels) // (6 + 4 * len(problem.inputs)))
 
 
-def precise_moments(problem: Problem) -> tuple[Moments, Conditions]:
-    """The moments, with an error of one rounding, and the high-precision conditions behind them."""
-
-    def build() -> tuple[Moments, Conditions]:
-        conditions = Conditions(BallPlant(problem))
-        return rounded(conditions), conditions
-
-    return with_enough_bits(starting_bits(problem), build)
-
-
-def coordinates(conditions: Conditions, costate: Costate) -> Array:
-    """`Conditions.coordinates` in doubles."""
-    with precision(conditions.plant.bits):
-        return balls.floats(conditions.coordinates(costate))[:, 0]
+def precise_moments(problem: Problem, weights: Array | None = None) -> Moments:
+    """The moments, with an error of one rounding."""
+    return with_enough_bits(starting_bits(problem), lambda: rounded(Conditions(BallPlant(problem, weights=weights))))
 
 
 def rounded(conditions: Conditions) -> Moments:
@@ -64,7 +53,12 @@ def rounded(conditions: Conditions) -> Moments:
         with precision(plant.bits):
             return plant.costate(balls.row(p.tolist()) * conditions.rows)
 
-    return Moments(edges, G, d, G_error, d_error, EPS, plant.bits, costate, tuple(conditions.notes))
+    def coordinates(costate: Costate) -> Array:
+        with precision(plant.bits):
+            return balls.floats(conditions.coordinates(costate))[:, 0]
+
+    notes = tuple(conditions.notes)
+    return Moments(edges, G, d, G_error, d_error, EPS, plant.bits, costate, plant.weights, notes, coordinates)
 
 
 def _panels(conditions: Conditions) -> tuple[Array, Array, Array]:

@@ -9,8 +9,10 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from flint import nmod_mat
 
+from .._model.arrays import Array
 from .._model.table import Table
 from .._model.work import tick
 
@@ -40,9 +42,11 @@ def reachable(A: Any, B: Any) -> Any:
         entries, power, rank = rows.entries() + (rows * power).entries(), power * power, found
 
 
-def steerable(A: Table, B: Table, C: Table) -> int | None:
-    """How many independent combinations of C x the inputs can move; None for irrational data."""
+def steerable(A: Table, B: Table, C: Table, used: Array | None = None) -> int | None:
+    """How many independent combinations of C x the inputs, or those `used`, can move; None for irrational data."""
     matrices = [modular(table) for table in (A, B, C)]
     if any(matrix is None for matrix in matrices):
         return None
+    if used is not None:
+        matrices[1] *= modular(Table(np.diag(used.astype(float))))
     return int((matrices[2] * reachable(*matrices[:2]).transpose()).rank())

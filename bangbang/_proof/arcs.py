@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
+from flint import arb
+
 from .._model.work import tick
 from .._moments import balls
 from .._moments.balls import Ball, Matrix
@@ -38,7 +40,13 @@ class Columns:
     def __init__(self, conditions: Conditions) -> None:
         self.conditions, self.plant = conditions, conditions.plant
         self._ladder = driven(self.plant.A, self.plant.B)
+        box = self.plant.problem._box
+        self.lower, self.upper = (balls.from_table(table).entries() for table in (box.lower, box.upper))
         self._states = balls.picker(range(self.plant.n), self.plant.n + self.plant.m)
+
+    def value(self, i: int, level: float) -> Ball:
+        """Input i at a level from -1 to 1, for the bound 1."""
+        return (self.upper[i] * (1 + arb(level)) + self.lower[i] * (1 - arb(level))) / 2
 
     def at(self, i: int, before_end: Fraction) -> Column:
         tick(f"evaluating the switches in {self.plant.bits} bits")

@@ -8,7 +8,6 @@ from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
-from flint import arb
 
 from .._model.arrays import Array, frozen
 from .._model.control import Arcs
@@ -16,7 +15,7 @@ from .._model.expression import to_ball
 from .._moments import balls
 from .._moments.balls import Ball
 from .._moments.plant import BallPlant
-from .arcs import ExactArcs
+from .arcs import Columns, ExactArcs
 
 
 def to_decimal(number: Ball, digits: int, rounding: str = decimal.ROUND_HALF_EVEN) -> Decimal:
@@ -48,17 +47,19 @@ def read(plant: BallPlant, times: Array, levels: Array) -> ExactArcs:
     return ExactArcs(before_end, [balls.ball(Fraction(level)) for level in levels])
 
 
-def from_doubles(arcs: Arcs) -> ExactArcs:
-    """The switching times as they are, and the signs of the levels."""
+def from_doubles(columns: Columns, i: int, arcs: Arcs) -> ExactArcs:
+    """Input i as it is, for the bound 1."""
     pairs = zip(arcs.coarse.tolist(), arcs.fine.tolist(), strict=True)
-    return ExactArcs([1 - Fraction(a) - Fraction(b) for a, b in pairs], [arb(x) for x in np.sign(arcs.levels).tolist()])
+    levels = [columns.value(i, level) for level in arcs.levels.tolist()]
+    return ExactArcs([1 - Fraction(a) - Fraction(b) for a, b in pairs], levels)
 
 
-def to_doubles(arcs: ExactArcs, bound: Ball) -> Arcs:
+def to_doubles(columns: Columns, i: int, arcs: ExactArcs, bound: Ball) -> Arcs:
     coarse = [float(1 - x) for x in arcs.before_end]
     fine = [float(1 - x - Fraction(near)) for x, near in zip(arcs.before_end, coarse, strict=True)]
-    levels = [float(level / bound) if bound > 0 else 0.0 for level in arcs.levels]
-    return Arcs(np.array(coarse), np.array(fine), np.clip(levels, -1, 1))
+    lower, upper = columns.lower[i], columns.upper[i]
+    levels = [float((2 * (u / bound if bound > 0 else 0) - upper - lower) / (upper - lower)) for u in arcs.levels]
+    return Arcs(np.array(coarse), np.array(fine), np.clip(np.nan_to_num(levels), -1, 1))
 
 
 def _end(plant: BallPlant) -> Ball:

@@ -21,7 +21,7 @@ class Unsettled(Exception):
 
 
 class Group(NamedTuple):
-    """Inputs that share a bound, with their signs as levels, and the multiplier whose signs they follow."""
+    """Inputs that share a bound, with their limits as levels, and the multiplier whose signs they follow."""
 
     arcs: dict[int, ExactArcs]
     p: Matrix

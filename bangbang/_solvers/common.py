@@ -6,24 +6,17 @@ import numbers
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._model import limits
-from .._model.arrays import Array
 from .._model.errors import InvalidProblem, NotCertified, Unreachable, shown
 from .._model.problem import Problem
-from .._model.record import Record, Series
+from .._model.record import Record
 from .._model.table import Table
 from .._model.work import OutOfReach, working
-from .._moments.constant import constant_moments
 from .._stages.certificate import UNKNOWN, Bounds
-from .._stages.reduced import Reduced
-
-if TYPE_CHECKING:
-    from .._moments.conditions import Conditions
 
 RTOL = 1e-10
 _FINEST_RTOL = 1e-15
@@ -39,35 +32,12 @@ def check_options(problem: object, rtol: Any, digits: Any = None) -> None:
     whole = isinstance(digits, numbers.Integral) and not isinstance(digits, bool)
     if digits is not None and not (whole and 1 <= digits <= limits.DIGITS):
         raise InvalidProblem(f"'digits' is {shown(digits)}; give a whole number from 1 to {limits.DIGITS:,}")
+    if digits is not None and _depends_on_time(problem):
+        raise InvalidProblem("'digits' needs data that do not depend on t; leave it out for the default enclosure")
 
 
-class Bases:
-    """The reductions of one problem, cheapest first. Each is built when it is first needed."""
-
-    def __init__(self, problem: Problem, precise: tuple[Reduced, Conditions] | None = None) -> None:
-        self.problem = problem
-        self._precise = precise
-
-    def __iter__(self) -> Iterator[Reduced]:
-        if self._precise is None and self._cheap is not None:
-            yield self._cheap
-        yield self.precise()[0]
-
-    @cached_property
-    def _cheap(self) -> Reduced | None:
-        moments = constant_moments(self.problem)
-        return None if moments is None else Reduced(moments)
-
-    def precise(self) -> tuple[Reduced, Conditions]:
-        if self._precise is None:
-            from .._moments.precise import precise_moments
-
-            moments, conditions = precise_moments(self.problem)
-            self._precise = Reduced(moments), conditions
-        return self._precise
-
-    def is_last(self, reduced: Reduced) -> bool:
-        return self._precise is not None and reduced is self._precise[0]
+def _depends_on_time(problem: Problem) -> bool:
+    return problem._varies or problem._box.varies
 
 
 @dataclass
@@ -112,11 +82,7 @@ def by_proof(problem: Problem, limit: Table | None, rtol: float, digits: int | N
 
     if digits is not None:
         return proof.proved(problem, limit, int(digits), effort)
-    if effort.bounds.closed(1e-6):
+    if effort.bounds.closed(1e-6) and not _depends_on_time(problem):
         with suppress(OutOfReach, Unreachable):
             return proof.in_doubles(proof.proved(problem, limit, 18, effort), rtol)
     raise effort.too_wide(rtol)
-
-
-def switching(reduced: Reduced, p: Array) -> Series:
-    return Series(reduced.moments.edges, reduced.moments.G @ p)

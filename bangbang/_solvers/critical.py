@@ -7,19 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.control import Costate
+from .._model.errors import InvalidProblem, Unreachable, listed
 from .._model.problem import Problem
-from .._model.record import Record
+from .._model.record import Interior, Record
 from .._model.solution import Solution
 from .._model.table import Table
 from .._stages.candidate import Candidate
-from .._stages.certificate import Bounds, critical_bounds, rest_bounds
+from .._stages.certificate import Bounds, Room, critical_bounds, excess, rest_bounds
 from .._stages.laws import Ray
+from .._stages.one_sided import obstacle
 from .._stages.reduced import Reduced
 from .._stages.search import search
 from .._stages.zonoid import Steps
-from .common import RTOL, Bases, Effort, by_proof, check_options, solving, switching
+from .bases import Bases, is_best
+from .common import RTOL, Effort, by_proof, check_options, solving
 
 ZERO = 1e-270  # a critical bound shown to be below this is given as 0
+_ONE_SIDED = 0.99  # with zero this near a limit, u = 0 has too little room to serve the certificate
 
 
 class Critical(NamedTuple):
@@ -29,13 +34,20 @@ class Critical(NamedTuple):
     candidate: Candidate | None
     value: float
     bounds: Bounds
+    interior: Interior | None = None
 
     @property
     def steps(self) -> Steps:
         return self.candidate.steps if self.candidate else self.reduced.zonoid.resting()
 
+    def steps_at(self, bound: float) -> Steps:
+        """The same control as levels of a symmetric box with another bound, cut down to it if that is smaller."""
+        return self.steps._replace(level=self.steps.level * min(self.value / bound, 1.0))
+
     def closed(self, rtol: float) -> bool:
-        return self.bounds.closed(rtol, floor=ZERO if self.value == 0 else 0.0)
+        if self.candidate is None:
+            return is_best(self.reduced) or self.bounds.high <= ZERO
+        return self.bounds.closed(rtol)
 
 
 def critical(problem: Problem, *, rtol: float = RTOL, digits: int | None = None) -> Solution:
@@ -53,40 +65,73 @@ def critical(problem: Problem, *, rtol: float = RTOL, digits: int | None = None)
         return Solution(by_proof(problem, None, rtol, digits, effort))
 
 
-def find_critical(bases: Bases, rtol: float, effort: Effort) -> Critical:
-    """The first result whose enclosure closes, or else the last."""
-    for reduced in bases:
-        size = math.hypot(*reduced.d.tolist())
-        if size == 0:
-            found = Critical(reduced, None, 0.0, rest_bounds(reduced))
-        elif bases.is_last(reduced) or _promising(reduced, size, rtol):
-            found = _solved(reduced, size, rtol)
-        else:
+def find_critical(bases: Bases, rtol: float, effort: Effort, about: float | None = None) -> Critical:
+    """The first result whose enclosure closes, or else the last.
+
+    With `about`, the box keeps the middle that it has at that bound, and only its width is scaled.
+    """
+    if about is None and bases.shape and bases.shape.excludes_zero:
+        i, t = bases.shape.excludes_zero
+        raise InvalidProblem(
+            f"the limits of input {bases.problem.inputs[i]} exclude zero{'' if t is None else f' from t = {t:.10g}'}, "
+            "so a larger bound does not hold the smaller boxes and none is the smallest; "
+            "put a steady part of the input in 'drift', or use best_approximation (bangbang solve)"
+        )
+    for whole in bases.for_rays():
+        reduced = whole if about is None else whole.about_the_middle(about)
+        if not (is_best(reduced) or _promising(reduced, rtol)):
             continue
+        found = solve_ray(bases.problem, reduced, rtol)
         effort.offer(found.bounds)
         if found.closed(rtol):
             break
     return found
 
 
-def _promising(reduced: Reduced, size: float, rtol: float) -> bool:
+def _promising(reduced: Reduced, rtol: float) -> bool:
     """Whether the error of the basis leaves room for the enclosure to close."""
-    return reduced.zonoid.spread(reduced.basis_error + reduced.moments.d_error / size) < rtol
+    size = math.hypot(*reduced.d.tolist())
+    return size == 0 or reduced.zonoid.spread(reduced.basis_error + reduced.d_error / size) < rtol
 
 
-def _solved(reduced: Reduced, size: float, rtol: float) -> Critical:
-    zonoid, ray = reduced.zonoid, Ray(np.zeros(reduced.k), reduced.d / size)
+def solve_ray(problem: Problem, reduced: Reduced, rtol: float) -> Critical:
+    size = math.hypot(*reduced.d.tolist())
+    if size == 0:
+        return Critical(reduced, None, 0.0, rest_bounds(reduced))
+    zonoid, ray = reduced.zonoid, Ray(-reduced.offset, reduced.d / size)
+    one_sided = reduced.lopsided > _ONE_SIDED
+    if one_sided and (p := obstacle(reduced, ray)) is not None:
+        raise _one_way(problem, reduced.costate(p))
     candidate = search(zonoid, ray, min(rtol, RTOL) / 2)
-    value = size / (candidate.dual.p @ zonoid.moments(candidate.steps))
-    bounds = critical_bounds(reduced, candidate.dual, candidate.steps, value)
-    return Critical(reduced, candidate, bounds.clip(value), bounds)
+    value = float(size / (candidate.dual.p @ (reduced.offset + zonoid.moments(candidate.steps))))
+    interior, room = None, None
+    if one_sided and 0 < value < math.inf:
+        roomy = solve_ray(problem, reduced.about_the_middle(2 * value), RTOL).steps_at(2 * value)
+        interior, room = (
+            Interior(2 * value, reduced.control(roomy)),
+            Room(2 * value, -excess(reduced, roomy, 2 * value)),
+        )
+    bounds = critical_bounds(reduced, candidate.dual, candidate.steps, value, room)
+    return Critical(reduced, candidate, bounds.clip(value), bounds, interior)
+
+
+def _one_way(problem: Problem, costate: Costate) -> Unreachable:
+    boundary = problem._boundary
+    involved = np.abs(boundary.Ef.values) @ (np.array(costate.final, float) != 0) > 0
+    labels = [label for label, is_in in zip(boundary.labels, involved, strict=True) if is_in]
+    error = Unreachable(
+        f"no bound would do: {listed(labels)} cannot be met{' together' * (len(labels) > 1)}, because that takes a "
+        "push in a direction that the limits do not allow; widen 'lower' or 'upper', or change the target or horizon"
+    )
+    error._costate = costate
+    return error
 
 
 def record(problem: Problem, found: Critical, rtol: float) -> Record:
     reduced, p = found.reduced, np.zeros(found.reduced.k)
     if found.candidate:
         dual = found.candidate.dual
-        p = dual.p / (dual.p @ dual.moments * problem._duration)
+        p = dual.p / (dual.p @ (reduced.offset + dual.moments) * problem._duration)
     return Record(
         problem,
         "critical",
@@ -94,11 +139,12 @@ def record(problem: Problem, found: Critical, rtol: float) -> Record:
         (found.bounds.low, found.bounds.high),
         Table(np.array(found.value)),
         reduced.control(found.steps),
-        reduced.moments.costate(p),
+        reduced.costate(p),
         feasible=True,
         critical_bound=found.value,
         rtol=rtol,
         bits=reduced.moments.bits,
         notes=reduced.moments.notes,
-        switching=switching(reduced, p),
+        series=reduced.series(p),
+        interior=found.interior,
     )

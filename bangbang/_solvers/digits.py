@@ -16,7 +16,7 @@ from flint import arb, arb_mat
 
 from .._model.expression import to_ball
 from .._model.problem import Problem
-from .._model.record import Record
+from .._model.record import Interior, Record
 from .._model.table import Reader, Table
 from .._model.work import OutOfReach
 from .._moments import balls
@@ -33,9 +33,10 @@ from .._proof.signs import taylor_terms
 from .._stages.candidate import Candidate, Layer
 from .._stages.certificate import Bounds
 from .._stages.reduced import Reduced
-from .common import RTOL, Bases, Effort, switching
+from .bases import Bases
+from .common import RTOL, Effort
 from .critical import find_critical
-from .gap import NO_MARGIN, find_gap
+from .gap import NO_MARGIN, bound_that_would_do, find_gap
 
 _T = TypeVar("_T")
 
@@ -69,8 +70,13 @@ def at_proof_precision(problem: Problem, digits: int, work: Callable[[Columns], 
 
 def proved(problem: Problem, limit: Table | None, digits: int, effort: Effort) -> Record:
     """The critical bound, or with a `limit` the best approximation."""
+
+    def work(columns: Columns) -> Record:
+        proof = _Proof(columns, digits, effort)
+        return proof.critical() if limit is None else proof.gap(limit)
+
     try:
-        return at_proof_precision(problem, digits, lambda columns: _Proof(columns, digits, effort).record(limit))
+        return at_proof_precision(problem, digits, work)
     except Unsettled:
         raise OutOfReach(_TOO_FINE) from None
 
@@ -100,48 +106,58 @@ def closed(bounds: Proved, digits: int, scale: Ball) -> bool:
     return bounds.high - bounds.low <= (bounds.low if bounds.low > 0 else scale) * arb(10) ** -digits / 2
 
 
-def rest_scale(plant: BallPlant, bound: Ball) -> Ball:
-    """The L2 norm of a control at its limits."""
-    return bound * (plant.m * plant.duration).sqrt()
+def full_scale(columns: Columns, bound: Ball) -> Ball:
+    """The L2 norm of a control at its limits, roughly."""
+    sizes = balls.largest(balls.row(columns.lower + columns.upper))
+    return bound * sizes * (columns.plant.m * columns.plant.duration).sqrt()
 
 
 class _Proof:
     def __init__(self, columns: Columns, digits: int, effort: Effort) -> None:
         self._columns, self._plant, self._digits, self._effort = columns, columns.plant, digits, effort
         self._kept = max(digits, 10) + GUARD
-        self._reduced = Reduced(rounded(columns.conditions))
-        self._bases = Bases(self._plant.problem, (self._reduced, columns.conditions))
-        self._zero = arb_mat(self._reduced.k, 1)
+        self._bases = Bases(self._plant.problem, rounded(columns.conditions))
+        self._zero = arb_mat(columns.conditions.k, 1)
 
-    def record(self, limit: Table | None) -> Record:
-        least = find_critical(self._bases, RTOL, self._effort if limit is None else Effort("critical bound"))
-        if limit is None:
-            sharp = self._sharpened(least.candidate, None)
-            p = sharp.groups[0].p if sharp.groups else self._zero
-            if sharp.groups:  # the integral of abs(s) is p . d over the bound, and is to be 1
-                p = p * sharp.bounds[0] / (p.transpose() * self._columns.conditions.d)[0, 0] / self._plant.duration
-            return self._certified(sharp, p.mid(), None, None)
-        bound = to_ball(limit.trees()[0])
-        if float(limit.values) < least.bounds.low * (1 - 1e-9):
-            found = find_gap(self._bases, least, float(limit.values), RTOL, self._effort)
-            sharp = self._sharpened(found.candidate, bound)
+    def critical(self) -> Record:
+        least = find_critical(self._bases, RTOL, self._effort)
+        sharp, p = self._sharpened(least.reduced, least.candidate, None), self._zero
+        if sharp.groups:  # the most that the box adds to p . moments is p . d over the bound, and is to be 1
+            p = sharp.groups[0].p
+            p = p * sharp.bounds[0] / (p.transpose() * self._columns.conditions.d)[0, 0] / self._plant.duration
+        return self._certified(sharp.control(self._plant.m), p.mid(), None, None, least.interior)
+
+    def gap(self, limit: Table) -> Record:
+        bases, bound, rough = self._bases, to_ball(limit.trees()[0]), float(limit.values)
+        found = find_gap(bases, rough, RTOL, self._effort)
+        least, enough = found.least, bound_that_would_do(bases, found.least)
+        if least is None or rough < least.bounds.low * (1 - 1e-9):
+            sharp = self._sharpened(found.reduced, found.candidate, bound)
+        elif least.reduced is not bases.best(for_rays=True):  # a lopsided box: any control with room will do
+            control = enumerate(least.reduced.control(least.steps_at(rough)))
+            exact = [decimals.from_doubles(self._columns, i, arcs).times(bound) for i, arcs in control]
+            return self._certified(exact, self._zero, limit, enough)
         else:
-            sharp = self._sharpened(least.candidate, None)
+            sharp = self._sharpened(least.reduced, least.candidate, None)
             if not sharp.groups or bound > sharp.bounds[0] * (1 - arb(10) ** (-self._digits - 5)):
-                return self._certified(sharp, self._zero, limit, least.value)
+                return self._certified(sharp.control(self._plant.m), self._zero, limit, enough)
             sharp = self._just_short(sharp, bound)
-        return self._certified(sharp, (sharp.groups[0].p * bound).mid(), limit, least.value)
+        return self._certified(sharp.control(self._plant.m), (sharp.groups[0].p * bound).mid(), limit, enough)
 
-    def _sharpened(self, candidate: Candidate | None, bound: Ball | None) -> Sharp:
+    def _sharpened(self, reduced: Reduced, candidate: Candidate | None, bound: Ball | None) -> Sharp:
         if candidate is None:
             return Sharp([], [])
-        zonoid, control, groups = self._reduced.zonoid, self._reduced.control(candidate.steps), []
+        zonoid, control, groups = reduced.zonoid, reduced.control(candidate.steps), []
         for layer in candidate.layers or (Layer(np.arange(zonoid.count), candidate.dual.p),):
-            inputs = np.unique(zonoid.owner[layer.segments]).tolist()
-            if len(layer.segments) != len(inputs) * self._reduced.panels:
+            inputs, arcs = np.unique(zonoid.owner[layer.segments]).tolist(), {}
+            if len(layer.segments) != len(inputs) * reduced.panels:
                 raise Unsettled
-            arcs = {i: decimals.from_doubles(control[i]) for i in inputs if control[i].levels.any()}
-            groups.append(Group(arcs, balls.column(layer.p.tolist())))
+            for i in inputs:
+                levels, rest = control[i].levels, zonoid.rest[i * reduced.panels]
+                if abs(rest) == 1 or (levels != rest).any():
+                    signs = np.where((levels > rest) | (levels == 1), 1.0, -1.0)
+                    arcs[i] = decimals.from_doubles(self._columns, i, replace(control[i], levels=signs))
+            groups.append(Group(arcs, balls.column((reduced.mix @ layer.p).tolist())))
         return sharpened(self._columns, groups, bound, arb(10) ** -self._kept)
 
     def _just_short(self, critical: Sharp, bound: Ball) -> Sharp:
@@ -152,15 +168,22 @@ class _Proof:
         p = first.p * (shortfall * along / (first.p.transpose() * first.p)[0, 0])
         return sharpened(self._columns, [first._replace(p=p), *critical.groups[1:]], bound, arb(10) ** -self._kept)
 
-    def _certified(self, sharp: Sharp, p: Matrix, limit: Table | None, least: float | None) -> Record:
+    def _certified(
+        self,
+        exact: list[ExactArcs],
+        p: Matrix,
+        limit: Table | None,
+        least: float | None,
+        interior: Interior | None = None,
+    ) -> Record:
         """Proves the bounds for the control as it is handed out, in decimals."""
         plant, digits = self._plant, self._digits
-        written = [decimals.written(plant, arcs, self._kept) for arcs in sharp.control(plant.m)]
+        written = [decimals.written(plant, arcs, self._kept) for arcs in exact]
         control = [decimals.read(plant, *one) for one in written]
         bound = None if limit is None else to_ball(limit.trees()[0])
-        bounds, _ = proved_bounds(self._columns, p, control, bound, self._kept)
+        bounds, _ = proved_bounds(self._columns, p, control, bound, self._kept, interior)
         self._effort.offer(Bounds(float(bounds.low), float(bounds.high)).times(1.0))
-        if not closed(bounds, digits, arb(1) if bound is None else rest_scale(plant, bound)):
+        if not closed(bounds, digits, arb(1) if bound is None else full_scale(self._columns, bound)):
             raise Unsettled
         value = Decimal(0)
         if bounds.low > 0:
@@ -174,14 +197,15 @@ class _Proof:
             value,
             (low, high),
             Reader().scalar("bound", value) if limit is None else limit,
-            tuple(decimals.to_doubles(arcs, size) for arcs in control),
+            tuple(decimals.to_doubles(self._columns, i, arcs, size) for i, arcs in enumerate(control)),
             plant.costate(p.transpose() * self._columns.conditions.rows),
             feasible=limit is None or low == 0,
             critical_bound=value if limit is None else least,
             rtol=max(10.0**-digits, 1e-300),
             bits=plant.bits,
             notes=(NO_MARGIN,) if limit is not None and low == 0 < high else (),
-            switching=switching(self._reduced, balls.floats(p)[:, 0]),
+            series=self._bases.best(for_rays=False).series(balls.floats(p)[:, 0]),
+            interior=interior,
             digits=digits,
             given_times=times,
             given_levels=levels,
@@ -189,7 +213,7 @@ class _Proof:
 
 
 def proved_bounds(
-    columns: Columns, p: Matrix, control: list[ExactArcs], bound: Ball | None, kept: int
+    columns: Columns, p: Matrix, control: list[ExactArcs], bound: Ball | None, kept: int, interior: Interior | None
 ) -> tuple[Proved, Ball]:
     """Bounds on the critical bound, or with a `bound` on the gap, from a pair that is good to `kept` digits.
 
@@ -197,8 +221,10 @@ def proved_bounds(
     """
     pair = Pair(columns, p, control, arb(10) ** (5 - kept))
     mismatch = balls.largest(pair.residual - columns.conditions.achieved * p)
-    if bound is None:
+    if bound is not None:
+        return Proved(arb(0), arb(0)) if pair.room(bound) >= 0 else pair.gap(bound), mismatch
+    if interior is None:
         return pair.critical(), mismatch
-    if not balls.largest(p) > 0 and pair.critical().high <= bound:
-        return Proved(arb(0), arb(0)), mismatch
-    return pair.gap(bound), mismatch
+    far = arb(interior.bound)
+    roomy = [decimals.from_doubles(columns, i, arcs).times(far) for i, arcs in enumerate(interior.control)]
+    return pair.critical((far, Pair(columns, p, roomy, arb(0)).room(far))), mismatch

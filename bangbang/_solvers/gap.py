@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._model.arrays import Array
+from .._model.errors import InvalidProblem, Unreachable
 from .._model.problem import Problem
 from .._model.record import Record
 from .._model.solution import Solution
 from .._model.table import Table
+from .._model.work import OutOfReach
 from .._stages.candidate import Candidate
 from .._stages.certificate import Bounds, gap_bounds
 from .._stages.laws import Nearest
-from .._stages.reduced import Reduced
+from .._stages.reduced import Immovable, Reduced
 from .._stages.search import search
 from .._stages.zonoid import Steps
-from .common import RTOL, Bases, Effort, by_proof, check_options, solving, switching
-from .critical import Critical, find_critical
+from .bases import Bases, is_best
+from .common import RTOL, Effort, by_proof, check_options, solving
+from .critical import Critical, find_critical, solve_ray
 
 FLOOR = 1e-13  # of the L2 norm of a control at its limits: rounding hides a gap's digits below this
+_VARYING = 100  # times the floor, for data that depend on time and so have no basis in high precision
 NO_MARGIN = "The bound equals the critical bound to rounding, so the move has no margin either way."
 
 
@@ -33,6 +38,7 @@ class Gap(NamedTuple):
     steps: Steps
     value: float
     bounds: Bounds
+    least: Critical | None  # from `narrowest`
 
 
 def best_approximation(
@@ -50,51 +56,68 @@ def best_approximation(
     with solving("gap") as effort:
         if digits is None:
             bases, bound = Bases(problem), float(limit.values)
-            least = find_critical(bases, RTOL, Effort("critical bound"))
-            found = find_gap(bases, least, bound, rtol, effort)
-            if found.bounds.closed(rtol, floor(problem, bound)):
-                return Solution(record(problem, found, least, limit, rtol))
+            found = find_gap(bases, bound, rtol, effort)
+            if found.bounds.closed(rtol, floor(bases, bound)):
+                return Solution(record(bases, found, limit, rtol))
         return Solution(by_proof(problem, limit, rtol, digits, effort))
 
 
-def floor(problem: Problem, bound: float) -> float:
-    return FLOOR * bound * math.sqrt(len(problem.inputs) * problem._duration)
+def floor(bases: Bases, bound: float) -> float:
+    sizes = np.ones(len(bases.problem.inputs)) if bases.shape is None else bases.shape.sizes
+    rounding = FLOOR * (_VARYING if bases.problem._varies or bases.problem._box.varies else 1)
+    return rounding * bound * math.sqrt(sizes @ sizes * bases.problem._duration)
 
 
-def find_gap(bases: Bases, least: Critical, bound: float, rtol: float, effort: Effort) -> Gap:
-    """The first result whose enclosure closes, or else the last."""
-    problem = bases.problem
-    if bound >= least.bounds.high:
-        return Gap(least.reduced, None, _scaled(least, bound), 0.0, Bounds(0.0, 0.0))
-    for reduced in bases:
-        if bound >= least.bounds.low * (1 - 1e-9) and reduced is not least.reduced:
+def narrowest(bases: Bases, bound: float) -> Critical | None:
+    """How far the box could shrink about its middle, as a bound. None if it has no width to shrink."""
+    try:
+        return find_critical(bases, RTOL, Effort("critical bound"), about=bound)
+    except Immovable:
+        return None
+    except Unreachable:
+        if bases.shape and not bases.shape.sizes.all():  # an input that is held at zero may still close a gap
+            return None
+        raise
+
+
+def bound_that_would_do(bases: Bases, least: Critical | None) -> float | None:
+    """The critical bound, where there is one and it can be certified. `least` is from `narrowest`."""
+    if least and bases.shape and not bases.shape.symmetric:
+        least = None
+        with suppress(InvalidProblem, Unreachable, OutOfReach):
             least = find_critical(bases, RTOL, Effort("critical bound"))
-        found = _solved(reduced, least, bound, rtol, problem)
+    return least.value if least and least.closed(RTOL) else None
+
+
+def find_gap(bases: Bases, bound: float, rtol: float, effort: Effort) -> Gap:
+    """The first result whose enclosure closes, or else the last."""
+    least = narrowest(bases, bound)
+    if least and bound >= least.bounds.high:
+        return Gap(least.reduced, None, least.steps_at(bound), 0.0, Bounds(0.0, 0.0), least)
+    for reduced in bases.for_distances():
+        near = least and bound >= least.bounds.low * (1 - 1e-9)
+        if least and near and is_best(reduced) and not is_best(least.reduced):
+            least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), RTOL)
+        found = _solved(bases, reduced, least, bound, rtol)
         effort.offer(found.bounds)
-        if found.bounds.closed(rtol, floor(problem, bound)):
+        if found.bounds.closed(rtol, floor(bases, bound)):
             break
     return found
 
 
-def _scaled(least: Critical, bound: float) -> Steps:
-    """The critical control in the box of another bound, cut down to it if that is smaller."""
-    return least.steps._replace(level=least.steps.level * min(least.value / bound, 1.0))
-
-
-def _solved(reduced: Reduced, least: Critical, bound: float, rtol: float, problem: Problem) -> Gap:
-    root = math.sqrt(problem._duration)
-    law, start = Nearest(reduced.d / bound, floor(problem, 1.0) / root / rtol), None
-    if reduced is least.reduced:
-        if bound >= least.bounds.low * (1 - 100 * FLOOR):
-            steps = _scaled(least, bound)
-            bounds = gap_bounds(reduced, None, steps, bound).times(root)
-            if bounds.high <= floor(problem, bound) or bound >= least.value:
-                return Gap(reduced, None, steps, 0.0, bounds)
-        start = _first_guess(least, law)
+def _solved(bases: Bases, reduced: Reduced, least: Critical | None, bound: float, rtol: float) -> Gap:
+    root = math.sqrt(bases.problem._duration)
+    law = Nearest(reduced.d / bound - reduced.offset, floor(bases, 1.0) / root / rtol)
+    if least and bound >= least.bounds.low * (1 - 100 * FLOOR):
+        steps = reduced.steps(least.reduced.control(least.steps_at(bound)))
+        bounds = gap_bounds(reduced, None, steps, bound).times(root)
+        if bounds.high <= floor(bases, bound) or bound >= least.value:
+            return Gap(reduced, None, steps, 0.0, bounds, least)
+    start = _first_guess(least, law) if least and least.reduced is reduced else None
     candidate = search(reduced.zonoid, law, min(rtol, RTOL) / 2, start)
     bounds = gap_bounds(reduced, candidate.dual, candidate.steps, bound).times(root)
     value = bound * root * math.hypot(*(law.base - reduced.zonoid.moments(candidate.steps)).tolist())
-    return Gap(reduced, candidate, candidate.steps, bounds.clip(value), bounds)
+    return Gap(reduced, candidate, candidate.steps, bounds.clip(value) if bounds.low else 0.0, bounds, least)
 
 
 def _first_guess(least: Critical, law: Nearest) -> Array | None:
@@ -106,24 +129,24 @@ def _first_guess(least: Critical, law: Nearest) -> Array | None:
     return multiple * p if multiple > 0 else None
 
 
-def record(problem: Problem, found: Gap, least: Critical, limit: Table, rtol: float) -> Record:
+def record(bases: Bases, found: Gap, limit: Table, rtol: float) -> Record:
     reduced = found.reduced
     p = limit.values * found.candidate.dual.p if found.candidate else np.zeros(reduced.k)
     notes = reduced.moments.notes
     if found.bounds.low == 0 < found.bounds.high:
         notes += (NO_MARGIN,)
     return Record(
-        problem,
+        bases.problem,
         "best_approximation",
         found.value,
         (found.bounds.low, found.bounds.high),
         limit,
         reduced.control(found.steps),
-        reduced.moments.costate(p),
+        reduced.costate(p),
         feasible=found.bounds.low == 0,
-        critical_bound=least.value if least.closed(RTOL) else None,
+        critical_bound=bound_that_would_do(bases, found.least),
         rtol=rtol,
         bits=reduced.moments.bits,
         notes=notes,
-        switching=switching(reduced, p),
+        series=reduced.series(p),
     )

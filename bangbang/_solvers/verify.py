@@ -18,14 +18,16 @@ from .._model.record import Record
 from .._model.solution import Solution
 from .._moments import balls
 from .._moments.moments import DOUBLE_BITS
-from .._moments.precise import coordinates
 from .._proof import decimals
 from .._proof.arcs import Columns
-from .._stages.candidate import dual_at
-from .._stages.certificate import Bounds, critical_bounds, gap_bounds, rest_bounds
+from .._stages.candidate import Dual, dual_at
+from .._stages.certificate import UNKNOWN, Bounds, Room, critical_bounds, excess, gap_bounds, rest_bounds
 from .._stages.laws import Nearest
+from .._stages.reduced import Reduced
+from .._stages.zonoid import Steps
 from . import digits, gap
-from .common import RTOL, Bases, solving
+from .bases import Bases
+from .common import RTOL, check_options, solving
 from .critical import ZERO
 
 
@@ -46,7 +48,7 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
 
 def _record(solution: Solution | Mapping[str, Any] | PathLike) -> Record:
     if isinstance(solution, Solution | Mapping):
-        return from_dict(solution.to_dict() if isinstance(solution, Solution) else solution)
+        return solution._record if isinstance(solution, Solution) else from_dict(solution)
     path = as_path(solution)
     keys = read_keys(path)
     try:
@@ -76,48 +78,61 @@ def _misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
 
 
 def _in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
-    """The bounds, the room to allow for rounding, and any other fault. The basis is always the precise one."""
-    problem, bound = record.problem, float(record.bound.values)
-    reduced, conditions = Bases(problem).precise()
-    zonoid, root, tolerance = reduced.zonoid, math.sqrt(problem._duration), max(record.rtol, RTOL)
-    spread = float(record.enclosure[1]) - float(record.enclosure[0])
+    """The bounds, the room to allow for rounding, and any other fault. The basis is always the best one."""
+    bases, spread = Bases(record.problem), float(record.enclosure[1]) - float(record.enclosure[0])
+    bounds, rounding, fault = _RECOMPUTED[record.question](record, bases)
+    if spread > max(record.rtol * float(record.value), rounding):
+        fault = fault or "its enclosure is wider than its rtol"
     # A costate from a basis in doubles brings that basis's error with it, which the saved enclosure covers.
-    inherited = spread if record.bits == DOUBLE_BITS else 0.0
+    return bounds, rounding + (spread if record.bits == DOUBLE_BITS else 0.0), fault
+
+
+def _pair(record: Record, reduced: Reduced) -> tuple[Dual | None, Steps]:
+    p = reduced.coordinates(record.costate)
+    return dual_at(reduced.zonoid, Nearest(reduced.d, 0.0), p) if p.any() else None, reduced.steps(record.control)
+
+
+def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
+    reduced, bound, room = bases.best(for_rays=True), float(record.bound.values), None
     if not reduced.d.any():
-        moves = bound > 0 and any(arcs.levels.any() for arcs in record.control)
-        return (
-            rest_bounds(reduced),
-            ZERO,
-            "its control is not zero, though the move needs none" if moves else None,
-        )
+        return rest_bounds(reduced), max(ZERO, 2 * rest_bounds(reduced).high), None
+    if bound == 0 or (bases.shape and bases.shape.excludes_zero):
+        return UNKNOWN, 0.0, None
+    if record.interior and record.interior.bound > 0:
+        far, control = record.interior
+        room = Room(far, -excess(reduced, reduced.steps(control), far))
+    dual, steps = _pair(record, reduced)
+    rounding = 4 * bound * reduced.zonoid.spread(reduced.error(steps))
+    return critical_bounds(reduced, dual, steps, bound, room), rounding, None
+
+
+def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
+    reduced, bound = bases.best(for_rays=False), float(record.bound.values)
     if bound == 0:
-        return Bounds(0.0, math.inf), 0.0, None
-    steps, p = reduced.steps(record.control), coordinates(conditions, record.costate)
-    dual = dual_at(zonoid, Nearest(reduced.d, 0.0), p) if p.any() else None
-    if record.question == "critical":
-        bounds = critical_bounds(reduced, dual, steps, bound)
-        room = 4 * bound * zonoid.spread(reduced.error(steps))
-        wide = spread > record.rtol * bound
-        return (
-            bounds,
-            room + inherited,
-            "its enclosure is wider than its rtol" if wide else None,
-        )
-    bounds, room = gap_bounds(reduced, dual, steps, bound).times(root), gap.floor(problem, bound)
-    if dual is None and critical_bounds(reduced, None, steps, bound).high <= bound:
-        bounds = Bounds(0.0, 0.0)
+        return UNKNOWN, 0.0, None
+    dual, steps = _pair(record, reduced)
+    bounds = gap_bounds(reduced, dual, steps, bound).times(math.sqrt(record.problem._duration))
+    if record.enclosure[1] == 0 and reduced.k:
+        rays = bases.best(for_rays=True)
+        bounds = Bounds(0.0, 0.0) if excess(rays, rays.steps(record.control), bound) <= 0 else bounds
     # A moved switch changes the gap only to second order, but the gap function to first.
-    mismatch = np.linalg.norm(reduced.d - bound * zonoid.moments(steps) - p)
-    fault = None
-    if not mismatch <= tolerance * max(float(np.linalg.norm(reduced.d)), bound):
+    made = bound * (reduced.offset + reduced.zonoid.moments(steps))
+    mismatch = np.linalg.norm(reduced.d - made - (dual.p if dual else 0))
+    rounding, fault = gap.floor(bases, bound), None
+    if (
+        not mismatch
+        <= max(record.rtol, RTOL) * np.linalg.norm(reduced.d) + 10 * rounding / record.problem._duration**0.5
+    ):
         fault = "its control and its gap function do not add up to a control that makes the move"
-    elif spread > max(record.rtol * float(record.value), room):
-        fault = "its enclosure is wider than its rtol"
-    return bounds, room + inherited, fault
+    return bounds, rounding, fault
+
+
+_RECOMPUTED = {"critical": _critical, "best_approximation": _gap}
 
 
 def _by_proof(record: Record) -> tuple[tuple[Decimal, Decimal], Fraction, str | None]:
     count = record.digits or 0
+    check_options(record.problem, RTOL, count)
 
     def recompute(columns: Columns) -> tuple[tuple[Decimal, Decimal], Fraction, str | None]:
         plant, p = columns.plant, columns.conditions.coordinates(record.costate)
@@ -128,8 +143,10 @@ def _by_proof(record: Record) -> tuple[tuple[Decimal, Decimal], Fraction, str | 
             count + digits.GUARD,
             *(len(x.as_tuple().digits) for one in record.given_levels or () for x in one),
         )
-        bounds, mismatch = digits.proved_bounds(columns, p, control, bound, min(kept, 2 * count + digits.GUARD))
-        scale = 1 if bound is None else digits.rest_scale(plant, bound)
+        bounds, mismatch = digits.proved_bounds(
+            columns, p, control, bound, min(kept, 2 * count + digits.GUARD), record.interior
+        )
+        scale = 1 if bound is None else digits.full_scale(columns, bound)
         holds = digits.closed(bounds, count, scale) and (
             bound is None or mismatch <= max(bound, balls.largest(columns.conditions.d)) / 10**count
         )

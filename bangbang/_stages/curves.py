@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from .._model import legendre
 from .._model.arrays import Array
 from .._model.record import Record, Series
+from .._model.timed import sampled
+from .._moments.build import best_moments
 from .._moments.moments import DOUBLE_BITS
+from .._moments.shape import Shape
 from . import simulation
-from .flow import Curve
 from .simulation import Motion, Schedule
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
@@ -24,10 +26,15 @@ class Curves:
     @cached_property
     def motion(self) -> Motion:
         record = self._record
-        return self.simulate(Schedule(record.edges, record.u(record.edges[:-1]).T))
+        if not self._problem._box.varies:
+            return self.simulate(Schedule(record.edges, record.u(record.edges[:-1]).T))
+        return self._collocated(self.edges, lambda tau: record.u(self._times(tau)))
 
     def simulate(self, schedule: Schedule) -> Motion:
         record = self._record
+        if self._problem._varies:
+            inner = schedule.times[1:-1]
+            return self._collocated(schedule.times, lambda tau: schedule.values[inner.searchsorted(self._times(tau))].T)
         if record.bits == DOUBLE_BITS and simulation.suits(self._problem):
             return simulation.simulate(self._problem, schedule)
         from . import precise_simulation
@@ -35,8 +42,28 @@ class Curves:
         gap = None if record.feasible else record.costate
         return precise_simulation.simulate(self._problem, schedule, max(record.bits, 128), gap, record.feasible)
 
+    def _collocated(self, times: Array, u: Callable[[Array], Array]) -> Motion:
+        from . import general_simulation
+
+        def arriving(tau: Array) -> Array:
+            return u(tau) + self.switching(tau)
+
+        return general_simulation.simulate(self._problem, times, u, None if self._record.feasible else arriving)
+
+    def _times(self, tau: Array) -> Array:
+        return self._problem._horizon.values[0] + self._problem._duration * tau
+
     @cached_property
-    def costate(self) -> Curve:
+    def edges(self) -> Array:
+        """The times between which the control is smooth: the ends, the switches, and the knots of the limits."""
+        if not self._problem._box.varies:
+            return self._record.edges
+        return np.union1d(self._record.edges, Shape(self._problem).knots)
+
+    @cached_property
+    def costate(self) -> Callable[[Array], Array]:
+        if self._problem._varies and (series := self._series[1]):
+            return series
         if self._record.bits == DOUBLE_BITS:
             return simulation.costate_curve(self._problem, self._record.costate)
         from . import precise_simulation
@@ -44,27 +71,40 @@ class Curves:
         return precise_simulation.costate_curve(self._problem, self._record.costate, self._record.bits)
 
     @cached_property
+    def _series(self) -> tuple[Series, Series | None]:
+        if self._record.series is not None:
+            return self._record.series
+        moments = best_moments(self._problem)
+        assert moments.coordinates is not None
+        return moments.series(moments.coordinates(self._record.costate))
+
+    @property
     def series(self) -> Series:
         """The switching function. As -B' costate it would lose to cancellation what the basis won."""
-        if self._record.switching is not None:
-            return self._record.switching
-        from .._moments.precise import coordinates, precise_moments
-
-        moments, conditions = precise_moments(self._problem)
-        return Series(moments.edges, moments.G @ coordinates(conditions, self._record.costate))
+        return self._series[0]
 
     def switching(self, tau: Array) -> Array:
-        return legendre.on_panels(*self.series, tau)
+        return self.series(tau)
+
+    @cached_property
+    def input_bounds(self) -> Array:
+        record, bound = self._record, float(self._record.bound.values)
+        t = np.append((self.edges[:-1] + self.edges[1:]) / 2, self._times(np.linspace(0.001, 0.999, 200)))
+        u, (lower, upper) = record.u(t), self._problem._box.at(t)
+        needs = np.where(u == 0, 0, u / np.where(u > 0, upper, lower))
+        return np.where(((lower > 0) | (upper < 0)).any(1), bound, np.minimum(needs.max(1), bound))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Says so if the control arrives in theory but not once it is rounded to doubles."""
         problem, record = self._problem, self._record
-        if not record.feasible:
+        if not (record.feasible and record.bound.values):
             return ()
         peaks = np.abs(self.motion.x(np.linspace(0, 1, 65))).max(1)
         # A state that stays at zero by cancellation has no size of its own, so its causes lend it one.
-        causes = np.abs(problem.A) @ peaks + np.abs(problem.B).sum(1) * record.bound.values
+        t = self._times(np.linspace(0.01, 0.99, 9 if problem._varies else 1))
+        A, B = (np.abs(sampled(key, problem._tables[key], t)).mean(0) for key in "AB")
+        causes = A @ peaks + B @ np.abs(problem._box.at(t)).max((0, 2)) * record.bound.values
         sizes = peaks + 1e-6 * problem._duration * causes
         boundary, miss = problem._boundary, np.abs(self.motion.miss)
         allowed = _VISIBLE * (np.abs(boundary.E0.values) + np.abs(boundary.Ef.values)) @ sizes

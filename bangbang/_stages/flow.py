@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,7 +41,8 @@ class Flow:
         return rows
 
 
-class Piecewise(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Piecewise:
     """A curve that follows a flow from an anchor on each piece: its start, or if `backward` its end."""
 
     flow: Flow
@@ -55,7 +56,8 @@ class Piecewise(NamedTuple):
         return self.flow.advance(self.anchors[piece], np.maximum(times, 0))[:, : self.flow.size]
 
 
-class Curve(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Curve:
     """A sum of pieces, in the user's units. Shape (size, N) at N fractions of the horizon."""
 
     units: Array

@@ -59,14 +59,15 @@ def simulate(problem: Problem, schedule: Schedule, bits: int, gap: Costate | Non
         t0, tf = problem._exact_horizon
         inner = [(Fraction(t) - t0) / (tf - t0) for t in schedule.times[1:-1].tolist()]
         edges = [Fraction(0), *(min(max(tau, Fraction(0)), Fraction(1)) for tau in inner), Fraction(1)]
-        run, units = _Run(plant.A, plant.B, edges, schedule.values), np.diag(balls.floats(plant.units))
+        values, B = schedule.inputs(problem), plant.B if problem.drift is None else balls.beside(plant.B, plant.drift)
+        run, units = _Run(plant.A, B, edges, values), np.diag(balls.floats(plant.units))
 
         first, held = plant.start, None
         if plant.backward is not None:
-            held, settled = _held(plant, edges, schedule.values)
+            held, settled = _held(plant, B, edges, values)
             first += plant.free * plant.free.transpose() * settled
         elif plant.free.ncols():
-            unmet = plant.target - plant.Ef * run.states(first * 0)[-1]
+            unmet = plant.undrifted - plant.Ef * run.states(first * 0)[-1]
             if gap is not None:
                 unmet -= plant.late * plant.gramian(range(plant.m)) * plant.kernel_of(gap).transpose()
             first += plant.free * _least_squares(plant.effect, unmet)
@@ -80,12 +81,12 @@ def simulate(problem: Problem, schedule: Schedule, bits: int, gap: Costate | Non
     return Motion(Curve(units, (run.curve(states),)), miss)
 
 
-def _held(plant: BallPlant, edges: list[Fraction], values: Array) -> tuple[tuple[Piecewise, ...], Matrix]:
+def _held(plant: BallPlant, B: Matrix, edges: list[Fraction], values: Array) -> tuple[tuple[Piecewise, ...], Matrix]:
     """The motion that fits both ends best, with the growing modes run backward, and its initial state."""
     parts = (plant.forward, plant.backward)
-    runs = [_Run(plant.A * part, part * plant.B, edges, values, part is plant.backward) for part in parts]
+    runs = [_Run(plant.A * part, part * B, edges, values, part is plant.backward) for part in parts]
     at_end, at_start = (run.states(plant.start * 0)[-1] for run in runs)
-    c = _least_squares(plant.effect, plant.target - plant.late * at_end + plant.early * at_start)
+    c = _least_squares(plant.effect, plant.undrifted - plant.late * at_end + plant.early * at_start)
     states = [run.states((part * c).mid()) for run, part in zip(runs, parts, strict=True)]
     return tuple(map(_Run.curve, runs, states)), plant.forward * c + states[1][-1]
 

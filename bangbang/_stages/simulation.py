@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,20 @@ class Schedule(NamedTuple):
     times: Array
     values: Array
 
+    def inputs(self, problem: Problem) -> Array:
+        """The values, and beside them a column of ones for the drift if there is one."""
+        return self.values if problem.drift is None else np.column_stack([self.values, np.ones(len(self.values))])
+
 
 class Motion(NamedTuple):
-    x: Curve
+    x: Callable[[Array], Array]  # from N fractions of the horizon to shape (n, N)
     miss: Array
 
 
 def _balanced(problem: Problem) -> tuple[Array, Array, Array]:
-    A, B = problem.A * problem._duration, problem.B * problem._duration
+    """The units, A and B. A drift is one more input."""
+    B = problem.B if problem.drift is None else np.column_stack([problem.B, problem.drift])
+    A, B = problem.A * problem._duration, B * problem._duration
     units = balanced_units(A)
     return units, A * units / units[:, None], B / units[:, None]
 
@@ -41,20 +48,21 @@ def simulate(problem: Problem, schedule: Schedule) -> Motion:
     """The motion of a constant plant from a fully given initial state, in doubles."""
     units, A, B = _balanced(problem)
     (n, m), boundary = B.shape, problem._boundary
+    values = schedule.inputs(problem)
     flow = Flow(np.block([[A, B], [np.zeros((m, n + m))]]), n)
     edges = np.clip((schedule.times - schedule.times[0]) / problem._duration, 0, 1)
     edges[-1] = 1
 
     # Each arc's own contribution, and then their sum by doubling: log N passes instead of N steps.
     states = np.zeros((len(edges), n + m))
-    states[0, :n], states[1:, n:] = boundary.start.values / units, schedule.values
+    states[0, :n], states[1:, n:] = boundary.start.values / units, values
     states[1:] = flow.advance(states[1:], np.diff(edges))
     states[:, n:] = 0
     shift = 1
     while shift < len(edges):
         states[shift:] += flow.advance(states[:-shift], edges[shift:] - edges[:-shift])
         shift *= 2
-    states[:-1, n:] = schedule.values
+    states[:-1, n:] = values
     first, last = states[[0, -1], :n] * units
     miss = boundary.E0.values @ first + boundary.Ef.values @ last - boundary.e.values
     return Motion(Curve(units, (Piecewise(flow, edges, states[:-1]),)), miss)

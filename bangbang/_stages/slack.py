@@ -98,7 +98,11 @@ def axis_by_axis(zonoid: Zonoid, law: Law, tolerance: float, search: Search) -> 
     parts = [_Part(zonoid, mask, tolerance, search) for mask in _independent(zonoid, tolerance)]
     if not parts:
         return None
-    needed = law.base - sum(part.resting for part in parts) if law.direction is None else law.direction
+    needed = law.base - sum(part.resting for part in parts)
+    if law.direction is not None:
+        if np.linalg.norm(needed) > _negligible(tolerance):  # the ray does not start from rest
+            return None
+        needed = law.direction
     solved = [part.making(needed, needed) for part in parts]
     most = max(one.share for one in solved)
     if not most > (1 if law.direction is None else 0):

@@ -1,0 +1,133 @@
+"""The box's limits on the same panels as G."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model import legendre
+from .._model.arrays import EPS, Array
+from .._model.legendre import TERMS
+from .._model.problem import Problem
+from .moments import Moments, check_size
+from .resolve import Resolved, bisected, resolved
+
+
+class Limits(NamedTuple):
+    """Each of `lower` and `upper` has shape (inputs, panels, TERMS), with the values at the Gauss nodes."""
+
+    lower: Array
+    upper: Array
+    error: Array  # (inputs, panels)
+
+
+class Shape:
+    """What the solvers need to know of a box on a horizon. Limits that cross are refused here."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._box = problem, problem._box
+        self.edges = self.knots = problem._horizon.values
+        self.excludes_zero: tuple[int, float | None] | None = None  # an input whose box does, and from when
+        lower, upper = self._box.lower.values[:, None], self._box.upper.values[:, None]
+        if self._box.varies:
+            lower, upper = self._follow()
+        elif (outside := (lower > 0) | (upper < 0)).any():
+            self.excludes_zero = int(outside.argmax()), None
+        half, middle = (upper - lower) / 2, (upper + lower) / 2
+        self.symmetric = not middle.any()
+        self.sizes = np.maximum(np.abs(lower), np.abs(upper)).max(1)
+        with np.errstate(all="ignore"):
+            zero_level = np.where(middle == 0, 0, -middle / half)
+        self.lopsided = float(np.abs(zero_level).max())  # 1 for a one-sided box
+        zero_level = np.clip(np.where(half > 0, zero_level, np.nan), -1, 1)
+        low, high = np.fmin.reduce(zero_level, 1), np.fmax.reduce(zero_level, 1)
+        # The level nearest to u = 0, if it is the same at all times; otherwise the middle of the box.
+        self.rest = np.where(high - low <= 8 * EPS, np.where(np.abs(low) > np.abs(high), low, high), 0.0)
+
+    def _follow(self) -> tuple[Array, Array]:
+        from .timeline import Timeline
+
+        timeline = Timeline(self._problem, ("lower", "upper"))
+        self.edges, self.knots = timeline.edges, timeline.knots
+        count = len(self._box.inputs)
+
+        def rooms(t: Array) -> Array:
+            lower, upper = self._box.at(t)
+            return np.moveaxis(np.concatenate([upper - lower, upper, -lower]), 0, -1)
+
+        found = resolved(rooms, self.edges)
+        for column in range(3 * count):
+            when = _first_negative(rooms, found, column)
+            if when is not None and column < count:
+                raise self._box.crossing(column, when)
+            if when is not None:
+                self.excludes_zero = self.excludes_zero or (column % count, when)
+        nodes = legendre.nodes_on(found.edges[:-1], np.diff(found.edges)).ravel()
+        turns = [found.zeros(column, derivative=True) for column in range(3 * count)]
+        return self._box.at(np.concatenate([nodes, _inside_ends(found.edges), *turns]))
+
+    def on_panels(self, moments: Moments) -> tuple[Moments, Limits]:
+        """The moments, on panels fine enough for G times a limit, and the limits there."""
+        m, panels = moments.G.shape[:2]
+        if not self._box.varies:
+            ends = (
+                np.broadcast_to(table.values[:, None, None], (m, panels, TERMS))
+                for table in (self._box.lower, self._box.upper)
+            )
+            return moments, Limits(next(ends), next(ends), np.tile(EPS / 2 * self.sizes[:, None], panels))
+        t0, duration, analysis = self._problem._horizon.values[0], self._problem._duration, legendre.gauss().analysis
+        knots = (self.knots[1:-1] - t0) / duration
+        edges = np.unique(np.concatenate([moments.edges, (self.edges[1:-1] - t0) / duration]))
+        for last in (False, False, True):  # halving once shrinks a product's tail a million times
+            finer = on_finer_panels(moments, edges)
+            limits = np.array(self._box.at(t0 + duration * legendre.nodes_on(edges[:-1], np.diff(edges))))
+            products = legendre.gauss().synthesis @ finer.G * limits[..., None]
+            tails = np.abs(analysis[-2:] @ products).max((0, 3, 4), initial=0)
+            rough = (tails > 32 * EPS * np.abs(products).max((0, 3, 4), initial=0)).any(0) & (np.diff(edges) > 1e-12)
+            if last or not rough.any():
+                break
+            edges = np.sort(np.append(edges, (edges[:-1] + edges[1:])[rough] / 2))
+        error = np.abs(limits @ analysis[-3:].T).max((0, 3)) / 2 + 2 * EPS * np.abs(limits).max((0, 3))
+        doubt = EPS * (1 + abs(t0) / duration) / np.diff(edges)  # of the clock, and of the time of a jump
+        at_knot = np.isin(edges[:-1], knots) | np.isin(edges[1:], knots)
+        error += np.minimum(doubt, 1) * (np.ptp(limits, axis=3).max(0) + at_knot * self.sizes[:, None])
+        knots = knots if moments.knots is None else np.append(knots, moments.knots)
+        return replace(finer, knots=knots), Limits(limits[0], limits[1], error)
+
+
+def on_finer_panels(moments: Moments, edges: Array) -> Moments:
+    """The same moments on panels that subdivide theirs."""
+    if len(edges) == len(moments.edges):
+        return moments
+    m, _, _, k = moments.G.shape
+    check_size(len(edges) - 1, m, k)
+    old = moments.edges.searchsorted(edges[:-1], "right") - 1
+    old_widths, widths = np.diff(moments.edges)[old], np.diff(edges)
+    x = 2 * legendre.nodes_on(edges[:-1] - moments.edges[old], widths) / old_widths[:, None] - 1
+    carry = legendre.gauss().analysis @ legendre.basis(np.clip(x.ravel(), -1, 1))[:, 0].reshape(len(old), TERMS, TERMS)
+    carry[widths == old_widths] = np.eye(TERMS)
+    G = np.triu(carry) @ moments.G[:, old]
+    return replace(
+        moments, edges=edges, G=G, G_error=moments.G_error[:, old] + 2 * EPS * legendre.rms(moments.G)[:, old]
+    )
+
+
+def _inside_ends(edges: Array) -> Array:
+    inset = np.minimum(np.diff(edges) / 4, 16 * EPS * np.abs(edges).max())
+    return np.concatenate([edges[:-1] + inset, edges[1:] - inset])
+
+
+def _first_negative(function: Callable[[Array], Array], found: Resolved, column: int) -> float | None:
+    """The first time at which a column is below zero by more than its rounding."""
+    t = np.sort(np.concatenate([_inside_ends(found.edges), found.zeros(column, derivative=True)]))
+    floor = -1e-14 * found.sizes[column]
+    negative = function(t)[:, column] < floor
+    if not negative.any():
+        return None
+    first = int(negative.argmax())
+    if first == 0:
+        return float(found.edges[0])
+    return bisected(lambda time: bool(function(np.array(time))[column] < floor), t[first - 1], t[first])

@@ -1,0 +1,61 @@
+"""The reductions of one problem, cheapest first. Each is built when it is first needed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._model.arrays import Array
+from .._model.problem import Problem
+from .._moments.build import best_moments, cheap_moments
+from .._moments.moments import Moments
+from .._moments.shape import Shape
+from .._stages.reduced import Reduced
+
+_UNEVEN = 16.0  # inputs whose limits differ by more than this get units of their own before the basis is built
+
+
+class Bases:
+    """With `best`, only those moments are used."""
+
+    def __init__(self, problem: Problem, best: Moments | None = None) -> None:
+        self.problem = problem
+        self.shape = None if problem._box.is_unit else Shape(problem)
+        self._weights: Array | None = None
+        if best is None and self.shape and self.shape.sizes.max() > _UNEVEN * self.shape.sizes.min():
+            self._weights = np.where(self.shape.sizes > 0, np.ldexp(1.0, np.frexp(self.shape.sizes)[1]), 0)
+        self._moments: dict[tuple[bool, bool], Moments | None] = {(True, False): best} if best else {}
+        self._reduced: dict[tuple[int, bool], Reduced] = {}
+
+    def for_rays(self) -> Iterator[Reduced]:
+        """With an orthonormal zonoid."""
+        return self._each(self.shape is not None)
+
+    def for_distances(self) -> Iterator[Reduced]:
+        """With an orthonormal G."""
+        return self._each(False)
+
+    def best(self, for_rays: bool) -> Reduced:
+        reduced = self._built(True, for_rays and self.shape is not None)
+        assert reduced is not None
+        return reduced
+
+    def _each(self, whiten: bool) -> Iterator[Reduced]:
+        if (True, whiten and self._weights is not None) not in self._moments and (cheap := self._built(False, whiten)):
+            yield cheap
+        yield self.best(whiten)
+
+    def _built(self, best: bool, whiten: bool) -> Reduced | None:
+        weights = self._weights if whiten else None
+        if (key := (best, weights is not None)) not in self._moments:
+            self._moments[key] = (best_moments if best else cheap_moments)(self.problem, weights)
+        if (moments := self._moments[key]) is None:
+            return None
+        if (best, whiten) not in self._reduced:
+            self._reduced[best, whiten] = Reduced(moments, self.shape, whiten)
+        return self._reduced[best, whiten]
+
+
+def is_best(reduced: Reduced) -> bool:
+    return reduced.moments.coordinates is not None
