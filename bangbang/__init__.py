@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from ._model.problem import Problem
     from ._model.solution import Solution
     from ._solvers.critical import critical
+    from ._solvers.energy import min_energy, solve
+    from ._solvers.fastest import min_time
+    from ._solvers.fuel import min_fuel
     from ._solvers.gap import best_approximation
     from ._solvers.verify import verify
 
@@ -26,6 +29,10 @@ __all__ = [
     "best_approximation",
     "critical",
     "load",
+    "min_energy",
+    "min_fuel",
+    "min_time",
+    "solve",
     "verify",
 ]
 
@@ -36,6 +43,10 @@ _HOMES = {
     "best_approximation": "_solvers.gap",
     "critical": "_solvers.critical",
     "load": "_files.problems",
+    "min_energy": "_solvers.energy",
+    "min_fuel": "_solvers.fuel",
+    "min_time": "_solvers.fastest",
+    "solve": "_solvers.energy",
     "verify": "_solvers.verify",
 }
 

@@ -29,6 +29,9 @@ def checked_tables(reader: Reader, given: Mapping[str, Any]) -> dict[str, Table]
     for key in ("lower", "upper"):
         if key in given:
             tables[key] = _limit(reader, key, given[key], m, at)
+    for key, size in (("Q", n), ("R", m)):
+        if key in given:
+            tables[key] = _weight(reader, key, given[key], size)
     return tables | _ends(reader, given, n)
 
 
@@ -116,6 +119,29 @@ def _limit(reader: Reader, key: str, given: object, m: int, at: float) -> Table:
     if table.values.size != m:
         raise InvalidProblem(f"'{key}' {_described(table)}; give one entry, or one for each input ({m})")
     return table.reshaped(m)
+
+
+def _weight(reader: Reader, key: str, given: object, size: int) -> Table:
+    """A symmetric matrix, from itself, its diagonal, or one number for the whole diagonal."""
+    table = reader.table(key, given)
+    if table.shape != (size, size):
+        if table.values.size not in (1, size):
+            raise InvalidProblem(f"'{key}' {_described(table)}; give a {size} by {size} matrix, or its diagonal")
+        flat = stacked([table.reshaped(table.values.size)] * (size // table.values.size))
+        table = Table(np.diag(flat.values), {i * (size + 1): entry for i, entry in flat.exact.items()})
+    units = np.sqrt(np.abs(np.diag(table.values)))
+    scaled = table.values / np.outer(*[np.where(units > 0, units, 1)] * 2)
+    if np.abs(scaled - scaled.T).max() > 1e-14:
+        row, column = divmod(int(np.abs(scaled - scaled.T).argmax()), size)
+        raise InvalidProblem(
+            f"'{key}' row {row + 1}, column {column + 1} differs from its mirror; make '{key}' symmetric"
+        )
+    least = np.linalg.eigvalsh(scaled)[0]
+    if key == "R" and least < 1e-14:
+        raise InvalidProblem("'R' lets some control cost nothing; make it positive definite")
+    if least < -1e-14 * size:
+        raise InvalidProblem("'Q' gives some state a negative cost; make it positive semidefinite")
+    return table
 
 
 def _horizon(reader: Reader, given: object) -> Table:

@@ -38,3 +38,14 @@ class Costate(NamedTuple):
 
     initial: tuple[str, ...]
     final: tuple[str, ...]
+
+
+class Witness(NamedTuple):
+    """Exact multipliers that show a stretch of horizons to be too short, up to the duration `reach`.
+
+    They are on the end conditions, or if time runs `backward`, on the given entries of the initial state.
+    """
+
+    multipliers: Array
+    backward: bool
+    reach: float = 0.0

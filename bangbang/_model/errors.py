@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 
@@ -63,3 +64,12 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 def listed(labels: list[str]) -> str:
     """The first few, and how many more."""
     return ", ".join(labels[:4]) + (f" and {len(labels) - 4} more" if len(labels) > 4 else "")
+
+
+def rounded_up(bound: float | Decimal) -> str:
+    """A bound to 9 digits, and high enough that typing it back in does make the move."""
+    above = Decimal(bound) * (1 + Decimal("1e-10"))
+    nearest = f"{float(bound):.9g}"
+    if abs(float(nearest) / float(bound) - 1) < 1e-15:
+        return nearest
+    return f"{float(above.quantize(Decimal(1).scaleb(above.adjusted() - 8), 'ROUND_UP')):.9g}"

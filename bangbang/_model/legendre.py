@@ -41,6 +41,11 @@ def basis(x: Array) -> Array:
     return (np.cos(np.arccos(x)[:, None] * _HARMONICS) @ _from_chebyshev()).reshape(len(x), 3, TERMS)
 
 
+def values(x: Array) -> Array:
+    """The first row of `basis`, for x of any shape."""
+    return np.cos(np.arccos(x)[..., None] * _HARMONICS[:-1]) @ _from_chebyshev()[:-1, :TERMS]
+
+
 class Gauss(NamedTuple):
     """The Gauss rule that is exact for the product of two series."""
 
@@ -143,5 +148,5 @@ def on_panels(edges: Array, series: Array, tau: Array) -> Array:
     """Shape (m, N): the functions in `series`, of shape (m, panels, TERMS), at the points `tau`."""
     panel = np.clip(np.searchsorted(edges, tau, "right") - 1, 0, len(edges) - 2)
     x = np.clip(2 * (tau - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1, 1)
-    values = basis(x)[:, 0]
-    return np.array([np.einsum("nj,nj->n", values, one[panel]) for one in series])
+    polynomials = values(x)
+    return np.array([np.einsum("nj,nj->n", polynomials, one[panel]) for one in series])

@@ -11,15 +11,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import boundary, checks, expression
-from .arrays import frozen
+from .arrays import Array, frozen
 from .box import Box
 from .errors import InvalidProblem, counted, shown, suggestion
-from .table import Reader, Table
+from .table import Reader, Table, stacked
 from .timed import sampled
 
 KEYS = (
     *("name", "parameters", "states", "inputs", "A", "B", "drift", "breakpoints", "horizon"),
-    *("x0", "xf", "C", "yf", "E0", "Ef", "e", "lower", "upper", "bound"),
+    *("x0", "xf", "C", "yf", "E0", "Ef", "e", "lower", "upper", "bound", "Q", "R"),
 )
 
 
@@ -79,6 +79,8 @@ class Problem:
         lower: Any = None,
         upper: Any = None,
         bound: Any = None,
+        Q: Any = None,
+        R: Any = None,
         parameters: Mapping[str, Any] | None = None,
         name: str | None = None,
         states: Any = None,
@@ -133,6 +135,8 @@ class Problem:
     e = _Key("The right side of `E0 x(t0) + Ef x(tf) = e`.")
     lower = _Key("Each input's lower limit, at bound 1.")
     upper = _Key("Each input's upper limit, at bound 1.")
+    Q = _Key("The weight on the state in the energy, shape (n, n).")
+    R = _Key("The weight on the control in the energy, shape (m, m).")
 
     @property
     def horizon(self) -> tuple[float, float] | None:
@@ -168,6 +172,36 @@ class Problem:
     def _varies(self) -> bool:
         """Whether the plant depends on time. The box may do so by itself."""
         return any(self._tables[key].varies for key in ("A", "B", "drift") if key in self._tables)
+
+    @property
+    def _weights(self) -> tuple[Array, Array]:
+        """Q and R, with their defaults."""
+        n, m = len(self._states), len(self._inputs)
+        return np.zeros((n, n)) if self.Q is None else self.Q, np.eye(m) if self.R is None else self.R
+
+    @property
+    def _couples(self) -> bool:
+        """Whether the energy is more than a weighted sum of the squares of the inputs."""
+        Q, R = self._weights
+        return bool(Q.any() or np.count_nonzero(R) > len(R))
+
+    @staticmethod
+    def _of(tables: dict[str, Table]) -> Problem:
+        """A problem that the solvers pose for themselves, from tables that need no checking."""
+        other, (n, m) = object.__new__(Problem), tables["B"].shape
+        states, inputs = checks.checked_labels("states", None, n, "x"), checks.checked_labels("inputs", None, m, "u")
+        other.__dict__.update(_tables=tables, _reader=Reader(), _labels={}, _states=states, _inputs=inputs)
+        other.__dict__.update(_boundary=boundary.assembled(tables, states), _box=Box(tables, inputs))
+        return other
+
+    def _over(self, duration: float) -> Problem:
+        """The same problem with another duration, made without reading it again."""
+        start = self._tables["horizon"].rows(np.array([0])) if "horizon" in self._tables else Table(np.zeros(1))
+        end = expression.to_fraction(start.trees()[0]) + Fraction(repr(duration)) if start.values.any() else duration
+        other = object.__new__(Problem)
+        other.__dict__.update({key: self.__dict__[key] for key in Problem.__annotations__})
+        other.__dict__["_tables"] = self._tables | {"horizon": stacked([start, Reader().table("horizon", [end])])}
+        return other
 
     @property
     def _horizon(self) -> Table:

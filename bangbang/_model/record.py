@@ -12,13 +12,13 @@ import numpy as np
 from . import legendre
 from .arrays import Array, frozen
 from .box import within
-from .control import Control, Costate
+from .control import FREE, OFF, Control, Costate, Witness
 from .problem import Problem
 from .table import Table
 
 Number = float | Decimal
 
-QUESTIONS = ("critical", "best_approximation")
+QUESTIONS = ("critical", "best_approximation", "min_energy", "min_fuel", "min_time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,12 @@ class Series:
 
     def __call__(self, tau: Array) -> Array:
         return legendre.on_panels(self.edges, self.series, tau)
+
+
+class Functions(NamedTuple):
+    switching: Series
+    costate: Series | None  # where it does not follow from its end values by a matrix exponential
+    follows: Series  # the control on FREE arcs
 
 
 class Interior(NamedTuple):
@@ -55,6 +61,8 @@ class Record:
     notes: tuple[str, ...] = ()
     series: tuple[Series, Series | None] | None = None  # as `Moments.series` gives them; rebuilt when missing
     interior: Interior | None = None
+    follows: Series | None = None  # the control on FREE arcs, where that is not the switching function over R
+    exclusions: tuple[Witness, ...] = ()  # for the least time: each excludes the next stretch of horizons
     digits: int | None = None
     given_times: tuple[Array, ...] | None = None  # where they are known better than `control` gives them
     given_levels: tuple[Array, ...] | None = None  # likewise the control's values
@@ -73,10 +81,26 @@ class Record:
         pairs = zip(self.control, self.times, strict=True)
         levels = np.array([arcs.levels[times.searchsorted(t, "right")] for arcs, times in pairs])
         box = self.problem._box
-        if box.is_unit:
+        if box.is_unit and np.isfinite(levels).all():
             return self.bound.values * levels
-        lower, upper = box.at(t)
-        return within(self.bound.values * lower, self.bound.values * upper, levels)
+        lower, upper = (self.bound.values * limit for limit in box.at(t))
+        with np.errstate(invalid="ignore"):
+            u = np.where(levels == OFF, np.clip(0, lower, upper), within(lower, upper, levels))
+        if (levels == FREE).any():
+            tau = (t - self.problem._horizon.values[0]) / self.problem._duration
+            u = np.where(levels == FREE, np.clip(self.functions.follows(tau), lower, upper), u)
+        return u
+
+    @property
+    def steps_only(self) -> bool:
+        """Whether the control is constant between its switches."""
+        return not (self.problem._box.varies or any((arcs.levels == FREE).any() for arcs in self.control))
+
+    @cached_property
+    def functions(self) -> Functions:
+        from .._stages.rebuild import functions
+
+        return functions(self)
 
     @cached_property
     def edges(self) -> Array:

@@ -35,6 +35,12 @@ class Table:
     def __post_init__(self) -> None:
         frozen(self.values)
 
+    @staticmethod
+    def of(fractions: Array) -> Table:
+        """For numbers that were worked out and not typed."""
+        exact = {i: (None, Fraction(x)) for i, x in enumerate(fractions.ravel().tolist()) if x}
+        return Table(fractions.astype(float), exact)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape

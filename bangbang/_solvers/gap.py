@@ -54,12 +54,18 @@ def best_approximation(
     check_options(problem, rtol, digits)
     limit = problem._bound_for_call(bound)
     with solving("gap") as effort:
-        if digits is None:
-            bases, bound = Bases(problem), float(limit.values)
-            found = find_gap(bases, bound, rtol, effort)
-            if found.bounds.closed(rtol, floor(bases, bound)):
-                return Solution(record(bases, found, limit, rtol))
-        return Solution(by_proof(problem, limit, rtol, digits, effort))
+        if digits is not None:
+            return Solution(by_proof(problem, limit, rtol, digits, effort))
+        return Solution(nearest(Bases(problem), limit, rtol, effort))
+
+
+def nearest(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
+    """`least` is from `narrowest`, if it is at hand."""
+    bound = float(limit.values)
+    found = find_gap(bases, bound, rtol, effort, least)
+    if found.bounds.closed(rtol, floor(bases, bound)):
+        return record(bases, found, limit, rtol)
+    return by_proof(bases.problem, limit, rtol, None, effort)
 
 
 def floor(bases: Bases, bound: float) -> float:
@@ -89,9 +95,9 @@ def bound_that_would_do(bases: Bases, least: Critical | None) -> float | None:
     return least.value if least and least.closed(RTOL) else None
 
 
-def find_gap(bases: Bases, bound: float, rtol: float, effort: Effort) -> Gap:
+def find_gap(bases: Bases, bound: float, rtol: float, effort: Effort, least: Critical | None = None) -> Gap:
     """The first result whose enclosure closes, or else the last."""
-    least = narrowest(bases, bound)
+    least = least or narrowest(bases, bound)
     if least and bound >= least.bounds.high:
         return Gap(least.reduced, None, least.steps_at(bound), 0.0, Bounds(0.0, 0.0), least)
     for reduced in bases.for_distances():

@@ -21,6 +21,10 @@ class Bounds(NamedTuple):
     low: float
     high: float
 
+    @staticmethod
+    def checked(low: float, high: float) -> Bounds:
+        return _checked(low, high)
+
     def closed(self, rtol: float, floor: float = 0.0) -> bool:
         """Whether they are within `rtol` of every value between them, or within `floor` of each other."""
         return self.high - self.low <= max(rtol * self.low, floor)

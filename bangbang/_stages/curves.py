@@ -10,7 +10,6 @@ import numpy as np
 from .._model.arrays import Array
 from .._model.record import Record, Series
 from .._model.timed import sampled
-from .._moments.build import best_moments
 from .._moments.moments import DOUBLE_BITS
 from .._moments.shape import Shape
 from . import simulation
@@ -26,7 +25,7 @@ class Curves:
     @cached_property
     def motion(self) -> Motion:
         record = self._record
-        if not self._problem._box.varies:
+        if record.steps_only:
             return self.simulate(Schedule(record.edges, record.u(record.edges[:-1]).T))
         return self._collocated(self.edges, lambda tau: record.u(self._times(tau)))
 
@@ -62,26 +61,19 @@ class Curves:
 
     @cached_property
     def costate(self) -> Callable[[Array], Array]:
-        if self._problem._varies and (series := self._series[1]):
-            return series
+        record, problem = self._record, self._problem
+        if (problem._varies or (record.question == "min_energy" and problem._couples)) and record.functions.costate:
+            return record.functions.costate
         if self._record.bits == DOUBLE_BITS:
             return simulation.costate_curve(self._problem, self._record.costate)
         from . import precise_simulation
 
         return precise_simulation.costate_curve(self._problem, self._record.costate, self._record.bits)
 
-    @cached_property
-    def _series(self) -> tuple[Series, Series | None]:
-        if self._record.series is not None:
-            return self._record.series
-        moments = best_moments(self._problem)
-        assert moments.coordinates is not None
-        return moments.series(moments.coordinates(self._record.costate))
-
     @property
     def series(self) -> Series:
         """The switching function. As -B' costate it would lose to cancellation what the basis won."""
-        return self._series[0]
+        return self._record.functions.switching
 
     def switching(self, tau: Array) -> Array:
         return self.series(tau)

@@ -1,0 +1,70 @@
+"""The control of least energy that makes a move: the paper's Problems (P) and (PDI)."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._model.problem import Problem
+from .._model.record import Record
+from .._model.solution import Solution
+from .._model.table import Table
+from .._stages.costs import dual_bound, priced
+from .._stages.energy import Energy, least_energy
+from . import gap
+from .bases import Bases
+from .common import RTOL, Effort, check_options, solving
+from .critical import Critical
+from .feasible import Attempt, Setting, cheapest, record_of, verdict
+
+
+def min_energy(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
+    """The control within `bound` that makes the move at the least cost, half the integral of `x'Qx + u'Ru`.
+
+    With no bound and no limits in the problem, the control is unconstrained. The enclosure is no wider than `rtol`
+    times the value, except very near the critical bound, where a note gives the width that rounding forces.
+
+    Raises `Infeasible`, with the bound that would do, if this one is too small.
+    """
+    check_options(problem, rtol)
+    is_limited = bound is not None or {"bound", "lower", "upper"} & set(problem._tables)
+    limit = problem._bound_for_call(bound) if is_limited else Table(np.array(math.inf))
+    with solving("least energy") as effort:
+        return Solution(_least(Bases(problem), limit, rtol, effort))
+
+
+def solve(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
+    """`min_energy` if the move is feasible within `bound`, and otherwise `best_approximation`.
+
+    The solution's `feasible` says which, and its `critical_bound` is the smallest bound that would do.
+    """
+    check_options(problem, rtol)
+    limit = problem._bound_for_call(bound)
+    with solving("answer") as effort:
+        bases, size = Bases(problem), float(limit.values)
+        least = gap.narrowest(bases, size)
+        least = least and verdict(bases, size, least)
+        if least and size >= least.bounds.low:
+            effort.quantity = "least energy of this feasible move"
+            return Solution(_least(bases, limit, rtol, effort, least))
+        effort.quantity = "gap"
+        return Solution(gap.nearest(bases, limit, rtol, effort, least))
+
+
+def _least(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
+    problem = bases.problem
+    if problem._couples:
+        from .regulated import attempt as coupled
+
+        return cheapest(bases, limit, rtol, effort, lambda setting: coupled(bases, setting), least)
+    weights = np.diag(problem._weights[1])
+
+    def attempt(setting: Setting) -> Attempt:
+        energy = Energy(setting.reduced, setting.bound, weights)
+        p, steps = least_energy(energy, setting.critical, setting.margin)
+        record = record_of(bases, "min_energy", setting, priced(energy, p, steps, setting.slack, setting.interior))
+        return Attempt(record, lambda bound: problem._duration * dual_bound(Energy(setting.reduced, bound, weights), p))
+
+    return cheapest(bases, limit, rtol, effort, attempt, least)

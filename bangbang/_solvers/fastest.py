@@ -1,0 +1,226 @@
+"""The shortest horizon on which a move is feasible.
+
+The feasible horizons need not be an interval, so bisection could skip the first. This marches up from zero
+instead: at each horizon that is still infeasible, the critical multiplier excludes the next stretch.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._model.control import OFF, Arcs, Costate, Witness
+from .._model.errors import Infeasible, InvalidProblem, Unreachable, rounded_up
+from .._model.legendre import TERMS
+from .._model.problem import Problem
+from .._model.record import Record, Series
+from .._model.solution import Solution
+from .._model.table import Table
+from .._model.work import OutOfReach
+from .._moments.moments import DOUBLE_BITS
+from .._stages.certificate import Bounds
+from .._stages.exclusion import Exclusions, Stretch, first_witness, witness_of
+from .._stages.never import Modes
+from . import critical
+from .bases import Bases, is_best
+from .common import RTOL, Effort, check_options, solving
+from .critical import Critical, find_critical, solve_ray
+
+_STEPS = 5000
+_FAR = 1e9  # times the first stretch, or the plant's own time scale: the default for `max_horizon`
+_TOUCH = 1e-12  # a critical bound this near the bound counts as equal to it
+_ONLY_JUST = (
+    "The move is feasible at this duration only to rounding, and no more so just after it: "
+    "a slight change of the data could make the shortest move much longer."
+)
+
+
+class _Probe(NamedTuple):
+    """One horizon: the narrowest box about the middle that makes the move there, or None if none does."""
+
+    bases: Bases
+    least: Critical | None
+    costate: Costate | None
+
+    def infeasible(self, bound: float) -> bool:
+        return self.least is None or self.least.bounds.low > bound
+
+
+def min_time(problem: Problem, bound: Any = None, *, rtol: float = RTOL, max_horizon: Any = None) -> Solution:
+    """The shortest duration in which the move can be made within `bound`. Of the horizon, only t0 is used.
+
+    Every duration below the enclosure has been excluded.
+
+    Raises `Infeasible` where it can show that no duration works. Otherwise, at `max_horizon`, `NotCertified`
+    says how far durations were excluded.
+    """
+    check_options(problem, rtol)
+    limit, longest = problem._bound_for_call(bound), math.inf
+    if max_horizon is not None and (longest := float(problem._reader.scalar("max_horizon", max_horizon).values)) <= 0:
+        raise InvalidProblem(f"'max_horizon' is {longest:g}; give a positive duration")
+    with solving("shortest duration") as effort:
+        witness = first_witness(problem)
+        if witness is None:
+            return Solution(_already_there(problem, limit))
+        return Solution(_March(problem, limit, rtol, effort).record(witness, longest))
+
+
+class _March:
+    def __init__(self, problem: Problem, limit: Table, rtol: float, effort: Effort) -> None:
+        self._problem, self._limit, self._bound = problem, limit, float(limit.values)
+        self._rtol, self._effort = rtol, effort
+        self._exclusions = Exclusions(problem, self._bound, rtol / 16)
+        self._used: list[Witness] = []
+
+    def record(self, first: Witness, longest: float) -> Record:
+        stretch, witnesses, stalls = Stretch(0.0), [first], 0
+        for step in range(_STEPS):
+            before, far = stretch, longest if math.isfinite(longest) else _FAR * self._exclusions.scale
+            for witness in witnesses:
+                stretch = self._advanced(witness, stretch, far)
+            if stretch.low >= far or step >= 6 or stalls:
+                self._check_never(stretch.low)
+            if stretch.low >= far:
+                raise OutOfReach(f"every duration up to {far:.6g} is too short; try a larger bound or max_horizon")
+            if stretch.low == 0:
+                raise OutOfReach("no duration could be excluded; a free initial entry may let the move take no time")
+            sharp = stretch.high - stretch.low <= self._rtol * stretch.low / 2
+            duration = (stretch.low + stretch.high) / 2 if sharp else stretch.low
+            probe = _probed(self._problem._over(duration), self._bound)
+            stalls = stalls + 1 if stretch.low <= before.low * (1 + 1e-15) else 0
+            if (stalls or not probe.infeasible(self._bound)) and (record := self._finished(probe, stretch, duration)):
+                return record
+            probe = _sharpest(probe, self._bound) if stalls else probe
+            if stalls > 2 or probe.costate is None:
+                break
+            witnesses = [witness_of(self._problem, probe.costate, False)]
+            if (step >= 5 or stalls) and self._exclusions.may_run_backward(duration):
+                witnesses.append(witness_of(self._problem, probe.costate, True))
+        raise self._effort.too_wide(self._rtol)
+
+    def _advanced(self, witness: Witness, stretch: Stretch, far: float) -> Stretch:
+        further = self._exclusions.advance(witness, stretch.low, far)
+        self._effort.offer(Bounds(further.low, math.inf))
+        if further.low <= stretch.low:
+            return stretch
+        self._used.append(witness._replace(reach=further.low))
+        return further
+
+    def _finished(self, probe: _Probe, stretch: Stretch, duration: float) -> Record | None:
+        """The answer, if the move is feasible within the tolerance of what is excluded."""
+        bound, high = self._bound, duration
+        notes: tuple[str, ...] = ()
+        if probe.least is None or not probe.least.value <= bound * (1 + 1e-6):
+            return None
+        if not probe.least.bounds.high <= bound:
+            high = stretch.low * (1 + 0.9 * self._rtol)
+            later = _probed(self._problem._over(high), bound)
+            if later.least is None or not later.least.bounds.high <= bound:
+                touches = (probe := _sharpest(probe, bound)).least and probe.least.value <= bound * (1 + _TOUCH)
+                if not (touches and stretch.high <= high):
+                    return None
+                notes = (_ONLY_JUST,)
+            elif probe.least.bounds.low > bound * (1 + _TOUCH):
+                probe, duration = later, high
+        self._effort.offer(Bounds(0.0, high))
+        record = _at_the_bound(probe, self._limit)
+        return replace(
+            record,
+            question="min_time",
+            value=duration,
+            enclosure=(stretch.low, high),
+            rtol=self._rtol,
+            notes=record.notes + notes,
+            exclusions=tuple(self._used),
+        )
+
+    def _check_never(self, low: float) -> None:
+        """Raises `Infeasible` if every duration from `low` on can be excluded too."""
+        start = f"no duration is long enough at bound {self._bound:.15g}"
+        if self._exclusions.is_constant and self._modes.one_way(self._bound):
+            raise Infeasible(f"{start}: the inputs cannot drive the plant toward the target; widen the limits")
+        for words, enough, exclusions, witness, endless in self._obstacles:
+            if exclusions.advance(witness, min(low, endless / 2), endless).low >= endless:
+                remedy = f"a bound of {rounded_up(enough)} would do" if enough else "change the ends or the bound"
+                raise Infeasible(f"{start}: {words}; {remedy}", enough)
+
+    @cached_property
+    def _modes(self) -> Modes:
+        return Modes(self._problem)
+
+    @cached_property
+    def _obstacles(self) -> list[tuple[str, float | None, Exclusions, Witness, float]]:
+        return list(self._find_obstacles()) if self._exclusions.is_constant else []
+
+    def _find_obstacles(self) -> Iterator[tuple[str, float | None, Exclusions, Witness, float]]:
+        """The groups of modes that fall short even on an endless horizon, by more than their rounding."""
+        bound = self._bound * (1 + 1e-9)
+        for problem, words, is_whole in self._modes.groups():
+            with suppress(OutOfReach):
+                probe = _probed(problem, bound)
+                if probe.infeasible(bound) and probe.costate:
+                    symmetric = not probe.bases.shape or probe.bases.shape.symmetric
+                    enough = probe.least.value * (1 + 1e-9) if probe.least and is_whole and symmetric else None
+                    witness = witness_of(problem, probe.costate, False)
+                    yield words, enough, Exclusions(problem, bound, 1e-6), witness, problem._duration
+
+
+def _probed(problem: Problem, bound: float) -> _Probe:
+    bases = Bases(problem)
+    try:
+        return _with_costate(bases, find_critical(bases, RTOL, Effort("critical bound"), about=bound))
+    except Unreachable as error:
+        if error._costate is None:
+            raise
+        return _Probe(bases, None, error._costate)
+
+
+def _with_costate(bases: Bases, least: Critical) -> _Probe:
+    return _Probe(bases, least, least.reduced.costate(least.candidate.dual.p) if least.candidate else None)
+
+
+def _sharpest(probe: _Probe, bound: float) -> _Probe:
+    if probe.least is None or is_best(probe.least.reduced):
+        return probe
+    reduced = probe.bases.best(for_rays=True).about_the_middle(bound)
+    return _with_costate(probe.bases, solve_ray(probe.bases.problem, reduced, RTOL))
+
+
+def _at_the_bound(probe: _Probe, limit: Table) -> Record:
+    """The critical control as one in the box at the bound, which is the same box to rounding."""
+    least, bound, problem = probe.least, float(limit.values), probe.bases.problem
+    assert least is not None
+    if (shape := probe.bases.shape) and not shape.symmetric and len(problem.inputs) > 1:
+        with suppress(InvalidProblem, Unreachable, OutOfReach):  # so that an input with slack rests near zero
+            about_zero = find_critical(probe.bases, RTOL, Effort("critical bound"))
+            least = about_zero if abs(about_zero.value / bound - 1) < 1e-11 else least
+    record = critical.record(problem, least, RTOL)
+    control = record.control if least.value > bound * (1 - 1e-11) else least.reduced.control(least.steps_at(bound))
+    return replace(record, bound=limit, control=control, critical_bound=None, interior=None)
+
+
+def _already_there(problem: Problem, limit: Table) -> Record:
+    n, m = len(problem.states), len(problem.inputs)
+    nothing = [Series(np.array([0.0, 1.0]), np.zeros((count, 1, TERMS))) for count in (m, n)]
+    control = (Arcs(np.zeros(0), np.zeros(0), np.array([OFF])),) * m
+    costate = Costate(("0",) * n, ("0",) * n)
+    return Record(
+        problem._over(0.0),
+        "min_time",
+        0.0,
+        (0.0, 0.0),
+        limit,
+        control,
+        costate,
+        True,
+        None,
+        RTOL,
+        DOUBLE_BITS,
+        series=(nothing[0], nothing[1]),
+    )

@@ -1,0 +1,55 @@
+"""The control of least fuel that makes a move."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._model.problem import Problem
+from .._model.solution import Solution
+from .._moments.resolve import resolved
+from .._stages.costs import dual_bound, priced
+from .._stages.fuel import Fuel, least_fuel
+from .._stages.quadrature import Nodes
+from .bases import Bases
+from .common import RTOL, check_options, solving
+from .feasible import Attempt, Setting, cheapest, record_of
+
+
+def min_fuel(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
+    """The control within `bound` that makes the move with the least integral of the sum of `abs(u)`.
+
+    Each input is at a limit or off. Where many controls are optimal, one of that kind is chosen. The enclosure
+    is as for `min_energy`.
+
+    Raises `Infeasible`, with the bound that would do, if this one is too small.
+    """
+    check_options(problem, rtol)
+    limit = problem._bound_for_call(bound)
+    with solving("least fuel") as effort:
+        bases = fuel_bases(problem)
+
+        def attempt(setting: Setting) -> Attempt:
+            reduced, interior = setting.reduced, setting.interior
+            assert interior is not None
+            fuel, roomy = Fuel(reduced, setting.bound), Nodes(reduced, reduced.steps(interior.control))
+            known, p = roomy.integral(np.abs(roomy.control(interior.bound))), np.zeros(reduced.k)
+            found = priced(fuel, p, fuel.arcs(p), setting.slack, interior) if not reduced.d.any() else None
+            if found is None or found.value:
+                p, steps = least_fuel(fuel, known, min(rtol, RTOL) / 4)
+                found = priced(fuel, p, steps, setting.slack, interior)
+            record = record_of(bases, "min_fuel", setting, found)
+            return Attempt(record, lambda bound: problem._duration * dual_bound(Fuel(reduced, bound), p))
+
+        return Solution(cheapest(bases, limit, rtol, effort, attempt))
+
+
+def fuel_bases(problem: Problem) -> Bases:
+    """Bases with a knot wherever a limit crosses zero, since the cost has a kink there."""
+    bases = Bases(problem)
+    if (shape := bases.shape) and problem._box.varies and shape.excludes_zero:
+        found = resolved(lambda t: np.moveaxis(np.concatenate(problem._box.at(t)), 0, -1), shape.edges)
+        zeros = np.concatenate([found.zeros(column) for column in range(2 * len(problem.inputs))])
+        shape.edges, shape.knots = np.union1d(shape.edges, zeros), np.union1d(shape.knots, zeros)
+    return bases

@@ -1,0 +1,90 @@
+"""The certificate for a cost on a feasible move. A new cost is one more class with the methods of `Cost`."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._model.arrays import EPS, Array
+from .._model.record import Interior
+from .._moments.copies import combined
+from .certificate import Bounds, excess
+from .quadrature import Nodes
+from .reduced import Reduced
+from .zonoid import Steps
+
+
+class Cost(Protocol):
+    """The integral over [0, 1] of a convex function of each input, in the box at `bound`."""
+
+    reduced: Reduced
+    bound: float
+
+    def arcs(self, p: Array) -> Steps:
+        """The control that makes `s u - cost` largest at every time, for s = G'p."""
+
+    def control(self, nodes: Nodes, p: Array) -> Array: ...
+
+    def density(self, nodes: Nodes, u: Array) -> Array: ...
+
+    def rise(self, nodes: Nodes, u: Array, size: float) -> float:
+        """The most that the cost can grow when the control changes by `size` in L2."""
+
+
+class Priced(NamedTuple):
+    """A multiplier and a control, with the control's cost and the bounds on the least, on the horizon [0, 1]."""
+
+    p: Array
+    steps: Steps
+    value: float
+    bounds: Bounds
+
+
+def dual_bound(cost: Cost, p: Array) -> float:
+    """Every feasible u has `integral s u = p . d`, so it costs at least `p . d - max integral (s u - cost)`."""
+    reduced, nodes = cost.reduced, Nodes(cost.reduced, cost.arcs(p))
+    u = cost.control(nodes, p)
+    spent = nodes.integral(cost.density(nodes, u))
+    error = np.abs(p) @ (reduced.d_error + EPS * np.abs(reduced.d) + nodes.error(u, cost.bound)) + 8 * EPS * spent
+    return float(spent + p @ (reduced.d - nodes.moments(u)) - error)
+
+
+class Slack:
+    """What an interior control is good for: mixed into a control that is slightly outside, it brings that in."""
+
+    def __init__(self, rays: Reduced, interior: Interior | None, bound: float, widest: float) -> None:
+        self.rays, self._widest, self._room = rays, widest, 0.0
+        self.unbounded = math.isinf(bound)
+        if interior is not None and interior.bound <= bound:
+            self._room = -interior.bound * excess(rays, rays.steps(interior.control), interior.bound)
+
+    def correction(self, residual: Array, error: Array) -> tuple[float, float]:
+        """The peak, in half widths of the box at bound 1, and the L2 norm, of a change that removes a residual."""
+        residual, error = residual @ self.rays.mix, combined(error, self.rays.mix)
+        peak = self.rays.zonoid.peak(residual) + self.rays.zonoid.spread(error) if self.rays.k else 0.0
+        return 1.01 * peak, 1.01 * self._widest * float(np.linalg.norm(np.abs(residual) + error))
+
+    def share(self, outside: float) -> float:
+        """How much of the interior control it takes. NaN if that has no room."""
+        if self.unbounded or outside == 0:
+            return 0.0
+        return outside / (outside + self._room) if self._room > 0 else math.nan
+
+
+def priced(cost: Cost, p: Array, steps: Steps, slack: Slack, interior: Interior | None) -> Priced:
+    """Above: the control is made exactly feasible, and then mixed with the interior one to be in the box."""
+    reduced, nodes = cost.reduced, Nodes(cost.reduced, steps)
+    u = cost.control(nodes, p)
+    value = nodes.integral(cost.density(nodes, u))
+    error = reduced.d_error + EPS * np.abs(reduced.d) + nodes.error(u, cost.bound)
+    outside, size = slack.correction(reduced.d - nodes.moments(u), error)
+    high = value * (1 + 8 * EPS) + cost.rise(nodes, u, size)
+    if (share := slack.share(outside)) and interior is not None:
+        roomy = Nodes(reduced, reduced.steps(interior.control))
+        share *= max(1.000001 * roomy.integral(cost.density(roomy, roomy.control(interior.bound))) - value, 0)
+    if np.abs(steps.level[np.isfinite(steps.level)]).max(initial=0) > 1:
+        high = math.inf
+    bounds = Bounds.checked(dual_bound(cost, p), high + share)
+    return Priced(p, steps, bounds.clip(value), bounds)

@@ -1,0 +1,113 @@
+"""Least energy with a weight on each input: the control is the switching function, cut off at the limits."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.arrays import EPS, Array
+from .._model.control import FREE
+from .._model.legendre import TERMS
+from .._model.work import tick
+from .quadrature import Nodes, limit_series, overlaid, plain
+from .reduced import Reduced
+from .roots import sign_pattern
+from .zonoid import Steps, Zonoid
+
+_ITERATIONS = 300
+
+
+class Energy:
+    """Half the integral of `weights u^2`. The bound may be infinite."""
+
+    def __init__(self, reduced: Reduced, bound: float, weights: Array) -> None:
+        self.reduced, self.bound, self.weights = reduced, bound, weights
+        if math.isfinite(bound):
+            # The junctions are the roots of s / weight less a limit: a switching function with one more row.
+            zonoid, count = reduced.zonoid, reduced.zonoid.count
+            G = reduced.moments.G.reshape(count, TERMS, reduced.k) / weights[zonoid.owner, None, None]
+            H = np.concatenate([np.tile(G, (2, 1, 1)), bound * limit_series(reduced).reshape(-1, TERMS, 1)], 2)
+            knots = np.append(0, [] if reduced.moments.knots is None else reduced.moments.knots)
+            first = np.tile(np.isin(reduced.moments.edges[:-1], knots), 2 * reduced.inputs)
+            rest = np.repeat([1.0, -1.0], count)
+            self._crossings = Zonoid(H, np.tile(zonoid.width, 2), first, rest, np.tile(zonoid.owner, 2))
+
+    def arcs(self, p: Array) -> Steps:
+        count = self.reduced.zonoid.count
+        if math.isinf(self.bound):
+            starts = np.arange(0, count, self.reduced.panels)
+            return Steps(starts, np.full(len(starts), -1.0), np.full(len(starts), FREE))
+        signs = sign_pattern(self._crossings, np.append(p, -1.0))
+        above = signs.only(signs.segment >= count)
+        steps, over_upper = overlaid(signs.only(signs.segment < count), above._replace(segment=above.segment - count))
+        levels = np.where(over_upper > 0, 1.0, np.where(steps.level < 0, -1.0, FREE))
+        return plain(self.reduced, steps._replace(level=levels), 4 * EPS)
+
+    def control(self, nodes: Nodes, p: Array) -> Array:
+        return nodes.control(self.bound, lambda: nodes.G @ p / self.weights[nodes.owner, None])
+
+    def density(self, nodes: Nodes, u: Array) -> Array:
+        return self.weights[nodes.owner, None] * u * u / 2
+
+    def rise(self, nodes: Nodes, u: Array, size: float) -> float:
+        slope = math.sqrt(nodes.integral((self.weights[nodes.owner, None] * u) ** 2))
+        return size * (slope + self.weights.max() * size / 2)
+
+
+class _Point(NamedTuple):
+    p: Array
+    steps: Steps
+    dual: float
+    unmet: Array  # the dual's gradient
+    curvature: Array
+    blur: Array  # the rounding in `unmet`
+
+
+def _at(energy: Energy, p: Array, steps: Steps | None = None) -> _Point:
+    steps = steps or energy.arcs(p)
+    nodes = Nodes(energy.reduced, steps)
+    u = energy.control(nodes, p)
+    unmet = energy.reduced.d - nodes.moments(u)
+    weights = (nodes.weights * (nodes.level == FREE) / energy.weights[nodes.owner, None]).ravel()
+    G = nodes.G.reshape(len(weights), len(p))
+    blur = EPS * (np.abs(nodes.weights * u).ravel() @ np.abs(G) + np.abs(energy.reduced.d))
+    return _Point(p, steps, nodes.integral(energy.density(nodes, u)) + p @ unmet, unmet, G.T * weights @ G, blur)
+
+
+def least_energy(energy: Energy, critical: Array | None = None, margin: float = 1.0) -> tuple[Array, Steps]:
+    """Newton's method on the dual, which is smooth and concave, from the control that ignores the limits.
+
+    As the bound falls to within `margin` of the critical one, p grows like the `critical` multiplier over the
+    square root of the margin. Starting there saves the many steps that it would take to get that far.
+    """
+    reduced = energy.reduced
+    unlimited = _at(Energy(reduced, math.inf, energy.weights), np.zeros(reduced.k))
+    start = np.linalg.solve(unlimited.curvature, reduced.d)
+    point = _at(energy, start)
+    if critical is not None and margin < 1e-2:
+        along = critical * np.linalg.norm(start) / np.linalg.norm(critical) / math.sqrt(max(margin, EPS))
+        point = max([point, *(_at(energy, start + share * along) for share in (0.03, 0.3))], key=lambda x: x.dual)
+    damping = 1e-3
+    for _ in range(_ITERATIONS):
+        tick("solving for the junctions")
+        size = np.linalg.norm(point.unmet)
+        if not size > 2 * np.linalg.norm(point.blur):
+            break
+        # The damping is in proportion to what is unmet, so it fades as fast as Newton's method converges.
+        reach = np.linalg.norm(unlimited.curvature @ point.p) + np.linalg.norm(reduced.d) + size
+        step = np.linalg.solve(point.curvature + damping * size / reach * unlimited.curvature, point.unmet)
+        trial, promised = _at(energy, point.p + step), point.unmet @ step
+        if promised <= 16 * np.abs(point.p) @ point.blur:  # too near the top to see it rise, so go by the gradient
+            gain = 1 - np.linalg.norm(trial.unmet) / size
+            if gain < 0.2 and size < 1e3 * np.linalg.norm(point.blur):
+                point = trial if gain > 0 else point
+                break
+        else:
+            gain = (trial.dual - point.dual) / promised
+        if gain > 0.01:
+            point, damping = trial, damping / 5 if gain > 0.35 else damping * 2
+        elif (damping := max(damping * 10, 1e-2)) > 1e12:
+            break
+    return point.p, plain(reduced, point.steps)
