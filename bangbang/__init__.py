@@ -6,41 +6,56 @@ from typing import TYPE_CHECKING, Any
 from ._model.errors import BangBangError, Infeasible, InvalidProblem, NotCertified, Unreachable
 
 if TYPE_CHECKING:
+    from . import symbolic as symbolic  # not in __all__, where `import *` would load SymPy
     from ._files.problems import load
     from ._model.problem import Problem
     from ._model.solution import Solution
     from ._solvers.critical import critical
+    from ._solvers.direct import GridSolution, direct
     from ._solvers.gap import best_approximation
+    from ._solvers.splitting import SplittingRun, douglas_rachford, peaceman_rachford
     from ._solvers.verify import verify
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BangBangError",
+    "GridSolution",
     "Infeasible",
     "InvalidProblem",
     "NotCertified",
     "Problem",
     "Solution",
+    "SplittingRun",
     "Unreachable",
     "best_approximation",
     "critical",
+    "direct",
+    "douglas_rachford",
     "load",
+    "peaceman_rachford",
     "verify",
 ]
 
 # Loaded on first use, so that `bangbang --help` does not wait for SciPy.
 _HOMES = {
+    "GridSolution": "_solvers.direct",
     "Problem": "_model.problem",
     "Solution": "_model.solution",
+    "SplittingRun": "_solvers.splitting",
     "best_approximation": "_solvers.gap",
     "critical": "_solvers.critical",
+    "direct": "_solvers.direct",
+    "douglas_rachford": "_solvers.splitting",
     "load": "_files.problems",
+    "peaceman_rachford": "_solvers.splitting",
     "verify": "_solvers.verify",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "symbolic":
+        return import_module(".symbolic", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module 'bangbang' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
@@ -48,4 +63,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted([*__all__, "symbolic"])
