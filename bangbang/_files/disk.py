@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import secrets
 import shutil
 import tomllib
@@ -15,6 +16,7 @@ from typing import IO, Any
 
 from .._model import limits
 from .._model.errors import InvalidProblem, shown
+from . import text
 
 PathLike = str | os.PathLike[str]
 
@@ -39,29 +41,56 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    try:
-        return read_bytes(path).decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise InvalidProblem(f"{path}: is not UTF-8 text; save it as UTF-8") from None
+    """The text, with plain line ends. A byte that is not Unicode stays in it as a lone surrogate."""
+    return text.decoded(path, read_bytes(path))
 
 
 def read_keys(path: Path) -> dict[str, Any]:
     """The keys of a TOML or JSON file. Decimals stay as they were typed."""
-    text = read_text(path)
-    form = "JSON" if path.suffix.lower() == ".json" or text.lstrip().startswith("{") else "TOML"
+    source = read_text(path)
+    form = "JSON" if path.suffix.lower() == ".json" or source.lstrip().startswith(("{", "//")) else "TOML"
+    if form == "JSON" and not source.strip():
+        raise InvalidProblem(f"{path}: is empty; save or export it again")
+    source = text.without_legacy_bytes(path, source, form)
+    too_deep = f"{path}: nests too deeply, over {limits.FILE_DEPTH} levels; a matrix is a list of rows"
     try:
-        if form == "JSON":
-            keys = json.loads(text, parse_float=_decimal, object_pairs_hook=_without_repeats)
-        else:
-            keys = tomllib.loads(text, parse_float=_decimal)
+        try:
+            keys = _parsed(source, form)
+        except ValueError:
+            keys = _parsed(text.tidied(source, form), form)
     except RecursionError:
-        raise InvalidProblem(f"{path}: nests too deeply; a matrix is a list of rows") from None
+        raise InvalidProblem(too_deep) from None
     except (ValueError, ArithmeticError) as error:
-        remedy = 'correct it there, and put formulas and words in quotes, like "1/3" and "free"'
-        raise InvalidProblem(f"{path}: is not valid {form}: {error}; {remedy}") from None
+        remedy = (
+            'use decimal points, and put formulas, words and MATLAB matrices in quotes: "1/3", "free", "[0 1; 0 0]"'
+        )
+        remedy = "keep one of them" if "given twice" in str(error) or "overwrite" in str(error) else remedy
+        raise InvalidProblem(f"{path}: is not valid {form}: {error}{_quoted(source, error)}; {remedy}") from None
     if not isinstance(keys, dict):
         raise InvalidProblem(f"{path}: holds no keys; write it as a table of keys such as A, B and horizon")
+    if not _shallow(keys, limits.FILE_DEPTH):
+        raise InvalidProblem(too_deep)
     return keys
+
+
+def _parsed(source: str, form: str) -> Any:
+    if form == "JSON":
+        return json.loads(source, parse_float=_decimal, object_pairs_hook=_without_repeats)
+    return tomllib.loads(source, parse_float=_decimal)
+
+
+def _quoted(source: str, error: Exception) -> str:
+    """The part of the file that a parser's message points to."""
+    place = re.search(r"line (\d+),? column (\d+)", str(error))
+    if not place:
+        return ""
+    line = source.split("\n")[int(place[1]) - 1]
+    return f", at {shown(line[max(0, int(place[2]) - 30) :].strip())}"
+
+
+def _shallow(value: Any, levels: int) -> bool:
+    entries = value.values() if isinstance(value, dict) else value
+    return levels > 0 and all(_shallow(entry, levels - 1) for entry in entries if isinstance(entry, list | dict))
 
 
 def _decimal(text: str) -> float | Decimal:

@@ -14,3 +14,5 @@ EXPRESSION_DEPTH = 200
 NUMBER_BITS = 40_000  # numerator or denominator of an exact number
 
 FILE_BYTES = 64 * 2**20
+FILE_DEPTH = 16  # lists and tables within each other
+ROWS = 1_000_000  # times in a guess, or samples in an export

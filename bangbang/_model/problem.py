@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from . import boundary, checks, expression
+from . import boundary, checks, expression, forms
 from .arrays import Array, frozen
 from .errors import InvalidProblem, counted, shown, suggestion
 from .table import Reader, Table
@@ -55,6 +55,8 @@ class Problem:
     ) -> None:
         given = {key: value for key, value in locals().items() if key in KEYS and value is not None}
         refuse_unknown(unknown)
+        given = forms.normalised(given)
+        name, states, inputs, parameters = map(given.get, ("name", "states", "inputs", "parameters"))
         if not isinstance(name, str | None):
             raise InvalidProblem(f"'name' is {shown(name)}; give it as text")
         reader = Reader(parameters)
