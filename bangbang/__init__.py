@@ -7,10 +7,12 @@ from ._model.errors import BangBangError, Infeasible, InvalidProblem, NotCertifi
 
 if TYPE_CHECKING:
     from ._files.problems import load
+    from ._files.solutions import load_solution
     from ._model.problem import Problem
     from ._model.solution import Solution
     from ._solvers.critical import critical
     from ._solvers.gap import best_approximation
+    from ._solvers.refine import refine
     from ._solvers.verify import verify
 
 __version__ = "0.1.0"
@@ -26,6 +28,8 @@ __all__ = [
     "best_approximation",
     "critical",
     "load",
+    "load_solution",
+    "refine",
     "verify",
 ]
 
@@ -36,6 +40,8 @@ _HOMES = {
     "best_approximation": "_solvers.gap",
     "critical": "_solvers.critical",
     "load": "_files.problems",
+    "load_solution": "_files.solutions",
+    "refine": "_solvers.refine",
     "verify": "_solvers.verify",
 }
 

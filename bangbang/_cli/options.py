@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import json
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,14 +38,18 @@ def solving_command(commands: Any, name: str, about: str, digits: bool = False) 
     if digits:
         parser.add_argument("--digits", type=int, metavar="N", help="give N digits, up to 1000, with a proof")
     parser.add_argument("--json", action="store_true", help="print the solution as JSON, not the report")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write the control and the states as a table")
+    parser.add_argument("--dt", metavar="PERIOD", help="with --csv: the control's mean over each sample period")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write a figure: .png, .svg or .pdf")
     return parser
 
 
 def read_problem(options: argparse.Namespace) -> Problem:
-    from .._files.problems import load
+    from .._files.problems import load_with_sources
 
-    problem = load(options.file)
+    with plain_warnings():
+        problem, sources = load_with_sources(options.file)
+    refuse_overwriting(options, sources)
     changes: dict[str, Any] = {}
     for setting in options.set:
         name, equals, value = (part.strip() for part in setting.partition("="))
@@ -57,22 +66,53 @@ def read_problem(options: argparse.Namespace) -> Problem:
     return problem.replace(**changes) if changes else problem
 
 
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Prints a reader's warnings as one line each."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UnicodeWarning)
+        yield
+    for warning in caught:
+        print(f"bangbang: {warning.message}", file=sys.stderr)
+
+
+def _outputs(options: argparse.Namespace) -> dict[str, Path]:
+    return {f"--{name}": path for name in ("csv", "plot") if (path := getattr(options, name, None)) is not None}
+
+
+def refuse_overwriting(options: argparse.Namespace, inputs: Iterable[Path]) -> None:
+    for source, (flag, path) in product(inputs, _outputs(options).items()):
+        if os.path.isfile(path) and os.path.isfile(source) and path.samefile(source):
+            raise InvalidProblem(f"{flag} {path} would overwrite an input of this run; choose another name")
+
+
 def check_outputs(options: argparse.Namespace) -> None:
     """Refuses an output that could not be written, before the work and not after it."""
-    if options.plot is not None:
+    outputs = _outputs(options)
+    if "--plot" in outputs:
         from .._plots.figures import figure_format
 
         figure_format(options.plot)
-        if not options.plot.parent.is_dir():
-            raise InvalidProblem(f"--plot: there is no folder {options.plot.parent}; make it, or choose another")
+    for flag, path in outputs.items():
+        if not os.path.isdir(path.parent):
+            raise InvalidProblem(f"{flag}: there is no folder {path.parent}; make it, or choose another")
+        if os.path.isdir(path):
+            raise InvalidProblem(f"{flag}: {path} is a folder; give a file name")
+    if len({os.path.realpath(path) for path in outputs.values()}) < len(outputs):
+        raise InvalidProblem("--csv and --plot name the same file; give each its own")
+    if getattr(options, "dt", None) is not None and "--csv" not in outputs:
+        raise InvalidProblem("--dt is the period of the table that --csv writes; add --csv FILE")
 
 
 def show(solution: Solution, options: argparse.Namespace) -> None:
-    print(json.dumps(solution.to_dict(), indent=1) if options.json else solution)
+    from .._files import exports
+
+    held = None if options.dt is None else solution.sampled(options.dt)
+    if options.csv is not None:
+        exports.write_csv(solution, options.csv, held)
+    if options.json:
+        print(exports.json_text(solution, held))
+    else:
+        print(solution if held is None else f"{solution}\n\n{exports.sampling_report(solution, held)}")
     if options.plot is not None:
-        from matplotlib.figure import Figure
-
-        from .._plots.figures import save
-        from .._plots.solution import draw
-
-        save(draw(solution, Figure()), options.plot)
+        solution.save(options.plot)

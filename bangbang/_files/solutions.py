@@ -16,17 +16,26 @@ from .._model.control import Arcs, Costate
 from .._model.errors import InvalidProblem, shown
 from .._model.problem import Problem, from_keys
 from .._model.record import QUESTIONS, Number, Record
+from .._model.refinement import Refinement
 from .._model.solution import Solution
 from .._model.table import Reader
+from .disk import PathLike, as_path, read_keys
 from .problems import FORMAT, check_format
+
+_CHANGES = ("moved", "added", "dropped")
 
 
 def to_dict(solution: Solution) -> dict[str, Any]:
     record = solution._record
     t0, tf = record.problem._exact_horizon
+    grain = Fraction(2) ** (math.frexp(tf - t0)[1] - 96)  # coarser than two doubles, so it survives being read back
+
+    def lost(coarse: float, fine: float, time: float) -> float:
+        return float(round((t0 + (tf - t0) * (Fraction(coarse) + Fraction(fine)) - Fraction(time)) / grain) * grain)
+
     corrections = [
         [
-            0.0 if record.digits else float(t0 + (tf - t0) * (Fraction(coarse) + Fraction(fine)) - Fraction(time))
+            0.0 if record.digits else lost(coarse, fine, time)
             for coarse, fine, time in zip(arcs.coarse.tolist(), arcs.fine.tolist(), times.tolist(), strict=True)
         ]
         for arcs, times in zip(record.control, record.times, strict=True)
@@ -51,8 +60,14 @@ def to_dict(solution: Solution) -> dict[str, Any]:
         "rtol": record.rtol,
         "digits": record.digits,
         "bits": record.bits,
+        **({"refinement": _refinement_keys(solution.refinement)} if solution.refinement else {}),
         "problem": record.problem.to_dict(),
     }
+
+
+def _refinement_keys(refinement: Refinement) -> dict[str, Any]:
+    numbers = {key: _plain(getattr(refinement, key)) for key in ("guess_peak", "guess_miss", *_CHANGES)}
+    return {"used": refinement.used, "flipped": list(refinement.flipped), **numbers}
 
 
 def _plain(value: Any) -> Any:
@@ -62,6 +77,17 @@ def _plain(value: Any) -> Any:
     if value is None:
         return None
     return str(value) if isinstance(value, Decimal) or not math.isfinite(value) else float(value)
+
+
+def load_solution(path: PathLike) -> Solution:
+    """The solution that `save` or `--json` wrote. It is taken at its word; `verify` checks it."""
+    file = as_path(path)
+    keys = read_keys(file)
+    try:
+        record = from_dict(keys)
+        return Solution(record, _Saved(keys).refinement(record.problem) if "refinement" in keys else None)
+    except InvalidProblem as error:
+        raise InvalidProblem(f"{file}: {error}") from None
 
 
 def from_dict(keys: Mapping[str, Any]) -> Record:
@@ -137,6 +163,21 @@ class _Saved:
     def per_input(self, key: str, problem: Problem, kind: type) -> tuple[Array, ...]:
         self.require(key, len(self.get(key, list)) == len(problem.inputs))
         return tuple(self.numbers(key, entries, kind) for entries in self._keys[key])
+
+    def refinement(self, problem: Problem) -> Refinement:
+        inner, m = _Saved(self.get("refinement", dict)), len(problem.inputs)
+        flipped, rows = inner.get("flipped", list), []
+        inner.require("flipped", len(flipped) == m and all(isinstance(one, bool) for one in flipped))
+        for key in _CHANGES:
+            lists = inner.get(key, list)
+            inner.require(key, len(lists) == m and all(isinstance(one, list) for one in lists))
+            each = [np.reshape([inner.numbers(key, pair, float, 2) for pair in one], (-1, 2)) for one in lists]
+            rows.append(tuple(map(frozen, each)))
+        miss = inner.get("guess_miss", list)
+        inner.numbers("guess_miss", [0 if x in ("inf", "-inf", "nan") else x for x in miss], float)
+        inner.require("guess_miss", len(miss) == len(problem._boundary.labels))
+        peak = None if inner.get("guess_peak", object) is None else float(inner.number("guess_peak", float))
+        return Refinement(inner.get("used", bool), peak, frozen(np.array(miss, float)), tuple(flipped), *rows)
 
     def arcs(self, problem: Problem, bound: float, times: Array, corrections: Array, levels: Array) -> Arcs:
         self.require("switch_times", len(levels) == len(times) + 1 == len(corrections) + 1)

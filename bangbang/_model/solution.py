@@ -18,7 +18,10 @@ from .work import OutOfReach, working
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .._files.disk import PathLike
     from .._stages.curves import Curves
+    from .._stages.sampling import Sampled
+    from .refinement import Refinement
 
 
 class Solution:
@@ -27,8 +30,8 @@ class Solution:
     The functions of time take a number, giving shape (m,) or (n,), or an array, giving time as the last axis.
     """
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, record: Record, refinement: Refinement | None = None) -> None:
+        self._record, self._refinement = record, refinement
 
     @property
     def problem(self) -> Problem:
@@ -93,6 +96,11 @@ class Solution:
         """Sentences on anything that the user should know before relying on the control."""
         return tuple(dict.fromkeys(self._record.notes + self._worked(lambda: self._curves.warnings)))
 
+    @property
+    def refinement(self) -> Refinement | None:
+        """From `refine`: what changed in the guess, and whether it was used."""
+        return self._refinement
+
     def u(self, t: ArrayLike) -> Array:
         """The control, which always lies in the box. At a switch it is the value that follows."""
         times, shape = self._times(t)
@@ -126,11 +134,37 @@ class Solution:
 
         return to_dict(self)
 
-    def plot(self) -> Figure:
-        """A figure of the control with its limits, the switching function and the states."""
+    def sampled(self, dt: Any) -> Sampled:
+        """`(t, u, miss)` for a controller of period `dt`: `u[:, j]` is the mean from `t[j]` to `t[j + 1]`."""
+        from .._stages.sampling import sampled
+
+        return self._worked(lambda: sampled(self, dt))
+
+    def to_csv(self, path: PathLike, dt: Any = None) -> Array:
+        """Writes the control and the states with both sides of every switch, or with `dt` the `sampled` control.
+
+        Returns the miss of the control that was written.
+        """
+        from .._files.exports import write_csv
+
+        held = None if dt is None else self.sampled(dt)
+        write_csv(self, path, held)
+        return self.miss if held is None else held.miss
+
+    def save(self, path: PathLike) -> None:
+        """Writes what the ending names: .json for `load_solution`, .csv, or a figure as .png, .svg or .pdf."""
+        from .._files.exports import save
+
+        save(self, path)
+
+    def plot(self, ax: Any = None) -> Figure:
+        """A figure of the control with its limits, the switching function and the states.
+
+        One Matplotlib axes in `ax` gets the control; two get the control and the states; three get all three.
+        """
         from .._plots.solution import plot
 
-        return plot(self)
+        return plot(self, ax)
 
     @cached_property
     def _curves(self) -> Curves:
@@ -163,7 +197,7 @@ class Solution:
         return values.reshape(len(values), *shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Solution, (self._record,)
+        return Solution, (self._record, self._refinement)
 
     def __repr__(self) -> str:
         switches = counted(sum(map(len, self.switch_times)), "switch", "switches")
@@ -171,6 +205,12 @@ class Solution:
         return f"<Solution of {self.question}: {self.value} (enclosure {high - low:.1e} wide), {switches}>"
 
     def __str__(self) -> str:
+        from .._files.changes import changes
         from .._files.report import report
 
-        return report(self)
+        return "\n\n".join([report(self), *changes(self)])
+
+    def _repr_html_(self) -> str:
+        from .._files.notebook import as_html
+
+        return as_html(self)

@@ -2,23 +2,44 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._model.arrays import Array
+from .._model.errors import InvalidProblem, shown
+from .._model.guess import box
 from .._model.solution import Solution
 from .figures import legend, literal
 
 _MOST_PANELS = 4  # more inputs than this share one panel
 
 
-def plot(solution: Solution) -> Figure:
-    """A figure that pyplot knows about, so that `plt.show()` and notebooks show it."""
-    import matplotlib.pyplot as plt
+def plot(solution: Solution, ax: Any = None) -> Figure:
+    """On the user's axes, or else on a figure that pyplot knows about, so that `plt.show()` and notebooks show it."""
+    if ax is None:
+        import matplotlib.pyplot as plt
 
-    return draw(solution, plt.figure())
+        return draw(solution, plt.figure())
+    panels = list(np.ravel(np.array(ax, object)))
+    if not (1 <= len(panels) <= 3 and all(isinstance(axes, Axes) for axes in panels)):
+        raise InvalidProblem(f"'ax' is {shown(ax)}; give one Matplotlib axes, or a list of two or three")
+    t = sample_times(solution)
+    draw_control(solution, panels[0], t, list(range(len(solution.problem.inputs))))
+    if len(panels) == 3:
+        _draw_switching(solution, panels[1], t)
+    if len(panels) > 1:
+        _draw_states(solution, panels[-1], t)
+    for axes in panels:  # the user's layout has left no room beside the axes
+        if beside := axes.get_legend():
+            beside.set_bbox_to_anchor(None)
+            beside.set_loc("best")
+            beside.set_frame_on(True)
+    panels[-1].set_xlabel(panels[-1].get_xlabel() or "time")
+    return panels[0].figure.figure
 
 
 def draw(solution: Solution, figure: Figure) -> Figure:
@@ -72,7 +93,8 @@ def draw_control(solution: Solution, axes: Axes, t: Array, inputs: list[int]) ->
         gap = solution.gap(t)[inputs[0]]
         entries.append((axes.plot(t, u[inputs[0]] + gap, "--", lw=1.2)[0], r"$u_A$, makes the move"))
         entries.append((axes.plot(t, gap, "-.", lw=1.2)[0], r"gap $v = u_A - u_B$"))
-    limits = [axes.axhline(sign * float(solution.bound), color="0.35", ls=":", lw=1) for sign in (-1, 1)]
+    edges = np.unique(np.vstack([side[inputs] for side in box(solution.problem, t)]), axis=0)
+    limits = axes.plot(t, float(solution.bound) * edges.T, color="0.35", ls=":", lw=1)
     legend(axes, [*entries, (limits[0], "limits")])
     axes.set_ylabel(literal(labels[inputs[0]]) if alone else "controls")
     axes.margins(y=0.12)

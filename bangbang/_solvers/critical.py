@@ -15,7 +15,7 @@ from .._stages.candidate import Candidate
 from .._stages.certificate import Bounds, critical_bounds, rest_bounds
 from .._stages.laws import Ray
 from .._stages.reduced import Reduced
-from .._stages.search import search
+from .._stages.search import Searcher, search
 from .._stages.zonoid import Steps
 from .common import RTOL, Bases, Effort, by_proof, check_options, solving, switching
 
@@ -53,14 +53,14 @@ def critical(problem: Problem, *, rtol: float = RTOL, digits: int | None = None)
         return Solution(by_proof(problem, None, rtol, digits, effort))
 
 
-def find_critical(bases: Bases, rtol: float, effort: Effort) -> Critical:
+def find_critical(bases: Bases, rtol: float, effort: Effort, search: Searcher = search) -> Critical:
     """The first result whose enclosure closes, or else the last."""
     for reduced in bases:
         size = math.hypot(*reduced.d.tolist())
         if size == 0:
             found = Critical(reduced, None, 0.0, rest_bounds(reduced))
         elif bases.is_last(reduced) or _promising(reduced, size, rtol):
-            found = _solved(reduced, size, rtol)
+            found = _solved(reduced, size, rtol, search)
         else:
             continue
         effort.offer(found.bounds)
@@ -74,9 +74,9 @@ def _promising(reduced: Reduced, size: float, rtol: float) -> bool:
     return reduced.zonoid.spread(reduced.basis_error + reduced.moments.d_error / size) < rtol
 
 
-def _solved(reduced: Reduced, size: float, rtol: float) -> Critical:
+def _solved(reduced: Reduced, size: float, rtol: float, search: Searcher) -> Critical:
     zonoid, ray = reduced.zonoid, Ray(np.zeros(reduced.k), reduced.d / size)
-    candidate = search(zonoid, ray, min(rtol, RTOL) / 2)
+    candidate = search(zonoid, ray, min(rtol, RTOL) / 2, None)
     value = size / (candidate.dual.p @ zonoid.moments(candidate.steps))
     bounds = critical_bounds(reduced, candidate.dual, candidate.steps, value)
     return Critical(reduced, candidate, bounds.clip(value), bounds)

@@ -16,7 +16,7 @@ from .._stages.candidate import Candidate
 from .._stages.certificate import Bounds, gap_bounds
 from .._stages.laws import Nearest
 from .._stages.reduced import Reduced
-from .._stages.search import search
+from .._stages.search import Searcher, search
 from .._stages.zonoid import Steps
 from .common import RTOL, Bases, Effort, by_proof, check_options, solving, switching
 from .critical import Critical, find_critical
@@ -61,7 +61,9 @@ def floor(problem: Problem, bound: float) -> float:
     return FLOOR * bound * math.sqrt(len(problem.inputs) * problem._duration)
 
 
-def find_gap(bases: Bases, least: Critical, bound: float, rtol: float, effort: Effort) -> Gap:
+def find_gap(
+    bases: Bases, least: Critical, bound: float, rtol: float, effort: Effort, search: Searcher = search
+) -> Gap:
     """The first result whose enclosure closes, or else the last."""
     problem = bases.problem
     if bound >= least.bounds.high:
@@ -69,7 +71,7 @@ def find_gap(bases: Bases, least: Critical, bound: float, rtol: float, effort: E
     for reduced in bases:
         if bound >= least.bounds.low * (1 - 1e-9) and reduced is not least.reduced:
             least = find_critical(bases, RTOL, Effort("critical bound"))
-        found = _solved(reduced, least, bound, rtol, problem)
+        found = _solved(reduced, least, bound, rtol, problem, search)
         effort.offer(found.bounds)
         if found.bounds.closed(rtol, floor(problem, bound)):
             break
@@ -81,7 +83,7 @@ def _scaled(least: Critical, bound: float) -> Steps:
     return least.steps._replace(level=least.steps.level * min(least.value / bound, 1.0))
 
 
-def _solved(reduced: Reduced, least: Critical, bound: float, rtol: float, problem: Problem) -> Gap:
+def _solved(reduced: Reduced, least: Critical, bound: float, rtol: float, problem: Problem, search: Searcher) -> Gap:
     root = math.sqrt(problem._duration)
     law, start = Nearest(reduced.d / bound, floor(problem, 1.0) / root / rtol), None
     if reduced is least.reduced:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -17,17 +18,21 @@ from .slack import axis_by_axis, in_layers
 from .switching import follow, polished, through_switches
 from .zonoid import Zonoid
 
+Searcher = Callable[[Zonoid, Law, float, Array | None], Candidate]
+
 _DEPTHS = (3e-4, 1e-7, 1e-9, 1e-11, 1e-13, 1e-14, 1e-14, 1e-14, 1e-14, 1e-14)
 _EXACT = 1e-13  # a search goes on to this whatever the tolerance, so that the switching times are exact too
 
 
-def search(zonoid: Zonoid, law: Law, tolerance: float, start: Array | None = None) -> Candidate:
+def search(
+    zonoid: Zonoid, law: Law, tolerance: float, start: Array | None = None, first: Iterable[Candidate] = ()
+) -> Candidate:
     """The best pair found, whose defect is below `tolerance` unless that cannot be had. `start` is a guess of p."""
     blur = zonoid.spread(zonoid.rounding(zonoid.resting()))
     goal = min(tolerance, max(_EXACT, blur))
     best = None
     try:
-        for candidate in _candidates(zonoid, law, tolerance, goal, start):
+        for candidate in chain(first, _candidates(zonoid, law, tolerance, goal, start)):
             best = candidate if best is None else better(best, candidate)
             if best.defect <= goal:
                 break
