@@ -7,7 +7,9 @@ from ._model.errors import BangBangError, Infeasible, InvalidProblem, NotCertifi
 
 if TYPE_CHECKING:
     from . import symbolic as symbolic  # not in __all__, where `import *` would load SymPy
+    from ._files.exports import save
     from ._files.problems import load
+    from ._files.solutions import load_solution
     from ._model.problem import Problem
     from ._model.solution import Solution
     from ._solvers.critical import critical
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from ._solvers.fastest import min_time
     from ._solvers.fuel import min_fuel
     from ._solvers.gap import best_approximation
+    from ._solvers.refine import refine
     from ._solvers.splitting import SplittingRun, douglas_rachford, peaceman_rachford
     from ._solvers.verify import verify
 
@@ -36,10 +39,13 @@ __all__ = [
     "direct",
     "douglas_rachford",
     "load",
+    "load_solution",
     "min_energy",
     "min_fuel",
     "min_time",
     "peaceman_rachford",
+    "refine",
+    "save",
     "solve",
     "verify",
 ]
@@ -58,8 +64,11 @@ _HOMES = {
     "min_energy": "_solvers.energy",
     "min_fuel": "_solvers.fuel",
     "min_time": "_solvers.fastest",
+    "save": "_files.exports",
     "solve": "_solvers.energy",
     "peaceman_rachford": "_solvers.splitting",
+    "load_solution": "_files.solutions",
+    "refine": "_solvers.refine",
     "verify": "_solvers.verify",
 }
 

@@ -54,12 +54,15 @@ def main():
         ours, theirs = np.transpose(list(pool.map(durations, range(options.moves), chunksize=10)))
     apart = np.abs(ours - theirs) / np.maximum(theirs, 1e-300)
     agree = apart <= 1e-7
-    for seed in np.flatnonzero(~agree):
+    # Where the start is the target, Ruckig plans a loop back to it, but no time at all is needed.
+    still = np.array([move(seed)[0] == move(seed)[1] for seed in range(options.moves)]) & (ours == 0) & ~agree
+    for seed in np.flatnonzero(~agree & ~still):
         print(f"seed {seed}: {move(seed)}: ours {ours[seed]!s}, Ruckig's {theirs[seed]!s}")
     print(
         f"{agree.sum()} of {len(agree)} agree to 1e-7; among those the largest difference is {apart[agree].max():.1e}"
     )
-    return int(not agree.all())
+    print(f"{still.sum()} start at their target: ours is 0, and Ruckig's is not")
+    return int(not (agree | still).all())
 
 
 if __name__ == "__main__":

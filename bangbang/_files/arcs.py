@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from fractions import Fraction
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from .._model.arrays import Array
 from .._model.box import level_of, within
-from .._model.control import FREE, OFF, Arcs
+from .._model.control import FREE, OFF, Arcs, Witness
 from .._model.problem import Problem
 from .._model.record import Interior, Record
 
@@ -19,10 +21,13 @@ _WORDS = {"upper": 1.0, "lower": -1.0, "free": FREE}
 def corrections(record: Record, i: int) -> list[float]:
     """What each switching time of an input lost in rounding to a double."""
     (t0, tf), arcs = record.problem._exact_horizon, record.control[i]
+    grain = Fraction(2) ** (math.frexp(tf - t0)[1] - 96)  # coarser than two doubles, so it survives being read back
+
+    def lost(coarse: float, fine: float, time: float) -> float:
+        return float(round((t0 + (tf - t0) * (Fraction(coarse) + Fraction(fine)) - Fraction(time)) / grain) * grain)
+
     parts = zip(arcs.coarse.tolist(), arcs.fine.tolist(), record.times[i].tolist(), strict=True)
-    return [
-        0.0 if record.digits else float(t0 + (tf - t0) * (Fraction(a) + Fraction(b)) - Fraction(t)) for a, b, t in parts
-    ]
+    return [0.0 if record.digits else lost(*part) for part in parts]
 
 
 def fractions(problem: Problem, times: Array, corrections: Array) -> tuple[Array, Array] | None:
@@ -90,3 +95,23 @@ def read_interior(saved: Any, inputs: int) -> Interior:
     if len(pairs) != inputs or not 0 < bound < np.inf:
         raise ValueError
     return Interior(bound, tuple(Arcs(times, 0 * times, levels) for times, levels in pairs))
+
+
+def saved_exclusions(witnesses: tuple[Witness, ...]) -> list[dict[str, Any]]:
+    return [
+        {"up_to": one.reach, "backward": one.backward, "multipliers": list(map(str, one.multipliers))}
+        for one in witnesses
+    ]
+
+
+def read_exclusions(saved: Any, problem: Problem) -> tuple[Witness, ...]:
+    """The inverse. Raises as `read_interior` does."""
+    witnesses = []
+    for one in saved:
+        count = problem._boundary.start.given.sum() if one["backward"] is True else len(problem._boundary.labels)
+        ratios = [re.fullmatch(r"(-?[0-9]+)(?:/([1-9][0-9]*))?", text) for text in one["multipliers"]]
+        numbers = [Fraction(int(ratio[1]), int(ratio[2] or 1)) for ratio in ratios if ratio]
+        if not (len(numbers) == len(ratios) == count and 0 < float(one["up_to"]) < math.inf):
+            raise ValueError
+        witnesses.append(Witness(np.array(numbers, object), one["backward"] is True, float(one["up_to"])))
+    return tuple(witnesses)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
-from decimal import Decimal
 
 import numpy as np
 
-from .._model.errors import counted
+from .._model.control import FREE, OFF
+from .._model.errors import counted, rounded_up
+from .._model.record import VALUES
 from .._model.solution import Solution
 
 _MOST_ROWS = 24
@@ -74,20 +75,11 @@ def _verdict(solution: Solution) -> str:
         lines.append("The move needs no control: the plant gets there by itself.")
     elif least is not None and solution.feasible:
         margin = f"a margin of {100 * max(bound / float(least) - 1, 0):.4g}%"
-        lines.append(f"The smallest bound that would do is {_rounded_up(least)}, so there is {margin}.")
+        lines.append(f"The smallest bound that would do is {rounded_up(least)}, so there is {margin}.")
     elif least is not None:
         more = f"{100 * (float(least) / bound - 1):.4g}% more"
-        lines.append(f"The smallest bound that would do is {_rounded_up(least)}, which is {more}.")
+        lines.append(f"The smallest bound that would do is {rounded_up(least)}, which is {more}.")
     return "\n".join(lines)
-
-
-def _rounded_up(bound: float | Decimal) -> str:
-    """To 9 digits, and high enough that typing it back in does make the move."""
-    above = Decimal(bound) * (1 + Decimal("1e-10"))
-    nearest = f"{float(bound):.9g}"
-    if abs(float(nearest) / float(bound) - 1) < 1e-15:
-        return nearest
-    return f"{float(above.quantize(Decimal(1).scaleb(above.adjusted() - 8), 'ROUND_UP')):.9g}"
 
 
 def _gap(solution: Solution) -> str:
@@ -97,14 +89,32 @@ def _gap(solution: Solution) -> str:
     return f"{_verdict(solution)}\n\nGap: {_answer(solution)}\n{meaning}"
 
 
-_VERDICTS = {"critical": _critical, "best_approximation": _gap}
+def _cost(solution: Solution) -> str:
+    answer = f"{VALUES[solution.question].capitalize()}: {_answer(solution)}"
+    return f"{_verdict(solution) if math.isfinite(solution.bound) else 'The control has no bound.'}\n\n{answer}"
+
+
+def _time(solution: Solution) -> str:
+    if not solution.value:
+        return "The plant is at the target already, so the shortest duration is 0."
+    return f"Shortest duration at bound {solution.bound:.15g}: {_answer(solution)}\n  Every shorter one was excluded."
+
+
+_VERDICTS = {
+    "critical": _critical,
+    "best_approximation": _gap,
+    "min_energy": _cost,
+    "min_fuel": _cost,
+    "min_time": _time,
+}
 
 
 def _inputs(solution: Solution) -> str:
     needs, rows = solution.input_bounds, [["input", "needs", ""]]
-    role = "sets the smallest bound" if solution.feasible else "is at its limits"
+    sizing = solution.feasible and solution.question in ("critical", "best_approximation")
+    role, most = ("sets the smallest bound", needs.max()) if sizing else ("reaches its limits", float(solution.bound))
     for label, need in zip(solution.problem.inputs, needs, strict=True):
-        at_most = need >= needs.max() * (1 - _TIE)
+        at_most = need >= most * (1 - _TIE)
         rows.append([label, f"{need:.10g}", role if at_most else "has slack" if need else "is not needed"])
     return table(rows, most=200)
 
@@ -121,9 +131,29 @@ def _arcs(solution: Solution, i: int) -> str:
     values = record.u((edges[:-1] + edges[1:]) / 2)[i]
     rows = [["arc", "from", "to", "lasts", label]]
     for j, value in enumerate(values):
-        rows.append([str(j + 1), times[j], times[j + 1], f"{edges[j + 1] - edges[j]:.4g}", f"{value:+.10g}"])
+        rows.append(
+            [
+                str(j + 1),
+                times[j],
+                times[j + 1],
+                f"{edges[j + 1] - edges[j]:.4g}",
+                _level(solution, record.control[i].levels[j], value),
+            ]
+        )
     kind = "Control" if solution.feasible else "Nearest control"
     return f"{kind} {printable(label)}, with {counted(len(values) - 1, 'switch', 'switches')}:\n{table(rows)}"
+
+
+def _level(solution: Solution, level: float, value: float) -> str:
+    if level == FREE:
+        return "between the limits" if math.isfinite(solution.bound) else "varies"
+    if level == OFF and not value:
+        return "off"
+    if not solution.problem._box.varies:
+        return f"{value:+.10g}"
+    return {1: "upper limit", -1: "lower limit", OFF: "nearest to off"}.get(
+        level, f"{50 * (1 + level):.6g}% up its range"
+    )
 
 
 def _ending(solution: Solution) -> str:

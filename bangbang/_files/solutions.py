@@ -14,11 +14,15 @@ from .._model.arrays import EPS, Array, frozen
 from .._model.control import FREE, Arcs, Control, Costate
 from .._model.errors import InvalidProblem, shown
 from .._model.problem import Problem, from_keys
-from .._model.record import QUESTIONS, Number, Record
+from .._model.record import VALUES, Number, Record
+from .._model.refinement import Refinement
 from .._model.solution import Solution
-from .._model.table import Reader
+from .._model.table import Table, stacked
 from . import arcs
+from .disk import PathLike, as_path, read_keys
 from .problems import FORMAT, check_format
+
+_CHANGES = ("moved", "added", "dropped")
 
 
 def to_dict(solution: Solution) -> dict[str, Any]:
@@ -27,14 +31,15 @@ def to_dict(solution: Solution) -> dict[str, Any]:
         if table.functions:
             raise InvalidProblem(f"'{key}' is a Python function, which cannot be saved; give it as a formula in t")
     inputs = range(len(record.control))
-    interior = {} if record.interior is None else {"interior": arcs.saved_interior(record.interior)}
+    evidence: dict[str, Any] = {"exclusions": arcs.saved_exclusions(record.exclusions)} if record.exclusions else {}
+    evidence |= {"interior": arcs.saved_interior(record.interior)} if record.interior else {}
     return {
         "format": FORMAT,
         "question": record.question,
         "value": _plain(record.value),
         "enclosure": _plain(record.enclosure),
         "feasible": record.feasible,
-        "bound": record.bound.plain(),
+        "bound": record.bound.plain() if np.isfinite(record.bound.values) else None,
         "critical_bound": _plain(record.critical_bound),
         "input_bounds": _plain(solution.input_bounds),
         "horizon": list(solution.horizon),
@@ -44,12 +49,18 @@ def to_dict(solution: Solution) -> dict[str, Any]:
         "miss": _plain(solution.miss),
         "notes": list(solution.notes),
         "costate": {end: list(values) for end, values in record.costate._asdict().items()},
-        **interior,
+        **evidence,
         "rtol": record.rtol,
         "digits": record.digits,
         "bits": record.bits,
+        **({"refinement": _refinement_keys(solution.refinement)} if solution.refinement else {}),
         "problem": record.problem.to_dict(),
     }
+
+
+def _refinement_keys(refinement: Refinement) -> dict[str, Any]:
+    numbers = {key: _plain(getattr(refinement, key)) for key in ("guess_peak", "guess_miss", *_CHANGES)}
+    return {"used": refinement.used, "flipped": list(refinement.flipped), **numbers}
 
 
 def _plain(value: Any) -> Any:
@@ -61,21 +72,33 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Decimal) or not math.isfinite(value) else float(value)
 
 
+def load_solution(path: PathLike) -> Solution:
+    """The solution that `save` or `--json` wrote. It is taken at its word; `verify` checks it."""
+    file = as_path(path)
+    keys = read_keys(file)
+    try:
+        record = from_dict(keys)
+        return Solution(record, _Saved(keys).refinement(record.problem) if "refinement" in keys else None)
+    except InvalidProblem as error:
+        raise InvalidProblem(f"{file}: {error}") from None
+
+
 def from_dict(keys: Mapping[str, Any]) -> Record:
     """The record that a saved solution states. Nothing in it is believed until `verify` has checked it."""
     if "enclosure" not in keys and "problem" not in keys:
         raise InvalidProblem("this is not a saved solution; write one with --json, or with Solution.to_dict()")
     saved = _Saved(keys)
     check_format(saved.get("format", int))
-    problem = from_keys(saved.get("problem", dict))
-    question = saved.get("question", str)
+    question, problem = saved.get("question", str), saved.problem()
     digits = saved.get("digits", int | None)
     bits = saved.get("bits", int)
-    saved.require("question", question in QUESTIONS)
+    saved.require("question", question in VALUES)
     saved.require("digits", digits is None or 1 <= digits <= limits.DIGITS)
     saved.require("bits", 53 <= bits <= limits.BITS)
     kind = Decimal if digits else float
-    bound = Reader(problem.to_dict().get("parameters")).scalar("bound", saved.get("bound", object))
+    bound = Table(np.array(math.inf))
+    if saved.get("bound", object) is not None or question != "min_energy":
+        bound = problem._reader.scalar("bound", keys["bound"])
     saved.require("bound", bound.values >= 0)
     times = saved.per_input("switch_times", problem, kind)
     ends = [saved.get("costate", dict).get(end) for end in Costate._fields]
@@ -101,6 +124,9 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         interior=saved.parsed("interior", lambda one: arcs.read_interior(one, len(times)))
         if "interior" in keys
         else None,
+        exclusions=saved.parsed("exclusions", lambda one: arcs.read_exclusions(one, problem))
+        if "exclusions" in keys
+        else (),
     )
 
 
@@ -135,6 +161,14 @@ class _Saved:
         self.require(key, len(self.get(key, list)) == len(problem.inputs))
         return tuple(self.numbers(key, entries, kind) for entries in self._keys[key])
 
+    def problem(self) -> Problem:
+        keys = self.get("problem", dict)
+        match keys.get("horizon"):
+            case [start, end] if start == end and self._keys.get("question") == "min_time":  # a move of no duration
+                t0 = from_keys(keys | {"horizon": None})._reader.scalar("horizon", start)
+                return from_keys(keys | {"horizon": None})._with(horizon=stacked([t0.reshaped(1)] * 2))
+        return from_keys(keys)
+
     def parsed(self, key: str, parse: Callable[[Any], Any]) -> Any:
         try:
             return parse(self.get(key, object))
@@ -143,7 +177,7 @@ class _Saved:
 
     def control(self, problem: Problem, bound: float, times: tuple[Array, ...], question: str) -> Control:
         def read(saved: Any) -> list[Array]:
-            off = question == "min_fuel"
+            off = question == "min_fuel" or not problem._duration
             return [np.array([arcs.read_level(problem, bound, i, x, off) for x in one]) for i, one in enumerate(saved)]
 
         levels, control = self.parsed("levels", read), []
@@ -157,3 +191,18 @@ class _Saved:
             self.require("switch_times", places)
             control += [Arcs(*places, held)] if places else []
         return tuple(control)
+
+    def refinement(self, problem: Problem) -> Refinement:
+        inner, m = _Saved(self.get("refinement", dict)), len(problem.inputs)
+        flipped, rows = inner.get("flipped", list), []
+        inner.require("flipped", len(flipped) == m and all(isinstance(one, bool) for one in flipped))
+        for key in _CHANGES:
+            lists = inner.get(key, list)
+            inner.require(key, len(lists) == m and all(isinstance(one, list) for one in lists))
+            each = [np.reshape([inner.numbers(key, pair, float, 2) for pair in one], (-1, 2)) for one in lists]
+            rows.append(tuple(map(frozen, each)))
+        miss = inner.get("guess_miss", list)
+        inner.numbers("guess_miss", [0 if x in ("inf", "-inf", "nan") else x for x in miss], float)
+        inner.require("guess_miss", len(miss) == len(problem._boundary.labels))
+        peak = None if inner.get("guess_peak", object) is None else float(inner.number("guess_peak", float))
+        return Refinement(inner.get("used", bool), peak, frozen(np.array(miss, float)), tuple(flipped), *rows)

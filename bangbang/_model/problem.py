@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from . import boundary, checks, expression
+from . import boundary, checks, expression, forms
 from .arrays import Array, frozen
 from .box import Box
 from .errors import InvalidProblem, counted, shown, suggestion
@@ -89,6 +89,8 @@ class Problem:
     ) -> None:
         given = {key: value for key, value in locals().items() if key in KEYS and value is not None}
         refuse_unknown(unknown)
+        given = forms.normalised(given)
+        name, states, inputs, parameters = map(given.get, ("name", "states", "inputs", "parameters"))
         if not isinstance(name, str | None):
             raise InvalidProblem(f"'name' is {shown(name)}; give it as text")
         reader = Reader(parameters)
@@ -194,14 +196,18 @@ class Problem:
         other.__dict__.update(_boundary=boundary.assembled(tables, states), _box=Box(tables, inputs))
         return other
 
+    def _with(self, **tables: Table) -> Problem:
+        """The same problem with other end conditions or another horizon, made without reading it again."""
+        other, tables = object.__new__(Problem), self._tables | tables
+        other.__dict__.update({key: self.__dict__[key] for key in Problem.__annotations__}, _tables=tables)
+        if tables.get("x0") is not self._tables.get("x0"):
+            other.__dict__.update(_boundary=boundary.assembled(tables, self._states))
+        return other
+
     def _over(self, duration: float) -> Problem:
-        """The same problem with another duration, made without reading it again."""
         start = self._tables["horizon"].rows(np.array([0])) if "horizon" in self._tables else Table(np.zeros(1))
         end = expression.to_fraction(start.trees()[0]) + Fraction(repr(duration)) if start.values.any() else duration
-        other = object.__new__(Problem)
-        other.__dict__.update({key: self.__dict__[key] for key in Problem.__annotations__})
-        other.__dict__["_tables"] = self._tables | {"horizon": stacked([start, Reader().table("horizon", [end])])}
-        return other
+        return self._with(horizon=stacked([start, Reader().table("horizon", [end])]))
 
     @property
     def _horizon(self) -> Table:

@@ -18,7 +18,13 @@ from .table import Table
 
 Number = float | Decimal
 
-QUESTIONS = ("critical", "best_approximation", "min_energy", "min_fuel", "min_time")
+VALUES = {  # the questions, and what each one's value is
+    "critical": "smallest bound",
+    "best_approximation": "gap",
+    "min_energy": "least energy",
+    "min_fuel": "least fuel",
+    "min_time": "shortest duration",
+}
 
 
 @dataclass(frozen=True, eq=False)

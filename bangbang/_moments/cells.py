@@ -10,6 +10,8 @@ import numpy as np
 from .._model import legendre
 from .._model.arrays import EPS, Array
 from .._model.problem import Problem
+from .._model.table import Table
+from .._model.timed import sampled
 from .._model.work import OutOfReach, tick
 from .moments import Moments
 
@@ -51,26 +53,25 @@ def basis_error(moments: Moments) -> float:
     return float(np.linalg.norm(np.diff(moments.edges) @ moments.G_error))
 
 
-def plant_at(problem: Problem, t: float) -> tuple[Array, Array]:
-    """A and B at a time."""
-    return problem.A, problem.B
-
-
 def euler(problem: Problem, t: Array) -> Cells:
     """For the paper's scheme, x[j + 1] = x[j] + h (A x[j] + B u[j]), by one sweep back from the end."""
     boundary, steps = problem._boundary, len(t) - 1
     h, rows = problem._duration / steps, boundary.Ef.values
     effect = np.empty((steps, len(rows), len(problem.inputs)))
     uncancelled = np.empty_like(effect)
+    plant = {key: problem._tables.get(key) or Table(np.zeros(len(problem.states))) for key in ("A", "B", "drift")}
+    pushed = pushed_size = np.zeros(len(rows))
     for j in reversed(range(steps)):
         if not j % 256:
             tick("stepping the plant")
-        A, B = plant_at(problem, t[j])
+        if problem._varies or j == steps - 1:
+            A, B, drift = (sampled(key, table, t[j : j + 1])[0] for key, table in plant.items())
+        pushed, pushed_size = pushed + h * rows @ drift, pushed_size + h * np.abs(rows) @ np.abs(drift)
         effect[j], uncancelled[j] = rows @ B, np.abs(rows) @ np.abs(B)
         rows = rows + h * (rows @ A)  # forming I + h A would round away the last digits of h A
     on_start, start = boundary.E0.values + rows, np.nan_to_num(boundary.start.values)
-    d = boundary.e.values - on_start @ start
-    d_size = np.abs(boundary.e.values) + np.abs(on_start) @ np.abs(start)
+    d = boundary.e.values - on_start @ start - pushed
+    d_size = np.abs(boundary.e.values) + np.abs(on_start) @ np.abs(start) + pushed_size
 
     # Scaling a row by its own length would blow one that cancels to rounding up into a condition.
     scale = h * np.hypot.reduce(uncancelled, axis=(0, 2), initial=0.0)

@@ -2,23 +2,45 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._model.arrays import Array
+from .._model.errors import InvalidProblem, shown
+from .._model.record import VALUES
 from .._model.solution import Solution
 from .figures import legend, literal
 
+_FAR_LIMIT = 10  # limits this many times the control would flatten it, and are left out
 _MOST_PANELS = 4  # more inputs than this share one panel
 
 
-def plot(solution: Solution) -> Figure:
-    """A figure that pyplot knows about, so that `plt.show()` and notebooks show it."""
-    import matplotlib.pyplot as plt
+def plot(solution: Solution, ax: Any = None) -> Figure:
+    """On the user's axes, or else on a figure that pyplot knows about, so that `plt.show()` and notebooks show it."""
+    if ax is None:
+        import matplotlib.pyplot as plt
 
-    return draw(solution, plt.figure())
+        return draw(solution, plt.figure())
+    panels = list(np.ravel(np.array(ax, object)))
+    if not (1 <= len(panels) <= 3 and all(isinstance(axes, Axes) for axes in panels)):
+        raise InvalidProblem(f"'ax' is {shown(ax)}; give one Matplotlib axes, or a list of two or three")
+    t = sample_times(solution)
+    draw_control(solution, panels[0], t, list(range(len(solution.problem.inputs))))
+    if len(panels) == 3:
+        _draw_switching(solution, panels[1], t)
+    if len(panels) > 1:
+        _draw_states(solution, panels[-1], t)
+    for axes in panels:  # the user's layout has left no room beside the axes
+        if beside := axes.get_legend():
+            beside.set_bbox_to_anchor(None)
+            beside.set_loc("best")
+            beside.set_frame_on(True)
+    panels[-1].set_xlabel(panels[-1].get_xlabel() or "time")
+    return panels[0].figure.figure
 
 
 def draw(solution: Solution, figure: Figure) -> Figure:
@@ -34,7 +56,8 @@ def draw(solution: Solution, figure: Figure) -> Figure:
     _draw_states(solution, states, t)
     for axes in figure.axes:
         axes.grid(alpha=0.25)
-    states.set_xlim(*solution.horizon)
+    if len(t) > 1:
+        states.set_xlim(*solution.horizon)
     states.set_xlabel("time")
     figure.suptitle(title(solution))
     return figure
@@ -44,6 +67,8 @@ def title(solution: Solution) -> str:
     bound, value = float(solution.bound), float(solution.value)
     if solution.question == "critical":
         answer = f"smallest bound {value:.10g}"
+    elif solution.question != "best_approximation":
+        answer = f"{VALUES[solution.question]} {value:.8g}" + (f" at bound {bound:.6g}" if bound < np.inf else "")
     elif solution.feasible:
         answer = f"feasible at bound {bound:.6g}"
     else:
@@ -54,7 +79,7 @@ def title(solution: Solution) -> str:
 
 def sample_times(solution: Solution) -> Array:
     """Times that follow the fastest motion, with both sides of every switch so that a jump is upright."""
-    (t0, tf), switches = solution.horizon, solution._record.edges[1:-1]
+    (t0, tf), switches = solution.horizon, solution._curves.edges[1:-1]
     panels = t0 + (tf - t0) * solution._curves.series.edges
     within = np.interp(np.linspace(0, len(panels) - 1, min(16 * len(panels), 40_000)), range(len(panels)), panels)
     every = [np.linspace(t0, tf, 500), within, switches, np.nextafter(switches, -np.inf)]
@@ -72,19 +97,25 @@ def draw_control(solution: Solution, axes: Axes, t: Array, inputs: list[int]) ->
         gap = solution.gap(t)[inputs[0]]
         entries.append((axes.plot(t, u[inputs[0]] + gap, "--", lw=1.2)[0], r"$u_A$, makes the move"))
         entries.append((axes.plot(t, gap, "-.", lw=1.2)[0], r"gap $v = u_A - u_B$"))
-    limits = [axes.axhline(sign * float(solution.bound), color="0.35", ls=":", lw=1) for sign in (-1, 1)]
-    legend(axes, [*entries, (limits[0], "limits")])
+    edges = float(solution.bound) * np.unique(np.vstack([side[inputs] for side in solution.problem._box.at(t)]), axis=0)
+    if np.abs(edges).max() <= _FAR_LIMIT * (np.abs(u[inputs]).max() or np.inf):
+        entries.append((axes.plot(t, edges.T, color="0.35", ls=":", lw=1)[0], "limits"))
+    legend(axes, entries)
     axes.set_ylabel(literal(labels[inputs[0]]) if alone else "controls")
     axes.margins(y=0.12)
 
 
 def _draw_switching(solution: Solution, axes: Axes, t: Array) -> None:
-    axes.axhline(0, color="0.35", lw=0.8)
+    for threshold in (-1, 1) if solution.question == "min_fuel" else (0,):
+        axes.axhline(threshold, color="0.35", lw=0.8)
     lines = axes.plot(t, solution.switching_function(t).T)
     entries: list[tuple[Artist, str]] = list(zip(lines, map(literal, solution.problem.inputs), strict=True))
     switches = np.concatenate(solution._record.times)
     if 0 < len(switches) <= 200:
-        entries.append((axes.plot(switches, 0 * switches, "k|", ms=9)[0], "switches"))
+        heights = np.concatenate(
+            [solution.switching_function(times)[i] for i, times in enumerate(solution._record.times)]
+        )
+        entries.append((axes.plot(switches, heights, "k|", ms=9)[0], "switches"))
     legend(axes, entries)
     axes.set_ylabel("switching function")
 

@@ -18,7 +18,7 @@ from .._stages.certificate import Bounds, Room, critical_bounds, excess, rest_bo
 from .._stages.laws import Ray
 from .._stages.one_sided import obstacle
 from .._stages.reduced import Reduced
-from .._stages.search import search
+from .._stages.search import Searcher, search
 from .._stages.zonoid import Steps
 from .bases import Bases, is_best
 from .common import RTOL, Effort, by_proof, check_options, solving
@@ -65,7 +65,9 @@ def critical(problem: Problem, *, rtol: float = RTOL, digits: int | None = None)
         return Solution(by_proof(problem, None, rtol, digits, effort))
 
 
-def find_critical(bases: Bases, rtol: float, effort: Effort, about: float | None = None) -> Critical:
+def find_critical(
+    bases: Bases, rtol: float, effort: Effort, about: float | None = None, search: Searcher = search
+) -> Critical:
     """The first result whose enclosure closes, or else the last.
 
     With `about`, the box keeps the middle that it has at that bound, and only its width is scaled.
@@ -81,7 +83,7 @@ def find_critical(bases: Bases, rtol: float, effort: Effort, about: float | None
         reduced = whole if about is None else whole.about_the_middle(about)
         if not (is_best(reduced) or _promising(reduced, rtol)):
             continue
-        found = solve_ray(bases.problem, reduced, rtol)
+        found = solve_ray(bases.problem, reduced, rtol, search)
         effort.offer(found.bounds)
         if found.closed(rtol):
             break
@@ -94,7 +96,7 @@ def _promising(reduced: Reduced, rtol: float) -> bool:
     return size == 0 or reduced.zonoid.spread(reduced.basis_error + reduced.d_error / size) < rtol
 
 
-def solve_ray(problem: Problem, reduced: Reduced, rtol: float) -> Critical:
+def solve_ray(problem: Problem, reduced: Reduced, rtol: float, search: Searcher = search) -> Critical:
     size = math.hypot(*reduced.d.tolist())
     if size == 0:
         return Critical(reduced, None, 0.0, rest_bounds(reduced))
@@ -102,7 +104,7 @@ def solve_ray(problem: Problem, reduced: Reduced, rtol: float) -> Critical:
     one_sided = reduced.lopsided > _ONE_SIDED
     if one_sided and (p := obstacle(reduced, ray)) is not None:
         raise _one_way(problem, reduced.costate(p))
-    candidate = search(zonoid, ray, min(rtol, RTOL) / 2)
+    candidate = search(zonoid, ray, min(rtol, RTOL) / 2, None)
     value = float(size / (candidate.dual.p @ (reduced.offset + zonoid.moments(candidate.steps))))
     interior, room = None, None
     if one_sided and 0 < value < math.inf:

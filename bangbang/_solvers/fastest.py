@@ -17,9 +17,8 @@ import numpy as np
 
 from .._model.control import OFF, Arcs, Costate, Witness
 from .._model.errors import Infeasible, InvalidProblem, Unreachable, rounded_up
-from .._model.legendre import TERMS
 from .._model.problem import Problem
-from .._model.record import Record, Series
+from .._model.record import Record
 from .._model.solution import Solution
 from .._model.table import Table
 from .._model.work import OutOfReach
@@ -122,11 +121,11 @@ class _March:
             high = stretch.low * (1 + 0.9 * self._rtol)
             later = _probed(self._problem._over(high), bound)
             if later.least is None or not later.least.bounds.high <= bound:
-                touches = (probe := _sharpest(probe, bound)).least and probe.least.value <= bound * (1 + _TOUCH)
-                if not (touches and stretch.high <= high):
+                probe = _sharpest(probe, bound)
+                if not (probe.least and probe.least.value <= bound * (1 + _TOUCH) and stretch.high <= high):
                     return None
                 notes = (_ONLY_JUST,)
-            elif probe.least.bounds.low > bound * (1 + _TOUCH):
+            elif probe.infeasible(bound * (1 + _TOUCH)):
                 probe, duration = later, high
         self._effort.offer(Bounds(0.0, high))
         record = _at_the_bound(probe, self._limit)
@@ -207,7 +206,6 @@ def _at_the_bound(probe: _Probe, limit: Table) -> Record:
 
 def _already_there(problem: Problem, limit: Table) -> Record:
     n, m = len(problem.states), len(problem.inputs)
-    nothing = [Series(np.array([0.0, 1.0]), np.zeros((count, 1, TERMS))) for count in (m, n)]
     control = (Arcs(np.zeros(0), np.zeros(0), np.array([OFF])),) * m
     costate = Costate(("0",) * n, ("0",) * n)
     return Record(
@@ -222,5 +220,4 @@ def _already_there(problem: Problem, limit: Table) -> Record:
         None,
         RTOL,
         DOUBLE_BITS,
-        series=(nothing[0], nothing[1]),
     )

@@ -92,12 +92,15 @@ def cheapest(
         allowed = _SENSITIVITY / math.sqrt(max(setting.margin, _TIE)) if setting.margin < _NEAR else 0.0
         if bounds.closed(rtol) or (is_best(setting.reduced) and (bounds.closed(allowed) or record.value == 0)):
             if record.value and not bounds.closed(rtol):
+                rtol = allowed
                 notes += (
                     "So near the critical bound, rounding leaves the cost uncertain by "
                     f"{(bounds.high - bounds.low) / bounds.low:.0e} of itself.",
                 )
-            changes = {"bound": limit, "rtol": rtol, "critical_bound": enough, "notes": record.notes + notes}
-            return replace(record, value=bounds.clip(float(record.value)), enclosure=tuple(bounds), **changes)
+            value, notes = bounds.clip(float(record.value)), record.notes + notes
+            return replace(
+                record, value=value, enclosure=bounds[:], bound=limit, rtol=rtol, critical_bound=enough, notes=notes
+            )
     raise effort.too_wide(rtol)
 
 
@@ -131,7 +134,7 @@ def record_of(bases: Bases, question: str, setting: Setting, found: Priced) -> R
         bases.problem,
         question,
         found.value * duration,
-        tuple(found.bounds.times(duration)),
+        found.bounds.times(duration)[:],
         Table(np.array(setting.bound)),
         reduced.control(found.steps),
         reduced.costate(found.p),

@@ -19,7 +19,7 @@ from .._stages.candidate import Candidate
 from .._stages.certificate import Bounds, gap_bounds
 from .._stages.laws import Nearest
 from .._stages.reduced import Immovable, Reduced
-from .._stages.search import search
+from .._stages.search import Searcher, search
 from .._stages.zonoid import Steps
 from .bases import Bases, is_best
 from .common import RTOL, Effort, by_proof, check_options, solving
@@ -74,10 +74,10 @@ def floor(bases: Bases, bound: float) -> float:
     return rounding * bound * math.sqrt(sizes @ sizes * bases.problem._duration)
 
 
-def narrowest(bases: Bases, bound: float) -> Critical | None:
+def narrowest(bases: Bases, bound: float, search: Searcher = search) -> Critical | None:
     """How far the box could shrink about its middle, as a bound. None if it has no width to shrink."""
     try:
-        return find_critical(bases, RTOL, Effort("critical bound"), about=bound)
+        return find_critical(bases, RTOL, Effort("critical bound"), bound, search)
     except Immovable:
         return None
     except Unreachable:
@@ -95,23 +95,25 @@ def bound_that_would_do(bases: Bases, least: Critical | None) -> float | None:
     return least.value if least and least.closed(RTOL) else None
 
 
-def find_gap(bases: Bases, bound: float, rtol: float, effort: Effort, least: Critical | None = None) -> Gap:
+def find_gap(
+    bases: Bases, bound: float, rtol: float, effort: Effort, least: Critical | None = None, search: Searcher = search
+) -> Gap:
     """The first result whose enclosure closes, or else the last."""
     least = least or narrowest(bases, bound)
     if least and bound >= least.bounds.high:
         return Gap(least.reduced, None, least.steps_at(bound), 0.0, Bounds(0.0, 0.0), least)
     for reduced in bases.for_distances():
         near = least and bound >= least.bounds.low * (1 - 1e-9)
-        if least and near and is_best(reduced) and not is_best(least.reduced):
-            least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), RTOL)
-        found = _solved(bases, reduced, least, bound, rtol)
+        if least and near and is_best(reduced):  # an arc too short to matter to the critical bound may be the gap
+            least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), FLOOR / 4)
+        found = _solved(bases, reduced, least, bound, rtol, search)
         effort.offer(found.bounds)
         if found.bounds.closed(rtol, floor(bases, bound)):
             break
     return found
 
 
-def _solved(bases: Bases, reduced: Reduced, least: Critical | None, bound: float, rtol: float) -> Gap:
+def _solved(bases: Bases, reduced: Reduced, least: Critical | None, bound: float, rtol: float, search: Searcher) -> Gap:
     root = math.sqrt(bases.problem._duration)
     law = Nearest(reduced.d / bound - reduced.offset, floor(bases, 1.0) / root / rtol)
     if least and bound >= least.bounds.low * (1 - 100 * FLOOR):

@@ -32,7 +32,7 @@ def attempt(bases: Bases, setting: Setting) -> Attempt:
         problem,
         "min_energy",
         value,
-        tuple(bounds),
+        bounds[:],
         Table(np.array(setting.bound)),
         plan.control(),
         Costate(*(tuple(map(repr, end)) for end in costate(np.array([0.0, 1.0])).T.tolist())),

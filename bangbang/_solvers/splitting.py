@@ -105,6 +105,8 @@ def _run(
 ) -> SplittingRun:
     check_options(problem, RTOL)
     check_choice("goal", goal, _GOALS)
+    if goal == "energy" and (problem.Q is not None or problem.R is not None):
+        raise InvalidProblem("the splitting methods minimise the plain energy; remove 'Q' and 'R', or use min_energy")
     gamma, tol = _within("gamma", gamma, 1e-6, 1e6), _within("tol", tol, 1e-14, 0.1)
     most, limit = check_count("iterations", most, _MOST_ITERATIONS), float(problem._bound_for_call(bound).values)
     with on_a_grid():

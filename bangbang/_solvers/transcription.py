@@ -16,7 +16,7 @@ from .._model.errors import InvalidProblem, NotCertified, Unreachable, counted, 
 from .._model.problem import Problem
 from .._model.work import OutOfReach, working
 from .._moments import cells
-from .common import Bases
+from .bases import Bases
 
 SCHEMES = ("euler", "hold")
 _MARGIN = 1e6  # a condition counts once it stands this far above the noise, so six digits survive
@@ -53,6 +53,8 @@ class Transcription:
 
     def __init__(self, problem: Problem, steps: Any, scheme: str) -> None:
         check_choice("scheme", scheme, SCHEMES)
+        if not problem._box.is_unit:
+            raise InvalidProblem("the grid methods take only the box abs(u) <= bound; remove 'lower' and 'upper'")
         m, conditions = len(problem.inputs), len(problem._boundary.labels)
         steps = check_count("steps", steps, limits.COEFFICIENTS // (m * max(conditions, 16)))
         t0, tf = problem._horizon.values.tolist()
@@ -62,7 +64,7 @@ class Transcription:
         self.shape, self.unit = (m, steps), math.sqrt(problem._duration / steps)
 
         # The continuous problem knows how many conditions are independent, which rounding would hide here.
-        for reduced in Bases(problem):
+        for reduced in Bases(problem).for_distances():
             moments = reduced.moments
             d_is_sharp = np.linalg.norm(moments.d_error) <= 1e-10 * np.linalg.norm(moments.d)
             if cells.basis_error(moments) < 1e-11 and d_is_sharp:

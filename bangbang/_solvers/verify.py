@@ -8,8 +8,6 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from .._files.disk import PathLike, as_path, read_keys
 from .._files.solutions import from_dict
 from .._model.errors import InvalidProblem
@@ -17,18 +15,12 @@ from .._model.expression import to_ball
 from .._model.record import Record
 from .._model.solution import Solution
 from .._moments import balls
-from .._moments.moments import DOUBLE_BITS
 from .._proof import decimals
 from .._proof.arcs import Columns
-from .._stages.candidate import Dual, dual_at
-from .._stages.certificate import UNKNOWN, Bounds, Room, critical_bounds, excess, gap_bounds, rest_bounds
-from .._stages.laws import Nearest
-from .._stages.reduced import Reduced
-from .._stages.zonoid import Steps
-from . import digits, gap
-from .bases import Bases
+from .._stages.certificate import Bounds
+from . import digits
 from .common import RTOL, check_options, solving
-from .critical import ZERO
+from .recomputed import in_doubles
 
 
 def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]:
@@ -38,7 +30,7 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
     """
     record = _record(solution)
     with solving("saved answer") as effort:
-        (low, high), room, fault = _by_proof(record) if record.digits else _in_doubles(record)
+        (low, high), room, fault = _by_proof(record) if record.digits else in_doubles(record)
         effort.offer(Bounds(float(low), float(high)))
         fault = _misstated(record, low, high, room) or fault
         if fault:
@@ -66,7 +58,7 @@ def _misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
         record.critical_bound or 0
     ):
         return "its value and its bound differ"
-    if record.feasible != (record.question == "critical" or said_low == 0):
+    if record.feasible != (record.question != "best_approximation" or said_low == 0):
         return "its verdict contradicts its enclosure"
     if not (math.isfinite(high) and Fraction(high) <= said_high + Fraction(room)):
         return "its control does not achieve the high end of its enclosure"
@@ -75,59 +67,6 @@ def _misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
     if not Fraction(low) - Fraction(room) <= Fraction(record.value) <= Fraction(high) + Fraction(room):
         return "its value is not the one that its costate and control give"
     return None
-
-
-def _in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
-    """The bounds, the room to allow for rounding, and any other fault. The basis is always the best one."""
-    bases, spread = Bases(record.problem), float(record.enclosure[1]) - float(record.enclosure[0])
-    bounds, rounding, fault = _RECOMPUTED[record.question](record, bases)
-    if spread > max(record.rtol * float(record.value), rounding):
-        fault = fault or "its enclosure is wider than its rtol"
-    # A costate from a basis in doubles brings that basis's error with it, which the saved enclosure covers.
-    return bounds, rounding + (spread if record.bits == DOUBLE_BITS else 0.0), fault
-
-
-def _pair(record: Record, reduced: Reduced) -> tuple[Dual | None, Steps]:
-    p = reduced.coordinates(record.costate)
-    return dual_at(reduced.zonoid, Nearest(reduced.d, 0.0), p) if p.any() else None, reduced.steps(record.control)
-
-
-def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
-    reduced, bound, room = bases.best(for_rays=True), float(record.bound.values), None
-    if not reduced.d.any():
-        return rest_bounds(reduced), max(ZERO, 2 * rest_bounds(reduced).high), None
-    if bound == 0 or (bases.shape and bases.shape.excludes_zero):
-        return UNKNOWN, 0.0, None
-    if record.interior and record.interior.bound > 0:
-        far, control = record.interior
-        room = Room(far, -excess(reduced, reduced.steps(control), far))
-    dual, steps = _pair(record, reduced)
-    rounding = 4 * bound * reduced.zonoid.spread(reduced.error(steps))
-    return critical_bounds(reduced, dual, steps, bound, room), rounding, None
-
-
-def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
-    reduced, bound = bases.best(for_rays=False), float(record.bound.values)
-    if bound == 0:
-        return UNKNOWN, 0.0, None
-    dual, steps = _pair(record, reduced)
-    bounds = gap_bounds(reduced, dual, steps, bound).times(math.sqrt(record.problem._duration))
-    if record.enclosure[1] == 0 and reduced.k:
-        rays = bases.best(for_rays=True)
-        bounds = Bounds(0.0, 0.0) if excess(rays, rays.steps(record.control), bound) <= 0 else bounds
-    # A moved switch changes the gap only to second order, but the gap function to first.
-    made = bound * (reduced.offset + reduced.zonoid.moments(steps))
-    mismatch = np.linalg.norm(reduced.d - made - (dual.p if dual else 0))
-    rounding, fault = gap.floor(bases, bound), None
-    if (
-        not mismatch
-        <= max(record.rtol, RTOL) * np.linalg.norm(reduced.d) + 10 * rounding / record.problem._duration**0.5
-    ):
-        fault = "its control and its gap function do not add up to a control that makes the move"
-    return bounds, rounding, fault
-
-
-_RECOMPUTED = {"critical": _critical, "best_approximation": _gap}
 
 
 def _by_proof(record: Record) -> tuple[tuple[Decimal, Decimal], Fraction, str | None]:

@@ -7,7 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._model import legendre
 from .._model.arrays import Array
+from .._model.legendre import TERMS
 from .._model.record import Record, Series
 from .._model.timed import sampled
 from .._moments.moments import DOUBLE_BITS
@@ -82,6 +84,14 @@ class Curves:
     def input_bounds(self) -> Array:
         record, bound = self._record, float(self._record.bound.values)
         t = np.append((self.edges[:-1] + self.edges[1:]) / 2, self._times(np.linspace(0.001, 0.999, 200)))
+        if not record.steps_only:  # a smooth peak is found to a few digits
+            t = np.concatenate(
+                [
+                    t,
+                    self.edges,
+                    self._times(legendre.nodes_on(self.series.edges[:-1], np.diff(self.series.edges)).ravel()),
+                ]
+            )
         u, (lower, upper) = record.u(t), self._problem._box.at(t)
         needs = np.where(u == 0, 0, u / np.where(u > 0, upper, lower))
         return np.where(((lower > 0) | (upper < 0)).any(1), bound, np.minimum(needs.max(1), bound))
@@ -109,3 +119,35 @@ class Curves:
             f"by {by}: the plant amplifies the last digit of a switching time that much. The answer still "
             "holds. To make the move, track x(t) with feedback.",
         )
+
+
+class _NoMotion(Curves):
+    """For a move of no duration, whose initial state meets the end conditions."""
+
+    warnings = ()
+
+    def simulate(self, schedule: Schedule) -> Motion:
+        return self.motion
+
+    @cached_property
+    def motion(self) -> Motion:
+        boundary = self._problem._boundary
+        rows, x = boundary.E0.values + boundary.Ef.values, np.nan_to_num(boundary.start.values)
+        x[boundary.free] = np.linalg.lstsq(rows[:, boundary.free], boundary.e.values - rows @ x, rcond=None)[0]
+        return Motion(lambda tau: np.outer(x, np.ones(len(tau))), rows @ x - boundary.e.values)
+
+    @cached_property
+    def costate(self) -> Callable[[Array], Array]:
+        return lambda tau: np.zeros((len(self._problem.states), len(tau)))
+
+    @property
+    def series(self) -> Series:
+        return Series(np.array([0.0, 1.0]), np.zeros((len(self._problem.inputs), 1, TERMS)))
+
+    @cached_property
+    def edges(self) -> Array:
+        return self._problem._horizon.values
+
+
+def curves_of(record: Record) -> Curves:
+    return Curves(record) if record.problem._duration else _NoMotion(record)

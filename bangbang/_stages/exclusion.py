@@ -102,7 +102,7 @@ class Exclusions:
         is_given = (
             problem.xf is not None and problem._tables["xf"].given.all() and not problem._boundary.E0.values.any()
         )
-        return self.is_constant and is_given and -np.linalg.eigvals(problem.A).real.min() * duration < 8
+        return bool(self.is_constant and is_given and -np.linalg.eigvals(problem.A).real.min() * duration < 8)
 
     def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
         if witness.backward not in self._ways:

@@ -89,7 +89,7 @@ def least_fuel(fuel: Fuel, known: float, tolerance: float) -> tuple[Array, Steps
     for degree in range(reduced.k + 2):
         price = 1 + np.cos(degree * np.arccos(2 * tau - 1)) / 2 if degree else np.ones(tau.shape)
         zonoid, middle = fuel.zonoid(price)
-        R = np.linalg.qr(as_columns(zonoid.H, zonoid.width), "r")
+        R = np.asarray(np.linalg.qr(as_columns(zonoid.H, zonoid.width), "r"))
         if abs(R[-1, -1]) > (1e-4 if degree else 1e-12) * np.linalg.norm(R[:, -1]):
             break
         fixed = np.linalg.solve(R[:-1, :-1], R[:-1, -1]) if fixed is None else fixed

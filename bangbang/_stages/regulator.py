@@ -77,8 +77,8 @@ class Regulator:
 
     def limits(self, tau: Array) -> Array:
         """Shape (2, *tau.shape, m)."""
-        limits = np.moveaxis(self.problem._box.at(self.sampler.t0 + self.sampler.duration * tau), 1, -1)
-        return limits * self.bound
+        limits = self.problem._box.at(self.sampler.t0 + self.sampler.duration * tau)
+        return np.moveaxis(np.array(limits), 1, -1) * self.bound
 
     def law(self, levels: Array, tau: Array) -> tuple[Array, Array]:
         """K and k with `u = s K + k`, for one piece of a plan. K is symmetric."""

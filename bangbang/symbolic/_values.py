@@ -20,7 +20,7 @@ from ._motion import D, T, W, a, t, t_s
 
 _LARGEST_POWER = 100
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sympy, name) for name in expression.FUNCTIONS if name != "abs"},
+    **{name: getattr(sympy, name) for name in expression.SMOOTH},
     **expression.ARITHMETIC,
     "^": operator.pow,
     "pi": lambda: sympy.pi,

@@ -1,0 +1,139 @@
+"""The bounds that a saved costate and control give, for each question, in doubles."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._model.record import Record
+from .._moments.moments import DOUBLE_BITS
+from .._stages.candidate import Dual, dual_at
+from .._stages.certificate import UNKNOWN, Bounds, Room, critical_bounds, excess, gap_bounds, rest_bounds
+from .._stages.costs import Cost, dual_bound, priced
+from .._stages.energy import Energy
+from .._stages.exclusion import Exclusions, first_witness
+from .._stages.fuel import Fuel
+from .._stages.laws import Nearest
+from .._stages.quadrature import Nodes, overlaid
+from .._stages.reduced import Reduced
+from .._stages.regulator import Plan, Regulator
+from .._stages.zonoid import Steps
+from . import gap
+from .bases import Bases
+from .common import RTOL
+from .critical import ZERO
+from .feasible import Setting, slack_on
+from .fuel import fuel_bases
+from .regulated import certified
+
+
+def in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
+    """The bounds, the room to allow for rounding, and any other fault. The basis is always the best one."""
+    bases, spread = Bases(record.problem), float(record.enclosure[1]) - float(record.enclosure[0])
+    bounds, rounding, fault = _RECOMPUTED[record.question](record, bases)
+    if spread > max(record.rtol * float(record.value), rounding):
+        fault = fault or "its enclosure is wider than its rtol"
+    # A costate from a basis in doubles brings that basis's error with it, which the saved enclosure covers.
+    return bounds, rounding + (spread if record.bits == DOUBLE_BITS else 0.0), fault
+
+
+def _pair(record: Record, reduced: Reduced) -> tuple[Dual | None, Steps]:
+    p = reduced.coordinates(record.costate)
+    return dual_at(reduced.zonoid, Nearest(reduced.d, 0.0), p) if p.any() else None, reduced.steps(record.control)
+
+
+def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
+    reduced, bound, room = bases.best(for_rays=True), float(record.bound.values), None
+    if not reduced.d.any():
+        return rest_bounds(reduced), max(ZERO, 2 * rest_bounds(reduced).high), None
+    if bound == 0 or (bases.shape and bases.shape.excludes_zero):
+        return UNKNOWN, 0.0, None
+    if record.interior and record.interior.bound > 0:
+        far, control = record.interior
+        room = Room(far, -excess(reduced, reduced.steps(control), far))
+    dual, steps = _pair(record, reduced)
+    rounding = 4 * bound * reduced.zonoid.spread(reduced.error(steps))
+    return critical_bounds(reduced, dual, steps, bound, room), rounding, None
+
+
+def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
+    reduced, bound = bases.best(for_rays=False), float(record.bound.values)
+    if bound == 0:
+        return UNKNOWN, 0.0, None
+    dual, steps = _pair(record, reduced)
+    bounds = gap_bounds(reduced, dual, steps, bound).times(math.sqrt(record.problem._duration))
+    if record.enclosure[1] == 0 and reduced.k:
+        rays = bases.best(for_rays=True)
+        bounds = Bounds(0.0, 0.0) if excess(rays, rays.steps(record.control), bound) <= 0 else bounds
+    # A moved switch changes the gap only to second order, but the gap function to first.
+    made = bound * (reduced.offset + reduced.zonoid.moments(steps))
+    mismatch = np.linalg.norm(reduced.d - made - (dual.p if dual else 0))
+    rounding, fault = gap.floor(bases, bound), None
+    if (
+        not mismatch
+        <= max(record.rtol, RTOL) * np.linalg.norm(reduced.d) + 10 * rounding / record.problem._duration**0.5
+    ):
+        fault = "its control and its gap function do not add up to a control that makes the move"
+    return bounds, rounding, fault
+
+
+def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
+    problem, bound, interior = record.problem, float(record.bound.values), record.interior
+    bases = fuel_bases(problem) if record.question == "min_fuel" else bases
+    # At the critical bound itself, the control is that of a bound larger by a rounding.
+    used = interior.bound if interior and bound < interior.bound < bound * (1 + 1e-10) else bound
+    reduced, rounding = bases.best(for_rays=False), 1e-13 * float(record.value) + ZERO
+    if not bound > 0:
+        return UNKNOWN, 0.0, None
+    slack = slack_on(bases, reduced, interior, used)
+    if record.question == "min_energy" and problem._couples:
+        regulator, plan = Regulator(problem, used), Plan.of(record.control)
+        motion = regulator.solved(plan)
+        bounds = certified(regulator, plan, motion, Setting(reduced, used, slack, interior, 1.0, None))[1]
+        return bounds, rounding + float(record.enclosure[1]) - float(record.enclosure[0]), None
+
+    def cost_at(size: float) -> Cost:
+        return (
+            Fuel(reduced, size)
+            if record.question == "min_fuel"
+            else Energy(reduced, size, np.diag(problem._weights[1]))
+        )
+
+    cost, p, steps = cost_at(used), reduced.coordinates(record.costate), reduced.steps(record.control)
+    bounds, fault = (
+        Bounds(max(dual_bound(cost_at(bound), p), 0), priced(cost, p, steps, slack, interior).bounds.high),
+        None,
+    )
+    if record.question == "min_energy":  # a moved junction changes the cost only to second order
+        saved, own = overlaid(steps, cost.arcs(p))
+        apart = np.subtract(*(cost.control(Nodes(reduced, one), p) for one in (saved, saved._replace(level=own))))
+        if not np.abs(apart).max() <= RTOL * (np.linalg.norm(p) / np.diag(problem._weights[1]).min()):
+            fault = "its junctions are not where its switching function meets the limits"
+    return bounds.times(problem._duration), rounding, fault
+
+
+def _time(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
+    """The witnesses must exclude everything below the enclosure, and the control must arrive to rounding."""
+    problem, bound, high = record.problem, float(record.bound.values), float(record.enclosure[1])
+    if not problem._duration or not bound:
+        return UNKNOWN if first_witness(problem) else Bounds(0.0, 0.0), 0.0, None
+    exclusions, low = Exclusions(problem, bound, record.rtol / 16), 0.0
+    for witness in record.exclusions:
+        if not witness.backward or exclusions.may_run_backward(0.0):
+            low = exclusions.advance(witness, low, witness.reach).low
+    reduced = bases.best(for_rays=False)
+    steps = reduced.steps(record.control)
+    lack = gap_bounds(reduced, None, steps, bound).high
+    arrives = lack <= 4 * max(record.rtol, RTOL) * (np.linalg.norm(reduced.d) + bound * np.linalg.norm(reduced.offset))
+    fault = None if math.isclose(problem._duration, record.value, rel_tol=1e-15) else "its value is not its horizon"
+    return Bounds(low, high if arrives else math.inf), 1e-13 * high, fault
+
+
+_RECOMPUTED = {
+    "critical": _critical,
+    "best_approximation": _gap,
+    "min_energy": _cost,
+    "min_fuel": _cost,
+    "min_time": _time,
+}
