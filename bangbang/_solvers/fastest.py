@@ -32,7 +32,7 @@ from .common import RTOL, Effort, check_options, solving
 from .critical import Critical, find_critical, solve_ray
 
 _STEPS = 5000
-_FAR = 1e9  # times the first stretch, or the plant's own time scale: the default for `max_horizon`
+_WIDEST = 1e-4
 _TOUCH = 1e-12  # a critical bound this near the bound counts as equal to it
 _ONLY_JUST = (
     "The move is feasible at this duration only to rounding, and no more so just after it: "
@@ -80,7 +80,7 @@ class _March:
     def record(self, first: Witness, longest: float) -> Record:
         stretch, witnesses, stalls = Stretch(0.0), [first], 0
         for step in range(_STEPS):
-            before, far = stretch, longest if math.isfinite(longest) else _FAR * self._exclusions.scale
+            before, far = stretch, longest if math.isfinite(longest) else self._exclusions.far
             for witness in witnesses:
                 stretch = self._advanced(witness, stretch, far)
             if stretch.low >= far or step >= 6 or stalls:
@@ -97,7 +97,7 @@ class _March:
                 return record
             probe = _sharpest(probe, self._bound) if stalls else probe
             if stalls > 2 or probe.costate is None:
-                break
+                return self._blurred(stretch.low)
             witnesses = [witness_of(self._problem, probe.costate, False)]
             if (step >= 5 or stalls) and self._exclusions.may_run_backward(duration):
                 witnesses.append(witness_of(self._problem, probe.costate, True))
@@ -127,14 +127,30 @@ class _March:
                 notes = (_ONLY_JUST,)
             elif probe.infeasible(bound * (1 + _TOUCH)):
                 probe, duration = later, high
-        self._effort.offer(Bounds(0.0, high))
+        return self._answer(probe, duration, Bounds(stretch.low, high), self._rtol, notes)
+
+    def _blurred(self, low: float) -> Record:
+        """Where the critical bound is level in the horizon as it passes the bound, rounding blurs the crossing."""
+        for width in np.geomspace(self._rtol, _WIDEST, 24) if self._rtol < _WIDEST else ():
+            high, middle = float(low * (1 + width)), float(low * (1 + width / 2))
+            probe = _sharpest(_probed(self._problem._over(high), self._bound), self._bound)
+            if probe.least and probe.least.bounds.high <= self._bound:
+                self._effort.offer(Bounds(0.0, high))
+                probe = _sharpest(_probed(self._problem._over(middle), self._bound), self._bound)
+                if probe.least and abs(probe.least.value / self._bound - 1) < _TOUCH:
+                    note = f"Time hardly changes the bound needed here, so the duration is uncertain by {width:.0e} of itself."
+                    return self._answer(probe, middle, Bounds(low, high), 1.01 * float(width), (note,))
+                break
+        raise self._effort.too_wide(self._rtol)
+
+    def _answer(self, probe: _Probe, duration: float, bounds: Bounds, rtol: float, notes: tuple[str, ...]) -> Record:
         record = _at_the_bound(probe, self._limit)
         return replace(
             record,
             question="min_time",
             value=duration,
-            enclosure=(stretch.low, high),
-            rtol=self._rtol,
+            enclosure=bounds[:],
+            rtol=rtol,
             notes=record.notes + notes,
             exclusions=tuple(self._used),
         )

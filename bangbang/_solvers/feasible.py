@@ -15,14 +15,13 @@ from .._model.record import Interior, Record
 from .._model.table import Table
 from .._model.work import OutOfReach
 from .._stages.certificate import Bounds
-from .._stages.costs import Priced, Slack
+from .._stages.costs import NEAR, Priced, Slack
 from .._stages.reduced import Reduced
 from .bases import Bases, is_best
 from .common import RTOL, Effort
 from .critical import Critical, solve_ray
 from .gap import NO_MARGIN, bound_that_would_do, narrowest
 
-_NEAR = 1e-4  # a margin below this makes the cost more sensitive to rounding than the default tolerance
 _SENSITIVITY = 1e-12  # over the square root of the margin: the relative width that rounding may then force
 _TIE = 1e-14
 
@@ -50,7 +49,7 @@ def verdict(bases: Bases, bound: float, least: Critical | None = None) -> Critic
     least = least or narrowest(bases, bound)
     if least is None:
         raise OutOfReach("the limits leave the inputs no room to move some end condition; widen them")
-    if abs(least.value / bound - 1) < _NEAR and not is_best(least.reduced):
+    if abs(least.value / bound - 1) < NEAR and not is_best(least.reduced):
         least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), RTOL)
     return least
 
@@ -89,7 +88,7 @@ def cheapest(
             low = low_at(bound)
             bounds = Bounds(max(low, 0), bounds.high + (setting.reduced.k + 2) * max(low - bounds.low, 0))
         effort.offer(bounds)
-        allowed = _SENSITIVITY / math.sqrt(max(setting.margin, _TIE)) if setting.margin < _NEAR else 0.0
+        allowed = _SENSITIVITY / math.sqrt(max(setting.margin, _TIE)) if setting.margin < NEAR else 0.0
         if bounds.closed(rtol) or (is_best(setting.reduced) and (bounds.closed(allowed) or record.value == 0)):
             if record.value and not bounds.closed(rtol):
                 rtol = allowed

@@ -27,6 +27,8 @@ from .feasible import Setting, slack_on
 from .fuel import fuel_bases
 from .regulated import certified
 
+_MOVED = "its junctions are not where its switching function meets the limits"
+
 
 def in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
     """The bounds, the room to allow for rounding, and any other fault. The basis is always the best one."""
@@ -83,7 +85,9 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     bases = fuel_bases(problem) if record.question == "min_fuel" else bases
     # At the critical bound itself, the control is that of a bound larger by a rounding.
     used = interior.bound if interior and bound < interior.bound < bound * (1 + 1e-10) else bound
-    reduced, rounding = bases.best(for_rays=False), 1e-13 * float(record.value) + ZERO
+    # Near the critical bound the enclosure is mostly rounding, which a fresh basis has a little more or less of.
+    rounding = 1e-13 * float(record.value) + (float(record.enclosure[1]) - float(record.enclosure[0])) / 2 + ZERO
+    reduced = bases.best(for_rays=False)
     if not bound > 0:
         return UNKNOWN, 0.0, None
     slack = slack_on(bases, reduced, interior, used)
@@ -91,7 +95,8 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         regulator, plan = Regulator(problem, used), Plan.of(record.control)
         motion = regulator.solved(plan)
         bounds = certified(regulator, plan, motion, Setting(reduced, used, slack, interior, 1.0, None))[1]
-        return bounds, rounding + float(record.enclosure[1]) - float(record.enclosure[0]), None
+        apart = regulator.dual(regulator.planned(motion.s), motion)[2]
+        return bounds, 2 * rounding, None if apart <= 1e-11 * np.abs(motion.s.series).max() else _MOVED
 
     def cost_at(size: float) -> Cost:
         return (
@@ -109,7 +114,7 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         saved, own = overlaid(steps, cost.arcs(p))
         apart = np.subtract(*(cost.control(Nodes(reduced, one), p) for one in (saved, saved._replace(level=own))))
         if not np.abs(apart).max() <= RTOL * (np.linalg.norm(p) / np.diag(problem._weights[1]).min()):
-            fault = "its junctions are not where its switching function meets the limits"
+            fault = _MOVED
     return bounds.times(problem._duration), rounding, fault
 
 

@@ -72,11 +72,14 @@ def certified(regulator: Regulator, plan: Plan, motion: Trajectory, setting: Set
     u = values[nodes.owner, np.arange(len(nodes.owner))]
     error = reduced.d_error + EPS * np.abs(reduced.d) + nodes.error(u, 0.0)
     outside, size = setting.slack.correction(reduced.d - nodes.moments(u), error)
-    blur += 2 * size * math.sqrt(weights @ np.square(motion.s(tau)).sum(0)) + size**2 + abs(value - dual)
+    s_norm = math.sqrt(weights @ np.square(motion.s(tau)).sum(0))
+    blur += 2 * size * s_norm + size**2 + abs(value - dual)
 
-    share = setting.slack.share(outside + _outside(regulator, motion))
-    if share and setting.interior:
-        share *= max(1.000001 * _cost_of(regulator, setting.interior) - value, 0)
+    def dearer() -> float:
+        assert setting.interior is not None
+        return 1.000001 * _cost_of(regulator, setting.interior) - value
+
+    share = setting.slack.allowance(outside + _outside(regulator, motion), dearer, s_norm)
     bounds = Bounds.checked(dual - blur, value + blur + share).times(unit)
     return bounds.clip(value * unit), bounds
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +15,8 @@ from .certificate import Bounds, excess
 from .quadrature import Nodes
 from .reduced import Reduced
 from .zonoid import Steps
+
+NEAR = 1e-4  # a margin below this makes a cost more sensitive to rounding than the default tolerance
 
 
 class Cost(Protocol):
@@ -56,7 +59,7 @@ class Slack:
 
     def __init__(self, rays: Reduced, interior: Interior | None, bound: float, widest: float) -> None:
         self.rays, self._widest, self._room = rays, widest, 0.0
-        self.unbounded = math.isinf(bound)
+        self._bound, self._unbounded = bound, math.isinf(bound)
         if interior is not None and interior.bound <= bound:
             self._room = -interior.bound * excess(rays, rays.steps(interior.control), interior.bound)
 
@@ -66,11 +69,21 @@ class Slack:
         peak = self.rays.zonoid.peak(residual) + self.rays.zonoid.spread(error) if self.rays.k else 0.0
         return 1.01 * peak, 1.01 * self._widest * float(np.linalg.norm(np.abs(residual) + error))
 
-    def share(self, outside: float) -> float:
-        """How much of the interior control it takes. NaN if that has no room."""
-        if self.unbounded or outside == 0:
+    def allowance(self, outside: float, dearer: Callable[[], float], s_norm: float) -> float:
+        """What it may cost to bring a control back from `outside` the box. NaN if there is no room to.
+
+        `dearer` gives how much more the interior control costs. Very near the critical bound that is far too
+        cautious. The cost then falls like a root of the margin, so a few times its slope is taken instead, and
+        the slope is no more than the integral of abs(s).
+        """
+        if self._unbounded or outside <= 0:
             return 0.0
-        return outside / (outside + self._room) if self._room > 0 else math.nan
+        if not self._room > 0:
+            return math.nan
+        mixed = outside / (outside + self._room) * max(dearer(), 0)
+        if outside < self._room / 2 and self._room < NEAR * self._bound:
+            return min(mixed, (self.rays.k + 2) * outside * self._widest * math.sqrt(self.rays.inputs) * s_norm)
+        return mixed
 
 
 def priced(cost: Cost, p: Array, steps: Steps, slack: Slack, interior: Interior | None) -> Priced:
@@ -81,10 +94,14 @@ def priced(cost: Cost, p: Array, steps: Steps, slack: Slack, interior: Interior 
     error = reduced.d_error + EPS * np.abs(reduced.d) + nodes.error(u, cost.bound)
     outside, size = slack.correction(reduced.d - nodes.moments(u), error)
     high = value * (1 + 8 * EPS) + cost.rise(nodes, u, size)
-    if (share := slack.share(outside)) and interior is not None:
+
+    def dearer() -> float:
+        assert interior is not None
         roomy = Nodes(reduced, reduced.steps(interior.control))
-        share *= max(1.000001 * roomy.integral(cost.density(roomy, roomy.control(interior.bound))) - value, 0)
+        return 1.000001 * roomy.integral(cost.density(roomy, roomy.control(interior.bound))) - value
+
+    high += slack.allowance(outside, dearer, float(np.linalg.norm(p)))
     if np.abs(steps.level[np.isfinite(steps.level)]).max(initial=0) > 1:
         high = math.inf
-    bounds = Bounds.checked(dual_bound(cost, p), high + share)
+    bounds = Bounds.checked(dual_bound(cost, p), high)
     return Priced(p, steps, bounds.clip(value), bounds)

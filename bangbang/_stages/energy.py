@@ -16,7 +16,8 @@ from .reduced import Reduced
 from .roots import sign_pattern
 from .zonoid import Steps, Zonoid
 
-_ITERATIONS = 300
+_ITERATIONS = 150
+_CORNER = 1e-3
 
 
 class Energy:
@@ -89,25 +90,42 @@ def least_energy(energy: Energy, critical: Array | None = None, margin: float = 
     if critical is not None and margin < 1e-2:
         along = critical * np.linalg.norm(start) / np.linalg.norm(critical) / math.sqrt(max(margin, EPS))
         point = max([point, *(_at(energy, start + share * along) for share in (0.03, 0.3))], key=lambda x: x.dual)
-    damping = 1e-3
+    point = _ascended(energy, point, unlimited.curvature)
+    if margin < _CORNER and np.linalg.norm(point.unmet) > 100 * np.linalg.norm(point.blur):
+        # Near a corner of the reachable set the dual is a sharp ridge. Closing in on the bound follows it.
+        p = start
+        for extra in np.geomspace(
+            _CORNER, max(margin, EPS) / 3, math.ceil(2 * math.log10(_CORNER / max(margin, EPS))) + 2
+        ):
+            wider = Energy(reduced, energy.bound * (1 + extra), energy.weights)
+            p = _ascended(wider, _at(wider, p), unlimited.curvature).p
+        point = min(point, _ascended(energy, _at(energy, p), unlimited.curvature), key=_lack)
+    return point.p, plain(reduced, point.steps)
+
+
+def _lack(point: _Point) -> float:
+    return float(np.linalg.norm(point.unmet))
+
+
+def _ascended(energy: Energy, point: _Point, metric: Array) -> _Point:
+    """The iterate that leaves least of the moments unmet."""
+    reduced, damping, best, idle = energy.reduced, 1e-3, point, 0
     for _ in range(_ITERATIONS):
         tick("solving for the junctions")
-        size = np.linalg.norm(point.unmet)
-        if not size > 2 * np.linalg.norm(point.blur):
+        size, blur = np.linalg.norm(point.unmet), np.linalg.norm(point.blur)
+        if not size > 2 * blur or idle > 3 or damping > 1e12:
             break
         # The damping is in proportion to what is unmet, so it fades as fast as Newton's method converges.
-        reach = np.linalg.norm(unlimited.curvature @ point.p) + np.linalg.norm(reduced.d) + size
-        step = np.linalg.solve(point.curvature + damping * size / reach * unlimited.curvature, point.unmet)
+        reach = np.linalg.norm(metric @ point.p) + np.linalg.norm(reduced.d) + size
+        step = np.linalg.solve(point.curvature + damping * size / reach * metric, point.unmet)
         trial, promised = _at(energy, point.p + step), point.unmet @ step
-        if promised <= 16 * np.abs(point.p) @ point.blur:  # too near the top to see it rise, so go by the gradient
-            gain = 1 - np.linalg.norm(trial.unmet) / size
-            if gain < 0.2 and size < 1e3 * np.linalg.norm(point.blur):
-                point = trial if gain > 0 else point
-                break
-        else:
-            gain = (trial.dual - point.dual) / promised
+        gain = (trial.dual - point.dual) / promised
+        if promised <= 16 * np.abs(point.p) @ point.blur:  # too flat to see it rise, so go by its slope at both ends
+            gain = (1 + trial.unmet @ step / promised) / 2
         if gain > 0.01:
             point, damping = trial, damping / 5 if gain > 0.35 else damping * 2
-        elif (damping := max(damping * 10, 1e-2)) > 1e12:
-            break
-    return point.p, plain(reduced, point.steps)
+        else:
+            damping = max(damping * 10, 1e-2)
+        idle = idle + 1 if np.linalg.norm(best.unmet) < 30 * blur else 0
+        best = min(best, trial, key=_lack)
+    return best

@@ -7,7 +7,7 @@ that any control in the box can make of it. Every T with a positive shortfall is
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from decimal import MAX_EMAX, MAX_PREC, MIN_EMIN, Context, Decimal
 from fractions import Fraction
@@ -94,7 +94,7 @@ class Exclusions:
         self._ways: dict[bool, Any] = {}
         rate = 0.0 if problem._tables["A"].varies else fastest_rate(problem.A)
         self._guess = 1 / rate if rate > 1e-100 else problem._duration if problem.horizon else 1.0
-        self.scale = self._guess  # of time, for this plant and move
+        self.far = self._guess * (1e12 if rate > 1e-100 else 1e60)  # the default for the longest horizon
 
     def may_run_backward(self, duration: float) -> bool:
         """That needs the whole final state, and no mode that would blow up on the way back."""
@@ -112,10 +112,7 @@ class Exclusions:
                 from .sampled_exclusion import SampledExclusion
 
                 self._ways[witness.backward] = SampledExclusion(self._problem, self._bound)
-        stretch = self._ways[witness.backward].advance(witness, low, min(self._guess, limit), limit, self._accuracy)
-        if low == 0 and stretch.low < limit:
-            self.scale = max(self.scale, stretch.low)
-        return stretch
+        return self._ways[witness.backward].advance(witness, low, min(self._guess, limit), limit, self._accuracy)
 
 
 class ConstantExclusion:
@@ -156,25 +153,31 @@ class ConstantExclusion:
         for _ in range(40):
             tick(f"excluding horizons beyond {low:.6g}")
             try:
-                stretch = self._first_closed(plant._over(span), span, low, accuracy)
+                stretch = self._sharp(plant, span, low, accuracy)
             except Unreachable:  # nothing moves this mix of the conditions, ever
                 return Stretch(limit if z @ self._unmet > 0 else low)
             if low == 0 and stretch.low < span / 64:
                 span = max(_GROWTH * stretch.low, span / 1e4)
-            elif stretch.high <= span or stretch.low < 0.9 * span or span >= _GROWTH * limit or stretch.low >= limit:
+            elif stretch.high <= span or stretch.low < 0.9 * span or stretch.low >= limit:
                 break
             else:
                 low, span = stretch.low, _GROWTH * span
         return stretch if stretch.low < limit else Stretch(limit)
 
-    def _first_closed(self, plant: Problem, span: float, low: float, accuracy: float) -> Stretch:
-        """In doubles, unless their error takes a real part of the stretch."""
-        for moments in _tiers(plant):
-            stretch = self._within(moments, span, low) if moments.d.size else Stretch(low)
+    def _sharp(self, plant: Problem, span: float, low: float, accuracy: float) -> Stretch:
+        """If the error takes a real part of the stretch, it looks again: first no further than it needs, since
+        the error is in proportion to the largest value on a panel, and then in high precision.
+        """
+        stretch = Stretch(low)
+        for build in (cheap_moments, cheap_moments, best_moments):
+            if (moments := _signed(build, plant._over(span))) is None:
+                continue
+            stretch = self._within(moments, span, low)
             if stretch.low == span or stretch.high - stretch.low <= max(
                 accuracy * stretch.low, (stretch.low - low) / 100
             ):
                 break
+            span = min(span, 1.05 * stretch.low or span)
         return stretch
 
     def _within(self, moments: Moments, span: float, low: float) -> Stretch:
@@ -209,11 +212,12 @@ class ConstantExclusion:
         return Stretch(float(max(ends[0], low)), float(ends[1]))
 
 
-def _tiers(problem: Problem) -> Iterator[Moments]:
-    """The moments of a problem with one output, cheapest first, each with the sign of that output."""
-    for build in (cheap_moments, best_moments):
-        if moments := build(problem):
-            sign = np.sign(moments.d * problem.yf)
-            if moments.d.size and not sign.any():
-                sign = -np.sign(np.array(moments.costate(np.ones(1)).final, float) @ problem.C[0])
-            yield replace(moments, G=moments.G * sign, d=moments.d * sign)
+def _signed(build: Callable[[Problem], Moments | None], problem: Problem) -> Moments | None:
+    """The moments of a problem with one output, with the sign of that output."""
+    moments = build(problem)
+    if moments is None or not moments.d.size:
+        return None
+    sign = np.sign(moments.d * problem.yf)
+    if not sign.any():
+        sign = -np.sign(np.array(moments.costate(np.ones(1)).final, float) @ problem.C[0])
+    return replace(moments, G=moments.G * sign, d=moments.d * sign)

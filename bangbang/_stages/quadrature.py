@@ -88,13 +88,13 @@ class Nodes:
         return float((self.weights * values).sum())
 
     def moments(self, u: Array) -> Array:
-        return (self.weights * u).ravel() @ self.G.reshape(u.size, -1)
+        return (self.weights * u).ravel() @ self.G.reshape(u.size, self.reduced.k)
 
     def error(self, u: Array, bound: float) -> Array:
         """How far the true moments may be from `moments(u)`."""
         reduced, sizes = self.reduced, np.abs(self._series).sum(1)
         mass = np.abs(u * self.weights).sum(1)
-        own = reduced.moments.G_error.reshape(reduced.zonoid.count, -1)[self.segment]
+        own = reduced.moments.G_error.reshape(reduced.zonoid.count, reduced.k)[self.segment]
         # The basis's error is a mean over its panel, and a short piece may meet a few times that.
         local = np.minimum(np.sqrt(reduced.zonoid.width[self.segment] / self.lengths), 3)
         return (mass * local) @ own + (EPS * (2 + len(mass) ** 0.5 / 8) * mass + self.limit_error(bound)) @ sizes

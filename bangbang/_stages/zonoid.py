@@ -57,7 +57,7 @@ class Zonoid:
 
     def at(self, segment: Array, x: Array) -> Array:
         """Shape (N, 3, k): H, its slope in x, and its integral in x from the segment's start."""
-        size = max(1, _CHUNK // self.H[0].size)
+        size = max(1, _CHUNK // (self.H[0].size or 1))
         if len(x) <= size:
             return legendre.basis(x) @ self.H[segment]
         return np.concatenate([self.at(segment[i : i + size], x[i : i + size]) for i in range(0, len(x), size)])
