@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._files.solutions import load_solution
     from ._model.problem import Problem
     from ._model.solution import Solution
+    from ._model.study import Study
     from ._solvers.critical import critical
     from ._solvers.direct import GridSolution, direct
     from ._solvers.energy import min_energy, solve
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from ._solvers.gap import best_approximation
     from ._solvers.refine import refine
     from ._solvers.splitting import SplittingRun, douglas_rachford, peaceman_rachford
+    from ._solvers.studies import batch, sweep
     from ._solvers.verify import verify
 
 __version__ = "0.1.0"
@@ -33,7 +35,9 @@ __all__ = [
     "Problem",
     "Solution",
     "SplittingRun",
+    "Study",
     "Unreachable",
+    "batch",
     "best_approximation",
     "critical",
     "direct",
@@ -47,6 +51,7 @@ __all__ = [
     "refine",
     "save",
     "solve",
+    "sweep",
     "verify",
 ]
 
@@ -69,6 +74,9 @@ _HOMES = {
     "peaceman_rachford": "_solvers.splitting",
     "load_solution": "_files.solutions",
     "refine": "_solvers.refine",
+    "Study": "_model.study",
+    "batch": "_solvers.studies",
+    "sweep": "_solvers.studies",
     "verify": "_solvers.verify",
 }
 

@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._model.errors import BangBangError, Infeasible, InvalidProblem
-from . import example, paper, refine, solving, verify
+from . import example, paper, refine, solving, studies, verify
 
-_COMMANDS = (solving, refine, verify, paper, example)
+_COMMANDS = (solving, refine, studies, verify, paper, example)
 _EPILOG = """\
 to start:
   bangbang example machine-tool > tool.toml

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from .._model.solution import Solution
 
 
-def problem_command(commands: Any, name: str, about: str) -> argparse.ArgumentParser:
-    """A command that takes a problem file."""
+def problem_command(commands: Any, name: str, about: str, many: bool = False) -> argparse.ArgumentParser:
+    """A command that takes a problem file, or `many`."""
     parser: argparse.ArgumentParser = commands.add_parser(name, help=about, description=f"Find {about}.")
-    parser.add_argument("file", metavar="FILE", help="the problem, in TOML or JSON")
+    parser.add_argument("file", nargs="+" if many else None, metavar="FILE", help="the problem, in TOML or JSON")
     parser.add_argument("--horizon", metavar="T", help="the duration, or T0,TF, in place of the file's")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter; may be repeated"

@@ -9,7 +9,7 @@ import os
 import textwrap
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def save(solution: Solution, path: PathLike) -> None:
     file = as_path(path)
     ending = file.suffix.lower()
     if ending == ".json":
-        _refuse_to_replace_a_plant(file)
+        refuse_to_replace_a_plant(file)
         with replacing(file) as stream:
             stream.write(f"{json_text(solution)}\n".encode())
     elif ending == ".csv":
@@ -50,7 +50,7 @@ def save(solution: Solution, path: PathLike) -> None:
         raise InvalidProblem(f"{file}: cannot tell what to write; end it in .json, .csv, .png, .svg or .pdf")
 
 
-def _refuse_to_replace_a_plant(file: Path) -> None:
+def refuse_to_replace_a_plant(file: Path) -> None:
     """A problem and its solution are easily given one name."""
     names: set[str] = set()
     if os.path.isfile(file) and file.suffix.lower() in (".json", ".toml"):
@@ -69,20 +69,22 @@ def json_text(solution: Solution, held: Sampled | None = None) -> str:
 
 def write_csv(solution: Solution, path: PathLike, held: Sampled | None = None) -> None:
     file, problem = as_path(path), solution.problem
-    _refuse_to_replace_a_plant(file)
     if held is None:
         labels, columns = [*problem.inputs, *problem.states], _both_sides(solution)
     else:
         labels, columns = list(problem.inputs), np.vstack([held.t[:-1], held.u])
+    write_rows(file, [["time", *map(inert, labels)], *(columns.T + 0.0).tolist()])
+
+
+def write_rows(file: Path, rows: list[list[Any]]) -> None:
+    refuse_to_replace_a_plant(file)
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["time", *map(_inert, labels)])
-    writer.writerows((columns.T + 0.0).tolist())
+    csv.writer(text, lineterminator="\n").writerows(rows)
     with replacing(file) as stream:  # without a byte-order mark Excel misreads anything beyond ASCII
         stream.write(text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))
 
 
-def _inert(label: str) -> str:
+def inert(label: str) -> str:
     """A label that a spreadsheet shows as text and does not run, even if it splits the line at semicolons."""
     parts = printable(label).split(";")
     return ";".join(f"'{part}" if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part for part in parts)

@@ -24,31 +24,42 @@ class OutOfReach(Exception):
     """Work cannot go on within the limits. Solvers turn this into `NotCertified` with their best bounds."""
 
 
-class _Clock:
+class Progress:
+    """One line on standard error, if that is a terminal, which appears once the work has lasted a while."""
+
     def __init__(self) -> None:
         self.started = time.monotonic()
         self.next_draw = self.started + _QUIET_SECONDS
-        self.drawn = 0
+        self._drawn = 0
 
-    def draw(self, text: str) -> None:
+    def show(self, activity: str) -> None:
+        if (now := time.monotonic()) >= self.next_draw:
+            self.next_draw = now + _REDRAW_SECONDS
+            self._draw(f"bangbang: {activity} ({now - self.started:.0f} s)")
+
+    def _draw(self, text: str) -> None:
         if sys.stderr is not None and sys.stderr.isatty():
-            sys.stderr.write("\r" + text.ljust(self.drawn) + ("" if text else "\r"))
+            sys.stderr.write("\r" + text.ljust(self._drawn) + ("" if text else "\r"))
             sys.stderr.flush()
-            self.drawn = len(text)
+            self._drawn = len(text)
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._drawn:
+            self._draw("")
 
 
-_clock: ContextVar[_Clock | None] = ContextVar("clock", default=None)
+_call: ContextVar[Progress | None] = ContextVar("call", default=None)
 
 
 def tick(activity: str) -> None:
     """Called from every long loop: shows `activity` on a terminal, and enforces the deadline."""
-    clock = _clock.get()
-    if clock is None or (now := time.monotonic()) < min(clock.next_draw, clock.started + limits.SECONDS):
-        return
-    if now - clock.started >= limits.SECONDS:
-        raise OutOfReach(f"the limit of {limits.SECONDS:g} s for one call ran out while {activity}")
-    clock.next_draw = now + _REDRAW_SECONDS
-    clock.draw(f"bangbang: {activity} ({now - clock.started:.0f} s)")
+    if (progress := _call.get()) is not None:
+        if time.monotonic() - progress.started >= limits.SECONDS:
+            raise OutOfReach(f"the limit of {limits.SECONDS:g} s for one call ran out while {activity}")
+        progress.show(activity)
 
 
 @functools.cache
@@ -79,21 +90,18 @@ class _OneBlasThread:
                 self._limit.restore_original_limits()
 
 
-_one_blas_thread = _OneBlasThread()
+one_blas_thread = _OneBlasThread()
 
 
 @contextmanager
 def working() -> Iterator[None]:
     """Wraps a public call. Overflow is silent inside, since every result is checked before it is used."""
-    if _clock.get() is not None:
+    if _call.get() is not None:
         yield
         return
-    clock = _Clock()
-    token = _clock.set(clock)
-    try:
-        with _one_blas_thread, np.errstate(all="ignore"):
+    with Progress() as progress, one_blas_thread, np.errstate(all="ignore"):
+        token = _call.set(progress)
+        try:
             yield
-    finally:
-        _clock.reset(token)
-        if clock.drawn:
-            clock.draw("")
+        finally:
+            _call.reset(token)

@@ -11,6 +11,7 @@ from .._model.problem import Problem
 from .._moments.build import best_moments, cheap_moments
 from .._moments.moments import Moments
 from .._moments.shape import Shape
+from .._stages.memory import Memory
 from .._stages.reduced import Reduced
 
 _UNEVEN = 16.0  # inputs whose limits differ by more than this get units of their own before the basis is built
@@ -18,6 +19,8 @@ _UNEVEN = 16.0  # inputs whose limits differ by more than this get units of thei
 
 class Bases:
     """With `best`, only those moments are used."""
+
+    memory: Memory | None = None
 
     def __init__(self, problem: Problem, best: Moments | None = None) -> None:
         self.problem = problem
@@ -55,6 +58,16 @@ class Bases:
         if (best, whiten) not in self._reduced:
             self._reduced[best, whiten] = Reduced(moments, self.shape, whiten)
         return self._reduced[best, whiten]
+
+
+def bases_for(problem: Problem, memory: Memory | None) -> Bases:
+    """The bases of the last solve if that was of this very problem, as in a sweep over the bound."""
+    if memory is None:
+        return Bases(problem)
+    if memory.bases is None or memory.bases.problem is not problem:
+        memory.bases, memory.narrowest = Bases(problem), None
+        memory.bases.memory = memory
+    return memory.bases
 
 
 def is_best(reduced: Reduced) -> bool:

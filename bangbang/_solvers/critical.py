@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from .._model.table import Table
 from .._stages.candidate import Candidate
 from .._stages.certificate import Bounds, Room, critical_bounds, excess, rest_bounds
 from .._stages.laws import Ray
+from .._stages.memory import Memory, remembering
 from .._stages.one_sided import obstacle
 from .._stages.reduced import Reduced
 from .._stages.search import Searcher, search
 from .._stages.zonoid import Steps
-from .bases import Bases, is_best
+from .bases import Bases, bases_for, is_best
 from .common import RTOL, Effort, by_proof, check_options, solving
 
 ZERO = 1e-270  # a critical bound shown to be below this is given as 0
@@ -59,10 +60,14 @@ def critical(problem: Problem, *, rtol: float = RTOL, digits: int | None = None)
     Raises `Unreachable` if no bound would do, and `NotCertified` if the enclosure cannot be closed.
     """
     check_options(problem, rtol, digits)
+    return Solution(answer(problem, None, rtol, None, digits))
+
+
+def answer(problem: Problem, _bound: Any, rtol: float, memory: Memory | None, digits: int | None = None) -> Record:
     with solving("critical bound") as effort:
-        if digits is None and (found := find_critical(Bases(problem), rtol, effort)).closed(rtol):
-            return Solution(record(problem, found, rtol))
-        return Solution(by_proof(problem, None, rtol, digits, effort))
+        if digits is None and (found := find_critical(bases_for(problem, memory), rtol, effort)).closed(rtol):
+            return record(problem, found, rtol)
+        return by_proof(problem, None, rtol, digits, effort)
 
 
 def find_critical(
@@ -83,7 +88,9 @@ def find_critical(
         reduced = whole if about is None else whole.about_the_middle(about)
         if not (is_best(reduced) or _promising(reduced, rtol)):
             continue
-        found = solve_ray(bases.problem, reduced, rtol, search)
+        found = solve_ray(
+            bases.problem, reduced, rtol, remembering(search, bases.memory, f"ray {about is None}", reduced)
+        )
         effort.offer(found.bounds)
         if found.closed(rtol):
             break

@@ -13,8 +13,9 @@ from .._model.solution import Solution
 from .._model.table import Table
 from .._stages.costs import dual_bound, priced
 from .._stages.energy import Energy, least_energy
+from .._stages.memory import Memory
 from . import gap
-from .bases import Bases
+from .bases import Bases, bases_for
 from .common import RTOL, Effort, check_options, solving
 from .critical import Critical
 from .feasible import Attempt, Setting, cheapest, record_of, verdict
@@ -29,10 +30,14 @@ def min_energy(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> So
     Raises `Infeasible`, with the bound that would do, if this one is too small.
     """
     check_options(problem, rtol)
+    return Solution(answer(problem, bound, rtol, None))
+
+
+def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
     is_limited = bound is not None or {"bound", "lower", "upper"} & set(problem._tables)
     limit = problem._bound_for_call(bound) if is_limited else Table(np.array(math.inf))
     with solving("least energy") as effort:
-        return Solution(_least(Bases(problem), limit, rtol, effort))
+        return _least(bases_for(problem, memory), limit, rtol, effort)
 
 
 def solve(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
@@ -41,16 +46,20 @@ def solve(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solutio
     The solution's `feasible` says which, and its `critical_bound` is the smallest bound that would do.
     """
     check_options(problem, rtol)
+    return Solution(either(problem, bound, rtol, None))
+
+
+def either(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
     limit = problem._bound_for_call(bound)
     with solving("answer") as effort:
-        bases, size = Bases(problem), float(limit.values)
+        bases, size = bases_for(problem, memory), float(limit.values)
         least = gap.narrowest(bases, size)
         least = least and verdict(bases, size, least)
         if least and size >= least.bounds.low:
             effort.quantity = "least energy of this feasible move"
-            return Solution(_least(bases, limit, rtol, effort, least))
+            return _least(bases, limit, rtol, effort, least)
         effort.quantity = "gap"
-        return Solution(gap.nearest(bases, limit, rtol, effort, least))
+        return gap.nearest(bases, limit, rtol, effort, least)
 
 
 def _least(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
@@ -63,7 +72,10 @@ def _least(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Criti
 
     def attempt(setting: Setting) -> Attempt:
         energy = Energy(setting.reduced, setting.bound, weights)
-        p, steps = least_energy(energy, setting.critical, setting.margin)
+        last = bases.memory.start("energy", setting.reduced) if bases.memory else None
+        p, steps = least_energy(energy, last, setting.critical, setting.margin)
+        if bases.memory:
+            bases.memory.keep("energy", setting.reduced, p)
         record = record_of(bases, "min_energy", setting, priced(energy, p, steps, setting.slack, setting.interior))
         return Attempt(record, lambda bound: problem._duration * dual_bound(Energy(setting.reduced, bound, weights), p))
 

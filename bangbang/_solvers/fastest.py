@@ -25,9 +25,10 @@ from .._model.work import OutOfReach
 from .._moments.moments import DOUBLE_BITS
 from .._stages.certificate import Bounds
 from .._stages.exclusion import Exclusions, Stretch, first_witness, witness_of
+from .._stages.memory import Memory
 from .._stages.never import Modes
 from . import critical
-from .bases import Bases, is_best
+from .bases import Bases, bases_for, is_best
 from .common import RTOL, Effort, check_options, solving
 from .critical import Critical, find_critical, solve_ray
 
@@ -60,25 +61,29 @@ def min_time(problem: Problem, bound: Any = None, *, rtol: float = RTOL, max_hor
     says how far durations were excluded.
     """
     check_options(problem, rtol)
+    return Solution(answer(problem, bound, rtol, None, max_horizon))
+
+
+def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, max_horizon: Any = None) -> Record:
     limit, longest = problem._bound_for_call(bound), math.inf
     if max_horizon is not None and (longest := float(problem._reader.scalar("max_horizon", max_horizon).values)) <= 0:
         raise InvalidProblem(f"'max_horizon' is {longest:g}; give a positive duration")
     with solving("shortest duration") as effort:
         witness = first_witness(problem)
         if witness is None:
-            return Solution(_already_there(problem, limit))
-        return Solution(_March(problem, limit, rtol, effort).record(witness, longest))
+            return _already_there(problem, limit)
+        return _March(problem, limit, rtol, effort, memory or Memory()).record(witness, longest)
 
 
 class _March:
-    def __init__(self, problem: Problem, limit: Table, rtol: float, effort: Effort) -> None:
+    def __init__(self, problem: Problem, limit: Table, rtol: float, effort: Effort, memory: Memory) -> None:
         self._problem, self._limit, self._bound = problem, limit, float(limit.values)
-        self._rtol, self._effort = rtol, effort
+        self._rtol, self._effort, self._memory = rtol, effort, memory
         self._exclusions = Exclusions(problem, self._bound, rtol / 16)
         self._used: list[Witness] = []
 
     def record(self, first: Witness, longest: float) -> Record:
-        stretch, witnesses, stalls = Stretch(0.0), [first], 0
+        stretch, witnesses, stalls = Stretch(0.0), [first, *self._memory.witnesses], 0
         for step in range(_STEPS):
             before, far = stretch, longest if math.isfinite(longest) else self._exclusions.far
             for witness in witnesses:
@@ -91,7 +96,7 @@ class _March:
                 raise OutOfReach("no duration could be excluded; a free initial entry may let the move take no time")
             sharp = stretch.high - stretch.low <= self._rtol * stretch.low / 2
             duration = (stretch.low + stretch.high) / 2 if sharp else stretch.low
-            probe = _probed(self._problem._over(duration), self._bound)
+            probe = _probed(self._problem._over(duration), self._bound, self._memory)
             stalls = stalls + 1 if stretch.low <= before.low * (1 + 1e-15) else 0
             if (stalls or not probe.infeasible(self._bound)) and (record := self._finished(probe, stretch, duration)):
                 return record
@@ -119,7 +124,7 @@ class _March:
             return None
         if not probe.least.bounds.high <= bound:
             high = stretch.low * (1 + 0.9 * self._rtol)
-            later = _probed(self._problem._over(high), bound)
+            later = _probed(self._problem._over(high), bound, self._memory)
             if later.least is None or not later.least.bounds.high <= bound:
                 probe = _sharpest(probe, bound)
                 if not (probe.least and probe.least.value <= bound * (1 + _TOUCH) and stretch.high <= high):
@@ -138,13 +143,14 @@ class _March:
                 self._effort.offer(Bounds(0.0, high))
                 probe = _sharpest(_probed(self._problem._over(middle), self._bound), self._bound)
                 if probe.least and abs(probe.least.value / self._bound - 1) < _TOUCH:
-                    note = f"Time hardly changes the bound needed here, so the duration is uncertain by {width:.0e} of itself."
+                    note = f"The bound needed is level in time here, so the duration is uncertain by {width:.0e} of itself."
                     return self._answer(probe, middle, Bounds(low, high), 1.01 * float(width), (note,))
                 break
         raise self._effort.too_wide(self._rtol)
 
     def _answer(self, probe: _Probe, duration: float, bounds: Bounds, rtol: float, notes: tuple[str, ...]) -> Record:
         record = _at_the_bound(probe, self._limit)
+        self._memory.witnesses = [witness for witness in self._used[-1:] if not witness.backward]
         return replace(
             record,
             question="min_time",
@@ -186,8 +192,8 @@ class _March:
                     yield words, enough, Exclusions(problem, bound, 1e-6), witness, problem._duration
 
 
-def _probed(problem: Problem, bound: float) -> _Probe:
-    bases = Bases(problem)
+def _probed(problem: Problem, bound: float, memory: Memory | None = None) -> _Probe:
+    bases = bases_for(problem, memory)
     try:
         return _with_costate(bases, find_critical(bases, RTOL, Effort("critical bound"), about=bound))
     except Unreachable as error:

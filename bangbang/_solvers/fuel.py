@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._model.problem import Problem
+from .._model.record import Record
 from .._model.solution import Solution
 from .._moments.resolve import resolved
 from .._stages.costs import dual_bound, priced
 from .._stages.fuel import Fuel, least_fuel
+from .._stages.memory import Memory
 from .._stages.quadrature import Nodes
-from .bases import Bases
+from .bases import Bases, bases_for
 from .common import RTOL, check_options, solving
 from .feasible import Attempt, Setting, cheapest, record_of
 
@@ -26,9 +28,13 @@ def min_fuel(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solu
     Raises `Infeasible`, with the bound that would do, if this one is too small.
     """
     check_options(problem, rtol)
+    return Solution(answer(problem, bound, rtol, None))
+
+
+def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
     limit = problem._bound_for_call(bound)
     with solving("least fuel") as effort:
-        bases = fuel_bases(problem)
+        bases = with_kinks(bases_for(problem, memory))
 
         def attempt(setting: Setting) -> Attempt:
             reduced, interior = setting.reduced, setting.interior
@@ -37,17 +43,21 @@ def min_fuel(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solu
             known, p = roomy.integral(np.abs(roomy.control(interior.bound))), np.zeros(reduced.k)
             found = priced(fuel, p, fuel.arcs(p), setting.slack, interior) if not reduced.d.any() else None
             if found is None or found.value:
-                p, steps = least_fuel(fuel, known, min(rtol, RTOL) / 4)
+                p, steps = least_fuel(
+                    fuel, known, min(rtol, RTOL) / 4, memory.start("fuel", reduced) if memory else None
+                )
+                if memory:
+                    memory.keep("fuel", reduced, p)
                 found = priced(fuel, p, steps, setting.slack, interior)
             record = record_of(bases, "min_fuel", setting, found)
             return Attempt(record, lambda bound: problem._duration * dual_bound(Fuel(reduced, bound), p))
 
-        return Solution(cheapest(bases, limit, rtol, effort, attempt))
+        return cheapest(bases, limit, rtol, effort, attempt)
 
 
-def fuel_bases(problem: Problem) -> Bases:
-    """Bases with a knot wherever a limit crosses zero, since the cost has a kink there."""
-    bases = Bases(problem)
+def with_kinks(bases: Bases) -> Bases:
+    """The same bases, with a knot wherever a limit crosses zero, since the cost has a kink there."""
+    problem = bases.problem
     if (shape := bases.shape) and problem._box.varies and shape.excludes_zero:
         found = resolved(lambda t: np.moveaxis(np.concatenate(problem._box.at(t)), 0, -1), shape.edges)
         zeros = np.concatenate([found.zeros(column) for column in range(2 * len(problem.inputs))])

@@ -18,10 +18,11 @@ from .._model.work import OutOfReach
 from .._stages.candidate import Candidate
 from .._stages.certificate import Bounds, gap_bounds
 from .._stages.laws import Nearest
+from .._stages.memory import Memory, remembering
 from .._stages.reduced import Immovable, Reduced
 from .._stages.search import Searcher, search
 from .._stages.zonoid import Steps
-from .bases import Bases, is_best
+from .bases import Bases, bases_for, is_best
 from .common import RTOL, Effort, by_proof, check_options, solving
 from .critical import Critical, find_critical, solve_ray
 
@@ -52,11 +53,15 @@ def best_approximation(
     Raises `Unreachable` if no control at all makes the move, and `NotCertified` if the enclosure cannot be closed.
     """
     check_options(problem, rtol, digits)
+    return Solution(answer(problem, bound, rtol, None, digits))
+
+
+def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, digits: int | None = None) -> Record:
     limit = problem._bound_for_call(bound)
     with solving("gap") as effort:
         if digits is not None:
-            return Solution(by_proof(problem, limit, rtol, digits, effort))
-        return Solution(nearest(Bases(problem), limit, rtol, effort))
+            return by_proof(problem, limit, rtol, digits, effort)
+        return nearest(bases_for(problem, memory), limit, rtol, effort)
 
 
 def nearest(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
@@ -76,14 +81,19 @@ def floor(bases: Bases, bound: float) -> float:
 
 def narrowest(bases: Bases, bound: float, search: Searcher = search) -> Critical | None:
     """How far the box could shrink about its middle, as a bound. None if it has no width to shrink."""
+    if bases.memory and bases.memory.narrowest:
+        return bases.memory.narrowest
     try:
-        return find_critical(bases, RTOL, Effort("critical bound"), bound, search)
+        least = find_critical(bases, RTOL, Effort("critical bound"), bound, search)
     except Immovable:
         return None
     except Unreachable:
         if bases.shape and not bases.shape.sizes.all():  # an input that is held at zero may still close a gap
             return None
         raise
+    if bases.memory and (bases.shape is None or bases.shape.symmetric):
+        bases.memory.narrowest = least
+    return least
 
 
 def bound_that_would_do(bases: Bases, least: Critical | None) -> float | None:
@@ -106,7 +116,7 @@ def find_gap(
         near = least and bound >= least.bounds.low * (1 - 1e-9)
         if least and near and is_best(reduced):  # an arc too short to matter to the critical bound may be the gap
             least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), FLOOR / 4)
-        found = _solved(bases, reduced, least, bound, rtol, search)
+        found = _solved(bases, reduced, least, bound, rtol, remembering(search, bases.memory, "gap", reduced))
         effort.offer(found.bounds)
         if found.bounds.closed(rtol, floor(bases, bound)):
             break

@@ -24,7 +24,7 @@ from .bases import Bases
 from .common import RTOL
 from .critical import ZERO
 from .feasible import Setting, slack_on
-from .fuel import fuel_bases
+from .fuel import with_kinks
 from .regulated import certified
 
 _MOVED = "its junctions are not where its switching function meets the limits"
@@ -82,7 +82,7 @@ def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
 
 def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     problem, bound, interior = record.problem, float(record.bound.values), record.interior
-    bases = fuel_bases(problem) if record.question == "min_fuel" else bases
+    bases = with_kinks(bases) if record.question == "min_fuel" else bases
     # At the critical bound itself, the control is that of a bound larger by a rounding.
     used = interior.bound if interior and bound < interior.bound < bound * (1 + 1e-10) else bound
     # Near the critical bound the enclosure is mostly rounding, which a fresh basis has a little more or less of.
@@ -112,8 +112,8 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     )
     if record.question == "min_energy":  # a moved junction changes the cost only to second order
         saved, own = overlaid(steps, cost.arcs(p))
-        apart = np.subtract(*(cost.control(Nodes(reduced, one), p) for one in (saved, saved._replace(level=own))))
-        if not np.abs(apart).max() <= RTOL * (np.linalg.norm(p) / np.diag(problem._weights[1]).min()):
+        moved = np.subtract(*(cost.control(Nodes(reduced, one), p) for one in (saved, saved._replace(level=own))))
+        if not np.abs(moved).max() <= RTOL * (np.linalg.norm(p) / np.diag(problem._weights[1]).min()):
             fault = _MOVED
     return bounds.times(problem._duration), rounding, fault
 

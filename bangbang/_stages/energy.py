@@ -77,8 +77,8 @@ def _at(energy: Energy, p: Array, steps: Steps | None = None) -> _Point:
     return _Point(p, steps, nodes.integral(energy.density(nodes, u)) + p @ unmet, unmet, G.T * weights @ G, blur)
 
 
-def least_energy(energy: Energy, critical: Array | None = None, margin: float = 1.0) -> tuple[Array, Steps]:
-    """Newton's method on the dual, which is smooth and concave, from the control that ignores the limits.
+def least_energy(energy: Energy, last: Array | None, critical: Array | None, margin: float) -> tuple[Array, Steps]:
+    """Newton's method on the dual, from the `last` p or else the one that ignores the limits.
 
     As the bound falls to within `margin` of the critical one, p grows like the `critical` multiplier over the
     square root of the margin. Starting there saves the many steps that it would take to get that far.
@@ -86,7 +86,7 @@ def least_energy(energy: Energy, critical: Array | None = None, margin: float = 
     reduced = energy.reduced
     unlimited = _at(Energy(reduced, math.inf, energy.weights), np.zeros(reduced.k))
     start = np.linalg.solve(unlimited.curvature, reduced.d)
-    point = _at(energy, start)
+    point = _at(energy, start if last is None or math.isinf(energy.bound) else last)
     if critical is not None and margin < 1e-2:
         along = critical * np.linalg.norm(start) / np.linalg.norm(critical) / math.sqrt(max(margin, EPS))
         point = max([point, *(_at(energy, start + share * along) for share in (0.03, 0.3))], key=lambda x: x.dual)

@@ -79,8 +79,8 @@ class Fuel:
         return math.sqrt(self.reduced.inputs) * size + float(nodes.limit_error(self.bound).sum())
 
 
-def least_fuel(fuel: Fuel, known: float, tolerance: float) -> tuple[Array, Steps]:
-    """`known` is the cost of some feasible control."""
+def least_fuel(fuel: Fuel, known: float, tolerance: float, last: Array | None) -> tuple[Array, Steps]:
+    """`known` is the cost of some feasible control, and `last` a guess of the multiplier."""
     reduced = fuel.reduced
     tau = legendre.nodes_on(reduced.moments.edges[:-1], np.diff(reduced.moments.edges))
     fixed = None
@@ -96,7 +96,8 @@ def least_fuel(fuel: Fuel, known: float, tolerance: float) -> tuple[Array, Steps
     mix = np.linalg.inv(R)
     zonoid, target = zonoid.projected(mix), np.append(reduced.d, 2 * known) / fuel.bound
     ray = Ray((target - middle) @ mix, -mix[-1] / np.linalg.norm(mix[-1]))
-    found = _at_full_levels(zonoid, ray, search(zonoid, ray, tolerance), tolerance)
+    start = None if last is None or fixed is not None else R @ np.append(last, -1.0)
+    found = _at_full_levels(zonoid, ray, search(zonoid, ray, tolerance, start), tolerance)
     multiplier = mix @ found.dual.p
     return multiplier[:-1] / -multiplier[-1] if fixed is None else fixed, fuel.joined(found.steps)
 

@@ -1,0 +1,128 @@
+"""`bangbang sweep` and `bangbang batch`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._model.errors import InvalidProblem, shown
+from .options import check_outputs, problem_command, read_problem
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from .._model.problem import Problem
+    from .._model.study import Study
+
+_CALLS = {
+    "critical": "critical",
+    "gap": "best_approximation",
+    "solve": "solve",
+    "energy": "min_energy",
+    "fuel": "min_fuel",
+    "fastest": "min_time",
+}
+_MOST_JOBS = 256
+
+
+def register(commands: Any) -> None:
+    sweep = problem_command(commands, "sweep", "how the answer changes with the horizon, the bound or a parameter")
+    sweep.add_argument("--over", required=True, metavar="NAME", help="horizon, bound, or a parameter's name")
+    sweep.add_argument("--values", required=True, metavar="LIST", help="like 1,2,5, or FIRST:LAST:COUNT")
+    sweep.add_argument("--log", action="store_true", help="space FIRST:LAST:COUNT by equal ratios")
+    sweep.set_defaults(run=_sweep)
+    batch = problem_command(commands, "batch", "the answers to many problem files", many=True)
+    batch.set_defaults(run=_batch)
+    for parser in (sweep, batch):
+        parser.add_argument("--call", choices=_CALLS, help="the question (default critical, or over the bound, gap)")
+        parser.add_argument("--bound", metavar="A", help="the limit on each input, in place of the file's")
+        parser.add_argument("--rtol", type=float, default=1e-10, help="the enclosures' relative width (default 1e-10)")
+        parser.add_argument("--jobs", type=int, default=1, metavar="N", help="how many processes to use")
+        parser.add_argument("--json", action="store_true", help="print the table as JSON")
+        parser.add_argument("--csv", type=Path, metavar="FILE", help="write the table as CSV")
+        parser.add_argument("--plot", type=Path, metavar="FILE", help="write a figure: .png, .svg or .pdf")
+
+
+def _values(problem: Problem, text: str, log: bool) -> Any:
+    import numpy as np
+
+    from .._model import limits
+
+    if ":" not in text:
+        if log:
+            raise InvalidProblem("--log spaces a range; write --values FIRST:LAST:COUNT")
+        return text.split(",")
+    parts = text.split(":")
+    if len(parts) != 3 or not (parts[2].strip().isdecimal() and 2 <= float(parts[2]) <= limits.ROWS):
+        raise InvalidProblem(
+            f"--values is {shown(text)}; write FIRST:LAST:COUNT, with a count from 2 to {limits.ROWS:,}"
+        )
+    first, last = problem._reader.table("values", parts[:2]).values
+    if log and not first * last > 0:
+        raise InvalidProblem("--log needs FIRST and LAST of one sign; change them, or leave it out")
+    values = (np.geomspace if log else np.linspace)(first, last, int(parts[2]))
+    return [float(f"{value:.15g}") for value in values]  # so that 0.3 is not 0.30000000000000004
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _workers(jobs: int) -> Iterator[Executor | None]:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    if not 1 <= jobs <= _MOST_JOBS:
+        raise InvalidProblem(f"--jobs is {jobs}; give a number from 1 to {_MOST_JOBS}")
+    if jobs == 1:
+        yield None
+        return
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(jobs, initializer=_ignore_interrupts) as pool:
+        try:
+            yield pool
+        finally:  # after Ctrl-C, the solves that are under way are not waited for
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+
+
+def _sweep(options: argparse.Namespace) -> int:
+    from .._solvers.studies import sweep
+
+    check_outputs(options)
+    problem = read_problem(options)
+    values = _values(problem, options.values, options.log)
+    with _workers(options.jobs) as executor:
+        study = sweep(problem, options.over, values, _CALLS.get(options.call), rtol=options.rtol, executor=executor)
+    return _show(study, options)
+
+
+def _batch(options: argparse.Namespace) -> int:
+    from .._solvers.studies import batch
+
+    check_outputs(options)
+    problems = [read_problem(argparse.Namespace(**vars(options) | {"file": file})) for file in options.file]
+    with _workers(options.jobs) as executor:
+        study = batch(problems, _CALLS[options.call or "critical"], rtol=options.rtol, executor=executor)
+    return _show(replace(study, rows=tuple(row._replace(at=options.file[row.at]) for row in study)), options)
+
+
+def _show(study: Study, options: argparse.Namespace) -> int:
+    from .._files.studies import write_csv
+
+    if options.csv is not None:
+        write_csv(study, options.csv)
+    print(json.dumps(study.to_dict(), indent=1) if options.json else study)
+    if options.plot is not None:
+        study.save(options.plot)
+    if study.interrupted:
+        print(f"bangbang: interrupted; the {len(study):,} finished rows were kept", file=sys.stderr)
+    return 130 if study.interrupted else 0
