@@ -1,0 +1,234 @@
+"""Times bangbang beside HiGHS, CVXPY and Ipopt in one run, and prints each ratio beside its target.
+
+    python examples/benchmark.py --plot benchmark.png [--problems FOLDER] [--iss iss.mat]
+
+Every solve is cold: it starts from plain lists, and nothing is kept between solves. Run it on an idle machine.
+"""
+
+import argparse
+import multiprocessing
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import bangbang
+import peers
+from bangbang import Problem
+
+# For each of the paper's plants: a bound that is too small, and one that is enough but still active.
+BOUNDS = {"double-integrator": (1.5, 2.5), "damped-oscillator": (0.3, 0.6), "machine-tool": (1000, 2000)}
+COMMAND = str(Path(sys.executable).with_name("bangbang"))
+
+
+def timed(*works, seconds=1.0):
+    """The median time and the result of each piece of work. They take three turns, so that drift hits all alike."""
+    results, times = [work() for work in works], [[] for _ in works]
+    for _ in range(3):
+        for work, own in zip(works, times, strict=True):
+            turn_ends = time.perf_counter() + seconds / 3
+            while (before := time.perf_counter()) < turn_ends:
+                work()
+                own.append(time.perf_counter() - before)
+    return list(zip(map(np.median, times), results, strict=True))
+
+
+def judge(what, ratio, target, at_least=False):
+    holds = ratio >= target if at_least else ratio <= target
+    print(f"  {what:62} {ratio:8.2f}   target {'>=' if at_least else '<='} {target:<5g} {'ok' if holds else 'SHORT'}")
+
+
+def as_lists(problem):
+    keys = {key: getattr(problem, key) for key in ("A", "B", "C", "x0", "xf", "yf", "horizon")}
+    return {key: np.asarray(value).tolist() for key, value in keys.items() if value is not None}
+
+
+def cold(call, keys, *arguments):
+    return lambda: call(Problem(**keys), *arguments)
+
+
+def against_peers(name, keys):
+    problem = Problem(**keys)
+    exact = bangbang.critical(problem, digits=30)
+    truth, sizes = float(exact.value), np.abs(exact.x(np.linspace(*problem.horizon, 50))).max(axis=1)
+    works = {"bangbang": lambda: bangbang.critical(Problem(**keys)).value}
+    for steps in (100, 500, 2000):
+        for method in ("highs-ds", "highs-ipm"):
+            works[f"HiGHS {steps} {method}"] = partial(peers.highs, problem, steps, method)
+    with threadpool_limits(1):  # at these sizes the peers are faster so, and ours sees to it itself
+        rows = dict(zip(works, timed(*works.values(), seconds=0.5), strict=True))
+    for steps in (100, 500, 2000):  # the faster of its two methods
+        rows[f"HiGHS {steps}"] = min(rows.pop(f"HiGHS {steps} {method}") for method in ("highs-ds", "highs-ipm"))
+    for steps in (100, 2000):
+        rows[f"CVXPY {steps}"] = timed(partial(peers.clarabel, problem, steps), seconds=0.3)[0]
+    for steps in (100, 2000):
+        rows[f"Ipopt {steps}"] = timed(partial(peers.ipopt, problem, steps, sizes, truth), seconds=0.3)[0]
+    rows = {key: (took, max(0, -np.log10(abs(value / truth - 1) + 1e-16))) for key, (took, value) in rows.items()}
+    print(f"\n{name}: critical bound\n  {'solver, steps':16} {'ms':>9} {'digits':>7} {'times ours':>11}")
+    for key, (took, digits) in rows.items():
+        print(f"  {key:16} {1e3 * took:9.2f} {digits:7.1f} {took / rows['bangbang'][0]:11.1f}")
+    for key, target in (("HiGHS 2000", 4), ("Ipopt 2000", 50), ("HiGHS 100", 1)):
+        judge(f"{key} over ours", rows[key][0] / rows["bangbang"][0], target, at_least=True)
+    return rows
+
+
+def other_questions(keys, short, enough):
+    horizons, bounds = keys["horizon"][1] * np.linspace(0.9, 1.1, 50), short * np.linspace(0.9, 1.1, 50)
+    works = [
+        cold(bangbang.critical, keys),
+        cold(bangbang.best_approximation, keys, short),
+        cold(bangbang.min_energy, keys, enough),
+        cold(bangbang.min_time, keys, enough),
+    ]
+    critical, gap, energy, fastest = (took for took, _ in timed(*works, seconds=0.5))
+    judge(f"best_approximation at {short} over critical", gap / critical, 1.5)
+    judge(f"min_energy at {enough} over critical", energy / critical, 1.5)
+    judge(f"min_time at {enough} over critical", fastest / critical, 8)
+    for over, values, call in (
+        ("horizon", horizons, bangbang.critical),
+        ("bound", bounds, bangbang.best_approximation),
+    ):
+
+        def one_by_one(over=over, values=values, call=call):
+            return [call(Problem(**keys | {over: value})) for value in values.tolist()]
+
+        (warm, _), (separate, _) = timed(cold(bangbang.sweep, keys, over, values), one_by_one, seconds=0.5)
+        judge(f"a point of a sweep over the {over}, over a cold solve", warm / separate, 0.5)
+
+
+def many_plants(folder):
+    ours, theirs, digits = [], [], []
+    for path in sorted(Path(folder).iterdir()):
+        keys = as_lists(problem := bangbang.load(path))
+        methods = (partial(peers.highs, problem, 2000, method) for method in ("highs-ds", "highs-ipm"))
+        with threadpool_limits(1):
+            (took, solution), *programmes = timed(cold(bangbang.critical, keys), *methods, seconds=0.03)
+        ours.append(took)
+        theirs.append(min(programmes)[0])
+        digits.append(-np.log10(np.nan_to_num(abs(min(programmes)[1] / solution.value - 1), nan=1) + 1e-16))
+    print(f"\n{len(ours)} problem files: our median is {1e3 * np.median(ours):.1f} ms, and HiGHS 2000's is", end=" ")
+    print(f"{1e3 * np.median(theirs):.1f} ms for {np.median(digits):.1f} digits")
+    print(f"  ours is the faster on {np.count_nonzero(np.less(ours, theirs))} of them")
+    judge("median of HiGHS 2000 over ours", np.median(np.divide(theirs, ours)), 1, at_least=True)
+
+
+def peak_memory(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def many_switches():
+    print("\nan oscillator with many switches")
+    before = None
+    for count in (100, 1000, 10_000):
+        keys = {"A": [[0, 1], [-(round(np.pi * count) ** 2), -0.5]], "B": [0, 1], "x0": [0, 1], "xf": 0, "horizon": 1}
+        [(took, solution)], memory = timed(cold(bangbang.critical, keys)), peak_memory(cold(bangbang.critical, keys))
+        print(
+            f"  {len(solution.switch_times[0]):6} switches: {1e3 * took:7.1f} ms, {memory / 2**20:6.2f} MiB allocated"
+        )
+        if before:
+            judge("growth in time", took / before[0], 12)
+            judge("growth in memory", memory / before[1], 12)
+        before = took, memory
+
+
+def _resident(keys):
+    """The peak size of a fresh process that solves one problem, in GB."""
+    bangbang.critical(Problem(**keys))
+    status = Path("/proc/self/status").read_text()
+    return float(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+def space_station(model):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "station.toml")
+        path.write_text(f"model = '{Path(model).resolve()}'\nx0 = 0\nyf = [0.001, 0, 0]\nhorizon = 10\n")
+        keys = as_lists(problem := bangbang.load(path))
+    (ours, solution), (theirs, value) = timed(
+        cold(bangbang.critical, keys), partial(peers.highs, problem, 20_000, "highs-ipm")
+    )
+    print(f"\n{problem}: {solution.value:.10g} in {ours:.2f} s; HiGHS 20000 gives {value:.10g} in {theirs:.2f} s")
+    judge("HiGHS 20000 over ours", theirs / ours, 1, at_least=True)
+    if sys.platform == "linux":
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            judge("GB that the whole process takes", fresh.submit(_resident, keys).result(), 1)
+
+
+def two_cores(keys):
+    print("\nthe machine tool on two cores")
+    problems = [Problem(**keys | {"horizon": T}) for T in np.linspace(0.05, 0.055, 1000).tolist()]
+    with ProcessPoolExecutor(2) as pool:
+        (one, _), (two, _) = timed(partial(bangbang.batch, problems), partial(bangbang.batch, problems, executor=pool))
+    judge("a batch of 1,000: one process over two", one / two, 1.7, at_least=True)
+    [(quiet, _)] = timed(cold(bangbang.critical, keys))
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as neighbour:
+        try:
+            [(busy, _)] = timed(cold(bangbang.critical, keys))
+        finally:
+            neighbour.kill()
+    judge("a solve beside a busy core, over one alone", busy / quiet, 1.5)
+
+
+def start_up(path):
+    commands = [[sys.executable, "-c", "import scipy.optimize"], [COMMAND, "critical", path], [COMMAND, "--help"]]
+    works = (partial(subprocess.run, command, check=True, capture_output=True) for command in commands)
+    scipy, solve, usage = (took for took, _ in timed(*works, seconds=3))
+    print(f"\nstart-up: importing scipy.optimize takes {1e3 * scipy:.0f} ms")
+    judge("bangbang critical on the machine tool, over that", solve / scipy, 1.3)
+    judge("bangbang --help, over that", usage / scipy, 0.33)
+
+
+def plot(results, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure((10, 3.4), layout="constrained")
+    for axes, (name, rows) in zip(figure.subplots(1, len(results), sharey=True), results.items(), strict=True):
+        for solver in ("bangbang", "HiGHS", "CVXPY", "Ipopt"):
+            took, digits = np.transpose([row for key, row in rows.items() if key.startswith(solver)])
+            axes.semilogx(
+                1e3 * took, digits, "*" if solver == "bangbang" else "o-", ms=12 if len(took) == 1 else 5, label=solver
+            )
+        axes.set(title=name, xlabel="milliseconds")
+        axes.grid(alpha=0.25)
+    figure.axes[0].set_ylabel("correct digits")
+    figure.axes[-1].legend(title="100 to 2,000 steps", frameon=False)
+    figure.savefig(path, dpi=120)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--plot", metavar="FILE", help="draw accuracy against time")
+    parser.add_argument("--problems", metavar="FOLDER", help="problem files with constant plants and a given start")
+    parser.add_argument("--iss", metavar="FILE", help="iss.mat, of the SLICOT model reduction benchmarks")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        results = {}
+        for name, bounds in BOUNDS.items():
+            path = Path(folder, f"{name}.toml")
+            path.write_bytes(subprocess.run([COMMAND, "example", name], check=True, capture_output=True).stdout)
+            keys = as_lists(bangbang.load(path))
+            results[name] = against_peers(name, keys)
+            other_questions(keys, *bounds)
+        if options.problems:
+            many_plants(options.problems)
+        many_switches()
+        if options.iss:
+            space_station(options.iss)
+        two_cores(keys)
+        start_up(path)
+    if options.plot:
+        plot(results, options.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""The critical bound by general solvers, each set up as someone who knows it would. For the benchmark."""
+
+import numpy as np
+from scipy import linalg, optimize
+
+
+def condensed(problem, steps):
+    """Orthonormal rows Q and a target d with `Q u = d`, for a control held exactly on each step."""
+    A, B, (t0, tf) = problem.A, problem.B, problem.horizon
+    n, m = B.shape
+    one_step = linalg.expm(np.block([[A, B], [np.zeros((m, n + m))]]) * (tf - t0) / steps)
+    flow, push = one_step[:n, :n], one_step[:n, n:]
+    rows, wanted = (np.eye(n), problem.xf) if problem.C is None else (problem.C, problem.yf)
+    wanted = wanted - rows @ linalg.expm(A * (tf - t0)) @ problem.x0
+    carried = rows
+    while len(carried) < steps * len(rows):  # the rows times the powers of the flow, by doubling
+        carried, flow = np.vstack([carried, carried[: steps * len(rows) - len(carried)] @ flow]), flow @ flow
+    columns = (carried @ push).reshape(steps, len(rows), m).transpose(0, 2, 1).reshape(-1, len(rows))
+    sizes = np.linalg.norm(columns, axis=0)
+    Q, R, order = linalg.qr(columns / sizes, mode="economic", pivoting=True)
+    k = np.count_nonzero(np.abs(np.diag(R)) > 1e-14)
+    return Q[:, :k].T, linalg.solve_triangular(R[:k, :k], (wanted / sizes)[order[:k]], trans="T")
+
+
+def highs(problem, steps, method="highs-ds"):
+    """The farthest that controls in the unit box get toward the target. The box is bounds on the variables."""
+    Q, d = condensed(problem, steps)
+    count, size = Q.shape[1], np.linalg.norm(d)
+    cost, bounds = np.append(np.zeros(count), -1), np.tile([-1.0, 1.0], (count + 1, 1))
+    bounds[-1] = 0, np.inf
+    rows = np.column_stack([Q, -d / size]) * count**0.5
+    found = optimize.linprog(cost, A_eq=rows, b_eq=0 * d, bounds=bounds, method=method, options={"presolve": False})
+    return size / -found.fun if found.success and found.fun else np.nan
+
+
+def clarabel(problem, steps):
+    """The same programme through CVXPY."""
+    import cvxpy
+
+    Q, d = condensed(problem, steps)
+    w, reach, size = cvxpy.Variable(Q.shape[1], bounds=[-1, 1]), cvxpy.Variable(), np.linalg.norm(d)
+    return size / cvxpy.Problem(cvxpy.Maximize(reach), [Q @ w == reach * d / size]).solve(solver="CLARABEL")
+
+
+def ipopt(problem, steps, state_sizes, control_size):
+    """The paper's transcription: Euler steps with the states as unknowns, here scaled and declared linear."""
+    import casadi
+
+    h = (problem.horizon[1] - problem.horizon[0]) / steps
+    A = casadi.sparsify(casadi.DM(np.eye(len(state_sizes)) + h * problem.A * state_sizes / state_sizes[:, None]))
+    B = casadi.sparsify(casadi.DM(h * problem.B * control_size / state_sizes[:, None]))
+    x, u, a = casadi.MX.sym("x", B.shape[0], steps + 1), casadi.MX.sym("u", B.shape[1], steps), casadi.MX.sym("a")
+    ends = [x[:, 0] - problem.x0 / state_sizes, x[:, -1] - problem.xf / state_sizes]
+    equal = casadi.vertcat(casadi.vec(x[:, 1:] - A @ x[:, :-1] - B @ u), *ends)
+    below = casadi.vertcat(casadi.vec(u - a), casadi.vec(-u - a))
+    options = {"print_level": 0, "sb": "yes", "tol": 1e-8, "mu_strategy": "adaptive"}
+    options |= dict.fromkeys(("hessian_constant", "jac_c_constant", "jac_d_constant"), "yes")
+    programme = {"x": casadi.veccat(x, u, a), "f": steps * a, "g": casadi.vertcat(equal, below)}
+    solver = casadi.nlpsol("euler", "ipopt", programme, {"ipopt": options, "print_time": False})
+    lowest = np.append(np.zeros(equal.numel()), np.full(below.numel(), -np.inf))
+    return float(solver(lbg=lowest, ubg=0)["x"][-1]) * control_size
