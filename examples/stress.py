@@ -1,6 +1,7 @@
 """Solves seeded problems with planted answers, and counts the enclosures that miss.
 
 python examples/stress.py --problems 20000 --jobs 2
+python examples/stress.py --general --problems 2000
 """
 
 import argparse
@@ -9,12 +10,14 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 import bangbang
 import planted
+import planted_general
 
 
 class Outcome(NamedTuple):
@@ -42,8 +45,8 @@ def attempt(seed, case):
     return Outcome(seed, f"{case.call}: {case.kind}", verdict, error, time.perf_counter() - started, detail)
 
 
-def outcomes(seed):
-    return [attempt(seed, case) for case in planted.draw(seed)]
+def outcomes(seed, general=False):
+    return [attempt(seed, case) for case in (planted_general if general else planted).draw(seed)]
 
 
 def main():
@@ -51,10 +54,11 @@ def main():
     parser.add_argument("--problems", type=int, default=200, help="each seed gives two")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--general", action="store_true", help="time-varying data, any box, any end conditions")
     options = parser.parse_args()
     seeds, results = range(options.first_seed, options.first_seed + options.problems // 2), []
     with ProcessPoolExecutor(options.jobs) as pool:
-        for pair in pool.map(outcomes, seeds, chunksize=10):
+        for pair in pool.map(partial(outcomes, general=options.general), seeds, chunksize=10):
             results += pair
             for one in pair:
                 if one.verdict != "certified":
