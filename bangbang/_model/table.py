@@ -53,6 +53,11 @@ class Table:
     def varies(self) -> bool:
         return self.function is not None or bool(self.exact and self.changing)
 
+    @cached_property
+    def moving(self) -> list[int]:
+        """The flat indices of the entries that may depend on time."""
+        return list(range(self.values.size) if self.function else self.changing)
+
     @property
     def functions(self) -> list[Callable[[float], Any]]:
         """The Python functions in it."""

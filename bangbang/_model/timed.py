@@ -14,11 +14,11 @@ from .errors import InvalidProblem
 from .expression import Tree
 from .table import Table, called, place_of
 
+_PI = Fraction("3.14159265358979323846264338327950288")
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in (*expression.SMOOTH, "floor")},
     **expression.ARITHMETIC,
     "^": np.power,
-    "pi": lambda: np.float64(np.pi),
     "<": lambda a, b: np.heaviside(b - a, 0.0),  # unlike a comparison, this passes NaN on
     "<=": lambda a, b: np.heaviside(b - a, 1.0),
     "if": lambda test, a, b: np.where(test != 0, a, b) + 0 * test,
@@ -40,12 +40,17 @@ def _each(key: str, function: Callable[[float], Any], t: Array, size: int) -> Ar
     return values.reshape(*t.shape, size)
 
 
-def tree_at(tree: Tree, t: Array, key: str = "", number: Callable[[Fraction], Any] = _double) -> Array:
-    """A tree's value at each time. It may be infinite or NaN."""
+def tree_at(
+    tree: Tree, t: Array, key: str = "", number: Callable[[Fraction], Any] = _double, bias: Array | None = None
+) -> Array:
+    """A tree's value at each time. It may be infinite or NaN. Each choice sees its first operand times `bias`."""
     table: dict[str, Any] = _OPERATIONS | {
         "t": lambda: t,
+        "pi": lambda: number(_PI),
         expression.PYTHON: lambda function: _each(key, function, t, 1)[..., 0],
     }
+    for name in () if bias is None else ("<", "<=", "floor"):
+        table[name] = lambda first, *rest, name=name: _OPERATIONS[name](first * bias, *rest)
     with np.errstate(all="ignore"):
         return expression.evaluate(tree, number, table) + np.zeros(t.shape)
 
@@ -60,11 +65,11 @@ def sampled(key: str, table: Table, t: Array) -> Array:
             values[..., index] = tree_at(tree, t, key)
     if not np.isfinite(values).all():
         *when, index = np.argwhere(~np.isfinite(values))[0].tolist()
-        raise not_finite(key, table, index, float(t[tuple(when)]), bool(np.isinf(values[(*when, index)])))
+        fault = "has a pole or overflows" if np.isinf(values[(*when, index)]) else None
+        raise not_finite(key, table, index, float(t[tuple(when)]), fault)
     return values.reshape(*t.shape, *table.shape)
 
 
-def not_finite(key: str, table: Table, index: int, t: float, pole: bool) -> InvalidProblem:
-    fault = "has a pole" if pole else "is not a real number"
-    place = place_of(key, table.shape, index)
+def not_finite(key: str, table: Table, index: int, t: float, fault: str | None) -> InvalidProblem:
+    place, fault = place_of(key, table.shape, index), fault or "is not a real number"
     return InvalidProblem(f"{place} {fault} at t = {t:.10g}; change it, or keep that time out of the horizon")

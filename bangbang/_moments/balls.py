@@ -124,6 +124,7 @@ def span(gramian: Matrix, relative: bool = True) -> Span:
     A pivot is the function with the most left of it: as a share of itself if `relative`, else outright.
     """
     size = gramian.nrows()
+    gramian = gramian * arb(1, negligible(1))  # with exact entries, the rounding of a mix would pass for rank
     middle = gramian.mid()
     left = {i: middle[i, i] for i in range(size) if gramian[i, i] > 0}
     whole = {i: left[i] if relative else arb(1) for i in left}

@@ -29,8 +29,8 @@ def _signs() -> Array:
 class Shaker:
     """Disturbs all copies but the first, the same way in every run."""
 
-    def __init__(self) -> None:
-        self._at = 0
+    def __init__(self, eps: float = EPS) -> None:
+        self.eps, self._at = eps, 0
 
     def signs(self, *shape: int) -> Array:
         """Shape (COPIES, *shape): 0 for the first copy, and otherwise 1 or -1."""
@@ -43,7 +43,7 @@ class Shaker:
         return _signs().take(np.arange(self._at, self._at + size), 1, mode="wrap").reshape(COPIES, *shape)
 
     def __call__(self, copies: Array) -> Array:
-        return copies * (1 + EPS * self.signs(*copies.shape[1:]))
+        return copies * (1 + self.eps * self.signs(*copies.shape[1:]))
 
 
 def combined(errors: Array, matrix: Array) -> Array:

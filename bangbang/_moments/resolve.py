@@ -104,3 +104,11 @@ def spaced(times: Array | list[float], start: float, end: float) -> Array:
     room = _NARROWEST * rounding_of(np.array([start, end]))
     inner = np.unique([t for t in times if start + room < t < end - room])
     return np.concatenate([[start], inner[np.diff(inner, prepend=start) > room], [end]])
+
+
+def blows_up(function: Function, t: float, start: float, end: float, nearest: float, factor: float) -> Array:
+    """For each column, whether it keeps growing by `factor` for every two decades on the way to t."""
+    distances = nearest * np.array([1, 1e2, 1e4])
+    sides = [t + way * distances for way in (-1, 1) if start <= t + way * distances[-1] <= end] or [t + 0 * distances]
+    near, middle, far = np.abs(function(np.array(sides))).max(0)
+    return (near > factor * middle) & (middle > factor * far)

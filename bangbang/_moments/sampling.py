@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
-from typing import Any
+import copy
 
 import numpy as np
 
@@ -11,10 +10,13 @@ from .._model import legendre, limits
 from .._model.arrays import EPS, Array
 from .._model.problem import Problem
 from .._model.table import Table
-from .._model.timed import sampled, tree_at
+from .._model.timed import sampled
 from .._model.work import OutOfReach
+from . import extended
 from .constant import fastest_rate
 from .copies import COPIES, Shaker
+from .disturbed import Disturbed
+from .extended import Real
 from .timeline import Timeline
 
 PLANT = ("A", "B", "drift")
@@ -34,10 +36,25 @@ class Sampler:
         probes = np.quantile(legendre.nodes_on(self.edges[:-1], np.diff(self.edges)), np.arange(0.02, 1, 0.06))
         self.units = np.ones(self.n)
         self.units = _natural_units(*(np.abs(self.plain(key, probes)).mean(0) for key in ("A", "B")))
-        self._shaken = Shaker()
-        self._numbers: dict[Fraction, Any] = {}
-        self._bases = {key: self._shaken(table.values[None]) for key, table in self._tables.items()}
-        self._clocks = 1 + EPS * np.array([[0], [1], [-1], [0]])
+        self._work_in(np.float64)
+
+    def _work_in(self, real: Real) -> None:
+        self.real, self.eps = real, extended.eps_of(real)
+        (t0, tf), shaken = self.problem._exact_horizon, Shaker(self.eps)
+        self._start, self._span = extended.rounded(t0, real), extended.rounded(tf - t0, real)
+        self._disturbed = {key: Disturbed(key, table, shaken, real) for key, table in self._tables.items()}
+        self._slips: dict[tuple[str, int], Array] = {}
+
+    def longer(self) -> Sampler | None:
+        """The same in long doubles; None if the machine has none, or a Python function gives only doubles."""
+        if self.real is extended.LONG or not extended.AVAILABLE or any(x.functions for x in self._tables.values()):
+            return None
+        other = copy.copy(self)
+        other.edges = np.union1d(
+            self.edges, (self.edges[:-1] + self.edges[1:]) / 2
+        )  # these held the data to doubles only
+        other._work_in(extended.LONG)
+        return other
 
     def fractions(self, times: Array) -> Array:
         """The times within the horizon as fractions of it, with its ends."""
@@ -49,34 +66,30 @@ class Sampler:
         return self._scaled(key, sampled(key, self._tables[key], self.t0 + self.duration * tau))
 
     def copies(self, key: str, tau: Array) -> Array:
-        """Shape (COPIES, TERMS, ...) at one panel's nodes.
+        """Shape (COPIES, TERMS, ...) at one panel's nodes."""
+        values = self._disturbed[key].at_nodes(self._start + self._span * tau)
+        return self._scaled(key, values.reshape(COPIES, len(tau), *self._tables[key].shape))
 
-        A copy has its own last bits in each constant and in the clock, and also the noise that the samples show.
-        """
-        table, t = self._tables[key], self.t0 + self.duration * tau
-        values = np.repeat(self._bases[key].reshape(COPIES, 1, -1), len(tau), 1)
-        if table.varies:
-            which = list(table.changing or range(table.values.size))
-            plain = sampled(key, table, t).reshape(len(t), -1)[:, which]
-            values[:, :, which] = plain
-            for index, tree in table.changing.items() if not table.functions else ():
-                shaken = tree_at(tree, t * self._clocks, key, self._number)
-                values[:, :, index] = np.where(np.isfinite(shaken), shaken, values[:, :, index])
-            noise = np.abs(legendre.gauss().analysis[-3:] @ plain).max(0) / 2
-            values[:, :, which] += noise * self._shaken.signs(*plain.shape)
-            values = values * (1 + EPS * self._shaken.signs(1, values.shape[2]))
-        return self._scaled(key, values.reshape(COPIES, len(tau), *table.shape))
+    def on_panel(self, key: str, a: float, b: float) -> Array:
+        """`copies` for the panel from a to b, which also differ by the doubt in the time of a jump at its later end."""
+        width = self.real(b) - a
+        values = self.copies(key, a + width * (extended.gauss(self.real).nodes + 1) / 2)
+        if self._tables[key].varies and 0 < (j := int(self.knots.searchsorted(max(a, b)))) < len(self.knots) - 1:
+            values += self._slip(key, j) / abs(width) if self.knots[j] == max(a, b) else 0
+        return values
 
-    def _number(self, number: Fraction) -> Any:
-        if number not in self._numbers:
-            value = np.float64(number)
-            self._numbers[number] = value if value == number else self._shaken(np.full((1, 1), value))
-        return self._numbers[number]
+    def _slip(self, key: str, j: int) -> Array:
+        if (key, j) not in self._slips:
+            t, room = self.t0 + self.duration * self.knots[j], self.duration * np.diff(self.knots[j - 1 : j + 2]).min()
+            slip = self._disturbed[key].slip(t, EPS * (abs(self.t0) + self.duration), room) / self.duration
+            self._slips[key, j] = self._scaled(key, slip.reshape(COPIES, 1, *self._tables[key].shape))
+        return self._slips[key, j]
 
     def _scaled(self, key: str, values: Array) -> Array:
+        span = self.duration if values.dtype == float else self._span
         if key == "drift":
-            return values * (self.duration / self.units)
-        return values * (self.duration / self.units[:, None] * (self.units if key == "A" else 1))
+            return values * (span / self.units)
+        return values * (span / self.units[:, None] * (self.units if key == "A" else 1))
 
 
 def _natural_units(A: Array, B: Array) -> Array:

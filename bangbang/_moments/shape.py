@@ -12,6 +12,7 @@ from .._model import legendre
 from .._model.arrays import EPS, Array
 from .._model.legendre import TERMS
 from .._model.problem import Problem
+from .copies import Shaker
 from .moments import Moments, check_size
 from .resolve import Resolved, bisected, resolved
 
@@ -25,10 +26,14 @@ class Limits(NamedTuple):
 
 
 class Shape:
-    """What the solvers need to know of a box on a horizon. Limits that cross are refused here."""
+    """What the solvers need to know of a box on a horizon. Limits that cross are refused here.
 
-    def __init__(self, problem: Problem) -> None:
+    The inputs in the mask `held` count as having both limits at zero.
+    """
+
+    def __init__(self, problem: Problem, held: Array | None = None) -> None:
         self._problem, self._box = problem, problem._box
+        self.held = np.zeros(len(problem.inputs), bool) if held is None else held
         self.edges = self.knots = problem._horizon.values
         self.excludes_zero: tuple[int, float | None] | None = None  # an input whose box does, and from when
         lower, upper = self._box.lower.values[:, None], self._box.upper.values[:, None]
@@ -37,11 +42,11 @@ class Shape:
         elif (outside := (lower > 0) | (upper < 0)).any():
             self.excludes_zero = int(outside.argmax()), None
         half, middle = (upper - lower) / 2, (upper + lower) / 2
-        self.symmetric = not middle.any()
-        self.sizes = np.maximum(np.abs(lower), np.abs(upper)).max(1)
+        self.symmetric = not middle[~self.held].any()
+        self.sizes = np.maximum(np.abs(lower), np.abs(upper)).max(1) * ~self.held
         with np.errstate(all="ignore"):
             zero_level = np.where(middle == 0, 0, -middle / half)
-        self.lopsided = float(np.abs(zero_level).max())  # 1 for a one-sided box
+        self.lopsided = float(np.abs(zero_level[~self.held]).max(initial=0))  # 1 for a one-sided box
         zero_level = np.clip(np.where(half > 0, zero_level, np.nan), -1, 1)
         low, high = np.fmin.reduce(zero_level, 1), np.fmax.reduce(zero_level, 1)
         # The level nearest to u = 0, if it is the same at all times; otherwise the middle of the box.
@@ -71,13 +76,16 @@ class Shape:
 
     def on_panels(self, moments: Moments) -> tuple[Moments, Limits]:
         """The moments, on panels fine enough for G times a limit, and the limits there."""
-        m, panels = moments.G.shape[:2]
-        if not self._box.varies:
-            ends = (
-                np.broadcast_to(table.values[:, None, None], (m, panels, TERMS))
-                for table in (self._box.lower, self._box.upper)
-            )
-            return moments, Limits(next(ends), next(ends), np.tile(EPS / 2 * self.sizes[:, None], panels))
+        if self._box.varies:
+            moments, limits, error = self._moving(moments)
+        else:
+            ends = np.array([self._box.lower.values, self._box.upper.values])[..., None, None]
+            limits = np.broadcast_to(ends, (2, *moments.G.shape[:3]))
+            error = np.tile(EPS / 2 * self.sizes[:, None], moments.G.shape[1])
+        lower, upper = np.where(self.held[:, None, None], 0, limits) if self.held.any() else limits
+        return moments, Limits(lower, upper, error)
+
+    def _moving(self, moments: Moments) -> tuple[Moments, Array, Array]:
         t0, duration, analysis = self._problem._horizon.values[0], self._problem._duration, legendre.gauss().analysis
         knots = (self.knots[1:-1] - t0) / duration
         edges = np.unique(np.concatenate([moments.edges, (self.edges[1:-1] - t0) / duration]))
@@ -90,12 +98,25 @@ class Shape:
             if last or not rough.any():
                 break
             edges = np.sort(np.append(edges, (edges[:-1] + edges[1:])[rough] / 2))
+        widths, grain = np.diff(edges), EPS * (abs(t0) + duration)
         error = np.abs(limits @ analysis[-3:].T).max((0, 3)) / 2 + 2 * EPS * np.abs(limits).max((0, 3))
-        doubt = EPS * (1 + abs(t0) / duration) / np.diff(edges)  # of the clock, and of the time of a jump
-        at_knot = np.isin(edges[:-1], knots) | np.isin(edges[1:], knots)
-        error += np.minimum(doubt, 1) * (np.ptp(limits, axis=3).max(0) + at_knot * self.sizes[:, None])
+        error += np.minimum(grain / duration / widths, 1) * np.ptp(limits, axis=3).max(0)  # from the clock
+        slips, after = self._slips(grain) / duration, edges.searchsorted(knots)
+        for panel in (after - 1, after):
+            error[:, panel] += slips / widths[panel]
         knots = knots if moments.knots is None else np.append(knots, moments.knots)
-        return replace(finer, knots=knots), Limits(limits[0], limits[1], error)
+        return replace(finer, knots=knots), limits, error
+
+    def _slips(self, grain: float) -> Array:
+        """Shape (inputs, inner knots): the error in a limit's integral from the doubt in the time of each jump."""
+        from .disturbed import Disturbed
+
+        slips, gaps = np.zeros((len(self.sizes), len(self.knots) - 2)), np.diff(self.knots)
+        for key, table in (("lower", self._box.lower), ("upper", self._box.upper)):
+            copies = Disturbed(key, table, Shaker())
+            for j, t in enumerate(self.knots[1:-1].tolist() if table.varies else ()):
+                slips[:, j] += np.abs(copies.slip(t, grain, gaps[j : j + 2].min())).max(0)
+        return slips
 
 
 def on_finer_panels(moments: Moments, edges: Array) -> Moments:

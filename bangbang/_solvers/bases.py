@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._model.arrays import Array
+from .._model.control import Control
 from .._model.problem import Problem
 from .._moments.build import best_moments, cheap_moments
 from .._moments.moments import Moments
@@ -17,13 +18,13 @@ _UNEVEN = 16.0  # inputs whose limits differ by more than this get units of thei
 
 
 class Bases:
-    """With `best`, only those moments are used."""
+    """With `best`, only those moments are used. The inputs in the mask `held` stay at zero."""
 
-    def __init__(self, problem: Problem, best: Moments | None = None) -> None:
+    def __init__(self, problem: Problem, best: Moments | None = None, held: Array | None = None) -> None:
         self.problem = problem
-        self.shape = None if problem._box.is_unit else Shape(problem)
+        self.shape = None if problem._box.is_unit else Shape(problem, held)
         self._weights: Array | None = None
-        if best is None and self.shape and self.shape.sizes.max() > _UNEVEN * self.shape.sizes.min():
+        if best is None and self.shape and self.shape.sizes.max() >= _UNEVEN * self.shape.sizes.min():
             self._weights = np.where(self.shape.sizes > 0, np.ldexp(1.0, np.frexp(self.shape.sizes)[1]), 0)
         self._moments: dict[tuple[bool, bool], Moments | None] = {(True, False): best} if best else {}
         self._reduced: dict[tuple[int, bool], Reduced] = {}
@@ -40,6 +41,18 @@ class Bases:
         reduced = self._built(True, for_rays and self.shape is not None)
         assert reduced is not None
         return reduced
+
+    def without_idle(self, control: Control) -> Bases | None:
+        """The same with every one-sided input that the control never uses held at zero, if there is one.
+
+        Such an input cannot correct an error of either sign, so no upper bound holds while its conditions count.
+        Once it is held they drop out, provided that they are met.
+        """
+        if (shape := self.shape) is None or shape.held.any():
+            return None
+        unused = [(arcs.levels == rest).all() for arcs, rest in zip(control, shape.rest, strict=True)]
+        idle = np.array(unused) & (np.abs(shape.rest) == 1)
+        return Bases(self.problem, held=idle) if idle.any() else None
 
     def _each(self, whiten: bool) -> Iterator[Reduced]:
         if (True, whiten and self._weights is not None) not in self._moments and (cheap := self._built(False, whiten)):

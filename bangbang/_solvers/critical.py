@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._model.problem import Problem
 from .._model.record import Interior, Record
 from .._model.solution import Solution
 from .._model.table import Table
+from .._model.work import OutOfReach
 from .._stages.candidate import Candidate
 from .._stages.certificate import Bounds, Room, critical_bounds, excess, rest_bounds
 from .._stages.laws import Ray
@@ -84,7 +86,19 @@ def find_critical(bases: Bases, rtol: float, effort: Effort, about: float | None
         found = solve_ray(bases.problem, reduced, rtol)
         effort.offer(found.bounds)
         if found.closed(rtol):
-            break
+            return found
+    return found if about is not None else _with_idle_held(bases, found, rtol, effort)
+
+
+def _with_idle_held(bases: Bases, found: Critical, rtol: float, effort: Effort) -> Critical:
+    """A control that uses fewer inputs still gives an upper bound."""
+    if found.candidate and (fewer := bases.without_idle(found.reduced.control(found.steps))):
+        with suppress(Unreachable, OutOfReach):
+            held = find_critical(fewer, rtol / 2, Effort(effort.quantity))
+            if found.bounds.low <= held.bounds.high < found.bounds.high and held.candidate:
+                effort.offer(bounds := Bounds(found.bounds.low, held.bounds.high))
+                candidate = found.candidate._replace(steps=found.reduced.steps(held.reduced.control(held.steps)))
+                return Critical(found.reduced, candidate, bounds.clip(held.value), bounds, held.interior)
     return found
 
 
@@ -104,14 +118,16 @@ def solve_ray(problem: Problem, reduced: Reduced, rtol: float) -> Critical:
         raise _one_way(problem, reduced.costate(p))
     candidate = search(zonoid, ray, min(rtol, RTOL) / 2)
     value = float(size / (candidate.dual.p @ (reduced.offset + zonoid.moments(candidate.steps))))
-    interior, room = None, None
-    if one_sided and 0 < value < math.inf:
-        roomy = solve_ray(problem, reduced.about_the_middle(2 * value), RTOL).steps_at(2 * value)
-        interior, room = (
-            Interior(2 * value, reduced.control(roomy)),
-            Room(2 * value, -excess(reduced, roomy, 2 * value)),
+    interior, bounds = None, critical_bounds(reduced, candidate.dual, candidate.steps, value)
+    for far in (2 * value, 1.01 * value) if reduced.lopsided and 0 < value < math.inf else ():
+        if bounds.closed(rtol) and (interior or not one_sided):
+            break
+        roomy = solve_ray(problem, reduced.about_the_middle(far), RTOL).steps_at(far)
+        tighter = critical_bounds(
+            reduced, candidate.dual, candidate.steps, value, Room(far, -excess(reduced, roomy, far))
         )
-    bounds = critical_bounds(reduced, candidate.dual, candidate.steps, value, room)
+        if tighter.high <= bounds.high or (one_sided and not interior):
+            interior, bounds = Interior(far, reduced.control(roomy)), tighter
     return Critical(reduced, candidate, bounds.clip(value), bounds, interior)
 
 

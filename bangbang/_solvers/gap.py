@@ -132,8 +132,8 @@ def _first_guess(least: Critical, law: Nearest) -> Array | None:
 def record(bases: Bases, found: Gap, limit: Table, rtol: float) -> Record:
     reduced = found.reduced
     p = limit.values * found.candidate.dual.p if found.candidate else np.zeros(reduced.k)
-    notes = reduced.moments.notes
-    if found.bounds.low == 0 < found.bounds.high:
+    notes, least = reduced.moments.notes, bound_that_would_do(bases, found.least)
+    if found.bounds.low == 0 < found.bounds.high and (least is None or least > limit.values * (1 - 1e-6)):
         notes += (NO_MARGIN,)
     return Record(
         bases.problem,
@@ -144,7 +144,7 @@ def record(bases: Bases, found: Gap, limit: Table, rtol: float) -> Record:
         reduced.control(found.steps),
         reduced.costate(p),
         feasible=found.bounds.low == 0,
-        critical_bound=bound_that_would_do(bases, found.least),
+        critical_bound=least,
         rtol=rtol,
         bits=reduced.moments.bits,
         notes=notes,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from .._files.disk import PathLike, as_path, read_keys
 from .._files.solutions import from_dict
-from .._model.errors import InvalidProblem
+from .._model.errors import InvalidProblem, Unreachable
 from .._model.expression import to_ball
 from .._model.record import Record
 from .._model.solution import Solution
@@ -103,7 +104,11 @@ def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         room = Room(far, -excess(reduced, reduced.steps(control), far))
     dual, steps = _pair(record, reduced)
     rounding = 4 * bound * reduced.zonoid.spread(reduced.error(steps))
-    return critical_bounds(reduced, dual, steps, bound, room), rounding, None
+    bounds = critical_bounds(reduced, dual, steps, bound, room)
+    if bounds.high > float(record.enclosure[1]) + rounding and (fewer := bases.without_idle(record.control)):
+        with suppress(Unreachable):
+            bounds = Bounds(bounds.low, min(bounds.high, _critical(record, fewer)[0].high))
+    return bounds, rounding, None
 
 
 def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:

@@ -40,13 +40,7 @@ class Reduced:
         self.offset, self.offset_error, self.mix = np.zeros(self.k), np.zeros(self.k), np.eye(self.k)
         H, errors, widths = moments.G, moments.G_error, np.diff(moments.edges)
         if self.limits is not None:
-            weights = np.ones(self.inputs) if moments.weights is None else moments.weights
-            lower, upper, error = (
-                part / np.where(weights, weights, 1).reshape(-1, *[1] * (part.ndim - 1)) for part in self.limits
-            )
-            middle, middle_errors = times_limit(moments, (upper + lower) / 2, error * (upper + lower).any(2))
-            self.offset, self.offset_error = (widths @ middle[:, :, 0]).sum(0), (widths @ middle_errors).sum(0)
-            H, errors = times_limit(moments, (upper - lower) / 2, error * (upper > lower).any(2))
+            H, errors = self._in_the_box(self.limits, widths)
             if whiten and self.k:
                 H, errors = self._whitened(H, errors, widths)
         count = self.inputs * self.panels
@@ -55,6 +49,15 @@ class Reduced:
         first = chain_starts(H, moments).ravel()
         self.zonoid = Zonoid(H.reshape(count, TERMS, self.k), widths[panel], first, rest, owner)
         self.basis_error = self.zonoid.width @ errors.reshape(count, self.k)  # in the moments of any control
+
+    def _in_the_box(self, limits: Limits, widths: Array) -> tuple[Array, Array]:
+        """Sets the offset, and gives H with its errors."""
+        weights = np.ones(self.inputs) if self.moments.weights is None else self.moments.weights
+        units = np.where(weights, weights, 1)[:, None]
+        lower, upper, error = limits.lower / units[..., None], limits.upper / units[..., None], limits.error / units
+        middle, errors = times_limit(self.moments, (upper + lower) / 2, error * (upper + lower).any(2))
+        self.offset, self.offset_error = (widths @ middle[:, :, 0]).sum(0), (widths @ errors).sum(0)
+        return times_limit(self.moments, (upper - lower) / 2, error * (upper > lower).any(2))
 
     def _whitened(self, H: Array, errors: Array, widths: Array) -> tuple[Array, Array]:
         R = np.linalg.qr(as_columns(H, widths), "r")
