@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._files.problems import load
     from ._model.problem import Problem
     from ._model.solution import Solution
+    from ._solvers.controllability import Controllability, controllability
     from ._solvers.critical import critical
     from ._solvers.gap import best_approximation
     from ._solvers.verify import verify
@@ -17,6 +18,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BangBangError",
+    "Controllability",
     "Infeasible",
     "InvalidProblem",
     "NotCertified",
@@ -24,6 +26,7 @@ __all__ = [
     "Solution",
     "Unreachable",
     "best_approximation",
+    "controllability",
     "critical",
     "load",
     "verify",
@@ -31,6 +34,8 @@ __all__ = [
 
 # Loaded on first use, so that `bangbang --help` does not wait for SciPy.
 _HOMES = {
+    "Controllability": "_solvers.controllability",
+    "controllability": "_solvers.controllability",
     "Problem": "_model.problem",
     "Solution": "_model.solution",
     "best_approximation": "_solvers.gap",

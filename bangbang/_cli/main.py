@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._model.errors import BangBangError, Infeasible, InvalidProblem
-from . import example, solving, verify
+from . import controllability, example, solving, verify
 
-_COMMANDS = (solving, verify, example)
+_COMMANDS = (solving, verify, controllability, example)
 _EPILOG = """\
 to start:
   bangbang example machine-tool > tool.toml
