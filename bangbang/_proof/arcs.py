@@ -27,6 +27,9 @@ class ExactArcs(NamedTuple):
     def times(self, factor: Ball) -> ExactArcs:
         return self._replace(levels=[level * factor for level in self.levels])
 
+    def plus(self, offset: Ball) -> ExactArcs:
+        return self._replace(levels=[level + offset for level in self.levels])
+
 
 class Column(NamedTuple):
     """One input's column of G at one time, with its slope and its integral from there to the end."""

@@ -38,12 +38,13 @@ class Sharp(NamedTuple):
         return [arcs.get(i, ExactArcs([], [arb(0)])) for i in range(inputs)]
 
 
-def sharpened(columns: Columns, groups: list[Group], bound: Ball | None, goal: Ball) -> Sharp:
+def sharpened(columns: Columns, groups: list[Group], bound: Ball | None, goal: Ball, given: Matrix = None) -> Sharp:
     """Solves each group in turn for the conditions that the later ones cannot affect.
 
-    With a `bound`, the first group is a best approximation. Every other gets its own smallest bound.
+    With a `bound`, the first group is a best approximation. Every other gets its own smallest bound. `given` is
+    the moments of a part of the control that is fixed already.
     """
-    unmet, sharp = columns.conditions.d, Sharp([], [])
+    unmet, sharp = columns.conditions.d if given is None else columns.conditions.d - given, Sharp([], [])
     for group, (basis, gramian) in zip(groups, _bases(columns, groups), strict=True):
         target, p = (basis * unmet).mid(), (basis * gramian * group.p).mid()
         if bound is not None and not sharp.groups:

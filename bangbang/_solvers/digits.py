@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
+from fractions import Fraction
 from typing import TypeVar
 
 import numpy as np
@@ -35,7 +36,7 @@ from .._stages.certificate import Bounds
 from .._stages.reduced import Reduced
 from .bases import Bases
 from .common import RTOL, Effort
-from .critical import find_critical
+from .critical import Critical, find_critical
 from .gap import NO_MARGIN, bound_that_would_do, find_gap
 
 _T = TypeVar("_T")
@@ -45,6 +46,7 @@ _TOO_FINE = (
     "its switch structure has features that doubles cannot resolve, such as an arc shorter than 1e-13 of the "
     "horizon or a long unstable run; leave out 'digits' for the default enclosure"
 )
+_PINNED = "the proof needs room between each input's limits; remove an input whose limits meet, or leave out 'digits'"
 
 
 def at_proof_precision(problem: Problem, digits: int, work: Callable[[Columns], _T]) -> _T:
@@ -78,7 +80,8 @@ def proved(problem: Problem, limit: Table | None, digits: int, effort: Effort) -
     try:
         return at_proof_precision(problem, digits, work)
     except Unsettled:
-        raise OutOfReach(_TOO_FINE) from None
+        pinned = (problem._box.lower.values == problem._box.upper.values).any()
+        raise OutOfReach(_PINNED if pinned else _TOO_FINE) from None
 
 
 def in_doubles(record: Record, rtol: float) -> Record:
@@ -133,10 +136,8 @@ class _Proof:
         least, enough = found.least, bound_that_would_do(bases, found.least)
         if least is None or rough < least.bounds.low * (1 - 1e-9):
             sharp = self._sharpened(found.reduced, found.candidate, bound)
-        elif least.reduced is not bases.best(for_rays=True):  # a lopsided box: any control with room will do
-            control = enumerate(least.reduced.control(least.steps_at(rough)))
-            exact = [decimals.from_doubles(self._columns, i, arcs).times(bound) for i, arcs in control]
-            return self._certified(exact, self._zero, limit, enough)
+        elif least.reduced is not bases.best(for_rays=True):  # a lopsided box
+            return self._certified(self._about_the_middle(least, bound), self._zero, limit, enough)
         else:
             sharp = self._sharpened(least.reduced, least.candidate, None)
             if not sharp.groups or bound > sharp.bounds[0] * (1 - arb(10) ** (-self._digits - 5)):
@@ -145,8 +146,26 @@ class _Proof:
         return self._certified(sharp.control(self._plant.m), (sharp.groups[0].p * bound).mid(), limit, enough)
 
     def _sharpened(self, reduced: Reduced, candidate: Candidate | None, bound: Ball | None) -> Sharp:
-        if candidate is None:
-            return Sharp([], [])
+        return (
+            sharpened(self._columns, self._groups(reduced, candidate), bound, arb(10) ** -self._kept)
+            if candidate
+            else Sharp([], [])
+        )
+
+    def _about_the_middle(self, least: Critical, bound: Ball) -> list[ExactArcs]:
+        """The control that makes the move and strays least from the middle of the box at this bound."""
+        columns, sharp = self._columns, Sharp([], [])
+        middles = [columns.value(i, 0) for i in range(self._plant.m)]
+        if least.candidate:
+            given = sum((columns.at(i, Fraction(1)).integral * x for i, x in enumerate(middles)), self._zero) * bound
+            groups = [
+                group._replace(arcs={i: arcs.plus(-middles[i]) for i, arcs in group.arcs.items()})
+                for group in self._groups(least.reduced, least.candidate)
+            ]
+            sharp = sharpened(columns, groups, None, arb(10) ** -self._kept, given)
+        return [arcs.plus(bound * x) for arcs, x in zip(sharp.control(self._plant.m), middles, strict=True)]
+
+    def _groups(self, reduced: Reduced, candidate: Candidate) -> list[Group]:
         zonoid, control, groups = reduced.zonoid, reduced.control(candidate.steps), []
         for layer in candidate.layers or (Layer(np.arange(zonoid.count), candidate.dual.p),):
             inputs, arcs = np.unique(zonoid.owner[layer.segments]).tolist(), {}
@@ -158,7 +177,7 @@ class _Proof:
                     signs = np.where((levels > rest) | (levels == 1), 1.0, -1.0)
                     arcs[i] = decimals.from_doubles(self._columns, i, replace(control[i], levels=signs))
             groups.append(Group(arcs, balls.column((reduced.mix @ layer.p).tolist())))
-        return sharpened(self._columns, groups, bound, arb(10) ** -self._kept)
+        return groups
 
     def _just_short(self, critical: Sharp, bound: Ball) -> Sharp:
         """The best approximation at a bound too near the critical one for doubles to tell them apart."""
