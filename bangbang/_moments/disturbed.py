@@ -27,7 +27,8 @@ class Disturbed:
 
     def at_nodes(self, t: Array) -> Array:
         """Shape (COPIES, TERMS, entries) at one panel's nodes, with the noise that the samples show."""
-        values, which, eps = self._at(t), self._table.moving, self._shaken.eps
+        values, which = self._at(t), self._table.moving
+        eps = EPS if self._table.functions else self._shaken.eps  # a function gives doubles in any precision
         if not which:
             return values
         plain, rule = values[0][:, which], extended.gauss(self._real)
@@ -35,8 +36,8 @@ class Disturbed:
         if self._table.functions and t[-1] != t[0]:  # a function is called once, so its slope stands in for its clock
             slopes = np.gradient(plain, rule.nodes, axis=0) * 2 / (t[-1] - t[0])
             noise += slopes * (eps / 2 * t * _CLOCKS)[..., None]
-        values[:, :, which] += noise
-        return values * (1 + eps * self._shaken.signs(1, values.shape[2]))
+        values[:, :, which] += noise + eps * self._shaken.signs(1, len(which)) * plain
+        return values
 
     def slip(self, t: float, grain: float, room: float) -> Array:
         """Shape (COPIES, entries): the error in the integral from taking a jump to be at t.

@@ -120,9 +120,8 @@ def _is_noise(step: _Step, before: float, width: float) -> bool:
 
 
 def _series(values: Array) -> Array:
-    return (extended.gauss(extended.real_of(values)).analysis @ values.reshape(*values.shape[:2], -1)).reshape(
-        values.shape
-    )
+    analysis = extended.gauss(extended.real_of(values)).analysis
+    return (analysis @ values.reshape(*values.shape[:2], -1)).reshape(values.shape)
 
 
 def _checked_turns(rates: Array, width: float, damped: int) -> int:

@@ -46,8 +46,8 @@ class Sampler:
         self._slips: dict[tuple[str, int], Array] = {}
 
     def longer(self) -> Sampler | None:
-        """The same in long doubles; None if the machine has none, or a Python function gives only doubles."""
-        if self.real is extended.LONG or not extended.AVAILABLE or any(x.functions for x in self._tables.values()):
+        """The same in long doubles; None if the machine has none."""
+        if self.real is extended.LONG or not extended.AVAILABLE:
             return None
         other = copy.copy(self)
         other.edges = np.union1d(

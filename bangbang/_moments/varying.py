@@ -29,7 +29,7 @@ _ILL_CONDITIONED = (
 
 
 def varying_moments(problem: Problem, weights: Array | None = None, sampler: Sampler | None = None) -> Moments:
-    """In doubles, and again in long doubles where those lose too much and the data have more digits to give."""
+    """In doubles, and again in long doubles where those lose too much."""
     sampler = sampler or Sampler(problem)
     moments = _moments(sampler, weights)
     if _error(moments) > _GOOD and (longer := sampler.longer()):
