@@ -81,7 +81,7 @@ def test_moving_coordinates_keep_the_critical_bound(name, seed):
     assert_encloses(critical(moved(problem, np.random.default_rng(seed))), truth)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 16, 20, 41])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 16, 20, 41, 334, 926])
 def test_planted_problems(seed):
     assert [one.detail for one in stress.outcomes(seed, general=True) if one.verdict == "WRONG"] == []
 
@@ -179,6 +179,13 @@ def test_a_long_unstable_run():
     solution = critical(scalar("1 + t", "1 + t", x0=[0.5], xf=[1], horizon=20))
     assert_encloses(solution, 0.5)
     assert solution.x([0, 1, 20])[0] == pytest.approx([0.5, 0.5, 1], abs=1e-9)
+
+
+@pytest.mark.parametrize("rate", [4, 8.25, 11.75, 23])
+def test_a_growing_mode_does_not_amplify_rounding_beyond_the_enclosure(rate):
+    solution = critical(scalar("1 + 0*t", rate, x0=[1], xf=[0]))
+    assert_encloses(solution, rate / -math.expm1(-rate))
+    assert_encloses(critical(scalar("1 + 0*t", rate)), rate / math.expm1(rate))
 
 
 @needs_long_doubles

@@ -11,6 +11,7 @@ from scipy.linalg import lapack, schur
 from .._model.arrays import Array
 from .._model.legendre import TERMS
 from . import extended
+from .copies import Shaker
 from .extended import Real
 
 
@@ -24,12 +25,16 @@ class Field(NamedTuple):
 
 @functools.cache
 def _integration(real: Real = np.float64) -> Array:
-    """Takes slopes at the nodes to values there. Its last term is Radau's, which makes stiff modes die out."""
+    """Takes slopes at the nodes to values there. Its last term is Radau's, which makes stiff modes die out.
+
+    It has a leading axis of copies, since a growing mode amplifies its rounding as much as that of the data.
+    """
     rule, series = extended.gauss(real), np.zeros((TERMS, TERMS), real)
     series[:2, 0] = 0.5
     for j in range(1, TERMS):
         series[[j - 1, min(j + 1, TERMS - 1)], j] = np.array([-0.5, 0.5], real) / (2 * j + 1)
-    return rule.synthesis @ series @ rule.analysis
+    rounding = extended.eps_of(real) * np.abs(rule.synthesis) @ np.abs(series) @ np.abs(rule.analysis)
+    return rule.synthesis @ series @ rule.analysis + rounding * Shaker().signs(TERMS, TERMS)
 
 
 class Stepper:
@@ -55,12 +60,12 @@ class Stepper:
         if field.M.ndim == 2:
             return self._constant(field.M, step * slopes[0], step)[None]
         weights = step * _integration(extended.real_of(X))
-        return np.array([_collocated(weights, M, one) for M, one in zip(field.M, slopes, strict=True)])
+        return np.array([_collocated(*copy) for copy in zip(weights[:copies], field.M, slopes, strict=True)])
 
     def _constant(self, M: Array, slopes: Array, step: float) -> Array:
         """For a constant M the equations are of Sylvester's form, which costs n^2 and not n^3."""
         if self._forms is None:
-            self._forms = (*schur(np.linalg.inv(_integration())), *schur(M))
+            self._forms = (*schur(np.linalg.inv(_integration()[0])), *schur(M))
         S, U, T, V = self._forms
         moved = []
         for right in slopes.transpose(2, 0, 1):

@@ -68,7 +68,7 @@ def costates(sampler: Sampler, weights: Array | None = None) -> Costates:
     sizes = np.sqrt(widths @ np.einsum("pn,npc->pc", pushes, np.abs(series).max(2)) ** 2)
     multipliers = np.zeros((len(boundary.labels), mix.shape[2]))
     multipliers[kept] = z[0] @ mix[0]
-    return Costates(edges, series, responses, sizes, multipliers, d, 2 * sampler.eps * d_terms)
+    return Costates(edges, series, responses, sizes, multipliers, d, 2 * sampler.data_eps * d_terms)
 
 
 def _none(sampler: Sampler) -> Costates:

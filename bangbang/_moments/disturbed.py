@@ -36,7 +36,7 @@ class Disturbed:
         if self._table.functions and t[-1] != t[0]:  # a function is called once, so its slope stands in for its clock
             slopes = np.gradient(plain, rule.nodes, axis=0) * 2 / (t[-1] - t[0])
             noise += slopes * (eps / 2 * t * _CLOCKS)[..., None]
-        values[:, :, which] += noise + eps * self._shaken.signs(1, len(which)) * plain
+        values[:, :, which] += noise + 2 * eps * self._shaken.signs(1, len(which)) * plain
         return values
 
     def slip(self, t: float, grain: float, room: float) -> Array:

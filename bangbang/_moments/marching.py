@@ -17,6 +17,7 @@ from .collocation import Field, Stepper
 
 NEGLIGIBLE = 1e-30  # of a column's peak: nothing below this is resolved
 _FAST = 12.0  # e-foldings on one panel that a series no longer holds
+_GROWTH = 4.0  # e-foldings of growth on one panel, which amplify the rounding at its start
 _NARROWEST = 2.0**-48
 _MIRROR = ((-1.0) ** legendre.ORDERS)[:, None, None]
 
@@ -92,7 +93,7 @@ class _Step(NamedTuple):
 def _attempt(stepper: Stepper, field: Field, X: Array, step: float, peaks: Array) -> _Step | None:
     """None if a mode grows too fast for the panel: the method would damp it, and a small one unnoticed."""
     rates = stepper.rates(field.M) * np.sign(step)
-    if rates.max() * abs(step) > _FAST and abs(step) > _NARROWEST:
+    if rates.max() * abs(step) > _GROWTH and abs(step) > _NARROWEST:
         return None
     moved = stepper.change(field, X, step)
     series = _series(moved)

@@ -43,6 +43,8 @@ class Sampler:
         (t0, tf), shaken = self.problem._exact_horizon, Shaker(self.eps)
         self._start, self._span = extended.rounded(t0, real), extended.rounded(tf - t0, real)
         self._disturbed = {key: Disturbed(key, table, shaken, real) for key, table in self._tables.items()}
+        # A function's own rounding is unseen and follows no pattern of the copies, so it is allowed for outright.
+        self.data_eps = EPS if any(table.functions for table in self._tables.values()) else float(self.eps)
         self._slips: dict[tuple[str, int], Array] = {}
 
     def longer(self) -> Sampler | None:

@@ -49,7 +49,7 @@ def _moments(sampler: Sampler, weights: Array | None) -> Moments:
     change, idle = _orthonormalising(raw, widths)
     mixed = _Mixed(sampler, raw, change)
     notes = tuple(note for mix in idle.swapaxes(0, 2) if (note := _already_met(sampler, raw, mix)))
-    G, d, G_error, d_error = _with_errors(raw, change, widths, float(sampler.eps))
+    G, d, G_error, d_error = _with_errors(raw, change, widths, sampler.data_eps)
     return Moments(
         *(raw.edges, G, d, G_error, d_error, skew_of(G, G_error, widths), DOUBLE_BITS),
         costate=mixed.costate,
@@ -118,7 +118,7 @@ def _already_met(sampler: Sampler, raw: Costates, mix: Array) -> str | None:
     weighed = shares * (np.abs(np.hstack([boundary.E0.values, boundary.Ef.values])) * np.tile(sampler.units, 2)).max(1)
     rows = np.flatnonzero(weighed >= 1e-8 * weighed.max())
     involved, off = [boundary.labels[i] for i in rows], f"{float(abs(misses[0]) / shares[rows[-1]]):.3g}"
-    if abs(misses[0]) > 30 * noise * EPS / sampler.eps:
+    if abs(misses[0]) > 30 * noise * EPS / sampler.data_eps:
         raise out_of_reach(involved[-1], involved, off, _Mixed(sampler, raw, mix[:, :1]).costate(np.sign(misses[:1])))
     return taken_for_rounding(involved[-1], off)
 
