@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._model.problem import Problem
     from ._model.solution import Solution
     from ._model.study import Study
+    from ._solvers.controllability import Controllability, controllability
     from ._solvers.critical import critical
     from ._solvers.direct import GridSolution, direct
     from ._solvers.energy import min_energy, solve
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BangBangError",
+    "Controllability",
     "GridSolution",
     "Infeasible",
     "InvalidProblem",
@@ -39,6 +41,7 @@ __all__ = [
     "Unreachable",
     "batch",
     "best_approximation",
+    "controllability",
     "critical",
     "direct",
     "douglas_rachford",
@@ -57,25 +60,27 @@ __all__ = [
 
 # Loaded on first use, so that `bangbang --help` does not wait for SciPy.
 _HOMES = {
+    "Controllability": "_solvers.controllability",
     "GridSolution": "_solvers.direct",
     "Problem": "_model.problem",
     "Solution": "_model.solution",
     "SplittingRun": "_solvers.splitting",
+    "Study": "_model.study",
+    "batch": "_solvers.studies",
     "best_approximation": "_solvers.gap",
+    "controllability": "_solvers.controllability",
     "critical": "_solvers.critical",
     "direct": "_solvers.direct",
     "douglas_rachford": "_solvers.splitting",
     "load": "_files.problems",
+    "load_solution": "_files.solutions",
     "min_energy": "_solvers.energy",
     "min_fuel": "_solvers.fuel",
     "min_time": "_solvers.fastest",
+    "peaceman_rachford": "_solvers.splitting",
+    "refine": "_solvers.refine",
     "save": "_files.exports",
     "solve": "_solvers.energy",
-    "peaceman_rachford": "_solvers.splitting",
-    "load_solution": "_files.solutions",
-    "refine": "_solvers.refine",
-    "Study": "_model.study",
-    "batch": "_solvers.studies",
     "sweep": "_solvers.studies",
     "verify": "_solvers.verify",
 }

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 from scipy.optimize import linprog, lsq_linear
-from splitting import least_energy
 
 import known
 from bangbang import (
@@ -20,6 +19,7 @@ from bangbang import (
     douglas_rachford,
     peaceman_rachford,
 )
+from splitting import least_energy
 
 MOVE = known.DOUBLE_INTEGRATOR
 

@@ -143,7 +143,7 @@ class _March:
                 self._effort.offer(Bounds(0.0, high))
                 probe = _sharpest(_probed(self._problem._over(middle), self._bound), self._bound)
                 if probe.least and abs(probe.least.value / self._bound - 1) < _TOUCH:
-                    note = f"The bound needed is level in time here, so the duration is uncertain by {width:.0e} of itself."
+                    note = f"The need is level in time here, so the duration is uncertain by {width:.0e} of itself."
                     return self._answer(probe, middle, Bounds(low, high), 1.01 * float(width), (note,))
                 break
         raise self._effort.too_wide(self._rtol)

@@ -9,12 +9,11 @@ import numpy as np
 from .._model.problem import Problem
 from .._model.record import Record
 from .._model.solution import Solution
-from .._moments.resolve import resolved
 from .._stages.costs import dual_bound, priced
 from .._stages.fuel import Fuel, least_fuel
 from .._stages.memory import Memory
 from .._stages.quadrature import Nodes
-from .bases import Bases, bases_for
+from .bases import bases_for
 from .common import RTOL, check_options, solving
 from .feasible import Attempt, Setting, cheapest, record_of
 
@@ -34,7 +33,9 @@ def min_fuel(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solu
 def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
     limit = problem._bound_for_call(bound)
     with solving("least fuel") as effort:
-        bases = with_kinks(bases_for(problem, memory))
+        bases = bases_for(problem, memory)
+        if bases.shape:
+            bases.shape.mark_zero_crossings()
 
         def attempt(setting: Setting) -> Attempt:
             reduced, interior = setting.reduced, setting.interior
@@ -53,13 +54,3 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> 
             return Attempt(record, lambda bound: problem._duration * dual_bound(Fuel(reduced, bound), p))
 
         return cheapest(bases, limit, rtol, effort, attempt)
-
-
-def with_kinks(bases: Bases) -> Bases:
-    """The same bases, with a knot wherever a limit crosses zero, since the cost has a kink there."""
-    problem = bases.problem
-    if (shape := bases.shape) and problem._box.varies and shape.excludes_zero:
-        found = resolved(lambda t: np.moveaxis(np.concatenate(problem._box.at(t)), 0, -1), shape.edges)
-        zeros = np.concatenate([found.zeros(column) for column in range(2 * len(problem.inputs))])
-        shape.edges, shape.knots = np.union1d(shape.edges, zeros), np.union1d(shape.knots, zeros)
-    return bases

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
+from .._model.errors import Unreachable
 from .._model.record import Record
 from .._moments.moments import DOUBLE_BITS
 from .._stages.candidate import Dual, dual_at
@@ -24,7 +26,6 @@ from .bases import Bases
 from .common import RTOL
 from .critical import ZERO
 from .feasible import Setting, slack_on
-from .fuel import with_kinks
 from .regulated import certified
 
 _MOVED = "its junctions are not where its switching function meets the limits"
@@ -56,7 +57,11 @@ def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         room = Room(far, -excess(reduced, reduced.steps(control), far))
     dual, steps = _pair(record, reduced)
     rounding = 4 * bound * reduced.zonoid.spread(reduced.error(steps))
-    return critical_bounds(reduced, dual, steps, bound, room), rounding, None
+    bounds = critical_bounds(reduced, dual, steps, bound, room)
+    if bounds.high > float(record.enclosure[1]) + rounding and (fewer := bases.without_idle(record.control)):
+        with suppress(Unreachable):
+            bounds = Bounds(bounds.low, min(bounds.high, _critical(record, fewer)[0].high))
+    return bounds, rounding, None
 
 
 def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
@@ -82,7 +87,8 @@ def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
 
 def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     problem, bound, interior = record.problem, float(record.bound.values), record.interior
-    bases = with_kinks(bases) if record.question == "min_fuel" else bases
+    if bases.shape and record.question == "min_fuel":
+        bases.shape.mark_zero_crossings()
     # At the critical bound itself, the control is that of a bound larger by a rounding.
     used = interior.bound if interior and bound < interior.bound < bound * (1 + 1e-10) else bound
     # Near the critical bound the enclosure is mostly rounding, which a fresh basis has a little more or less of.

@@ -59,7 +59,10 @@ class Curves:
         """The times between which the control is smooth: the ends, the switches, and the knots of the limits."""
         if not self._problem._box.varies:
             return self._record.edges
-        return np.union1d(self._record.edges, Shape(self._problem).knots)
+        shape = Shape(self._problem)
+        if self._record.question == "min_fuel":
+            shape.mark_zero_crossings()
+        return np.union1d(self._record.edges, shape.knots)
 
     @cached_property
     def costate(self) -> Callable[[Array], Array]:

@@ -16,11 +16,11 @@ from .._model.errors import InvalidProblem
 from .._model.problem import Problem
 from .._model.work import tick
 from .._moments.copies import SAFETY
+from .._moments.costates import costates
 from .._moments.moments import DOUBLE_BITS, Moments
 from .._moments.sampling import PLANT, Sampler
 from .._moments.shape import Shape
 from .._moments.timeline import Timeline
-from .._moments.varying import costates
 from .exclusion import Stretch
 from .reduced import Reduced
 from .roots import sign_pattern
