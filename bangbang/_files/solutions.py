@@ -40,7 +40,7 @@ def to_dict(solution: Solution) -> dict[str, Any]:
         "enclosure": _plain(record.enclosure),
         "feasible": record.feasible,
         "bound": record.bound.plain() if np.isfinite(record.bound.values) else None,
-        "critical_bound": _plain(record.critical_bound),
+        "critical_bound": _plain(solution.critical_bound),
         "input_bounds": _plain(solution.input_bounds),
         "horizon": list(solution.horizon),
         "switch_times": _plain(solution.switch_times),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,10 +25,10 @@ class Boundary:
     e: Table
     labels: tuple[str, ...]
 
-    @property
+    @cached_property
     def free(self) -> Array:
         """The indices of the entries of x(t0) that the solution chooses."""
-        return np.flatnonzero(~self.start.given)
+        return (~self.start.given).nonzero()[0]
 
 
 def assembled(tables: Mapping[str, Table], states: tuple[str, ...]) -> Boundary:
@@ -37,12 +38,12 @@ def assembled(tables: Mapping[str, Table], states: tuple[str, ...]) -> Boundary:
         fixed = tables["xf"].given
         rows.append(Table(np.eye(n)[fixed]))
         targets.append(tables["xf"].rows(fixed))
-        labels += [f"final {states[i]}" for i in np.flatnonzero(fixed)]
+        labels += [f"final {states[i]}" for i in fixed.nonzero()[0].tolist()]
     if "yf" in tables:
         fixed = tables["yf"].given
         rows.append(tables["C"].rows(fixed))
         targets.append(tables["yf"].rows(fixed))
-        labels += [f"final output {i + 1}" for i in np.flatnonzero(fixed)]
+        labels += [f"final output {i + 1}" for i in fixed.nonzero()[0].tolist()]
     on_start = [Table(np.zeros((len(labels), n)))]
     if "e" in tables:
         absent = Table(np.zeros((tables["e"].values.size, n)))

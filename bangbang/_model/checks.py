@@ -93,7 +93,7 @@ def _vector(
     reader: Reader, key: str, given: object, size: int, each: str, free: bool = False, at: float | None = None
 ) -> Table:
     table = reader.table(key, given, may_be_free=free, at=at)
-    if table.shape == () and not (table.varies or np.nan_to_num(table.values)):  # a bare 0 or "free" is every entry
+    if table.shape == () and not (table.varies or table.filled):  # a bare 0 or "free" is every entry
         table = stacked([table.reshaped(1)] * size)
     if table.values.size != size or (len(table.shape) == 2 and 1 not in table.shape):
         wanted = counted(size, "entry", "entries")

@@ -46,6 +46,14 @@ def values(x: Array) -> Array:
     return np.cos(np.arccos(x)[..., None] * _HARMONICS[:-1]) @ _from_chebyshev()[:-1, :TERMS]
 
 
+@functools.cache
+def as_cosines() -> Array:
+    """Shape (TERMS, 3 * TERMS): takes a series to the Chebyshev series of itself and its first two derivatives."""
+    own, slope = (_from_chebyshev()[:TERMS, at : at + TERMS].T for at in (0, TERMS))
+    derivative = np.polynomial.legendre.legder(np.eye(TERMS), axis=1)
+    return frozen(np.hstack([own, slope, derivative @ slope[:-1]]))
+
+
 class Gauss(NamedTuple):
     """The Gauss rule that is exact for the product of two series."""
 

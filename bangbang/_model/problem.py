@@ -222,7 +222,8 @@ class Problem:
 
     @cached_property
     def _duration(self) -> float:
-        return float(self._exact_horizon[1] - self._exact_horizon[0])
+        t0, tf = self._horizon.values.tolist()
+        return tf if t0 == 0 else float(self._exact_horizon[1] - self._exact_horizon[0])
 
     def _bound_for_call(self, bound: object) -> Table:
         """The bound in force: the call's own, or else the problem's."""

@@ -65,6 +65,7 @@ class Record:
     rtol: float
     bits: int  # of the basis
     notes: tuple[str, ...] = ()
+    critical_is_pending: bool = False  # the solver did not need it, so it is found when it is first asked for
     series: tuple[Series, Series | None] | None = None  # as `Moments.series` gives them; rebuilt when missing
     interior: Interior | None = None
     follows: Series | None = None  # the control on FREE arcs, where that is not the switching function over R

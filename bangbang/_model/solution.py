@@ -68,10 +68,14 @@ class Solution:
         """Whether the move can be made within `bound`."""
         return self._record.feasible
 
-    @property
+    @cached_property
     def critical_bound(self) -> Number | None:
-        """The smallest bound that makes the move, where the call found it."""
-        return self._record.critical_bound
+        """The smallest bound that makes the move; None if there is none, or it cannot be certified."""
+        if not self._record.critical_is_pending:
+            return self._record.critical_bound
+        from .._solvers.gap import critical_if_any
+
+        return self._worked(lambda: critical_if_any(self.problem))
 
     @property
     def switch_times(self) -> tuple[Array, ...]:

@@ -45,10 +45,15 @@ class Table:
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
-    @property
+    @cached_property
     def given(self) -> Array:
         """Which entries are not free."""
-        return ~np.isnan(self.values)
+        return self.values == self.values
+
+    @property
+    def filled(self) -> Array:
+        """The values, with 0 for a free entry."""
+        return np.where(self.given, self.values, 0.0)
 
     @cached_property
     def changing(self) -> dict[int, Tree]:
@@ -72,7 +77,7 @@ class Table:
     def trees(self) -> list[Tree]:
         """Every entry exactly, row by row. A free one counts as zero."""
         zero = Fraction(0)
-        flat = np.nan_to_num(self.values).ravel().tolist()
+        flat = self.filled.ravel().tolist()
         trees: list[Tree] = [Fraction(Decimal(repr(x))) if x else zero for x in flat]
         for index, (_, tree) in self.exact.items():
             trees[index] = tree
@@ -228,9 +233,9 @@ def _all_floats(given: object) -> Array | None:
         values = np.array(given, float, order="C")
     except (ValueError, OverflowError):
         return None
-    size = np.abs(values)
+    size = np.abs(values[values != 0])
     largest = 1e300 if isinstance(given, np.ndarray) and given.dtype.kind == "f" else 2.0**53
-    ordinary = values.ndim <= 2 and ((size < largest) & ((size > 1e-300) | (size == 0))).all()
+    ordinary = values.ndim <= 2 and (not size.size or 1e-300 < size.min() <= size.max() < largest)
     return values if ordinary else None
 
 

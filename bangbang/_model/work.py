@@ -63,10 +63,10 @@ def tick(activity: str) -> None:
 
 
 @functools.cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools() -> list[Any]:
     import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be found)
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 class _OneBlasThread:
@@ -75,19 +75,21 @@ class _OneBlasThread:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit: Any = None
+        self._before: list[tuple[Any, int]] = []
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = _thread_pools().limit(limits=1)
+                self._before = [(pool, pool.get_num_threads()) for pool in _thread_pools()]
+                for pool, _ in self._before:
+                    pool.set_num_threads(1)
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
+            for pool, threads in () if self._users else self._before:
+                pool.set_num_threads(threads)
 
 
 one_blas_thread = _OneBlasThread()

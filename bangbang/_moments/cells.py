@@ -69,7 +69,7 @@ def euler(problem: Problem, t: Array) -> Cells:
         pushed, pushed_size = pushed + h * rows @ drift, pushed_size + h * np.abs(rows) @ np.abs(drift)
         effect[j], uncancelled[j] = rows @ B, np.abs(rows) @ np.abs(B)
         rows = rows + h * (rows @ A)  # forming I + h A would round away the last digits of h A
-    on_start, start = boundary.E0.values + rows, np.nan_to_num(boundary.start.values)
+    on_start, start = boundary.E0.values + rows, boundary.start.filled
     d = boundary.e.values - on_start @ start - pushed
     d_size = np.abs(boundary.e.values) + np.abs(on_start) @ np.abs(start) + pushed_size
 

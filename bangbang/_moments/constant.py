@@ -14,10 +14,13 @@ from .._model.legendre import TERMS
 from .._model.problem import Problem
 from .._model.work import tick
 from .copies import COPIES, SAFETY, Shaker, combined, settled
-from .moments import DOUBLE_BITS, Moments, as_columns, check_size, skew_of
+from .moments import DOUBLE_BITS, Moments, as_columns, check_size, skew_of, upper_triangle
 
 MILD_GROWTH = 16.0  # e-foldings over the horizon that are simply carried forward
 
+_SMALL = 10
+_FACTORIALS = np.array([float(math.factorial(order)) for order in range(23)])[:, None, None, None]
+_MANY_RADIANS = 8000
 _MOST_LEVELS = 40
 _NEGLIGIBLE = 1e-40  # of a row's size: nothing below this is resolved
 _UNDERFLOW = 1e-300
@@ -45,19 +48,25 @@ def _build(problem: Problem, weights: Array | None) -> Moments:
         rate = min(rate, fastest_rate(np.linalg.matrix_power(A[0], 8)) ** (1 / 8))
     if not (rate < 2.0**_MOST_LEVELS and problem._boundary.labels):
         raise _BeyondDoubles
-    flows, series = _ladder(A, B, max(0, math.ceil(math.log2(rate or 1))), shaken)
+    if rate > _MANY_RADIANS and _rings_long(A[0]):
+        from .precise import rounded_ladder
+
+        flows, series = ([shaken(one[None]) for one in part] for part in rounded_ladder(problem, weights))
+        rate = 0.0
+    else:
+        flows, series = _ladder(A, B, max(0, math.ceil(math.log2(rate or 1))), shaken)
     drifted = np.zeros((COPIES, len(A[0]), TERMS))
     if problem.drift is not None:
         drifted, series = series[0][..., -TERMS:], [one[..., :-TERMS] for one in series]
     rows, d, d_floor = _conditions(problem, flows[0], drifted, rate, shaken)
     edges, raw = _panels(rows, flows, series, shaken)
 
-    widths = np.diff(edges)
+    widths = edges[1:] - edges[:-1]
     columns = as_columns(raw[0], widths)
     k = columns.shape[1]
     if len(columns) < k:
         raise _BeyondDoubles
-    change, singular = lapack.dtrtri(np.triu(lapack.dgeqrf(columns)[0][:k]))
+    change, singular = lapack.dtrtri(lapack.dgeqrf(columns)[0][:k] * upper_triangle(k))
     copies = (raw.reshape(-1, k) @ change).reshape(raw.shape)
     G, G_error = settled(copies, EPS * combined(legendre.rms(raw[0]), change), 1e6 * _NEGLIGIBLE)
     d = d @ change
@@ -71,6 +80,19 @@ def _build(problem: Problem, weights: Array | None) -> Moments:
         return Costate(*(tuple(map(repr, end.tolist())) for end in (final @ flows[0][0], final)))
 
     return Moments(edges, G, d[0], G_error, d_error, skew, DOUBLE_BITS, costate, weights)
+
+
+def _rings_long(A: Array) -> bool:
+    """Whether a small plant has so many periods that its exponentials should come from ball arithmetic.
+
+    Each doubling of a panel doubles their error, but they are few, and the many panels can still be in doubles.
+    """
+    if len(A) > 2 * _SMALL:
+        return False
+    poles = np.linalg.eigvals(A)
+    return bool(
+        _MANY_RADIANS < np.abs(poles.imag[poles.real > -100]).max(initial=0) < 1e6 and poles.real.max() < MILD_GROWTH
+    )
 
 
 def fastest_rate(A: Array) -> float:
@@ -99,19 +121,9 @@ def _ladder(A: Array, B: Array, deepest: int, shaken: Shaker) -> tuple[list[Arra
     is not used because it loses digits on triangular matrices with nearly equal poles.
     """
     _, n, m = B.shape
-    step = A * 2.0**-deepest
-    term, excess, krylov = step, step.copy(), [B, step @ B]
-    for order in range(2, 200):
-        term = term @ step
-        term /= order
-        excess += term
-        krylov.append(term @ B)
-        if order >= 18 and (np.abs(term[0]) <= EPS / 16 * np.abs(excess[0])).all():
-            break
-    else:
-        raise _BeyondDoubles
+    excess, krylov = _taylor(A * 2.0**-deepest, B)
     flows = [shaken(excess + np.eye(n))]
-    series = [shaken(np.stack(krylov, -1).reshape(COPIES, n * m, -1) @ legendre.powers(len(krylov)))]
+    series = [shaken(krylov.reshape(len(krylov), -1).T.reshape(COPIES, n * m, -1) @ legendre.powers(len(krylov)))]
     left, right = legendre.halves()
     for _ in range(deepest):
         tick("integrating the plant")
@@ -123,13 +135,37 @@ def _ladder(A: Array, B: Array, deepest: int, shaken: Shaker) -> tuple[list[Arra
     return flows[::-1], [one.reshape(COPIES, n, m * TERMS) for one in series[::-1]]
 
 
+def _taylor(step: Array, B: Array) -> tuple[Array, Array]:
+    """exp(step) - I, and the terms of exp(step) B along a new first axis. Each entry converges by itself."""
+    n = step.shape[-1]
+    if n <= _SMALL:  # here the count of array operations is the cost, so all powers are made by doubling
+        terms = np.empty((len(_FACTORIALS), *step.shape))
+        terms[0], terms[1], known = np.eye(n), step, 1
+        while known < len(terms) - 1:
+            more = min(known, len(terms) - 1 - known)
+            np.matmul(terms[1 : 1 + more], terms[known], out=terms[known + 1 : known + 1 + more])
+            known += more
+        terms /= _FACTORIALS
+        excess = terms[:0:-1].sum(0)
+        if (np.abs(terms[-1, 0]) <= EPS / 16 * np.abs(excess[0])).all():
+            return excess, terms @ B
+    term, excess, krylov = step, step.copy(), [B, step @ B]
+    for order in range(2, 200):
+        term = term @ step / order
+        excess += term
+        krylov.append(term @ B)
+        if order >= 18 and (np.abs(term[0]) <= EPS / 16 * np.abs(excess[0])).all():
+            return excess, np.array(krylov)
+    raise _BeyondDoubles
+
+
 def _conditions(
     problem: Problem, flow: Array, drifted: Array, rate: float, shaken: Shaker
 ) -> tuple[Array, Array, Array]:
     """Rows L and targets d with L (forced response) = d, and the least error to assume in d."""
     boundary = problem._boundary
     E0, Ef, e = (shaken(table.values[None]) for table in (boundary.E0, boundary.Ef, boundary.e))
-    start = shaken(np.nan_to_num(boundary.start.values)[None, :, None])
+    start = shaken(boundary.start.filled[None, :, None])
     on_start = E0 + Ef @ flow
     d = e - (on_start @ start + Ef @ drifted[..., :1])[..., 0]
     coasting = combined(combined(start[0, :, 0], flow[0].T), Ef[0].T) + combined(start[0, :, 0], E0[0].T)

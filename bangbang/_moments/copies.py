@@ -8,6 +8,7 @@ depend on units, and it sees cancellation, non-normality and ill-conditioning as
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -26,24 +27,30 @@ def _signs() -> Array:
     return signs
 
 
+@functools.lru_cache(typed=True)
+def _factors(eps: float) -> Array:
+    return 1 + eps * _signs()
+
+
 class Shaker:
     """Disturbs all copies but the first, the same way in every run."""
 
     def __init__(self, eps: float = EPS) -> None:
         self.eps, self._at = eps, 0
 
-    def signs(self, *shape: int) -> Array:
-        """Shape (COPIES, *shape): 0 for the first copy, and otherwise 1 or -1."""
-        size = 1
-        for length in shape:
-            size *= length
+    def _next(self, stock: Array, shape: tuple[int, ...]) -> Array:
+        size = math.prod(shape)
         self._at = (self._at + size + 1) % (_STOCK // 2)
         if self._at + size <= _STOCK:
-            return _signs()[:, self._at : self._at + size].reshape(COPIES, *shape)
-        return _signs().take(np.arange(self._at, self._at + size), 1, mode="wrap").reshape(COPIES, *shape)
+            return stock[:, self._at : self._at + size].reshape(COPIES, *shape)
+        return stock.take(np.arange(self._at, self._at + size), 1, mode="wrap").reshape(COPIES, *shape)
+
+    def signs(self, *shape: int) -> Array:
+        """Shape (COPIES, *shape): 0 for the first copy, and otherwise 1 or -1."""
+        return self._next(_signs(), shape)
 
     def __call__(self, copies: Array) -> Array:
-        return copies * (1 + self.eps * self.signs(*copies.shape[1:]))
+        return copies * self._next(_factors(self.eps), copies.shape[1:])
 
 
 def combined(errors: Array, matrix: Array) -> Array:
@@ -61,6 +68,7 @@ def settled(copies: Array, floor: Array, smallest: float) -> tuple[Array, Array]
     error = SAFETY * legendre.rms(copies[1:] - G).max(0) + floor
     error += np.abs(G[:, :, -2:]).sum(2) / 10  # the terms left out are far below the last two kept
     lost = np.abs(G).max((2, 3), initial=0) < smallest
-    error[lost] += legendre.rms(G[lost])
-    G[lost] = 0
+    if lost.any():
+        error[lost] += legendre.rms(G[lost])
+        G[lost] = 0
     return G, error

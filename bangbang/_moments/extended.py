@@ -42,7 +42,7 @@ def rounded(number: Fraction, real: Real) -> Any:
 def values_of(table: Table, real: Real) -> Array:
     """A table's constants. A free entry, and one that depends on time, is 0."""
     if real is np.float64:
-        return np.nan_to_num(table.values)
+        return table.filled
     constants = (Fraction(0) if i in table.changing else tree for i, tree in enumerate(table.trees()))
     return np.array([rounded(expression.to_fraction(tree), real) for tree in constants], real).reshape(table.shape)
 

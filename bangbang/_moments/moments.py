@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -49,6 +50,12 @@ def as_columns(series: Array, widths: Array) -> Array:
     """Series of shape (..., panels, TERMS, k) as k columns whose dot products are the L2 products."""
     weights = np.sqrt(widths[:, None] * MEAN_SQUARES)[:, :, None]
     return (series * weights).reshape(math.prod(series.shape[:-1]), series.shape[-1])
+
+
+@functools.cache
+def upper_triangle(size: int) -> Array:
+    """Ones on and above the diagonal. Multiplying by this is many times quicker than `np.triu`."""
+    return np.triu(np.ones((size, size)))
 
 
 def skew_of(G: Array, G_error: Array, widths: Array) -> float:

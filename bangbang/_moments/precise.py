@@ -17,6 +17,7 @@ from .._model.work import OutOfReach, tick
 from . import balls
 from .balls import Matrix, MoreBits
 from .conditions import Conditions
+from .ladder import Response
 from .moments import Moments, check_size
 from .plant import BallPlant, with_enough_bits
 
@@ -33,6 +34,16 @@ def starting_bits(problem: Problem) -> int:
 def precise_moments(problem: Problem, weights: Array | None = None) -> Moments:
     """The moments, with an error of one rounding."""
     return with_enough_bits(starting_bits(problem), lambda: rounded(Conditions(BallPlant(problem, weights=weights))))
+
+
+def rounded_ladder(problem: Problem, weights: Array | None) -> tuple[list[Array], list[Array]]:
+    """By level, the flows and the series of the responses, each right to its last bit, in the user's units."""
+    with precision(128):
+        plant = BallPlant(problem, split=False, weights=weights)
+        B = plant.B if problem.drift is None else balls.beside(plant.B, plant.drift)
+        flows = [plant.units * plant.ladder.flow(level) * plant.per_unit for level in range(plant.ladder.deepest + 1)]
+        series = [plant.units * balls.beside(*level) for level in Response(plant.ladder, B).series]
+        return list(map(balls.floats, flows)), list(map(balls.floats, series))
 
 
 def rounded(conditions: Conditions) -> Moments:

@@ -106,7 +106,8 @@ def _with_idle_held(bases: Bases, found: Critical, rtol: float, effort: Effort) 
             held = find_critical(fewer, rtol / 2, Effort(effort.quantity))
             if found.bounds.low <= held.bounds.high < found.bounds.high and held.candidate:
                 effort.offer(bounds := Bounds(found.bounds.low, held.bounds.high))
-                candidate = found.candidate._replace(steps=found.reduced.steps(held.reduced.control(held.steps)))
+                steps = found.reduced.steps(held.reduced.control(held.steps))
+                candidate = found.candidate._replace(steps=steps, moments=found.reduced.zonoid.moments(steps))
                 return Critical(found.reduced, candidate, bounds.clip(held.value), bounds, held.interior)
     return found
 
@@ -126,7 +127,7 @@ def solve_ray(problem: Problem, reduced: Reduced, rtol: float, search: Searcher 
     if one_sided and (p := obstacle(reduced, ray)) is not None:
         raise _one_way(problem, reduced.costate(p))
     candidate = search(zonoid, ray, min(rtol, RTOL) / 2, None)
-    value = float(size / (candidate.dual.p @ (reduced.offset + zonoid.moments(candidate.steps))))
+    value = float(size / (candidate.dual.p @ (reduced.offset + candidate.moments)))
     interior, bounds = None, critical_bounds(reduced, candidate.dual, candidate.steps, value)
     for far in (2 * value, 1.01 * value) if reduced.lopsided and 0 < value < math.inf else ():
         if bounds.closed(rtol) and (interior or not one_sided):

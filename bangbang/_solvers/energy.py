@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._model.record import Record
 from .._model.solution import Solution
 from .._model.table import Table
 from .._stages.costs import dual_bound, priced
+from .._stages.easy_energy import with_room_to_spare
 from .._stages.energy import Energy, least_energy
 from .._stages.memory import Memory
 from . import gap
@@ -37,7 +39,8 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> 
     is_limited = bound is not None or {"bound", "lower", "upper"} & set(problem._tables)
     limit = problem._bound_for_call(bound) if is_limited else Table(np.array(math.inf))
     with solving("least energy") as effort:
-        return _least(bases_for(problem, memory), limit, rtol, effort)
+        bases = bases_for(problem, memory)
+        return _comfortable(bases, limit, rtol) or _least(bases, limit, rtol, effort)
 
 
 def solve(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
@@ -62,6 +65,25 @@ def either(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> 
         return gap.nearest(bases, limit, rtol, effort, least)
 
 
+def _comfortable(bases: Bases, limit: Table, rtol: float) -> Record | None:
+    """The answer by one quick attempt, which works for most bounds that are well above the critical one.
+
+    It does without the critical bound, which the solution then finds only if it is asked for it.
+    """
+    problem, memory, reduced = bases.problem, bases.memory, next(bases.for_distances())
+    if problem._couples or math.isinf(limit.values) or not reduced.d.any():
+        return None
+    energy = Energy(reduced, float(limit.values), np.diag(problem._weights[1]))
+    found = with_room_to_spare(energy, memory.start("energy", reduced) if memory else None)
+    if found is None or not found.bounds.times(1.0).closed(rtol):
+        return None
+    if memory:
+        memory.keep("energy", reduced, found.p)
+    return replace(
+        record_of(problem, "min_energy", energy, found, None), bound=limit, rtol=rtol, critical_is_pending=True
+    )
+
+
 def _least(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
     problem = bases.problem
     if problem._couples:
@@ -76,7 +98,9 @@ def _least(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Criti
         p, steps = least_energy(energy, last, setting.critical, setting.margin)
         if bases.memory:
             bases.memory.keep("energy", setting.reduced, p)
-        record = record_of(bases, "min_energy", setting, priced(energy, p, steps, setting.slack, setting.interior))
+        record = record_of(
+            problem, "min_energy", energy, priced(energy, p, steps, setting.slack, setting.interior), setting.interior
+        )
         return Attempt(record, lambda bound: problem._duration * dual_bound(Energy(setting.reduced, bound, weights), p))
 
     return cheapest(bases, limit, rtol, effort, attempt, least)

@@ -11,11 +11,12 @@ import numpy as np
 
 from .._model.arrays import Array
 from .._model.errors import Infeasible, rounded_up
+from .._model.problem import Problem
 from .._model.record import Interior, Record
 from .._model.table import Table
 from .._model.work import OutOfReach
 from .._stages.certificate import Bounds
-from .._stages.costs import NEAR, Priced, Slack
+from .._stages.costs import NEAR, Cost, Priced, Slack
 from .._stages.reduced import Reduced
 from .bases import Bases, is_best
 from .common import RTOL, Effort
@@ -126,15 +127,15 @@ def slack_on(bases: Bases, reduced: Reduced, interior: Interior | None, bound: f
     return Slack(Reduced(reduced.moments, bases.shape, whiten=True), interior, bound, 1.1 * widest)
 
 
-def record_of(bases: Bases, question: str, setting: Setting, found: Priced) -> Record:
+def record_of(problem: Problem, question: str, cost: Cost, found: Priced, interior: Interior | None) -> Record:
     """For a cost whose control follows from k multipliers."""
-    reduced, duration = setting.reduced, bases.problem._duration
+    reduced, duration = cost.reduced, problem._duration
     return Record(
-        bases.problem,
+        problem,
         question,
         found.value * duration,
         found.bounds.times(duration)[:],
-        Table(np.array(setting.bound)),
+        Table(np.array(cost.bound)),
         reduced.control(found.steps),
         reduced.costate(found.p),
         feasible=True,
@@ -143,5 +144,5 @@ def record_of(bases: Bases, question: str, setting: Setting, found: Priced) -> R
         bits=reduced.moments.bits,
         notes=reduced.moments.notes,
         series=reduced.series(found.p),
-        interior=setting.interior,
+        interior=interior,
     )

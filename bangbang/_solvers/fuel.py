@@ -50,7 +50,7 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> 
                 if memory:
                     memory.keep("fuel", reduced, p)
                 found = priced(fuel, p, steps, setting.slack, interior)
-            record = record_of(bases, "min_fuel", setting, found)
+            record = record_of(problem, "min_fuel", fuel, found, interior)
             return Attempt(record, lambda bound: problem._duration * dual_bound(Fuel(reduced, bound), p))
 
         return cheapest(bases, limit, rtol, effort, attempt)

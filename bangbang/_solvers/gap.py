@@ -15,12 +15,14 @@ from .._model.record import Record
 from .._model.solution import Solution
 from .._model.table import Table
 from .._model.work import OutOfReach
-from .._stages.candidate import Candidate
+from .._stages.candidate import Candidate, dual_at
 from .._stages.certificate import Bounds, gap_bounds
+from .._stages.grid import first_grid
 from .._stages.laws import Nearest
 from .._stages.memory import Memory, remembering
 from .._stages.reduced import Immovable, Reduced
-from .._stages.search import Searcher, search
+from .._stages.search import EXACT, Searcher, quick_guess, search
+from .._stages.switching import follow
 from .._stages.zonoid import Steps
 from .bases import Bases, bases_for, is_best
 from .common import RTOL, Effort, by_proof, check_options, solving
@@ -67,10 +69,49 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, dig
 def nearest(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
     """`least` is from `narrowest`, if it is at hand."""
     bound = float(limit.values)
+    if least is None and (found := clearly_short(bases, bound, rtol)):
+        return record(bases, found, limit, rtol)
     found = find_gap(bases, bound, rtol, effort, least)
     if found.bounds.closed(rtol, floor(bases, bound)):
         return record(bases, found, limit, rtol)
     return by_proof(bases.problem, limit, rtol, None, effort)
+
+
+def clearly_short(bases: Bases, bound: float, rtol: float) -> Gap | None:
+    """The gap by one quick attempt, which works for most moves that are well out of reach.
+
+    It does without the critical bound, which the solution then finds only if it is asked for it.
+    """
+    reduced = next(bases.for_distances())
+    law = _law(bases, reduced, bound, rtol)
+    if not (reduced.k and law.base.any()):
+        return None
+    guess = bases.memory.start("gap", reduced) if bases.memory else None
+    if guess is None:
+        grid = first_grid(reduced.zonoid)
+        guess = quick_guess(reduced.zonoid, grid, law)
+        if guess is None or not guess @ law.base - np.abs(grid.cells @ guess).sum() > guess @ guess / 2:
+            return None
+    candidate = follow(reduced.zonoid, law, dual_at(reduced.zonoid, law, guess), EXACT)
+    if not (candidate.defect <= EXACT and (np.abs(candidate.steps.level) == 1).all()):
+        return None
+    found = _certified(bases, reduced, candidate, bound, None)
+    if not (found.bounds.low > 0 and found.bounds.closed(rtol)):
+        return None
+    if bases.memory:
+        bases.memory.keep("gap", reduced, candidate.dual.p)
+    return found
+
+
+def _law(bases: Bases, reduced: Reduced, bound: float, rtol: float) -> Nearest:
+    return Nearest(reduced.d / bound - reduced.offset, floor(bases, 1.0) / math.sqrt(bases.problem._duration) / rtol)
+
+
+def _certified(bases: Bases, reduced: Reduced, candidate: Candidate, bound: float, least: Critical | None) -> Gap:
+    root = math.sqrt(bases.problem._duration)
+    bounds = gap_bounds(reduced, candidate.dual, candidate.steps, bound).times(root)
+    value = bound * root * math.hypot(*(reduced.d / bound - reduced.offset - candidate.moments).tolist())
+    return Gap(reduced, candidate, candidate.steps, bounds.clip(value) if bounds.low else 0.0, bounds, least)
 
 
 def floor(bases: Bases, bound: float) -> float:
@@ -99,10 +140,15 @@ def narrowest(bases: Bases, bound: float, search: Searcher = search) -> Critical
 def bound_that_would_do(bases: Bases, least: Critical | None) -> float | None:
     """The critical bound, where there is one and it can be certified. `least` is from `narrowest`."""
     if least and bases.shape and not bases.shape.symmetric:
-        least = None
-        with suppress(InvalidProblem, Unreachable, OutOfReach):
-            least = find_critical(bases, RTOL, Effort("critical bound"))
+        return critical_if_any(bases.problem, bases)
     return least.value if least and least.closed(RTOL) else None
+
+
+def critical_if_any(problem: Problem, bases: Bases | None = None) -> float | None:
+    with suppress(InvalidProblem, Unreachable, OutOfReach):
+        least = find_critical(bases or Bases(problem), RTOL, Effort("critical bound"))
+        return least.value if least.closed(RTOL) else None
+    return None
 
 
 def find_gap(
@@ -125,17 +171,14 @@ def find_gap(
 
 def _solved(bases: Bases, reduced: Reduced, least: Critical | None, bound: float, rtol: float, search: Searcher) -> Gap:
     root = math.sqrt(bases.problem._duration)
-    law = Nearest(reduced.d / bound - reduced.offset, floor(bases, 1.0) / root / rtol)
+    law = _law(bases, reduced, bound, rtol)
     if least and bound >= least.bounds.low * (1 - 100 * FLOOR):
         steps = reduced.steps(least.reduced.control(least.steps_at(bound)))
         bounds = gap_bounds(reduced, None, steps, bound).times(root)
         if bounds.high <= floor(bases, bound) or bound >= least.value:
             return Gap(reduced, None, steps, 0.0, bounds, least)
     start = _first_guess(least, law) if least and least.reduced is reduced else None
-    candidate = search(reduced.zonoid, law, min(rtol, RTOL) / 2, start)
-    bounds = gap_bounds(reduced, candidate.dual, candidate.steps, bound).times(root)
-    value = bound * root * math.hypot(*(law.base - reduced.zonoid.moments(candidate.steps)).tolist())
-    return Gap(reduced, candidate, candidate.steps, bounds.clip(value) if bounds.low else 0.0, bounds, least)
+    return _certified(bases, reduced, search(reduced.zonoid, law, min(rtol, RTOL) / 2, start), bound, least)
 
 
 def _first_guess(least: Critical, law: Nearest) -> Array | None:
@@ -163,6 +206,7 @@ def record(bases: Bases, found: Gap, limit: Table, rtol: float) -> Record:
         reduced.costate(p),
         feasible=found.bounds.low == 0,
         critical_bound=least,
+        critical_is_pending=found.least is None,
         rtol=rtol,
         bits=reduced.moments.bits,
         notes=notes,

@@ -13,6 +13,7 @@ from .._moments.moments import DOUBLE_BITS
 from .._stages.candidate import Dual, dual_at
 from .._stages.certificate import UNKNOWN, Bounds, Room, critical_bounds, excess, gap_bounds, rest_bounds
 from .._stages.costs import Cost, dual_bound, priced
+from .._stages.easy_energy import priced_alone
 from .._stages.energy import Energy
 from .._stages.exclusion import Exclusions, first_witness
 from .._stages.fuel import Fuel
@@ -112,10 +113,11 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         )
 
     cost, p, steps = cost_at(used), reduced.coordinates(record.costate), reduced.steps(record.control)
-    bounds, fault = (
-        Bounds(max(dual_bound(cost_at(bound), p), 0), priced(cost, p, steps, slack, interior).bounds.high),
-        None,
-    )
+    if isinstance(cost, Energy) and interior is None and math.isfinite(bound):
+        found = priced_alone(cost, p, steps, Nodes(reduced, steps))
+    else:
+        found = priced(cost, p, steps, slack, interior)
+    bounds, fault = Bounds(max(dual_bound(cost_at(bound), p), 0), found.bounds.high), None
     if record.question == "min_energy":  # a moved junction changes the cost only to second order
         saved, own = overlaid(steps, cost.arcs(p))
         moved = np.subtract(*(cost.control(Nodes(reduced, one), p) for one in (saved, saved._replace(level=own))))

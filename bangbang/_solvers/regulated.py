@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._model import legendre
-from .._model.arrays import EPS, Array
+from .._model.arrays import Array
 from .._model.box import within
 from .._model.control import Costate
 from .._model.record import Interior, Record, Series
@@ -70,8 +70,7 @@ def certified(regulator: Regulator, plan: Plan, motion: Trajectory, setting: Set
     nodes = Nodes(reduced, reduced.steps((arcs,) * regulator.m))
     values = motion.u(nodes.tau.ravel()).reshape(regulator.m, *nodes.x.shape)
     u = values[nodes.owner, np.arange(len(nodes.owner))]
-    error = reduced.d_error + EPS * np.abs(reduced.d) + nodes.error(u, 0.0)
-    outside, size = setting.slack.correction(reduced.d - nodes.moments(u), error)
+    outside, size = setting.slack.correction(reduced.d - nodes.moments(u), nodes.error(u, 0.0))
     s_norm = math.sqrt(weights @ np.square(motion.s(tau)).sum(0))
     blur += 2 * size * s_norm + size**2 + abs(value - dual)
 

@@ -86,10 +86,15 @@ def _swept(
     problem: Problem, over: str, name: str, bound: Any, rtol: float, points: Sequence[float]
 ) -> Iterator[Outcome]:
     memory = Memory()
+    enough: list[Any] = []
     for point in points:
         try:
             if over == "bound":
-                yield ANSWERS[name](problem, point, rtol, memory)
+                record = ANSWERS[name](problem, point, rtol, memory)
+                if record.critical_is_pending:  # it is the same for every point
+                    enough = enough or [Solution(record).critical_bound]
+                    record = replace(record, critical_bound=enough[0], critical_is_pending=False)
+                yield record
                 continue
             if over == "horizon" and point <= 0:
                 raise InvalidProblem(f"'horizon' is {point:g}; give a positive duration")

@@ -34,6 +34,7 @@ class Candidate(NamedTuple):
     dual: Dual
     steps: Steps
     defect: float
+    moments: Array  # of the control
     layers: tuple[Layer, ...] = ()  # where inputs have slack: those that set the answer come first
 
 
@@ -45,8 +46,9 @@ def dual_at(zonoid: Zonoid, law: Law, p: Array) -> Dual:
 
 
 def paired(zonoid: Zonoid, law: Law, dual: Dual, steps: Steps) -> Candidate:
-    defect = law.defect(zonoid, dual.p, float(dual.p @ dual.moments), zonoid.moments(steps))
-    return Candidate(dual, steps, defect if defect >= 0 else np.inf)
+    moments = dual.moments if steps is dual.steps else zonoid.moments(steps)
+    defect = law.defect(zonoid, dual.p, float(dual.p @ dual.moments), moments)
+    return Candidate(dual, steps, defect if defect >= 0 else np.inf, moments)
 
 
 def better(*candidates: Candidate) -> Candidate:

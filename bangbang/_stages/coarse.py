@@ -15,10 +15,12 @@ from scipy.linalg import lapack
 
 from .._model.arrays import Array
 from .._model.work import tick
+from .._moments.moments import upper_triangle
 from .laws import Law
 
 _SIDES = np.array([[-1.0], [1.0]])  # row 0 is the distance to the upper limit, row 1 to the lower
 _ITERATIONS = 80
+_BLURS = (1, 0.4, 0.15, 0.05, 0.02, 7e-3, 2e-3, 7e-4, 3e-4)  # as shares of the mean of abs(s)
 
 
 class Relaxed(NamedTuple):
@@ -58,7 +60,7 @@ def solve_on_grid(cells: Array, law: Law, depth: float) -> Relaxed:
         if law.stiffness:
             weighted[count:] = math.sqrt(law.stiffness) * np.eye(k)
         factors, reflectors, *_ = lapack.dgeqrf(weighted, lwork=64 * k)
-        inverse, singular = lapack.dtrtri(np.triu(factors[:k]))
+        inverse, singular = lapack.dtrtri(factors[:k] * upper_triangle(k))
         if singular:
             break
         system = _System(lapack.dorgqr(factors, reflectors, lwork=64 * k)[0][:count], inverse, root, law)
@@ -73,6 +75,33 @@ def solve_on_grid(cells: Array, law: Law, depth: float) -> Relaxed:
         room, reach = room + primal * step.room, reach + primal * step.reach
         price, p = price + dual * step.price, p + dual * step.p
     return best
+
+
+def smoothed(cells: Array, law: Law) -> Array | None:
+    """A quick p for the same programme, by primal-dual Newton steps on its dual with abs(s) smoothed ever less.
+
+    A step costs a third of an interior-point step, but has no safeguard: the result is only a guess.
+    """
+    p, k = law.start(), cells.shape[1]
+    s = cells @ p
+    blur, level, system = np.abs(s).mean(), np.zeros(len(s)), np.zeros((k + 1, k + 1))
+    system[k, k], right = law.stiffness, np.zeros(k + 1)
+    if law.direction is not None:
+        system[k, :k] = system[:k, k] = law.direction
+    stiffness = law.stiffness * np.eye(k)
+    for share in _BLURS:
+        size = np.hypot(s, share * blur)
+        sign = s / size
+        give = (1 - level * sign) / size
+        system[:k, :k] = (cells.T * give) @ cells + stiffness
+        right[:k] = law.base - sign @ cells - law.stiffness * p
+        _, _, step, singular = lapack.dgesv(system, right)
+        if singular:
+            return None
+        change = cells @ step[:k]
+        p, s, level = p + step[:k], s + change, np.maximum(np.minimum(sign + give * change, 1), -1)
+        blur = min(blur, np.abs(s).mean()) if law.stiffness else blur
+    return p if np.abs(change).sum() < 0.02 * np.abs(s).sum() else None
 
 
 class _Step(NamedTuple):

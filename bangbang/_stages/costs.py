@@ -45,13 +45,15 @@ class Priced(NamedTuple):
     bounds: Bounds
 
 
-def dual_bound(cost: Cost, p: Array) -> float:
-    """Every feasible u has `integral s u = p . d`, so it costs at least `p . d - max integral (s u - cost)`."""
-    reduced, nodes = cost.reduced, Nodes(cost.reduced, cost.arcs(p))
+def dual_bound(cost: Cost, p: Array, nodes: Nodes | None = None) -> float:
+    """Every feasible u has `integral s u = p . d`, so it costs at least `p . d - max integral (s u - cost)`.
+
+    `nodes` are those of `cost.arcs(p)`, if they are at hand.
+    """
+    reduced, nodes = cost.reduced, nodes or Nodes(cost.reduced, cost.arcs(p))
     u = cost.control(nodes, p)
     spent = nodes.integral(cost.density(nodes, u))
-    error = np.abs(p) @ (reduced.d_error + EPS * np.abs(reduced.d) + nodes.error(u, cost.bound)) + 8 * EPS * spent
-    return float(spent + p @ (reduced.d - nodes.moments(u)) - error)
+    return float(spent + p @ (reduced.d - nodes.moments(u)) - np.abs(p) @ nodes.error(u, cost.bound) - 8 * EPS * spent)
 
 
 class Slack:
@@ -91,8 +93,7 @@ def priced(cost: Cost, p: Array, steps: Steps, slack: Slack, interior: Interior 
     reduced, nodes = cost.reduced, Nodes(cost.reduced, steps)
     u = cost.control(nodes, p)
     value = nodes.integral(cost.density(nodes, u))
-    error = reduced.d_error + EPS * np.abs(reduced.d) + nodes.error(u, cost.bound)
-    outside, size = slack.correction(reduced.d - nodes.moments(u), error)
+    outside, size = slack.correction(reduced.d - nodes.moments(u), nodes.error(u, cost.bound))
     high = value * (1 + 8 * EPS) + cost.rise(nodes, u, size)
 
     def dearer() -> float:

@@ -135,7 +135,7 @@ class _NoMotion(Curves):
     @cached_property
     def motion(self) -> Motion:
         boundary = self._problem._boundary
-        rows, x = boundary.E0.values + boundary.Ef.values, np.nan_to_num(boundary.start.values)
+        rows, x = boundary.E0.values + boundary.Ef.values, boundary.start.filled
         x[boundary.free] = np.linalg.lstsq(rows[:, boundary.free], boundary.e.values - rows @ x, rcond=None)[0]
         return Motion(lambda tau: np.outer(x, np.ones(len(tau))), rows @ x - boundary.e.values)
 

@@ -29,18 +29,20 @@ class Energy:
             # The junctions are the roots of s / weight less a limit: a switching function with one more row.
             zonoid, count = reduced.zonoid, reduced.zonoid.count
             G = reduced.moments.G.reshape(count, TERMS, reduced.k) / weights[zonoid.owner, None, None]
-            H = np.concatenate([np.tile(G, (2, 1, 1)), bound * limit_series(reduced).reshape(-1, TERMS, 1)], 2)
-            knots = np.append(0, [] if reduced.moments.knots is None else reduced.moments.knots)
-            first = np.tile(np.isin(reduced.moments.edges[:-1], knots), 2 * reduced.inputs)
-            rest = np.repeat([1.0, -1.0], count)
-            self._crossings = Zonoid(H, np.tile(zonoid.width, 2), first, rest, np.tile(zonoid.owner, 2))
+            H = np.concatenate([np.concatenate([G, G]), bound * limit_series(reduced).reshape(-1, TERMS, 1)], 2)
+            first, knots = zonoid.first, reduced.moments.knots
+            if knots is not None:
+                first = first | np.tile(np.isin(reduced.moments.edges[:-1], knots), reduced.inputs)
+            width, first, owner = (np.concatenate([one, one]) for one in (zonoid.width, first, zonoid.owner))
+            rest = np.array([1.0, -1.0]).repeat(count)
+            self._crossings = Zonoid(H, width, first, rest, owner)
 
     def arcs(self, p: Array) -> Steps:
         count = self.reduced.zonoid.count
         if math.isinf(self.bound):
             starts = np.arange(0, count, self.reduced.panels)
             return Steps(starts, np.full(len(starts), -1.0), np.full(len(starts), FREE))
-        signs = sign_pattern(self._crossings, np.append(p, -1.0))
+        signs = sign_pattern(self._crossings, np.concatenate([p, [-1.0]]))
         above = signs.only(signs.segment >= count)
         steps, over_upper = overlaid(signs.only(signs.segment < count), above._replace(segment=above.segment - count))
         levels = np.where(over_upper > 0, 1.0, np.where(steps.level < 0, -1.0, FREE))
@@ -57,24 +59,25 @@ class Energy:
         return size * (slope + self.weights.max() * size / 2)
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     p: Array
     steps: Steps
+    nodes: Nodes
     dual: float
     unmet: Array  # the dual's gradient
     curvature: Array
     blur: Array  # the rounding in `unmet`
 
 
-def _at(energy: Energy, p: Array, steps: Steps | None = None) -> _Point:
-    steps = steps or energy.arcs(p)
+def point_at(energy: Energy, p: Array) -> Point:
+    steps = energy.arcs(p)
     nodes = Nodes(energy.reduced, steps)
     u = energy.control(nodes, p)
     unmet = energy.reduced.d - nodes.moments(u)
     weights = (nodes.weights * (nodes.level == FREE) / energy.weights[nodes.owner, None]).ravel()
     G = nodes.G.reshape(len(weights), len(p))
     blur = EPS * (np.abs(nodes.weights * u).ravel() @ np.abs(G) + np.abs(energy.reduced.d))
-    return _Point(p, steps, nodes.integral(energy.density(nodes, u)) + p @ unmet, unmet, G.T * weights @ G, blur)
+    return Point(p, steps, nodes, nodes.integral(energy.density(nodes, u)) + p @ unmet, unmet, G.T * weights @ G, blur)
 
 
 def least_energy(energy: Energy, last: Array | None, critical: Array | None, margin: float) -> tuple[Array, Steps]:
@@ -84,12 +87,12 @@ def least_energy(energy: Energy, last: Array | None, critical: Array | None, mar
     square root of the margin. Starting there saves the many steps that it would take to get that far.
     """
     reduced = energy.reduced
-    unlimited = _at(Energy(reduced, math.inf, energy.weights), np.zeros(reduced.k))
+    unlimited = point_at(Energy(reduced, math.inf, energy.weights), np.zeros(reduced.k))
     start = np.linalg.solve(unlimited.curvature, reduced.d)
-    point = _at(energy, start if last is None or math.isinf(energy.bound) else last)
+    point = point_at(energy, start if last is None or math.isinf(energy.bound) else last)
     if critical is not None and margin < 1e-2:
         along = critical * np.linalg.norm(start) / np.linalg.norm(critical) / math.sqrt(max(margin, EPS))
-        point = max([point, *(_at(energy, start + share * along) for share in (0.03, 0.3))], key=lambda x: x.dual)
+        point = max([point, *(point_at(energy, start + share * along) for share in (0.03, 0.3))], key=lambda x: x.dual)
     point = _ascended(energy, point, unlimited.curvature)
     if margin < _CORNER and np.linalg.norm(point.unmet) > 100 * np.linalg.norm(point.blur):
         # Near a corner of the reachable set the dual is a sharp ridge. Closing in on the bound follows it.
@@ -98,16 +101,16 @@ def least_energy(energy: Energy, last: Array | None, critical: Array | None, mar
             _CORNER, max(margin, EPS) / 3, math.ceil(2 * math.log10(_CORNER / max(margin, EPS))) + 2
         ):
             wider = Energy(reduced, energy.bound * (1 + extra), energy.weights)
-            p = _ascended(wider, _at(wider, p), unlimited.curvature).p
-        point = min(point, _ascended(energy, _at(energy, p), unlimited.curvature), key=_lack)
+            p = _ascended(wider, point_at(wider, p), unlimited.curvature).p
+        point = min(point, _ascended(energy, point_at(energy, p), unlimited.curvature), key=lack)
     return point.p, plain(reduced, point.steps)
 
 
-def _lack(point: _Point) -> float:
+def lack(point: Point) -> float:
     return float(np.linalg.norm(point.unmet))
 
 
-def _ascended(energy: Energy, point: _Point, metric: Array) -> _Point:
+def _ascended(energy: Energy, point: Point, metric: Array) -> Point:
     """The iterate that leaves least of the moments unmet."""
     reduced, damping, best, idle = energy.reduced, 1e-3, point, 0
     for _ in range(_ITERATIONS):
@@ -118,7 +121,7 @@ def _ascended(energy: Energy, point: _Point, metric: Array) -> _Point:
         # The damping is in proportion to what is unmet, so it fades as fast as Newton's method converges.
         reach = np.linalg.norm(metric @ point.p) + np.linalg.norm(reduced.d) + size
         step = np.linalg.solve(point.curvature + damping * size / reach * metric, point.unmet)
-        trial, promised = _at(energy, point.p + step), point.unmet @ step
+        trial, promised = point_at(energy, point.p + step), point.unmet @ step
         gain = (trial.dual - point.dual) / promised
         if promised <= 16 * np.abs(point.p) @ point.blur:  # too flat to see it rise, so go by its slope at both ends
             gain = (1 + trial.unmet @ step / promised) / 2
@@ -127,5 +130,5 @@ def _ascended(energy: Energy, point: _Point, metric: Array) -> _Point:
         else:
             damping = max(damping * 10, 1e-2)
         idle = idle + 1 if np.linalg.norm(best.unmet) < 30 * blur else 0
-        best = min(best, trial, key=_lack)
+        best = min(best, trial, key=lack)
     return best

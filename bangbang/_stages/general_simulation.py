@@ -27,7 +27,7 @@ def simulate(problem: Problem, times: Array, u: Input, arriving: Input | None = 
     that arrives has its strongly growing modes held to the end conditions.
     """
     run = _Run(problem, times)
-    boundary, start = problem._boundary, np.nan_to_num(problem._boundary.start.values) / run.sampler.units
+    boundary, start = problem._boundary, problem._boundary.start.filled / run.sampler.units
     unstable, held = run.growth() > MILD_GROWTH / 2, None
     if len(boundary.free) or (unstable and arriving is None):
         held, first = run.fitted(arriving or u, np.arange(run.n) if unstable else boundary.free, start)

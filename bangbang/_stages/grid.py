@@ -36,8 +36,8 @@ def first_grid(zonoid: Zonoid) -> Grid:
     each = max(6, math.ceil(max(_FEWEST_CELLS, _CELLS_PER_ROW * zonoid.k) / zonoid.count))
     x, integrals = _pattern(each)
     cells = (integrals @ zonoid.H * zonoid.width[:, None, None]).reshape(-1, zonoid.k)
-    segment = np.repeat(np.arange(zonoid.count), each)
-    return Grid(Steps(segment, np.tile(x, zonoid.count), np.zeros(len(segment))), cells)
+    segment, cell = np.divmod(np.arange(len(cells)), each)
+    return Grid(Steps(segment, x[cell], np.zeros(len(segment))), cells)
 
 
 def refined(zonoid: Zonoid, grid: Grid, *controls: Steps) -> Grid:

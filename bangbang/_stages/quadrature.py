@@ -18,12 +18,12 @@ from .zonoid import Steps, in_order
 
 def overlaid(first: Steps, second: Steps) -> tuple[Steps, Array]:
     """The first control with the second's places added, and the second's level at each. Both start together."""
-    segment, x = np.append(first.segment, second.segment), np.append(first.x, second.x)
+    segment, x = np.concatenate([first.segment, second.segment]), np.concatenate([first.x, second.x])
     order = np.lexsort((x, segment))
     is_second = order >= len(first.x)
     segment, x = segment[order], x[order]
-    last = np.append((np.diff(segment) > 0) | (np.diff(x) > 0), True)
-    levels = first.level[np.cumsum(~is_second) - 1], second.level[np.cumsum(is_second) - 1]
+    last = np.concatenate([(segment[1:] > segment[:-1]) | (x[1:] > x[:-1]), [True]])
+    levels = first.level[(~is_second).cumsum() - 1], second.level[is_second.cumsum() - 1]
     return Steps(segment, x, levels[0]).only(last), levels[1][last]
 
 
@@ -31,9 +31,10 @@ def plain(reduced: Reduced, steps: Steps, shortest: float = 1e-13) -> Steps:
     """One place for each arc of each input, without the slivers that rounding makes."""
     steps = steps.only(reduced.zonoid.lengths(steps) > shortest * reduced.zonoid.width[steps.segment])
     owner = steps.segment // reduced.panels
-    opens = np.append(True, np.diff(owner) > 0)
+    opens = np.concatenate([[True], owner[1:] > owner[:-1]])
     steps = Steps(np.where(opens, owner * reduced.panels, steps.segment), np.where(opens, -1.0, steps.x), steps.level)
-    return steps.only(opens | (steps.level != np.roll(steps.level, 1)))
+    opens[1:] |= steps.level[1:] != steps.level[:-1]
+    return steps.only(opens)
 
 
 def limit_series(reduced: Reduced) -> Array:
@@ -55,7 +56,7 @@ class Nodes:
         starts = np.arange(count)
         held = steps.level[np.maximum(steps.segment.searchsorted(starts) - 1, 0)]
         pieces = in_order(Steps(starts, np.full(count, -1.0), held), steps)
-        spans = np.where(np.diff(pieces.segment, append=count) > 0, 1, np.roll(pieces.x, -1)) - pieces.x
+        spans = np.concatenate([np.where(pieces.segment[1:] > pieces.segment[:-1], 1, pieces.x[1:]), [1]]) - pieces.x
         self.pieces, spans = pieces.only(spans > 0), spans[spans > 0]
         self.segment, self.level = self.pieces.segment, self.pieces.level[:, None]
         self.owner = self.segment // reduced.panels
@@ -67,7 +68,7 @@ class Nodes:
         self.G = self._basis @ self._series
 
     @cached_property
-    def _limits(self) -> Array:
+    def limits(self) -> Array:
         if self.reduced.limits is None:
             return np.array([-1.0, 1.0])
         return (self._basis @ limit_series(self.reduced)[:, self.segment, :, None])[..., 0]
@@ -80,9 +81,11 @@ class Nodes:
 
     def control(self, bound: float, free: Callable[[], Array] | None = None) -> Array:
         """The control's values. `free` gives those that it has between the limits."""
-        lower, upper = bound * self._limits
+        lower, upper = bound * self.limits
+        if free is not None:  # such a control is otherwise at a limit
+            return np.where(self.level == FREE, free(), np.where(self.level > 0, upper, lower))
         values = np.where(self.level == OFF, np.clip(0, lower, upper), within(lower, upper, self.level))
-        return np.where(self.level == FREE, free(), values) if free else values + np.zeros(self.x.shape)
+        return values + np.zeros(self.x.shape)
 
     def integral(self, values: Array) -> float:
         return float((self.weights * values).sum())
@@ -91,13 +94,14 @@ class Nodes:
         return (self.weights * u).ravel() @ self.G.reshape(u.size, self.reduced.k)
 
     def error(self, u: Array, bound: float) -> Array:
-        """How far the true moments may be from `moments(u)`."""
+        """How far the true `d - moments(u)` may be from the computed one."""
         reduced, sizes = self.reduced, np.abs(self._series).sum(1)
         mass = np.abs(u * self.weights).sum(1)
         own = reduced.moments.G_error.reshape(reduced.zonoid.count, reduced.k)[self.segment]
         # The basis's error is a mean over its panel, and a short piece may meet a few times that.
         local = np.minimum(np.sqrt(reduced.zonoid.width[self.segment] / self.lengths), 3)
-        return (mass * local) @ own + (EPS * (2 + len(mass) ** 0.5 / 8) * mass + self.limit_error(bound)) @ sizes
+        rounding = (EPS * (2 + len(mass) ** 0.5 / 8) * mass + self.limit_error(bound)) @ sizes
+        return reduced.d_error + EPS * np.abs(reduced.d) + (mass * local) @ own + rounding
 
     def limit_error(self, bound: float) -> Array:
         """For each piece, the integral of how far a limit that the control is on may be off."""

@@ -100,7 +100,8 @@ class Reduced:
 
     def control(self, steps: Steps) -> Control:
         owner = steps.segment // self.panels
-        steps = steps.only(np.append(True, (np.diff(steps.level) != 0) | (np.diff(owner) != 0)))
+        changes = (steps.level[1:] != steps.level[:-1]) | (owner[1:] != owner[:-1])
+        steps = steps.only(np.concatenate([[True], changes]))
         coarse = self.moments.edges[steps.segment % self.panels]
         fine = self.zonoid.width[steps.segment] * (steps.x + 1) / 2
         cuts = np.searchsorted(steps.segment, self.panels * np.arange(self.inputs + 1)).tolist()

@@ -121,7 +121,7 @@ class Regulator:
     def _fitted(self, first: Array, last: Array) -> tuple[Array, Array]:
         """The mix of solutions that meets the end and transversality conditions. Its last entry is 1."""
         boundary, units, n = self.problem._boundary, self.sampler.units, self.n
-        kept, pinned, start = independent_rows(self.problem), boundary.start.given, np.nan_to_num(boundary.start.values)
+        kept, pinned, start = independent_rows(self.problem), boundary.start.given, boundary.start.filled
         ends = np.hstack([boundary.E0.values * units, boundary.Ef.values * units, boundary.e.values[:, None]])[kept]
         E0, Ef, e = np.split(ends / np.abs(ends[:, :-1]).max(1, keepdims=True, initial=0), [n, 2 * n], 1)
         on_mix = np.vstack([E0 @ first[:n] + Ef @ last[:n], first[:n][pinned], first[n:][~pinned], last[n:]])

@@ -27,45 +27,50 @@ def sign_pattern(zonoid: Zonoid, p: Array) -> Steps:
     """The control that maximises `p . moments`: the sign of `p' H`. A chain with no sign at all rests."""
     series, quiet = zonoid.H @ p, noise(zonoid, p)
     forms = (series @ legendre.bernstein(_PIECES)).reshape(-1, TERMS)
-    segment, start = np.repeat(np.arange(zonoid.count), _PIECES), np.tile(_STARTS, zonoid.count)
-    width, found, brackets = 2 / _PIECES, [], []
+    segment, piece = np.divmod(np.arange(len(forms)), _PIECES)
+    width, start, settled = 2 / _PIECES, _STARTS[piece], []
     for halving in range(_HALVINGS + 1):
-        above, below = forms.max(1) > quiet[segment], forms.min(1) < -quiet[segment]
-        mixed = above & below
-        positive = forms > 0
+        floor, positive = quiet[segment], forms > 0
+        above, below = forms.max(1) > floor, forms.min(1) < -floor
         flips = positive[:, 1:] != positive[:, :-1]
-        unclear = mixed & (flips.sum(1) > 1) if halving < _HALVINGS else np.zeros_like(mixed)
-        signed = (above | below) & ~unclear
-        sign = np.where(np.where(mixed, positive[:, 0], above), 1.0, -1.0)
-        found.append(Steps(segment[signed], start[signed], sign[signed]))
-        single = np.flatnonzero(mixed & ~unclear)
-        at = flips[single].argmax(1)
-        before, after = forms[single, at], forms[single, at + 1]
-        guess = start[single] + width * (at + before / (before - after)) / (TERMS - 1)
-        brackets.append((segment[single], start[single], start[single] + width, guess, -sign[single]))
+        mixed = above & below
+        unclear = mixed & (flips.sum(1) > (1 if halving < _HALVINGS else TERMS))
+        clear = (above | below) & ~unclear
+        row, at = clear.nonzero()[0], flips.argmax(1)[clear]
+        before, after = forms[row, at], forms[row, at + 1]
+        crossing = (at + before / (before - after)) * (width / (TERMS - 1))
+        begins_above = above & (positive[:, 0] | ~mixed)
+        settled.append((segment[row], start[row], np.full(len(row), width), crossing, begins_above[row], mixed[row]))
         if not unclear.any():
             break
         width /= 2
         forms = (forms[unclear] @ legendre.bernstein_halves()).reshape(-1, TERMS)
-        segment, start = np.repeat(segment[unclear], 2), (start[unclear, None] + [0, width]).ravel()
-    segment, low, high, guess, sign = map(np.concatenate, zip(*brackets, strict=True))
-    found.append(Steps(segment, _roots(series[segment] * sign[:, None], low, high, guess), sign))
-    steps = in_order(*found)
-    silent = np.bincount(zonoid.chain[steps.segment], minlength=len(zonoid.starts)) == 0
+        segment, start = segment[unclear].repeat(2), (start[unclear, None] + (0, width)).ravel()
+    segment, start, widths, crossing, begins_above, mixed = map(np.concatenate, zip(*settled, strict=True))
+    sign, low, crossed = 2.0 * begins_above - 1, start[mixed], segment[mixed]
+    roots = _roots(series[crossed] * -sign[mixed, None], low, low + widths[mixed], low + crossing[mixed])
+    steps = in_order(Steps(segment, start, sign), Steps(crossed, roots, -sign[mixed]))
+    silent = np.bincount(zonoid.chain[segment], minlength=len(zonoid.starts)) == 0
     if silent.any():
         steps = in_order(steps, zonoid.resting().only(silent))
     return zonoid.merged(steps)
 
 
 def _roots(series: Array, low: Array, high: Array, x: Array) -> Array:
-    """Newton's method, kept inside brackets on which each series rises through zero once."""
+    """Halley's method, kept inside brackets on which each series rises through zero once."""
+    harmonics = (series @ legendre.as_cosines()).reshape(len(x), 3, TERMS)
     for _ in range(60):
-        value, slope = (legendre.basis(x)[:, :2] @ series[:, :, None])[:, :, 0].T
-        low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
-        newton = x - value / slope
-        inside = (newton >= low) & (newton <= high)
-        newton = np.where(inside, newton, (low + high) / 2)
-        x, change = newton, np.abs(newton - x)
-        if (change < np.where(inside, 1e-9, 1e-15)).all():
+        value, slope, bend = (harmonics @ np.cos(np.arccos(x)[:, None] * legendre.ORDERS)[:, :, None])[:, :, 0].T
+        newton = value / slope
+        curved = newton * bend / slope
+        step = newton / (1 - curved / 2)
+        moved = x - step
+        if not ((moved >= low) & (moved <= high)).all():
+            low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
+            inside = (moved >= low) & (moved <= high)
+            moved, curved = np.where(inside, moved, (low + high) / 2), np.where(inside, curved, 1)
+            step = np.where(inside, step, 1e4 * (high - low))
+        x = moved
+        if not np.abs(step * (curved * curved + 100 * step * step)).max(initial=0) > 1e-16:  # the error that is left
             break
     return x

@@ -10,7 +10,7 @@ import numpy as np
 from .._model.arrays import EPS, Array
 from .._model.work import OutOfReach
 from .candidate import Candidate, Dual, better, dual_at, paired
-from .coarse import Relaxed, solve_on_grid
+from .coarse import Relaxed, smoothed, solve_on_grid
 from .grid import Grid, first_grid, refined, staircase, suggested_arcs
 from .laws import Law
 from .repair import simplified, with_pulses
@@ -21,15 +21,14 @@ from .zonoid import Zonoid
 Searcher = Callable[[Zonoid, Law, float, Array | None], Candidate]
 
 _DEPTHS = (3e-4, 1e-7, 1e-9, 1e-11, 1e-13, 1e-14, 1e-14, 1e-14, 1e-14, 1e-14)
-_EXACT = 1e-13  # a search goes on to this whatever the tolerance, so that the switching times are exact too
+EXACT = 1e-13  # a search goes on to this whatever the tolerance, so that the switching times are exact too
 
 
 def search(
     zonoid: Zonoid, law: Law, tolerance: float, start: Array | None = None, first: Iterable[Candidate] = ()
 ) -> Candidate:
     """The best pair found, whose defect is below `tolerance` unless that cannot be had. `start` is a guess of p."""
-    blur = zonoid.spread(zonoid.rounding(zonoid.resting()))
-    goal = min(tolerance, max(_EXACT, blur))
+    goal = min(tolerance, max(EXACT, zonoid.spread(zonoid.least_rounding)))
     best = None
     try:
         for candidate in chain(first, _candidates(zonoid, law, tolerance, goal, start)):
@@ -79,6 +78,8 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
     if start is not None:
         yield (best := follow(zonoid, law, dual_at(zonoid, law, start), goal))
     grid, fallback, spare_rounds = first_grid(zonoid), None, 2
+    if start is None and (guess := quick_guess(zonoid, grid, law)) is not None:
+        yield (best := follow(zonoid, law, dual_at(zonoid, law, guess), goal))
     for depth in _DEPTHS:
         relaxed, found = solve_on_grid(grid.cells, law, depth), []
         dual = dual_at(zonoid, law, relaxed.p)
@@ -98,6 +99,15 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
         grid = refined(zonoid, grid, dual.steps, newest.steps)
     if best and fallback and best.defect > tolerance:
         yield fallback
+
+
+def quick_guess(zonoid: Zonoid, grid: Grid, law: Law) -> Array | None:
+    """A first p, unless some input looks idle: telling slack from weakness takes the interior-point method."""
+    p = smoothed(grid.cells, law)
+    if p is None or zonoid.owner[0] == zonoid.owner[-1]:
+        return p
+    mass = np.bincount(zonoid.owner[grid.starts.segment], np.abs(grid.cells @ p))[zonoid.owner]
+    return p if mass.min() > 0.01 * mass.max() else None
 
 
 def _loose(zonoid: Zonoid, grid: Grid, relaxed: Relaxed) -> Array:

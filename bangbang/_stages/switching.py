@@ -23,16 +23,16 @@ class SwitchingSystem:
     `p . direction = 1`. The unknowns are each switch's move along x, p in units of its first size, and the reach.
     """
 
-    def __init__(self, zonoid: Zonoid, law: Law, steps: Steps, p: Array) -> None:
+    def __init__(self, zonoid: Zonoid, law: Law, steps: Steps, p: Array, moments: Array | None = None) -> None:
         self.zonoid, self.law, self.steps = zonoid, law, steps
         self.which, rates = zonoid.switches(steps)
         self.places = steps.only(self.which)
         self.width = zonoid.width[self.places.segment]
         self.jumps, self.size = 2 * rates / self.width, np.linalg.norm(p)
-        N, k = len(self.which), zonoid.k
-        found, moments = zonoid.at(self.places.segment, self.places.x), zonoid.moments(steps)
+        self.falls, N, k = -rates, len(self.which), zonoid.k
+        found = zonoid.at(self.places.segment, self.places.x)
         self.heads = found[:, 2] * self.width[:, None] / 2
-        self.excess = moments - law.base
+        self.excess = (zonoid.moments(steps) if moments is None else moments) - law.base
         # Each switch's equation is in units of its slope, so that a weak input counts as much as a strong one.
         self.weights = 1 / (np.abs(found[:, 1] @ p) + np.abs(zonoid.H[self.places.segment] @ p).sum(1) + 1e-300)
         self.start = np.concatenate([np.zeros(N), p / self.size, [] if law.direction is None else [p @ self.excess]])
@@ -55,9 +55,9 @@ class SwitchingSystem:
         residual[:k] += self.excess - self.jumps @ swept
         residual[k : k + N] = self.weights * (value @ p)
         residual[k + N :] -= 1
-        jacobian[:k, :N] = value.T * (-self.jumps * self.width / 2)
+        jacobian[:k, :N] = value.T * self.falls
         jacobian[k : k + N, N : N + k] = value * (self.weights * self.size)[:, None]
-        jacobian[k + np.arange(N), np.arange(N)] = self.weights * (slope @ p) * self.width / width
+        jacobian[k : k + N].ravel()[:: len(unknowns) + 1] = self.weights * (slope @ p) * self.width / width
         return residual, jacobian
 
     def _places(self, unknowns: Array) -> tuple[Array, Array]:
@@ -66,7 +66,7 @@ class SwitchingSystem:
 
     def solved(self) -> tuple[Steps, Array]:
         """The control and p where `scipy.optimize` ends. Arcs that shrank to nothing are dropped."""
-        options = {"xtol": 1e-10, "ftol": 1e-12, "maxiter": 12}
+        options = {"xtol": 1e-8, "ftol": 1e-12, "maxiter": 12}
         unknowns = optimize.root(self, self.start, jac=True, method="lm", options=options).x
         segment, x = self.steps.segment.copy(), self.steps.x.copy()
         segment[self.which], x[self.which] = self._places(unknowns)
@@ -91,7 +91,7 @@ def follow(zonoid: Zonoid, law: Law, dual: Dual, goal: float) -> Candidate:
         if best.defect <= goal:
             return best
         if hope and _worth_solving(zonoid, law, dual.steps):
-            steps, p = SwitchingSystem(zonoid, law, dual.steps, dual.p).solved()
+            steps, p = SwitchingSystem(zonoid, law, dual.steps, dual.p, dual.moments).solved()
             trial = dual_at(zonoid, law, p)
             best = better(best, paired(zonoid, law, trial, steps))
             if best.defect <= goal or trial.value < dual.value:

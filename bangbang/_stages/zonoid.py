@@ -41,10 +41,9 @@ class Zonoid:
         self.count, _, self.k = H.shape
         self.whole = H[:, 0] * width[:, None]  # the integral over each segment
         self.sizes = np.abs(H).sum(1)  # (segments, k): no value on the segment is larger
-        self.chain = np.cumsum(first) - 1
-        self.starts = np.flatnonzero(first)
-        self._offsets = np.concatenate([[0.0], np.cumsum(width)])
-        self._widths = np.append(width, 0.0)
+        self.chain, self.starts, self._each = first.cumsum() - 1, first.nonzero()[0], np.arange(self.count)
+        self._offsets = np.concatenate([[0.0], width.cumsum()])
+        self._widths = np.concatenate([width, [0.0]])
 
     def restricted(self, which: Array) -> Zonoid:
         """The zonoid of the segments in a mask."""
@@ -74,13 +73,14 @@ class Zonoid:
 
     def switches(self, steps: Steps) -> tuple[Array, Array]:
         """The indices of the switches, and the rate at which the moments fall as each moves along x, over H."""
-        which = np.flatnonzero(~self.opens_chain(steps))
+        chain = self.chain[steps.segment]
+        which = (chain[1:] == chain[:-1]).nonzero()[0] + 1
         return which, (steps.level[which] - steps.level[which - 1]) * self.width[steps.segment[which]] / 2
 
     def moments(self, steps: Steps) -> Array:
         """The integral of H w."""
         which, jumps = self.switches(steps)
-        last = np.searchsorted(steps.segment, np.arange(self.count), "right") - 1
+        last = steps.segment.searchsorted(self._each, "right") - 1
         return steps.level[last] @ self.whole - jumps @ self.at(steps.segment[which], steps.x[which])[:, 2]
 
     def rounding(self, steps: Steps) -> Array:
@@ -92,6 +92,11 @@ class Zonoid:
         weights = (1 + math.sqrt(self.count + len(which)) / 8) * self.width
         return EPS * (weights + np.bincount(steps.segment[which], np.abs(jumps), self.count) / 2) @ self.sizes
 
+    @property
+    def least_rounding(self) -> Array:
+        """The same for a control with no switch."""
+        return EPS * (1 + math.sqrt(self.count) / 8) * (self.width @ self.sizes)
+
     def peak(self, mix: Array) -> float:
         """No value of `mix' H` is larger than this."""
         return float(np.abs(self.H @ mix).sum(1).max())
@@ -99,16 +104,16 @@ class Zonoid:
     def spread(self, errors: Array) -> float:
         """The peak of `mix' H` for a mix of independent errors of these sizes."""
         terms = self.sizes * errors
-        return float(np.minimum(terms.sum(1), 2.5 * np.linalg.norm(terms, axis=1)).max())
+        return float(np.minimum(terms.sum(1), 2.5 * np.sqrt((terms * terms).sum(1))).max())
 
     @cached_property
     def before(self) -> Array:
         """The integral of H over all earlier segments."""
-        return np.cumsum(self.whole, 0) - self.whole
+        return self.whole.cumsum(0) - self.whole
 
     def lengths(self, steps: Steps) -> Array:
         """How long each level is held; negative where two places are out of order."""
-        segment, x = np.append(steps.segment, self.count), np.append(steps.x, -1.0)
+        segment, x = np.concatenate([steps.segment, [self.count]]), np.concatenate([steps.x, [-1.0]])
         offset, into = self._offsets[segment], self._widths[segment] * (x + 1) / 2
         return (offset[1:] - offset[:-1]) + (into[1:] - into[:-1])
 
@@ -144,5 +149,5 @@ class Zonoid:
 
 def in_order(*parts: Steps) -> Steps:
     """The places of several controls, sorted."""
-    joined = Steps(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+    joined = Steps(*map(np.concatenate, zip(*parts, strict=True)))
     return joined.only(np.lexsort((joined.x, joined.segment)))
