@@ -47,8 +47,8 @@ def test_a_warm_start_changes_no_answer_as_arcs_come_and_go(call, over, values):
 
 
 def test_each_point_starts_from_its_neighbour(monkeypatch):
-    grids, solve_on_grid = [], search.solve_on_grid
-    monkeypatch.setattr(search, "solve_on_grid", lambda *given: grids.append(1) or solve_on_grid(*given))
+    grids, first_grid = [], search.first_grid
+    monkeypatch.setattr(search, "first_grid", lambda *given: grids.append(1) or first_grid(*given))
     assert np.isfinite(sweep(MACHINE_TOOL, "horizon", np.linspace(0.052, 0.053, 10)).values).all()
     assert len(grids) == 1
 

@@ -54,6 +54,12 @@ def as_cosines() -> Array:
     return frozen(np.hstack([own, slope, derivative @ slope[:-1]]))
 
 
+@functools.cache
+def integration() -> Array:
+    """Takes a series to its integral from the panel's start, for a panel of width 1. The top term is dropped."""
+    return frozen(np.polynomial.legendre.legint(np.eye(TERMS), lbnd=-1, axis=1)[:, :TERMS] / 2)
+
+
 class Gauss(NamedTuple):
     """The Gauss rule that is exact for the product of two series."""
 

@@ -96,7 +96,10 @@ class Table:
     def reshaped(self, *shape: int) -> Table:
         return Table(self.values.reshape(shape), self.exact, self.function)
 
-    def rows(self, which: Array) -> Table:
+    def columns(self, which: Array) -> Table:
+        return self.rows((slice(None), which))
+
+    def rows(self, which: Any) -> Table:
         """The rows that a mask or an array of indices selects."""
         if not self.exact:
             return Table(self.values[which])

@@ -74,14 +74,14 @@ def _comfortable(bases: Bases, limit: Table, rtol: float) -> Record | None:
     if problem._couples or math.isinf(limit.values) or not reduced.d.any():
         return None
     energy = Energy(reduced, float(limit.values), np.diag(problem._weights[1]))
-    found = with_room_to_spare(energy, memory.start("energy", reduced) if memory else None)
+    last = memory.start("energy", reduced) if memory else None
+    found = (None if last is None else with_room_to_spare(energy, last)) or with_room_to_spare(energy, None)
     if found is None or not found.bounds.times(1.0).closed(rtol):
         return None
     if memory:
         memory.keep("energy", reduced, found.p)
-    return replace(
-        record_of(problem, "min_energy", energy, found, None), bound=limit, rtol=rtol, critical_is_pending=True
-    )
+    record = record_of(problem, "min_energy", energy, found, None)
+    return replace(record, bound=limit, rtol=rtol, critical_is_pending=True)
 
 
 def _least(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:

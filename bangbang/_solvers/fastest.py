@@ -24,15 +24,20 @@ from .._model.table import Table
 from .._model.work import OutOfReach
 from .._moments.moments import DOUBLE_BITS
 from .._stages.certificate import Bounds
-from .._stages.exclusion import Exclusions, Stretch, first_witness, witness_of
+from .._stages.exclusion import Exclusions, Stretch
+from .._stages.grid import first_grid
+from .._stages.laws import Ray
 from .._stages.memory import Memory
 from .._stages.never import Modes
+from .._stages.search import quick_guess
+from .._stages.witnesses import first_witness, witness_of
 from . import critical
 from .bases import Bases, bases_for, is_best
 from .common import RTOL, Effort, check_options, solving
 from .critical import Critical, find_critical, solve_ray
 
 _STEPS = 5000
+_NEAR = 1.003  # times the bound: a horizon that needs less than this is probed exactly
 _WIDEST = 1e-4
 _TOUCH = 1e-12  # a critical bound this near the bound counts as equal to it
 _ONLY_JUST = (
@@ -78,12 +83,12 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, max
 class _March:
     def __init__(self, problem: Problem, limit: Table, rtol: float, effort: Effort, memory: Memory) -> None:
         self._problem, self._limit, self._bound = problem, limit, float(limit.values)
-        self._rtol, self._effort, self._memory = rtol, effort, memory
+        self._rtol, self._effort, self._neighbour, self._memory = rtol, effort, memory, Memory()
         self._exclusions = Exclusions(problem, self._bound, rtol / 16)
         self._used: list[Witness] = []
 
     def record(self, first: Witness, longest: float) -> Record:
-        stretch, witnesses, stalls = Stretch(0.0), [first, *self._memory.witnesses], 0
+        stretch, witnesses, stalls, is_far = Stretch(0.0), [first, *self._neighbour.witnesses], 0, True
         for step in range(_STEPS):
             before, far = stretch, longest if math.isfinite(longest) else self._exclusions.far
             for witness in witnesses:
@@ -96,17 +101,33 @@ class _March:
                 raise OutOfReach("no duration could be excluded; a free initial entry may let the move take no time")
             sharp = stretch.high - stretch.low <= self._rtol * stretch.low / 2
             duration = (stretch.low + stretch.high) / 2 if sharp else stretch.low
-            probe = _probed(self._problem._over(duration), self._bound, self._memory)
             stalls = stalls + 1 if stretch.low <= before.low * (1 + 1e-15) else 0
+            problem = self._problem._over(duration)
+            # A witness need not be the best one, so until the end is near a rough multiplier will do.
+            rough = _rough_costate(bases_for(problem, self._memory), self._bound) if is_far and not stalls else None
+            if rough is not None:
+                witnesses = self._witnesses(rough, duration, step >= 5)
+                continue
+            probe = self._probe(duration, problem)
+            is_far = not stalls and probe.infeasible(self._bound * _NEAR)
             if (stalls or not probe.infeasible(self._bound)) and (record := self._finished(probe, stretch, duration)):
                 return record
             probe = _sharpest(probe, self._bound) if stalls else probe
             if stalls > 2 or probe.costate is None:
                 return self._blurred(stretch.low)
-            witnesses = [witness_of(self._problem, probe.costate, False)]
-            if (step >= 5 or stalls) and self._exclusions.may_run_backward(duration):
-                witnesses.append(witness_of(self._problem, probe.costate, True))
+            witnesses = self._witnesses(probe.costate, duration, step >= 5 or stalls > 0)
         raise self._effort.too_wide(self._rtol)
+
+    def _probe(self, duration: float, problem: Problem | None = None) -> _Probe:
+        self._memory.at = duration
+        return _probed(problem or self._problem._over(duration), self._bound, self._memory)
+
+    def _witnesses(self, costate: Costate, duration: float, is_slow: bool) -> list[Witness]:
+        """A multiplier excludes most if it is held at an end where the plant would otherwise drift away."""
+        ways = [False]
+        if self._exclusions.may_run_backward(duration) and not self._exclusions.stays_put("x0"):
+            ways = [True] if self._exclusions.stays_put("xf") and not is_slow else [True, False][not is_slow :]
+        return [witness_of(self._problem, costate, backward) for backward in ways]
 
     def _advanced(self, witness: Witness, stretch: Stretch, far: float) -> Stretch:
         further = self._exclusions.advance(witness, stretch.low, far)
@@ -124,7 +145,7 @@ class _March:
             return None
         if not probe.least.bounds.high <= bound:
             high = stretch.low * (1 + 0.9 * self._rtol)
-            later = _probed(self._problem._over(high), bound, self._memory)
+            later = self._probe(high)
             if later.least is None or not later.least.bounds.high <= bound:
                 probe = _sharpest(probe, bound)
                 if not (probe.least and probe.least.value <= bound * (1 + _TOUCH) and stretch.high <= high):
@@ -150,7 +171,7 @@ class _March:
 
     def _answer(self, probe: _Probe, duration: float, bounds: Bounds, rtol: float, notes: tuple[str, ...]) -> Record:
         record = _at_the_bound(probe, self._limit)
-        self._memory.witnesses = [witness for witness in self._used[-1:] if not witness.backward]
+        self._neighbour.witnesses = [witness for witness in self._used[-1:] if not witness.backward]
         return replace(
             record,
             question="min_time",
@@ -200,6 +221,18 @@ def _probed(problem: Problem, bound: float, memory: Memory | None = None) -> _Pr
         if error._costate is None:
             raise
         return _Probe(bases, None, error._costate)
+
+
+def _rough_costate(bases: Bases, bound: float) -> Costate | None:
+    """From the quick solve on a grid, if by that the horizon is clearly too short."""
+    with suppress(Unreachable):
+        reduced = next(bases.for_rays()).about_the_middle(bound)
+        if size := math.hypot(*reduced.d.tolist()):
+            grid = first_grid(reduced.zonoid)
+            p = quick_guess(reduced.zonoid, grid, Ray(0 * reduced.d, reduced.d / size))
+            if p is not None and size > _NEAR * bound * np.abs(grid.cells @ p).sum():
+                return reduced.costate(p)
+    return None
 
 
 def _with_costate(bases: Bases, least: Critical) -> _Probe:

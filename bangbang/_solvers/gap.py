@@ -86,20 +86,23 @@ def clearly_short(bases: Bases, bound: float, rtol: float) -> Gap | None:
     law = _law(bases, reduced, bound, rtol)
     if not (reduced.k and law.base.any()):
         return None
-    guess = bases.memory.start("gap", reduced) if bases.memory else None
-    if guess is None:
+    candidate = bases.memory.predicted("gap", reduced, law) if bases.memory else None
+    if candidate is None:
         grid = first_grid(reduced.zonoid)
         guess = quick_guess(reduced.zonoid, grid, law)
         if guess is None or not guess @ law.base - np.abs(grid.cells @ guess).sum() > guess @ guess / 2:
             return None
-    candidate = follow(reduced.zonoid, law, dual_at(reduced.zonoid, law, guess), EXACT)
-    if not (candidate.defect <= EXACT and (np.abs(candidate.steps.level) == 1).all()):
-        return None
+        candidate = follow(reduced.zonoid, law, dual_at(reduced.zonoid, law, guess), EXACT)
+        is_plain = (np.abs(candidate.steps.level) == 1).all() and reduced.zonoid.pruned(
+            candidate.steps, 1e-7
+        ) is candidate.steps
+        if not (candidate.defect <= EXACT and is_plain):
+            return None
     found = _certified(bases, reduced, candidate, bound, None)
     if not (found.bounds.low > 0 and found.bounds.closed(rtol)):
         return None
     if bases.memory:
-        bases.memory.keep("gap", reduced, candidate.dual.p)
+        bases.memory.keep("gap", reduced, candidate.dual.p, candidate.steps)
     return found
 
 

@@ -15,12 +15,13 @@ from .._stages.certificate import UNKNOWN, Bounds, Room, critical_bounds, excess
 from .._stages.costs import Cost, dual_bound, priced
 from .._stages.easy_energy import priced_alone
 from .._stages.energy import Energy
-from .._stages.exclusion import Exclusions, first_witness
+from .._stages.exclusion import Exclusions
 from .._stages.fuel import Fuel
 from .._stages.laws import Nearest
 from .._stages.quadrature import Nodes, overlaid
 from .._stages.reduced import Reduced
 from .._stages.regulator import Plan, Regulator
+from .._stages.witnesses import first_witness
 from .._stages.zonoid import Steps
 from . import gap
 from .bases import Bases

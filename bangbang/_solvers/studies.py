@@ -88,6 +88,7 @@ def _swept(
     memory = Memory()
     enough: list[Any] = []
     for point in points:
+        memory.at = point
         try:
             if over == "bound":
                 record = ANSWERS[name](problem, point, rtol, memory)

@@ -9,17 +9,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from decimal import MAX_EMAX, MAX_PREC, MIN_EMIN, Context, Decimal
-from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._model import legendre
-from .._model.arrays import EPS, Array
-from .._model.control import Costate, Witness
+from .._model.arrays import EPS
+from .._model.control import Witness
 from .._model.errors import Unreachable
-from .._model.expression import to_fraction
 from .._model.legendre import TERMS
 from .._model.problem import Problem
 from .._model.table import Table
@@ -27,12 +25,12 @@ from .._model.work import tick
 from .._moments.build import best_moments, cheap_moments
 from .._moments.constant import fastest_rate
 from .._moments.moments import Moments
-from .reduced import Reduced
 from .roots import sign_pattern
+from .witnesses import exact, times, unmet_at_once
 from .zonoid import Zonoid
 
+_ONE = np.ones(1)
 _GROWTH = 4.0  # a stretch is looked for up to this many times as far as is already excluded
-_WIDE = Context(MAX_PREC, Emin=MIN_EMIN, Emax=MAX_EMAX)
 
 
 class Stretch(NamedTuple):
@@ -40,49 +38,6 @@ class Stretch(NamedTuple):
 
     low: float
     high: float = math.inf
-
-
-def exact(table: Table) -> Array:
-    return np.array([to_fraction(tree) for tree in table.trees()], object).reshape(table.shape)
-
-
-def witness_of(problem: Problem, costate: Costate, backward: bool) -> Witness:
-    """The multipliers behind a costate: on the end conditions, or if `backward` on the given initial entries."""
-    boundary = problem._boundary
-    numbers = [Decimal(text) for text in (*costate.initial, *costate.final)]
-    top = max(
-        (x.adjusted() for x in numbers[0 if backward or len(boundary.free) else len(costate.final) :] if x), default=0
-    )
-    scaled = [Fraction(x.scaleb(-top, _WIDE)) if x and abs(x.adjusted() - top) < 250 else 0 for x in numbers]
-    initial, final = np.array(scaled, object).reshape(2, -1)
-    if backward:
-        return Witness(initial[boundary.start.given], True)
-    # The final costate is -Ef' z, and the initial one is E0' z in its free entries.
-    rows = np.hstack([exact(boundary.Ef), exact(boundary.E0)[:, boundary.free]])
-    return Witness(_mix_of(rows, np.append(-final, initial[boundary.free])), False)
-
-
-def _mix_of(rows: Array, wanted: Array) -> Array:
-    """Exact z for which `z rows` is `wanted`, to twice the digits of a double."""
-    rough = rows.astype(float)
-    units = np.where(rough.any(0), np.abs(rough).max(0, initial=0), np.inf)
-    inverse, z = np.linalg.pinv(rough / units) / units[:, None], np.zeros(len(rows), object)
-    if np.isin(rough, (0, 1)).all() and (rough.sum(0) <= 1).all() and (rough.sum(1) == 1).all():
-        return wanted[rough.argmax(1)]
-    for _ in range(2):
-        z += [Fraction(x) for x in (wanted - z @ rows).astype(float) @ inverse]
-    return z
-
-
-def first_witness(problem: Problem) -> Witness | None:
-    """Multipliers that exclude the shortest horizons. None if the initial state meets the end conditions itself."""
-    boundary = problem._boundary
-    rows = exact(boundary.E0) + exact(boundary.Ef)
-    unmet = exact(boundary.e) - rows @ exact(boundary.start)
-    if len(boundary.free) and unmet.any():
-        unmet, whole = unmet - rows[:, boundary.free] @ _mix_of(rows[:, boundary.free].T, unmet), np.abs(unmet).max()
-        unmet *= np.abs(unmet).max() > 1e-25 * whole
-    return Witness(unmet, False) if unmet.any() else None
 
 
 class Exclusions:
@@ -102,7 +57,16 @@ class Exclusions:
         is_given = (
             problem.xf is not None and problem._tables["xf"].given.all() and not problem._boundary.E0.values.any()
         )
-        return bool(self.is_constant and is_given and -np.linalg.eigvals(problem.A).real.min() * duration < 8)
+        return bool(self.is_constant and is_given and self._decay * duration < 8)
+
+    @cached_property
+    def _decay(self) -> float:
+        return float(-np.linalg.eigvals(self._problem.A).real.min())
+
+    def stays_put(self, key: str) -> bool:
+        """Whether the plant, left alone, stays at this end state."""
+        problem = self._problem
+        return not (problem.A @ problem._tables[key].values + (0 if problem.drift is None else problem.drift)).any()
 
     def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
         if witness.backward not in self._ways:
@@ -127,35 +91,37 @@ class ConstantExclusion:
     def __init__(self, problem: Problem, bound: float, backward: bool = False) -> None:
         """`backward` runs time the other way, from a given final state. The multipliers are then the start's."""
         tables, boundary, n = problem._tables, problem._boundary, len(problem.states)
-        way = -1 if backward else 1
-        A, B = way * exact(tables["A"]), way * exact(tables["B"])
-        drift = way * exact(tables["drift"]) if "drift" in tables else 0
+        start = exact(tables["xf"] if backward else boundary.start)
+        pushed = times(tables["A"], start) + (exact(tables["drift"]) if "drift" in tables else 0)
+        A, B = tables["A"], np.column_stack([exact(tables["B"]), pushed])
+        self._rows, self._unmet = boundary.Ef, exact(boundary.start) - start if backward else unmet_at_once(problem)
         if backward:
-            start, self._rows = exact(tables["xf"]), np.eye(n, dtype=int).astype(object)[boundary.start.given]
-            self._unmet = self._rows @ (exact(boundary.start) - start)
-        else:
-            start, self._rows = exact(boundary.start), exact(boundary.Ef)
-            self._unmet = exact(boundary.e) - (exact(boundary.E0) + self._rows) @ start
-        moving = np.flatnonzero(start)
-        B = np.column_stack([B, A[:, moving] @ start[moving] + drift])
-        self._plant = {"A": Table.of(A) if backward else tables["A"], "B": Table.of(B), "x0": Table(np.zeros(n))}
+            A, B, self._rows = Table.of(-exact(A)), -B, Table(np.eye(n))
+        self._plant = {"A": A, "B": Table.of(B), "x0": Table(np.zeros(n))}
+        # Most often each condition is on one state, and the multipliers only need putting in their places.
+        self._picks = None if {"C", "e"} & set(tables) and not backward else self._rows.values.argmax(1)
         box = problem._box
         self._limits = np.array([np.append(bound * box.lower.values, 1), np.append(bound * box.upper.values, 1)])
+        self._gains = np.abs(self._limits).max(0)
 
     def advance(self, witness: Witness, low: float, guess: float, limit: float, accuracy: float) -> Stretch:
         """The stretch from `low` on, as far as `limit`. `guess` is a duration of the right order if `low` is 0."""
         z = witness.multipliers
-        if not (row := z @ self._rows).any():
-            return Stretch(limit if z @ self._unmet > 0 else low)
-        size = np.abs(row).max()
-        aim = {"C": Table.of(row[None] / size), "yf": Table.of(np.array([z @ self._unmet / size], object))}
+        row, short = np.zeros(self._rows.shape[1], object), z @ self._unmet
+        if self._picks is None:
+            row = z @ exact(self._rows)
+        else:
+            row[self._picks] = z
+        if not row.any():
+            return Stretch(limit if short > 0 else low)
+        aim = {"C": Table.of(row[None]), "yf": Table.of(np.array([short], object))}
         plant, span = Problem._of(self._plant | aim), _GROWTH * low or guess
         for _ in range(40):
             tick(f"excluding horizons beyond {low:.6g}")
             try:
                 stretch = self._sharp(plant, span, low, accuracy)
             except Unreachable:  # nothing moves this mix of the conditions, ever
-                return Stretch(limit if z @ self._unmet > 0 else low)
+                return Stretch(limit if short > 0 else low)
             if low == 0 and stretch.low < span / 64:
                 span = max(_GROWTH * stretch.low, span / 1e4)
             elif stretch.high <= span or stretch.low < 0.9 * span or stretch.low >= limit:
@@ -181,35 +147,47 @@ class ConstantExclusion:
         return stretch
 
     def _within(self, moments: Moments, span: float, low: float) -> Stretch:
-        reduced = Reduced(moments)
-        zonoid, rule, edges = reduced.zonoid, legendre.gauss(), moments.edges
-        control = reduced.control(sign_pattern(zonoid, np.ones(1)))
-        cuts = np.unique(np.concatenate([edges, [1 - low / span], *(arcs.fractions for arcs in control[:-1])]))
-        widths, tau = np.diff(cuts), legendre.nodes_on(cuts[:-1], np.diff(cuts))
-        s = legendre.on_panels(edges, moments.G[..., 0], tau.ravel())
-        terms = np.maximum(*(limit[:, None] * s for limit in self._limits)).reshape(len(s), *tau.shape)
+        edges, rule, G = moments.edges, legendre.gauss(), moments.G
+        inputs, panels = len(G) - 1, len(edges) - 1
+        owner, panel = np.divmod(np.arange(inputs * panels), panels)
+        lengths = (edges[1:] - edges[:-1])[panel]
+        signs = sign_pattern(Zonoid(G[:-1].reshape(-1, TERMS, 1), lengths, panel == 0, 0 * lengths, owner), _ONE)
+        switches = edges[panel[signs.segment]] + lengths[signs.segment] * (signs.x + 1) / 2
+        cuts = np.unique(np.concatenate([edges, [1 - low / span], switches]))
+        widths = cuts[1:] - cuts[:-1]
+        s = legendre.on_panels(edges, G[..., 0], legendre.nodes_on(cuts[:-1], widths).ravel())
+        terms = (self._limits[..., None] * s).max(0).reshape(len(s), -1, TERMS)
+        errors = (self._gains @ moments.G_error[..., 0])[edges.searchsorted(cuts[:-1], "right") - 1]
+        errors = (errors + 4 * EPS * np.abs(terms).max(2).sum(0)) * widths
 
         # From here on time runs back from the end, as the horizon does, and the pieces come in that order.
-        rates = (terms.sum(0)[::-1, ::-1] @ rule.analysis.T) * widths[::-1, None]
-        shortfall = -np.polynomial.legendre.legint(rates, lbnd=-1, axis=1)[:, :TERMS] / 2
-        shortfall[:, 0] += moments.d[0] - (np.cumsum(rates[:, 0]) - rates[:, 0])
-        gains, panel = np.abs(self._limits).max(0), edges.searchsorted(cuts[:-1], "right") - 1
-        errors = (gains @ moments.G_error[..., 0])[panel] + 4 * EPS * np.abs(terms).max(2).sum(0)
-        errors = moments.d_error[0] + 2 * EPS * abs(moments.d[0]) + np.cumsum((errors * widths)[::-1])
+        widths, starts, ahead = widths[::-1], 1 - cuts[:0:-1], cuts[:0:-1] <= 1 - low / span
+        rates = (terms.sum(0)[::-1, ::-1] @ rule.analysis.T) * widths[:, None]
+        shortfall = -rates @ legendre.integration()
+        shortfall[:, 0] += moments.d[0] - (rates[:, 0].cumsum() - rates[:, 0])
+        errors = moments.d_error[0] + 2 * EPS * abs(moments.d[0]) + errors[::-1].cumsum()
 
-        ahead, starts, ends = cuts[:0:-1] <= 1 - low / span, 1 - cuts[:0:-1], []
-        for way in (-1, 1):
-            series = shortfall[ahead]
+        def end(way: int) -> tuple[int, float] | None:
+            """The piece, and the x in it, at which the shortfall with its error one way first turns negative."""
+            series, count = shortfall[ahead], np.count_nonzero(ahead)
             series[:, 0] += way * errors[ahead]
-            count = len(series)
             line = Zonoid(
-                series[..., None], widths[::-1][ahead], np.arange(count) == 0, -np.ones(count), np.zeros(count, int)
+                series[..., None], widths[ahead], np.arange(count) == 0, -np.ones(count), np.zeros(count, int)
             )
-            signs = sign_pattern(line, np.ones(1))
-            ended = signs.only(signs.level < 0)
-            at = starts[ahead][ended.segment[:1]] + line.width[ended.segment[:1]] * (ended.x[:1] + 1) / 2
-            ends.append(span * (at[0] + 2 * way * EPS) if len(at) else span if way < 0 else math.inf)
-        return Stretch(float(max(ends[0], low)), float(ends[1]))
+            signs = sign_pattern(line, _ONE)
+            first = signs.level.argmin()
+            return (len(ahead) - count + signs.segment[first], signs.x[first]) if signs.level[first] < 0 else None
+
+        def duration(piece: int, x: float, way: int) -> float:
+            return float(max(span * (starts[piece] + widths[piece] * (x + 1) / 2 + 2 * way * EPS), low))
+
+        if (earliest := end(-1)) is None:
+            return Stretch(span)
+        piece, x = earliest
+        slope = legendre.values(np.array(x)) @ rates[piece] / 2
+        # Where the shortfall falls steeply, its slope tells how much later it may end.
+        latest = (piece, x + 3 * errors[piece] / slope) if slope > 1e10 * errors[piece] and x > -1 else end(1)
+        return Stretch(duration(piece, x, -1), math.inf if latest is None else duration(latest[0], latest[1], 1))
 
 
 def _signed(build: Callable[[Problem], Moments | None], problem: Problem) -> Moments | None:

@@ -13,7 +13,6 @@ from .repair import restored
 from .zonoid import Steps, Zonoid
 
 _LARGEST_SYSTEM = 80  # unknowns; beyond this the times are eliminated
-_ROUNDS = 25
 
 
 class SwitchingSystem:
@@ -74,23 +73,23 @@ class SwitchingSystem:
         return self.zonoid.pruned(Steps(segment, x, self.steps.level)), p
 
 
-def _worth_solving(zonoid: Zonoid, law: Law, steps: Steps) -> bool:
+def worth_solving(zonoid: Zonoid, law: Law, steps: Steps) -> bool:
     """With fewer than k - 1 switches a ray's p is not unique and its Jacobian is singular."""
     switches = len(steps.x) - len(zonoid.starts)
     return switches + zonoid.k <= _LARGEST_SYSTEM and (bool(law.stiffness) or switches >= zonoid.k - 1)
 
 
-def follow(zonoid: Zonoid, law: Law, dual: Dual, goal: float) -> Candidate:
+def follow(zonoid: Zonoid, law: Law, dual: Dual, goal: float, rounds: int = 25) -> Candidate:
     """Solves for the times of the arcs that p calls for, finds p's arcs again, and repeats.
 
     The dual is convex, so it is the safeguard: where the solve does not lower it, a damped step on it does.
     """
     best, damping, hope = paired(zonoid, law, dual, dual.steps), 0.01, 2
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         tick("solving for the switching times")
         if best.defect <= goal:
             return best
-        if hope and _worth_solving(zonoid, law, dual.steps):
+        if hope and worth_solving(zonoid, law, dual.steps):
             steps, p = SwitchingSystem(zonoid, law, dual.steps, dual.p, dual.moments).solved()
             trial = dual_at(zonoid, law, p)
             best = better(best, paired(zonoid, law, trial, steps))
@@ -144,7 +143,7 @@ def polished(zonoid: Zonoid, law: Law, dual: Dual, steps: Steps) -> Candidate:
     """The best pair near a control whose arcs did not come from the roots of a switching function."""
     best = restored(zonoid, law, dual, steps)
     steps = best.steps
-    if _worth_solving(zonoid, law, steps):
+    if worth_solving(zonoid, law, steps):
         steps, p = SwitchingSystem(zonoid, law, steps, dual.p).solved()
     else:
         p = through_switches(zonoid, steps, dual.p)

@@ -111,6 +111,10 @@ class Zonoid:
         """The integral of H over all earlier segments."""
         return self.whole.cumsum(0) - self.whole
 
+    def times(self, steps: Steps) -> Array:
+        """How far each place is from the very first, along all chains in turn."""
+        return self._offsets[steps.segment] + self.width[steps.segment] * (steps.x + 1) / 2
+
     def lengths(self, steps: Steps) -> Array:
         """How long each level is held; negative where two places are out of order."""
         segment, x = np.concatenate([steps.segment, [self.count]]), np.concatenate([steps.x, [-1.0]])
