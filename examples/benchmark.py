@@ -6,6 +6,7 @@ Every solve is cold: it starts from plain lists, and nothing is kept between sol
 """
 
 import argparse
+import compileall
 import multiprocessing
 import subprocess
 import sys
@@ -28,12 +29,12 @@ BOUNDS = {"double-integrator": (1.5, 2.5), "damped-oscillator": (0.3, 0.6), "mac
 COMMAND = str(Path(sys.executable).with_name("bangbang"))
 
 
-def timed(*works, seconds=1.0):
-    """The median time and the result of each piece of work. They take three turns, so that drift hits all alike."""
+def timed(*works, seconds=1.0, turns=10):
+    """The median time and the result of each piece of work. They take turns, so that drift hits all alike."""
     results, times = [work() for work in works], [[] for _ in works]
-    for _ in range(3):
+    for _ in range(turns):
         for work, own in zip(works, times, strict=True):
-            turn_ends = time.perf_counter() + seconds / 3
+            turn_ends = time.perf_counter() + seconds / turns
             while (before := time.perf_counter()) < turn_ends:
                 work()
                 own.append(time.perf_counter() - before)
@@ -69,7 +70,7 @@ def against_peers(name, keys):
     for steps in (100, 2000):
         rows[f"CVXPY {steps}"] = timed(partial(peers.clarabel, problem, steps), seconds=0.3)[0]
     for steps in (100, 2000):
-        rows[f"Ipopt {steps}"] = timed(partial(peers.ipopt, problem, steps, sizes, truth), seconds=0.3)[0]
+        rows[f"Ipopt {steps}"] = timed(partial(peers.ipopt, problem, steps, sizes, truth), seconds=0.3, turns=3)[0]
     rows = {key: (took, max(0, -np.log10(abs(value / truth - 1) + 1e-16))) for key, (took, value) in rows.items()}
     print(f"\n{name}: critical bound\n  {'solver, steps':16} {'ms':>9} {'digits':>7} {'times ours':>11}")
     for key, (took, digits) in rows.items():
@@ -109,7 +110,7 @@ def many_plants(folder):
         keys = as_lists(problem := bangbang.load(path))
         methods = (partial(peers.highs, problem, 2000, method) for method in ("highs-ds", "highs-ipm"))
         with threadpool_limits(1):
-            (took, solution), *programmes = timed(cold(bangbang.critical, keys), *methods, seconds=0.03)
+            (took, solution), *programmes = timed(cold(bangbang.critical, keys), *methods, seconds=0.03, turns=3)
         ours.append(took)
         theirs.append(min(programmes)[0])
         digits.append(-np.log10(np.nan_to_num(abs(min(programmes)[1] / solution.value - 1), nan=1) + 1e-16))
@@ -155,7 +156,7 @@ def space_station(model):
         path.write_text(f"model = '{Path(model).resolve()}'\nx0 = 0\nyf = [0.001, 0, 0]\nhorizon = 10\n")
         keys = as_lists(problem := bangbang.load(path))
     (ours, solution), (theirs, value) = timed(
-        cold(bangbang.critical, keys), partial(peers.highs, problem, 20_000, "highs-ipm")
+        cold(bangbang.critical, keys), partial(peers.highs, problem, 20_000, "highs-ipm"), turns=3
     )
     print(f"\n{problem}: {solution.value:.10g} in {ours:.2f} s; HiGHS 20000 gives {value:.10g} in {theirs:.2f} s")
     judge("HiGHS 20000 over ours", theirs / ours, 1, at_least=True)
@@ -168,7 +169,9 @@ def two_cores(keys):
     print("\nthe machine tool on two cores")
     problems = [Problem(**keys | {"horizon": T}) for T in np.linspace(0.05, 0.055, 1000).tolist()]
     with ProcessPoolExecutor(2) as pool:
-        (one, _), (two, _) = timed(partial(bangbang.batch, problems), partial(bangbang.batch, problems, executor=pool))
+        (one, _), (two, _) = timed(
+            partial(bangbang.batch, problems), partial(bangbang.batch, problems, executor=pool), turns=3
+        )
     judge("a batch of 1,000: one process over two", one / two, 1.7, at_least=True)
     [(quiet, _)] = timed(cold(bangbang.critical, keys))
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as neighbour:
@@ -180,9 +183,10 @@ def two_cores(keys):
 
 
 def start_up(path):
+    compileall.compile_dir(Path(bangbang.__file__).parent, quiet=1)  # as pip does on installing
     commands = [[sys.executable, "-c", "import scipy.optimize"], [COMMAND, "critical", path], [COMMAND, "--help"]]
     works = (partial(subprocess.run, command, check=True, capture_output=True) for command in commands)
-    scipy, solve, usage = (took for took, _ in timed(*works, seconds=3))
+    scipy, solve, usage = (took for took, _ in timed(*works, turns=25))
     print(f"\nstart-up: importing scipy.optimize takes {1e3 * scipy:.0f} ms")
     judge("bangbang critical on the machine tool, over that", solve / scipy, 1.3)
     judge("bangbang --help, over that", usage / scipy, 0.33)

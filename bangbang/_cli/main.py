@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -68,4 +69,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 141
         print(f"bangbang: cannot write the output: {error.strerror}", file=sys.stderr)
         return 2
+    return status
+
+
+def program() -> int:
+    """`main` as a whole process. Collecting garbage while SciPy loads, and on the way out, would find none."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
     return status

@@ -67,8 +67,9 @@ def _build(problem: Problem, weights: Array | None) -> Moments:
     if len(columns) < k:
         raise _BeyondDoubles
     change, singular = lapack.dtrtri(lapack.dgeqrf(columns)[0][:k] * upper_triangle(k))
-    copies = (raw.reshape(-1, k) @ change).reshape(raw.shape)
-    G, G_error = settled(copies, EPS * combined(legendre.rms(raw[0]), change), 1e6 * _NEGLIGIBLE)
+    floor = EPS * combined(legendre.rms(raw[0]), change)
+    raw = (raw.reshape(-1, k) @ change).reshape(raw.shape)
+    G, G_error = settled(raw, floor, 1e6 * _NEGLIGIBLE)
     d = d @ change
     d_error = SAFETY * np.abs(d[1:] - d[0]).max(0) + combined(d_floor, change)
     skew = skew_of(G, G_error, widths)
@@ -219,5 +220,7 @@ def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: Shaker
         at_ends = np.concatenate([earlier, at_ends], 1)
     starts = np.concatenate(done_starts)
     order = np.argsort(starts)
-    raw = np.concatenate(done_series, 1)[:, order].transpose(0, 3, 1, 4, 2)
-    return np.append(starts[order], 1.0), np.ascontiguousarray(raw)
+    raw, places = np.empty((COPIES, m, len(starts), TERMS, k)), order.argsort()
+    for one in done_series:
+        raw[:, :, places[: one.shape[1]]], places = one.transpose(0, 3, 1, 4, 2), places[one.shape[1] :]
+    return np.append(starts[order], 1.0), raw

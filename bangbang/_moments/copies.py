@@ -65,7 +65,7 @@ def combined(errors: Array, matrix: Array) -> Array:
 def settled(copies: Array, floor: Array, smallest: float) -> tuple[Array, Array]:
     """G and its error, from its copies. On a panel where an input's part is below `smallest`, that is made zero."""
     G = copies[0].copy()
-    error = SAFETY * legendre.rms(copies[1:] - G).max(0) + floor
+    error = SAFETY * functools.reduce(np.maximum, (legendre.rms(copy - G) for copy in copies[1:])) + floor
     error += np.abs(G[:, :, -2:]).sum(2) / 10  # the terms left out are far below the last two kept
     lost = np.abs(G).max((2, 3), initial=0) < smallest
     if lost.any():

@@ -78,7 +78,7 @@ class Memory:
         if steps is not None and is_alike and worth_solving(zonoid, law, steps):
             times = [zonoid.times(one.steps or steps) for one in past]
             steps = zonoid.pruned(zonoid.later(steps, np.dot(self._weights(past), times - times[-1])))
-            steps, p = SwitchingSystem(zonoid, law, steps, p).solved()
+            steps, p = SwitchingSystem(zonoid, law, steps, p).corrected()
             found = paired(zonoid, law, dual_at(zonoid, law, p), steps)
         else:
             found = follow(zonoid, law, dual_at(zonoid, law, p), EXACT, rounds=5)

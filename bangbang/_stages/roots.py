@@ -13,8 +13,6 @@ from .._model.arrays import EPS, Array
 from .._model.legendre import TERMS
 from .zonoid import Steps, Zonoid, in_order
 
-_PIECES = 8
-_STARTS = np.linspace(-1, 1, _PIECES + 1)[:-1]
 _HALVINGS = 48
 
 
@@ -26,9 +24,10 @@ def noise(zonoid: Zonoid, p: Array) -> Array:
 def sign_pattern(zonoid: Zonoid, p: Array) -> Steps:
     """The control that maximises `p . moments`: the sign of `p' H`. A chain with no sign at all rests."""
     series, quiet = zonoid.H @ p, noise(zonoid, p)
-    forms = (series @ legendre.bernstein(_PIECES)).reshape(-1, TERMS)
-    segment, piece = np.divmod(np.arange(len(forms)), _PIECES)
-    width, start, settled = 2 / _PIECES, _STARTS[piece], []
+    pieces = 8 if len(series) < 2000 else 2  # more pieces spare rounds of halving, and fewer spare memory
+    forms = (series @ legendre.bernstein(pieces)).reshape(-1, TERMS)
+    segment, piece = np.divmod(np.arange(len(forms)), pieces)
+    width, start, settled = 2 / pieces, piece * (2 / pieces) - 1, []
     for halving in range(_HALVINGS + 1):
         floor, positive = quiet[segment], forms > 0
         above, below = forms.max(1) > floor, forms.min(1) < -floor

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from .._model.arrays import EPS, Array
 from .._moments.moments import as_columns
@@ -130,5 +129,7 @@ def _independent(zonoid: Zonoid, tolerance: float) -> list[Array]:
     moments = membership @ (arbitrary @ columns)[:, 0]
     moments /= np.linalg.norm(moments, axis=1, keepdims=True) + 1e-300
     effects = membership @ np.square(columns @ moments.T).sum(1)
+    from scipy.sparse.csgraph import connected_components  # slow to load, and seldom needed
+
     count, group = connected_components(effects > _negligible(tolerance) ** 2, directed=False)
     return [group[owner] == i for i in range(count)] if count > 1 else []

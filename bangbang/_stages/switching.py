@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import optimize
+from scipy.linalg import lapack
 
 from .._model.arrays import EPS, Array
 from .._model.work import tick
@@ -66,7 +67,23 @@ class SwitchingSystem:
     def solved(self) -> tuple[Steps, Array]:
         """The control and p where `scipy.optimize` ends. Arcs that shrank to nothing are dropped."""
         options = {"xtol": 1e-8, "ftol": 1e-12, "maxiter": 12}
-        unknowns = optimize.root(self, self.start, jac=True, method="lm", options=options).x
+        return self._at(optimize.root(self, self.start, jac=True, method="lm", options=options).x)
+
+    def corrected(self) -> tuple[Steps, Array]:
+        """The same from a start that may be all but exact, where a few bare Newton steps cost far less."""
+        unknowns, last = self.start, 1.0
+        for _ in range(4):
+            residual, jacobian = self(unknowns)
+            *_, step, singular = lapack.dgesv(jacobian, residual)
+            if singular or not (size := np.abs(step).max()) < last / 4:
+                break
+            unknowns = unknowns - step
+            if size**3 < 1e-16 * last**2 and (last < 1 or size < 1e-8):  # what the next step would be
+                return self._at(unknowns)
+            last = size
+        return self.solved()
+
+    def _at(self, unknowns: Array) -> tuple[Steps, Array]:
         segment, x = self.steps.segment.copy(), self.steps.x.copy()
         segment[self.which], x[self.which] = self._places(unknowns)
         p = unknowns[len(self.which) :][: self.zonoid.k] * self.size
