@@ -63,6 +63,7 @@ def against_peers(name, keys):
     for steps in (100, 500, 2000):
         for method in ("highs-ds", "highs-ipm"):
             works[f"HiGHS {steps} {method}"] = partial(peers.highs, problem, steps, method)
+    works["untuned 2000"] = partial(peers.highs, problem, 2000, "highs", presolve=True)  # HiGHS as SciPy sets it
     with threadpool_limits(1):  # at these sizes the peers are faster so, and ours sees to it itself
         rows = dict(zip(works, timed(*works.values(), seconds=0.5), strict=True))
     for steps in (100, 500, 2000):  # the faster of its two methods

@@ -22,14 +22,14 @@ def condensed(problem, steps):
     return Q[:, :k].T, linalg.solve_triangular(R[:k, :k], (wanted / sizes)[order[:k]], trans="T")
 
 
-def highs(problem, steps, method="highs-ds"):
+def highs(problem, steps, method="highs-ds", presolve=False):
     """The farthest that controls in the unit box get toward the target. The box is bounds on the variables."""
     Q, d = condensed(problem, steps)
     count, size = Q.shape[1], np.linalg.norm(d)
     cost, bounds = np.append(np.zeros(count), -1), np.tile([-1.0, 1.0], (count + 1, 1))
     bounds[-1] = 0, np.inf
     rows = np.column_stack([Q, -d / size]) * count**0.5
-    found = optimize.linprog(cost, A_eq=rows, b_eq=0 * d, bounds=bounds, method=method, options={"presolve": False})
+    found = optimize.linprog(cost, A_eq=rows, b_eq=0 * d, bounds=bounds, method=method, options={"presolve": presolve})
     return size / -found.fun if found.success and found.fun else np.nan
 
 

@@ -7,6 +7,7 @@ import io
 import json
 import os
 import textwrap
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,8 @@ from .report import printable, table
 from .solutions import _plain
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from .._stages.sampling import Sampled
 
 _EVEN_ROWS = 201
@@ -31,21 +34,31 @@ def save(solution: Solution, path: PathLike) -> None:
     """Writes what the ending names: .json for `load_solution`, .csv, or a figure as .png, .svg or .pdf."""
     if not isinstance(solution, Solution):
         raise InvalidProblem(f"the solution is {shown(solution)}; call save(solution, path)")
-    file = as_path(path)
+
+    def drawn(figure: Figure) -> Figure:
+        from .._plots.solution import draw
+
+        return draw(solution, figure)
+
+    save_by_ending(as_path(path), lambda: json_text(solution), lambda file: write_csv(solution, file), drawn)
+
+
+def save_by_ending(
+    file: Path, as_json: Callable[[], str], write_table: Callable[[Path], object], draw: Callable[[Figure], Figure]
+) -> None:
     ending = file.suffix.lower()
     if ending == ".json":
         refuse_to_replace_a_plant(file)
         with replacing(file) as stream:
-            stream.write(f"{json_text(solution)}\n".encode())
+            stream.write(f"{as_json()}\n".encode())
     elif ending == ".csv":
-        write_csv(solution, file)
+        write_table(file)
     elif ending in (".png", ".svg", ".pdf"):
         from matplotlib.figure import Figure
 
         from .._plots import figures
-        from .._plots.solution import draw
 
-        figures.save(draw(solution, Figure()), file)
+        figures.save(draw(Figure()), file)
     else:
         raise InvalidProblem(f"{file}: cannot tell what to write; end it in .json, .csv, .png, .svg or .pdf")
 

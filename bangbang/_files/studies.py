@@ -5,11 +5,10 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from .._model.errors import InvalidProblem
 from .._model.record import VALUES
 from .._model.study import Row, Study
-from .disk import PathLike, as_path, replacing
-from .exports import inert, refuse_to_replace_a_plant, write_rows
+from .disk import PathLike, as_path
+from .exports import inert, save_by_ending, write_rows
 from .report import table
 
 _COLUMNS = ("question", "value", "low", "high", "feasible", "critical_bound", "switches", "reason")
@@ -59,23 +58,14 @@ def _is_number(text: str) -> bool:
 
 
 def save(study: Study, path: PathLike) -> None:
-    file = as_path(path)
-    ending = file.suffix.lower()
-    if ending == ".json":
-        refuse_to_replace_a_plant(file)
-        with replacing(file) as stream:
-            stream.write(f"{json.dumps(to_dict(study), indent=1)}\n".encode())
-    elif ending == ".csv":
-        write_csv(study, file)
-    elif ending in (".png", ".svg", ".pdf"):
-        from matplotlib.figure import Figure
-
-        from .._plots import figures
+    def drawn(figure: Any) -> Any:
         from .._plots.study import draw
 
-        figures.save(draw(study, Figure()), file)
-    else:
-        raise InvalidProblem(f"{file}: cannot tell what to write; end it in .json, .csv, .png, .svg or .pdf")
+        return draw(study, figure)
+
+    save_by_ending(
+        as_path(path), lambda: json.dumps(to_dict(study), indent=1), lambda file: write_csv(study, file), drawn
+    )
 
 
 def report(study: Study) -> str:
