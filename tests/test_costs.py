@@ -259,3 +259,15 @@ def test_the_commands(run, example):
     assert "no bound" in run("energy", example("double-integrator"), "--plot", "a.png", "--csv", "a.csv")[1]
     assert " off\n" in run("fuel", example("double-integrator"), "--bound", 3, "--csv", "a.csv", "--dt", 0.1)[1]
     assert run("fuel", example("double-integrator"), "--bound", 2)[0] == 3
+
+
+def test_a_motor_that_need_never_reverse_spends_what_its_travel_takes():
+    """Integrating the plant over the move gives the integral of u: 10 (50 / 1000 + 1 / 500)."""
+    motor = Problem([[0, 1, 0], [0, -1, 500], [0, -50, -1000]], [0, 0, 1000], x0=0, xf=[10, 0, 0], horizon=1)
+    assert_encloses(min_fuel(motor, 12), 0.52)
+
+
+@pytest.mark.parametrize("bound", [None, math.inf])
+def test_an_unconstrained_control_carries_no_warning(bound):
+    solution = min_energy(DOUBLE_INTEGRATOR, bound)
+    assert (solution.value, solution.notes) == (pytest.approx(2), ())

@@ -11,6 +11,7 @@ from scipy import optimize
 import against_ruckig
 import known
 from bangbang import Infeasible, InvalidProblem, NotCertified, Problem, critical, load_solution, min_time, verify
+from bangbang._stages import never
 from known import assert_encloses, axes, chain
 
 MASS = Problem([[0, 1], [0, 0]], [0, 1], x0=0, xf=[1, 0])
@@ -101,12 +102,25 @@ def test_jerk_limited_moves_agree_with_ruckig(seed):
         (Problem([[0, 1], [0, -1]], [0, 1], x0=0, xf=[5, 1.5]), "beyond the reach", None),
         (Problem([[-1, 0], [0, 2]], [1, 1], x0=[0, 1], xf=0), "too far out", None),
         (MASS.replace(x0=[100, -20], xf=0, drift=[0, -1.62], lower=0), "cannot drive", None),
+        (MASS.replace(lower=0), "cannot drive", None),
+        (MASS.replace(lower=0, xf=[-1, None]), "cannot drive", None),
     ],
 )
 def test_where_no_duration_works(problem, words, enough):
     with pytest.raises(Infeasible, match=words) as caught:
         min_time(problem, 1)
     assert caught.value.critical_bound == (enough and pytest.approx(enough))
+
+
+def test_an_input_that_must_stay_off_does_not_hide_a_move_that_coasts():
+    coasting = MASS.replace(lower=0, x0=[0, 1], xf=[5, 1])
+    assert not never.driven_away(coasting, 1)
+    assert never.driven_away(coasting.replace(xf=[-5, 1]), 1)
+
+
+def test_a_target_that_is_only_approached_is_named():
+    with pytest.raises(NotCertified, match="approached but never reached"):
+        min_time(Problem(-1, 1, x0=0, xf=1), 1)
 
 
 @pytest.mark.parametrize("problem", [MASS, MASS.replace(B=[0, "1 + 0*t"])])

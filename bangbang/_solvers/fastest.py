@@ -28,7 +28,7 @@ from .._stages.exclusion import Exclusions, Stretch
 from .._stages.grid import first_grid
 from .._stages.laws import Ray
 from .._stages.memory import Memory
-from .._stages.never import Modes
+from .._stages.never import Modes, driven_away
 from .._stages.search import quick_guess
 from .._stages.witnesses import first_witness, witness_of
 from . import critical
@@ -167,6 +167,11 @@ class _March:
                     note = f"The need is level in time here, so the duration is uncertain by {width:.0e} of itself."
                     return self._answer(probe, middle, Bounds(low, high), 1.01 * float(width), (note,))
                 break
+        if math.isinf(self._effort.bounds.high):
+            raise OutOfReach(
+                f"at {low:.6g} the bound falls short only by rounding, yet no duration was shown to be enough; "
+                "the target may be one that is approached but never reached, so try a slightly larger bound"
+            )
         raise self._effort.too_wide(self._rtol)
 
     def _answer(self, probe: _Probe, duration: float, bounds: Bounds, rtol: float, notes: tuple[str, ...]) -> Record:
@@ -185,12 +190,18 @@ class _March:
     def _check_never(self, low: float) -> None:
         """Raises `Infeasible` if every duration from `low` on can be excluded too."""
         start = f"no duration is long enough at bound {self._bound:.15g}"
-        if self._exclusions.is_constant and self._modes.one_way(self._bound):
+        if self._is_one_way:
             raise Infeasible(f"{start}: the inputs cannot drive the plant toward the target; widen the limits")
         for words, enough, exclusions, witness, endless in self._obstacles:
             if exclusions.advance(witness, min(low, endless / 2), endless).low >= endless:
                 remedy = f"a bound of {rounded_up(enough)} would do" if enough else "change the ends or the bound"
                 raise Infeasible(f"{start}: {words}; {remedy}", enough)
+
+    @cached_property
+    def _is_one_way(self) -> bool:
+        return self._exclusions.is_constant and (
+            self._modes.one_way(self._bound) or driven_away(self._problem, self._bound)
+        )
 
     @cached_property
     def _modes(self) -> Modes:

@@ -109,7 +109,10 @@ class Curves:
         # A state that stays at zero by cancellation has no size of its own, so its causes lend it one.
         t = self._times(np.linspace(0.01, 0.99, 9 if problem._varies else 1))
         A, B = (np.abs(sampled(key, problem._tables[key], t)).mean(0) for key in "AB")
-        causes = A @ peaks + B @ np.abs(problem._box.at(t)).max((0, 2)) * record.bound.values
+        pushes = np.abs(problem._box.at(t)).max((0, 2)) * record.bound.values
+        if np.isinf(record.bound.values):
+            pushes = np.abs(record.u(self._times(np.linspace(0, 1, 65)))).max(1)
+        causes = A @ peaks + B @ pushes
         sizes = peaks + 1e-6 * problem._duration * causes
         boundary, miss = problem._boundary, np.abs(self.motion.miss)
         allowed = _VISIBLE * (np.abs(boundary.E0.values) + np.abs(boundary.Ef.values)) @ sizes

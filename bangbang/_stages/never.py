@@ -6,6 +6,7 @@ Each looks at one group of modes alone, which the whole move must also satisfy.
 from __future__ import annotations
 
 from contextlib import suppress
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,11 @@ from .._model.arrays import Array
 from .._model.problem import Problem
 from .._model.table import Table
 from .._moments.constant import balanced_units
+from .witnesses import exact, times, unmet_at_once
 
 _SETTLED = 45.0  # e-foldings after which a decaying mode has nothing left to give
 _MOST_PERIODS = 3000
+_LONGEST_CHAIN = 12
 
 
 class Group(NamedTuple):
@@ -26,6 +29,38 @@ class Group(NamedTuple):
     problem: Problem
     words: str
     is_whole: bool
+
+
+def driven_away(problem: Problem, bound: float) -> bool:
+    """Whether an end condition on a chain of integrators can only be moved away from its target.
+
+    Its rate is a polynomial in time, and no term of that may be able to push the right way. A condition that is
+    already met, and that could only be spoilt, pins the inputs that act on it, which may settle another.
+    """
+    tables, boundary, n = problem._tables, problem._boundary, len(problem.states)
+    is_chain = ~((boundary.Ef.values != 0) @ np.linalg.matrix_power(problem.A != 0, min(n, _LONGEST_CHAIN))).any(1)
+    if not is_chain.any():
+        return False
+    coasting = times(tables["A"], exact(boundary.start)) + (exact(tables["drift"]) if "drift" in tables else 0)
+    A, pushes = exact(tables["A"]), np.column_stack([exact(tables["B"]), coasting])
+    chains = []
+    for row, distance in zip(exact(boundary.Ef)[is_chain], unmet_at_once(problem)[is_chain], strict=True):
+        terms = []
+        while (used := row != 0).any():
+            terms.append(row[used] @ pushes[used])
+            row = row[used] @ A[used]
+        chains += [(way * np.array(terms), way * distance) for way in (1, -1) if terms and way * distance >= 0]
+    lower, upper = (np.append(Fraction(bound) * exact(side), 1) for side in (problem._box.lower, problem._box.upper))
+    pinned = -1
+    while pinned < (pinned := int(np.count_nonzero(lower == upper))):
+        for gains, distance in chains:
+            speeds = np.maximum(gains * lower, gains * upper).sum(1)
+            if (speeds <= 0).all():
+                if distance or speeds.any():
+                    return True
+                lower = np.where((gains > 0).any(0), upper, lower)
+                upper = np.where((gains < 0).any(0), lower, upper)
+    return False
 
 
 class Modes:

@@ -28,7 +28,7 @@ def restored(zonoid: Zonoid, law: Law, dual: Dual, steps: Steps) -> Candidate:
     best = paired(zonoid, law, dual, steps)
     for _ in range(8):
         which, rates = zonoid.switches(steps)
-        if not len(which):
+        if not (len(which) and np.isfinite(dual.p).all()):
             break
         places = steps.only(which)
         unmet, jacobian = _unmet(zonoid, law, dual.p, steps, zonoid.at(places.segment, places.x)[:, 0].T * -rates)

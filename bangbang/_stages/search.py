@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -59,8 +60,9 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
     def layered(loose: Array) -> Iterator[Candidate]:
         if loose.any() and loose.tobytes() not in tried:
             tried.add(loose.tobytes())
-            if candidate := in_layers(zonoid, law, loose, tolerance, search):
-                yield candidate
+            with suppress(np.linalg.LinAlgError):  # a wrong idea of what is loose can leave a part with no solution
+                if candidate := in_layers(zonoid, law, loose, tolerance, search):
+                    yield candidate
 
     def attempts(grid: Grid, relaxed: Relaxed, dual: Dual) -> Iterator[Candidate]:
         loose = _loose(zonoid, grid, relaxed)
