@@ -36,7 +36,7 @@ def min_energy(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> So
 
 
 def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
-    is_limited = bound is not None or {"bound", "lower", "upper"} & set(problem._tables)
+    is_limited = bound is not None or bool({"bound", "lower", "upper"} & set(problem._tables))
     if isinstance(bound, float) and bound == math.inf and problem._box.is_unit:
         is_limited = False
     limit = problem._bound_for_call(bound) if is_limited else Table(np.array(math.inf))
