@@ -38,6 +38,7 @@ from .critical import Critical, find_critical, solve_ray
 
 _STEPS = 5000
 _NEAR = 1.003  # times the bound: a horizon that needs less than this is probed exactly
+_FAR = 1.05  # and after one that needs less than this, so is the next
 _WIDEST = 1e-4
 _TOUCH = 1e-12  # a critical bound this near the bound counts as equal to it
 _ONLY_JUST = (
@@ -89,11 +90,14 @@ class _March:
 
     def record(self, first: Witness, longest: float) -> Record:
         stretch, witnesses, stalls, is_far = Stretch(0.0), [first, *self._neighbour.witnesses], 0, True
+        gain = math.inf
         for step in range(_STEPS):
             before, far = stretch, longest if math.isfinite(longest) else self._exclusions.far
             for witness in witnesses:
                 stretch = self._advanced(witness, stretch, far)
-            if stretch.low >= far or step >= 6 or stalls:
+            last, gain = gain, stretch.low - before.low
+            is_slow = step >= 5 and gain > last / 10  # near a regular answer the gains shrink quadratically
+            if stretch.low >= far or is_slow or stalls:
                 self._check_never(stretch.low)
             if stretch.low >= far:
                 raise OutOfReach(f"every duration up to {far:.6g} is too short; try a larger bound or max_horizon")
@@ -106,16 +110,16 @@ class _March:
             # A witness need not be the best one, so until the end is near a rough multiplier will do.
             rough = _rough_costate(bases_for(problem, self._memory), self._bound) if is_far and not stalls else None
             if rough is not None:
-                witnesses = self._witnesses(rough, duration, step >= 5)
+                witnesses = self._witnesses(rough, duration, is_slow)
                 continue
             probe = self._probe(duration, problem)
-            is_far = not stalls and probe.infeasible(self._bound * _NEAR)
+            is_far = not stalls and probe.infeasible(self._bound * _FAR)
             if (stalls or not probe.infeasible(self._bound)) and (record := self._finished(probe, stretch, duration)):
                 return record
             probe = _sharpest(probe, self._bound) if stalls else probe
             if stalls > 2 or probe.costate is None:
                 return self._blurred(stretch.low)
-            witnesses = self._witnesses(probe.costate, duration, step >= 5 or stalls > 0)
+            witnesses = self._witnesses(probe.costate, duration, is_slow or stalls > 0)
         raise self._effort.too_wide(self._rtol)
 
     def _probe(self, duration: float, problem: Problem | None = None) -> _Probe:

@@ -115,7 +115,7 @@ class ConstantExclusion:
         if not row.any():
             return Stretch(limit if short > 0 else low)
         aim = {"C": Table.of(row[None]), "yf": Table.of(np.array([short], object))}
-        plant, span = Problem._of(self._plant | aim), _GROWTH * low or guess
+        plant, span = Problem._of(self._plant | aim), _GROWTH * low or _GROWTH * guess
         for _ in range(40):
             tick(f"excluding horizons beyond {low:.6g}")
             try:
@@ -127,7 +127,7 @@ class ConstantExclusion:
             elif stretch.high <= span or stretch.low < 0.9 * span or stretch.low >= limit:
                 break
             else:
-                low, span = stretch.low, _GROWTH * span
+                low, span = stretch.low, _GROWTH**2 * span
         return stretch if stretch.low < limit else Stretch(limit)
 
     def _sharp(self, plant: Problem, span: float, low: float, accuracy: float) -> Stretch:
