@@ -2,6 +2,7 @@
 
 import json
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -118,9 +119,17 @@ def test_an_input_that_must_stay_off_does_not_hide_a_move_that_coasts():
     assert never.driven_away(coasting.replace(xf=[-5, 1]), 1)
 
 
-def test_a_target_that_is_only_approached_is_named():
+@pytest.mark.parametrize("rate", [1, 2, 3, 3.5, 7, 11])
+def test_a_target_that_is_only_approached_is_named(rate):
     with pytest.raises(NotCertified, match="approached but never reached"):
-        min_time(Problem(-1, 1, x0=0, xf=1), 1)
+        min_time(Problem(-rate, rate, x0=0, xf=1), 1)
+
+
+def test_a_long_chain_that_starts_on_its_last_arc():
+    """Full reverse for 0.7 brings it to rest. Nothing shorter can, since the last state must fall by 0.7."""
+    start = [-((-Fraction(7, 10)) ** j) / math.factorial(j) for j in range(9, 0, -1)]
+    solution = min_time(Problem(np.eye(9, k=1), np.eye(9)[-1], x0=start, xf=0), 1)
+    assert solution.enclosure[0] <= 0.7 <= solution.enclosure[1] <= 0.7 * (1 + 1e-10)
 
 
 @pytest.mark.parametrize("problem", [MASS, MASS.replace(B=[0, "1 + 0*t"])])

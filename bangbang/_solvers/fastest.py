@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._model.control import OFF, Arcs, Costate, Witness
-from .._model.errors import Infeasible, InvalidProblem, Unreachable, rounded_up
+from .._model.errors import Infeasible, InvalidProblem, rounded_up
 from .._model.problem import Problem
 from .._model.record import Record
 from .._model.solution import Solution
@@ -25,37 +25,21 @@ from .._model.work import OutOfReach
 from .._moments.moments import DOUBLE_BITS
 from .._stages.certificate import Bounds
 from .._stages.exclusion import Exclusions, Stretch
-from .._stages.grid import first_grid
-from .._stages.laws import Ray
 from .._stages.memory import Memory
 from .._stages.never import Modes, driven_away
-from .._stages.search import quick_guess
 from .._stages.witnesses import first_witness, witness_of
-from . import critical
-from .bases import Bases, bases_for, is_best
+from .bases import bases_for
 from .common import RTOL, Effort, check_options, solving
-from .critical import Critical, find_critical, solve_ray
+from .probes import Probe, at_the_bound, probed, rough_costate, sharpest
 
 _STEPS = 5000
-_NEAR = 1.003  # times the bound: a horizon that needs less than this is probed exactly
-_FAR = 1.05  # and after one that needs less than this, so is the next
+_FAR = 1.05  # times the bound: after a horizon that needs less than this, the next is probed exactly
 _WIDEST = 1e-4
 _TOUCH = 1e-12  # a critical bound this near the bound counts as equal to it
 _ONLY_JUST = (
     "The move is feasible at this duration only to rounding, and no more so just after it: "
     "a slight change of the data could make the shortest move much longer."
 )
-
-
-class _Probe(NamedTuple):
-    """One horizon: the narrowest box about the middle that makes the move there, or None if none does."""
-
-    bases: Bases
-    least: Critical | None
-    costate: Costate | None
-
-    def infeasible(self, bound: float) -> bool:
-        return self.least is None or self.least.bounds.low > bound
 
 
 def min_time(problem: Problem, bound: Any = None, *, rtol: float = RTOL, max_horizon: Any = None) -> Solution:
@@ -108,7 +92,7 @@ class _March:
             stalls = stalls + 1 if stretch.low <= before.low * (1 + 1e-15) else 0
             problem = self._problem._over(duration)
             # A witness need not be the best one, so until the end is near a rough multiplier will do.
-            rough = _rough_costate(bases_for(problem, self._memory), self._bound) if is_far and not stalls else None
+            rough = rough_costate(bases_for(problem, self._memory), self._bound) if is_far and not stalls else None
             if rough is not None:
                 witnesses = self._witnesses(rough, duration, is_slow)
                 continue
@@ -116,15 +100,15 @@ class _March:
             is_far = not stalls and probe.infeasible(self._bound * _FAR)
             if (stalls or not probe.infeasible(self._bound)) and (record := self._finished(probe, stretch, duration)):
                 return record
-            probe = _sharpest(probe, self._bound) if stalls else probe
+            probe = sharpest(probe, self._bound) if stalls else probe
             if stalls > 2 or probe.costate is None:
-                return self._blurred(stretch.low)
+                return self._at_a_round_number(stretch.low) or self._blurred(stretch.low)
             witnesses = self._witnesses(probe.costate, duration, is_slow or stalls > 0)
         raise self._effort.too_wide(self._rtol)
 
-    def _probe(self, duration: float, problem: Problem | None = None) -> _Probe:
+    def _probe(self, duration: float, problem: Problem | None = None) -> Probe:
         self._memory.at = duration
-        return _probed(problem or self._problem._over(duration), self._bound, self._memory)
+        return probed(problem or self._problem._over(duration), self._bound, self._memory)
 
     def _witnesses(self, costate: Costate, duration: float, is_slow: bool) -> list[Witness]:
         """A multiplier excludes most if it is held at an end where the plant would otherwise drift away."""
@@ -141,7 +125,7 @@ class _March:
         self._used.append(witness._replace(reach=further.low))
         return further
 
-    def _finished(self, probe: _Probe, stretch: Stretch, duration: float) -> Record | None:
+    def _finished(self, probe: Probe, stretch: Stretch, duration: float) -> Record | None:
         """The answer, if the move is feasible within the tolerance of what is excluded."""
         bound, high = self._bound, duration
         notes: tuple[str, ...] = ()
@@ -151,7 +135,7 @@ class _March:
             high = stretch.low * (1 + 0.9 * self._rtol)
             later = self._probe(high)
             if later.least is None or not later.least.bounds.high <= bound:
-                probe = _sharpest(probe, bound)
+                probe = sharpest(probe, bound)
                 if not (probe.least and probe.least.value <= bound * (1 + _TOUCH) and stretch.high <= high):
                     return None
                 notes = (_ONLY_JUST,)
@@ -159,14 +143,29 @@ class _March:
                 probe, duration = later, high
         return self._answer(probe, duration, Bounds(stretch.low, high), self._rtol, notes)
 
+    def _at_a_round_number(self, low: float) -> Record | None:
+        """With far fewer switches than states, the feasible window can be too narrow for any nearby double to
+        fall in it. Such a move is no accident: its data were made for some duration, most likely a short decimal.
+        """
+        duration = float(f"{low:.10g}")
+        if not low <= duration <= low * (1 + self._rtol):
+            return None
+        probe = sharpest(probed(self._problem._over(duration), self._bound), self._bound)
+        if not (probe.least and probe.least.closed(RTOL) and probe.least.value <= self._bound * (1 + _TOUCH)):
+            return None
+        just_before = probed(self._problem._over(duration * (1 - self._rtol)), self._bound)
+        if not sharpest(just_before, self._bound).infeasible(self._bound * (1 + 100 * _TOUCH)):
+            return None  # the need is level here, as on the way to a target that is never quite reached
+        return self._answer(probe, duration, Bounds(low, duration), self._rtol, (_ONLY_JUST,))
+
     def _blurred(self, low: float) -> Record:
         """Where the critical bound is level in the horizon as it passes the bound, rounding blurs the crossing."""
         for width in np.geomspace(self._rtol, _WIDEST, 24) if self._rtol < _WIDEST else ():
             high, middle = float(low * (1 + width)), float(low * (1 + width / 2))
-            probe = _sharpest(_probed(self._problem._over(high), self._bound), self._bound)
+            probe = sharpest(probed(self._problem._over(high), self._bound), self._bound)
             if probe.least and probe.least.bounds.high <= self._bound:
                 self._effort.offer(Bounds(0.0, high))
-                probe = _sharpest(_probed(self._problem._over(middle), self._bound), self._bound)
+                probe = sharpest(probed(self._problem._over(middle), self._bound), self._bound)
                 if probe.least and abs(probe.least.value / self._bound - 1) < _TOUCH:
                     note = f"The need is level in time here, so the duration is uncertain by {width:.0e} of itself."
                     return self._answer(probe, middle, Bounds(low, high), 1.01 * float(width), (note,))
@@ -174,12 +173,12 @@ class _March:
         if math.isinf(self._effort.bounds.high):
             raise OutOfReach(
                 f"at {low:.6g} the bound falls short only by rounding, yet no duration was shown to be enough; "
-                "the target may be one that is approached but never reached, so try a slightly larger bound"
+                "the target may be approached but never reached, or reached for an instant only; try a larger bound"
             )
         raise self._effort.too_wide(self._rtol)
 
-    def _answer(self, probe: _Probe, duration: float, bounds: Bounds, rtol: float, notes: tuple[str, ...]) -> Record:
-        record = _at_the_bound(probe, self._limit)
+    def _answer(self, probe: Probe, duration: float, bounds: Bounds, rtol: float, notes: tuple[str, ...]) -> Record:
+        record = at_the_bound(probe, self._limit)
         self._neighbour.witnesses = [witness for witness in self._used[-1:] if not witness.backward]
         return replace(
             record,
@@ -220,58 +219,12 @@ class _March:
         bound = self._bound * (1 + 1e-9)
         for problem, words, is_whole in self._modes.groups():
             with suppress(OutOfReach):
-                probe = _probed(problem, bound)
+                probe = probed(problem, bound)
                 if probe.infeasible(bound) and probe.costate:
                     symmetric = not probe.bases.shape or probe.bases.shape.symmetric
                     enough = probe.least.value * (1 + 1e-9) if probe.least and is_whole and symmetric else None
                     witness = witness_of(problem, probe.costate, False)
                     yield words, enough, Exclusions(problem, bound, 1e-6), witness, problem._duration
-
-
-def _probed(problem: Problem, bound: float, memory: Memory | None = None) -> _Probe:
-    bases = bases_for(problem, memory)
-    try:
-        return _with_costate(bases, find_critical(bases, RTOL, Effort("critical bound"), about=bound))
-    except Unreachable as error:
-        if error._costate is None:
-            raise
-        return _Probe(bases, None, error._costate)
-
-
-def _rough_costate(bases: Bases, bound: float) -> Costate | None:
-    """From the quick solve on a grid, if by that the horizon is clearly too short."""
-    with suppress(Unreachable):
-        reduced = next(bases.for_rays()).about_the_middle(bound)
-        if size := math.hypot(*reduced.d.tolist()):
-            grid = first_grid(reduced.zonoid)
-            p = quick_guess(reduced.zonoid, grid, Ray(0 * reduced.d, reduced.d / size))
-            if p is not None and size > _NEAR * bound * np.abs(grid.cells @ p).sum():
-                return reduced.costate(p)
-    return None
-
-
-def _with_costate(bases: Bases, least: Critical) -> _Probe:
-    return _Probe(bases, least, least.reduced.costate(least.candidate.dual.p) if least.candidate else None)
-
-
-def _sharpest(probe: _Probe, bound: float) -> _Probe:
-    if probe.least is None or is_best(probe.least.reduced):
-        return probe
-    reduced = probe.bases.best(for_rays=True).about_the_middle(bound)
-    return _with_costate(probe.bases, solve_ray(probe.bases.problem, reduced, RTOL))
-
-
-def _at_the_bound(probe: _Probe, limit: Table) -> Record:
-    """The critical control as one in the box at the bound, which is the same box to rounding."""
-    least, bound, problem = probe.least, float(limit.values), probe.bases.problem
-    assert least is not None
-    if (shape := probe.bases.shape) and not shape.symmetric and len(problem.inputs) > 1:
-        with suppress(InvalidProblem, Unreachable, OutOfReach):  # so that an input with slack rests near zero
-            about_zero = find_critical(probe.bases, RTOL, Effort("critical bound"))
-            least = about_zero if abs(about_zero.value / bound - 1) < 1e-11 else least
-    record = critical.record(problem, least, RTOL)
-    control = record.control if least.value > bound * (1 - 1e-11) else least.reduced.control(least.steps_at(bound))
-    return replace(record, bound=limit, control=control, critical_bound=None, interior=None)
 
 
 def _already_there(problem: Problem, limit: Table) -> Record:
