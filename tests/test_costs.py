@@ -271,3 +271,27 @@ def test_a_motor_that_hardly_need_reverse_spends_what_its_travel_takes():
 def test_an_unconstrained_control_carries_no_warning(bound):
     solution = min_energy(DOUBLE_INTEGRATOR, bound)
     assert (solution.value, solution.notes) == (pytest.approx(2), ())
+
+
+@pytest.mark.parametrize(("off", "bound"), [("4 < t < 6", 0.08), ("t < 2", 0.1)])
+def test_a_state_cost_is_the_same_whether_the_gain_or_the_limits_switch_an_input_off(off, bound):
+    move = DOUBLE_INTEGRATOR.replace(x0=[1, 0], horizon=10, Q=np.eye(2))
+    by_gain = min_energy(move.replace(B=[0, f"0 if {off} else 1"]), bound)
+    by_limits = min_energy(move.replace(lower=f"0 if {off} else -1", upper=f"0 if {off} else 1"), bound)
+    assert by_gain.value == pytest.approx(by_limits.value, rel=1e-10)
+    assert verify(by_gain.to_dict())[0] == pytest.approx(by_gain.value, rel=1e-10)
+
+
+def test_a_control_that_cancels_the_drift_leaves_the_plant_at_rest():
+    periodic = {"E0": np.eye(2), "Ef": -np.eye(2), "e": 0, "horizon": "2*pi"}
+    solution = min_energy(Problem([[0, 1], [-1, 0]], [0, 1], drift=[0, "sin(t)"], **periodic), 2)
+    assert_encloses(solution, math.pi / 2)
+    assert_allclose(solution.x([1, 2]) - solution.x(0)[:, None], 0, atol=1e-12)
+
+
+def test_a_heavy_state_cost_agrees_with_a_grid():
+    heavy = DOUBLE_INTEGRATOR.replace(x0=[1, 0], horizon=3, Q=[[1e4, 0], [0, 0]], R=1e-3)
+    h, middles, end, limits = on_a_grid(heavy, 1, 120)
+    rows = np.vstack([100 * middles[:, 0] * h**0.5, (1e-3 * h) ** 0.5 * np.eye(120, 121), 1e6 * end])
+    fit = optimize.lsq_linear(rows[:, :-1], -rows[:, -1], limits, method="bvls")
+    assert min_energy(heavy, 1).value == pytest.approx(fit.cost, rel=1e-3)

@@ -167,3 +167,11 @@ def test_the_command_and_a_saved_answer(run, example):
     keys["switch_times"][0][0] *= 1.0001
     with pytest.raises(NotCertified):
         verify(keys)
+
+
+@pytest.mark.parametrize("bound", [1e-3, 1e-6, 1e-9, 1e-12])
+@pytest.mark.parametrize("drift", [0, 0.5])
+def test_a_weak_input_finishes_what_decay_has_nearly_done(bound, drift):
+    solution = min_time(Problem(-1, 1, drift=drift * bound, x0=1, xf=0), bound)
+    assert_encloses(solution, math.log1p(1 / ((1 - drift) * bound)))
+    assert verify(solution.to_dict())[0] == pytest.approx(solution.value, rel=1e-10)

@@ -21,6 +21,7 @@ class Field(NamedTuple):
     M: Array  # (copies, TERMS, n, n), or (n, n) if it is constant
     forcing: Array | None = None  # (copies, TERMS, n); it drives the last column only
     watched: Array | None = None  # (copies, TERMS, n, q); X' times this is resolved too
+    cancelled: float = 0.0  # how much the terms of the forcing cancel; their rounding cannot be resolved
 
 
 @functools.cache

@@ -99,6 +99,7 @@ def _attempt(stepper: Stepper, field: Field, X: Array, step: float, peaks: Array
     series = _series(moved)
     series[:, 0] += X
     states, floor = np.abs(series[0]).max(0), NEGLIGIBLE / EPS * peaks + 1e-300
+    floor[-1] += field.cancelled * abs(step) / (1 + np.abs(rates).max() * abs(step))
     watched, tails = series[:, :, :0], series[:, -2:] / (states.max(0) + floor)
     if field.watched is not None:
         watched = _series(field.watched.swapaxes(2, 3) @ (X[:, None] + moved))

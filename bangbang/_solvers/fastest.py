@@ -134,6 +134,8 @@ class _March:
         if not probe.least.bounds.high <= bound:
             high = stretch.low * (1 + 0.9 * self._rtol)
             later = self._probe(high)
+            if later.least and later.least.value < bound < later.least.bounds.high:
+                later = sharpest(later, bound)
             if later.least is None or not later.least.bounds.high <= bound:
                 probe = sharpest(probe, bound)
                 if not (probe.least and probe.least.value <= bound * (1 + _TOUCH) and stretch.high <= high):

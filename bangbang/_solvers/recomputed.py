@@ -104,7 +104,8 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         motion = regulator.solved(plan)
         bounds = certified(regulator, plan, motion, Setting(reduced, used, slack, interior, 1.0, None))[1]
         apart = regulator.dual(regulator.planned(motion.s), motion)[2]
-        return bounds, 2 * rounding, None if apart <= 1e-11 * np.abs(motion.s.series).max() else _MOVED
+        again = min(bounds.high - bounds.low, RTOL * float(record.value))  # this motion has a rounding of its own
+        return bounds, 2 * rounding + again, None if apart <= 1e-11 * np.abs(motion.s.series).max() else _MOVED
 
     def cost_at(size: float) -> Cost:
         return (
@@ -135,7 +136,8 @@ def _time(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     exclusions, low = Exclusions(problem, bound, record.rtol / 16), 0.0
     for witness in record.exclusions:
         if not witness.backward or exclusions.may_run_backward(0.0):
-            low = exclusions.advance(witness, low, witness.reach).low
+            # Sampling closes in on a limit only slowly if the shortfall ends just there.
+            low = exclusions.advance(witness, low, witness.reach * (1 if exclusions.is_constant else 2)).low
     reduced = bases.best(for_rays=False)
     steps = reduced.steps(record.control)
     lack = gap_bounds(reduced, None, steps, bound).high

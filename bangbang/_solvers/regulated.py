@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .._model.table import Table
 from .._stages import general_simulation
 from .._stages.certificate import Bounds
 from .._stages.quadrature import Nodes
-from .._stages.regulator import Plan, Regulator, Trajectory, regulated
+from .._stages.regulator import SLIVER, Plan, Regulator, Trajectory, regulated
 from .bases import Bases
 from .common import RTOL
 from .feasible import Attempt, Setting
@@ -61,7 +62,7 @@ def certified(regulator: Regulator, plan: Plan, motion: Trajectory, setting: Set
     Its arrival is checked on the moments, which were built separately, and what it lacks there widens both.
     """
     reduced, unit = setting.reduced, regulator.scale * regulator.problem._duration
-    dual, blur, _ = regulator.dual(regulator.planned(motion.s), motion)
+    dual, blur, apart = regulator.dual(regulator.planned(motion.s), motion)
     tau, weights, _ = regulator.nodes(plan, motion)
     value = regulator.cost(weights, motion.x(tau).T, motion.u(tau).T)
 
@@ -70,28 +71,38 @@ def certified(regulator: Regulator, plan: Plan, motion: Trajectory, setting: Set
     nodes = Nodes(reduced, reduced.steps((arcs,) * regulator.m))
     values = motion.u(nodes.tau.ravel()).reshape(regulator.m, *nodes.x.shape)
     u = values[nodes.owner, np.arange(len(nodes.owner))]
-    outside, size = setting.slack.correction(reduced.d - nodes.moments(u), nodes.error(u, 0.0))
+    residual, error = reduced.d - nodes.moments(u), nodes.error(u, 0.0)
     s_norm = math.sqrt(weights @ np.square(motion.s(tau)).sum(0))
-    blur += 2 * size * s_norm + size**2 + abs(value - dual)
 
+    @cache
     def dearer() -> float:
         assert setting.interior is not None
         return 1.000001 * _cost_of(regulator, setting.interior) - value
 
-    share = setting.slack.allowance(outside + _outside(regulator, motion), dearer, s_norm)
-    bounds = Bounds.checked(dual - blur, value + blur + share).times(unit)
+    def doubts(outside: float, cut: float) -> tuple[float, float]:
+        """On the low and the high side, for a control that is `outside` the box once `cut` in L2 is taken off."""
+        peak, size = setting.slack.correction(residual, error + cut)
+        both = blur + 2 * (size + cut) * s_norm + (size + cut) ** 2 + abs(value - dual)
+        return both, both + setting.slack.allowance(peak + outside, dearer, s_norm)
+
+    # The control leaves the box only in slivers, so cutting it off there is often cheaper than making room for it.
+    outside, beyond = _outside(regulator, motion)
+    below, above = doubts(outside, 0.0)
+    above = np.fmin(above, doubts(0.0, apart + beyond * math.sqrt(2 * SLIVER * motion.u.series[..., 0].size))[1])
+    bounds = Bounds.checked(dual - below, value + float(above)).times(unit)
     return bounds.clip(value * unit), bounds
 
 
-def _outside(regulator: Regulator, motion: Trajectory) -> float:
-    """How far the control leaves the box, in half widths at bound 1. It does so only beside a junction."""
+def _outside(regulator: Regulator, motion: Trajectory) -> tuple[float, float]:
+    """How far the control leaves the box, in half widths at bound 1 and in its own units. Only junctions do so."""
     if math.isinf(regulator.bound):
-        return 0.0
+        return 0.0, 0.0
     edges, x = motion.u.edges, np.concatenate([[-1 + 1e-14], legendre.gauss().nodes, [1 - 1e-14]])
     u = np.moveaxis(motion.u.series @ legendre.values(x).T, 0, -1)
     lower, upper = regulator.limits(edges[:-1, None] + np.diff(edges)[:, None] * (1 + x * (1 - 1e-13)) / 2)
-    beyond = np.where(upper > lower, np.maximum(u - upper, lower - u) / (upper - lower), 0)
-    return 2 * regulator.bound * float(beyond.max(initial=0))
+    beyond = np.maximum(u - upper, lower - u)
+    shares = np.where(upper > lower, beyond / (upper - lower), 0)
+    return 2 * regulator.bound * float(shares.max(initial=0)), float(beyond.max(initial=0))
 
 
 def _cost_of(regulator: Regulator, interior: Interior) -> float:

@@ -76,7 +76,17 @@ class Exclusions:
                 from .sampled_exclusion import SampledExclusion
 
                 self._ways[witness.backward] = SampledExclusion(self._problem, self._bound)
-        return self._ways[witness.backward].advance(witness, low, min(self._guess, limit), limit, self._accuracy)
+        guess = min(self._guess, limit)
+        stretch = self._ways[witness.backward].advance(witness, low, guess, limit, self._accuracy)
+        is_blurred = self._accuracy * stretch.low < stretch.high - stretch.low < math.inf
+        if is_blurred and self.is_constant and not witness.backward and self._decay * stretch.low > 4:
+            other = self._settling.advance(witness, stretch.low, guess, limit, self._accuracy)
+            return Stretch(other.low, min(other.high, stretch.high))
+        return stretch
+
+    @cached_property
+    def _settling(self) -> ConstantExclusion:
+        return ConstantExclusion(self._problem, self._bound, settling=True)
 
 
 class ConstantExclusion:
@@ -86,15 +96,21 @@ class ConstantExclusion:
 
     with `s = z Ef exp(A t) B` and `q = z Ef exp(A t) (A x0 + drift)`. Both are one row of the moments of a plant
     that has `A x0 + drift` for an extra input, and so come with the usual error estimate and precision.
+
+    If the initial state has all but died away by T, that integral cancels its own first term. So when `settling`,
+    q holds only the drift, and `z Ef exp(A T) x0` is read off one more input, x0.
     """
 
-    def __init__(self, problem: Problem, bound: float, backward: bool = False) -> None:
+    def __init__(self, problem: Problem, bound: float, backward: bool = False, settling: bool = False) -> None:
         """`backward` runs time the other way, from a given final state. The multipliers are then the start's."""
         tables, boundary, n = problem._tables, problem._boundary, len(problem.states)
         start = exact(tables["xf"] if backward else boundary.start)
-        pushed = times(tables["A"], start) + (exact(tables["drift"]) if "drift" in tables else 0)
+        pushed = times(tables["A"], start * (not settling)) + (exact(tables["drift"]) if "drift" in tables else 0)
         A, B = tables["A"], np.column_stack([exact(tables["B"]), pushed])
         self._rows, self._unmet = boundary.Ef, exact(boundary.start) - start if backward else unmet_at_once(problem)
+        self._settling = settling
+        if settling:
+            B, self._unmet = np.column_stack([B, start]), self._unmet + times(boundary.Ef, start)
         if backward:
             A, B, self._rows = Table.of(-exact(A)), -B, Table(np.eye(n))
         self._plant = {"A": A, "B": Table.of(B), "x0": Table(np.zeros(n))}
@@ -147,7 +163,7 @@ class ConstantExclusion:
         return stretch
 
     def _within(self, moments: Moments, span: float, low: float) -> Stretch:
-        edges, rule, G = moments.edges, legendre.gauss(), moments.G
+        edges, rule, G = moments.edges, legendre.gauss(), moments.G[: len(self._gains)]
         inputs, panels = len(G) - 1, len(edges) - 1
         owner, panel = np.divmod(np.arange(inputs * panels), panels)
         lengths = (edges[1:] - edges[:-1])[panel]
@@ -155,10 +171,10 @@ class ConstantExclusion:
         switches = edges[panel[signs.segment]] + lengths[signs.segment] * (signs.x + 1) / 2
         cuts = np.unique(np.concatenate([edges, [1 - low / span], switches]))
         widths = cuts[1:] - cuts[:-1]
-        s = legendre.on_panels(edges, G[..., 0], legendre.nodes_on(cuts[:-1], widths).ravel())
-        terms = (self._limits[..., None] * s).max(0).reshape(len(s), -1, TERMS)
-        errors = (self._gains @ moments.G_error[..., 0])[edges.searchsorted(cuts[:-1], "right") - 1]
-        errors = (errors + 4 * EPS * np.abs(terms).max(2).sum(0)) * widths
+        s = legendre.on_panels(edges, moments.G[..., 0], legendre.nodes_on(cuts[:-1], widths).ravel())
+        terms = (self._limits[..., None] * s[: len(G)]).max(0).reshape(len(G), -1, TERMS)
+        each_error = moments.G_error[:, edges.searchsorted(cuts[:-1], "right") - 1, 0]
+        errors = (self._gains @ each_error[: len(G)] + 4 * EPS * np.abs(terms).max(2).sum(0)) * widths
 
         # From here on time runs back from the end, as the horizon does, and the pieces come in that order.
         widths, starts, ahead = widths[::-1], 1 - cuts[:0:-1], cuts[:0:-1] <= 1 - low / span
@@ -166,6 +182,10 @@ class ConstantExclusion:
         shortfall = -rates @ legendre.integration()
         shortfall[:, 0] += moments.d[0] - (rates[:, 0].cumsum() - rates[:, 0])
         errors = moments.d_error[0] + 2 * EPS * abs(moments.d[0]) + errors[::-1].cumsum()
+        if self._settling:
+            left = s[-1].reshape(-1, TERMS)[::-1, ::-1] / span
+            shortfall -= left @ rule.analysis.T
+            errors += TERMS * (each_error[-1, ::-1] / span + EPS * np.abs(left).max(1))
 
         def end(way: int) -> tuple[int, float] | None:
             """The piece, and the x in it, at which the shortfall with its error one way first turns negative."""
@@ -185,8 +205,9 @@ class ConstantExclusion:
             return Stretch(span)
         piece, x = earliest
         slope = legendre.values(np.array(x)) @ rates[piece] / 2
+        is_steep = slope > 1e10 * errors[piece] and x > -1 and not self._settling
         # Where the shortfall falls steeply, its slope tells how much later it may end.
-        latest = (piece, x + 3 * errors[piece] / slope) if slope > 1e10 * errors[piece] and x > -1 else end(1)
+        latest = (piece, x + 3 * errors[piece] / slope) if is_steep else end(1)
         return Stretch(duration(piece, x, -1), math.inf if latest is None else duration(latest[0], latest[1], 1))
 
 

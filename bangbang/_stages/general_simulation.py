@@ -56,8 +56,11 @@ class _Run:
 
         def field_on(a: float, b: float) -> Field:
             tau = a + (b - a) * (legendre.gauss().nodes + 1) / 2
-            forcing = np.einsum("qnm,mq->qn", self.sampler.plain("B", tau), u(tau)) + self.sampler.plain("drift", tau)
-            return Field(self.sampler.plain("A", tau)[None] if self._A is None else self._A, forcing[None])
+            pushes, drift = self.sampler.plain("B", tau) * u(tau).T[:, None], self.sampler.plain("drift", tau)
+            forcing = pushes.sum(2) + drift
+            cancelled = float((np.abs(pushes).sum(2) + np.abs(drift) - np.abs(forcing)).max())
+            A = self.sampler.plain("A", tau)[None] if self._A is None else self._A
+            return Field(A, forcing[None], cancelled=cancelled)
 
         return march(field_on, self._edges, X[None], np.vstack([X, np.eye(X.shape[1])[-1]])[None], True)
 
@@ -77,5 +80,8 @@ class _Run:
         scales = np.abs(np.hstack([E0, Ef])).max(1, initial=1e-300)
         rows = np.vstack([(E0 @ first + Ef @ last) / scales[:, None], first[pinned]])
         wanted = np.append(boundary.e.values / scales, start[pinned])
+        terms = (np.abs(E0) @ np.abs(first) + np.abs(Ef) @ np.abs(last))[:, :-1] / scales[:, None]
+        if np.abs(rows[:, :-1]).max(initial=0) < 1e-13 * terms.max(initial=0):  # every start does equally well
+            rows[:, :-1] = 0
         mix = np.append(np.linalg.lstsq(rows[:, :-1], wanted - rows[:, -1], rcond=1e-13)[0], 1)
         return self.series(marched, mix), first @ mix

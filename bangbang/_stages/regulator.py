@@ -29,7 +29,7 @@ from .roots import sign_pattern
 from .zonoid import Zonoid
 
 _ITERATIONS = 120
-_SLIVER = 1e-13
+SLIVER = 1e-13  # of the horizon: no shorter piece is planned
 
 
 class Plan(NamedTuple):
@@ -106,8 +106,11 @@ class Regulator:
             forcing[:, :n] = (B @ k[..., None])[..., 0] + drift
             return Field(M[None], forcing[None])
 
+        # A junction at a jump in the data must not leave a sliver in which the input follows the wrong law.
+        after = self._edges.searchsorted(plan.edges - 8 * EPS)
+        junctions = plan.edges[self._edges[after] > plan.edges + 8 * EPS]
         start = np.eye(2 * n + 1)[None]
-        marched = march(field_on, np.union1d(self._edges, plan.edges), start[:, :-1], start, True)
+        marched = march(field_on, np.union1d(self._edges, junctions), start[:, :-1], start, True)
         mix, ends = self._fitted(marched.passive[0, :-1], marched.last[0])
         rule, parts = legendre.gauss(), []
         for panel, one in zip(marched.panels, marched.mixes(mix[None, :, None]), strict=True):
@@ -154,7 +157,7 @@ class Regulator:
             return Plan(np.array([0.0, 1.0]), np.full((1, self.m), FREE))
         edges = s.edges
         for _ in range(2 * self.m + 4):
-            widths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+            starts, widths, middles = edges[:-1], np.diff(edges), (edges[:-1] + edges[1:]) / 2
             levels = np.array(list(map(self._best, s(middles).T, *self.limits(middles))))
             margins = [
                 self._margins(s, *piece) for piece in zip(levels, legendre.nodes_on(edges[:-1], widths), strict=True)
@@ -163,12 +166,12 @@ class Regulator:
             each = Zonoid(series, np.ones(count), np.ones(count, bool), np.zeros(count), np.zeros(count, int))
             roots = sign_pattern(each, np.array([1.0, -1.0]))
             piece = roots.segment // (2 * self.m)
-            new = (1 - np.abs(roots.x)) * widths[piece] > _SLIVER
+            new = (1 - np.abs(roots.x)) * widths[piece] > SLIVER
             if not new.any():
                 break
             edges = np.union1d(edges, (edges[piece] + widths[piece] * (roots.x + 1) / 2)[new])
         changes = np.append(True, (levels[1:] != levels[:-1]).any(1))
-        return Plan(np.append((middles - widths / 2)[changes], 1.0), levels[changes])
+        return Plan(np.append(starts[changes], 1.0), levels[changes])
 
     def _margins(self, s: Series, levels: Array, tau: Array) -> Array:
         """Shape (2 m, TERMS, 2): pairs of series that meet where a level should change."""
