@@ -206,7 +206,7 @@ def plot(results, path):
         axes.set(title=name, xlabel="milliseconds")
         axes.grid(alpha=0.25)
     figure.axes[0].set_ylabel("correct digits")
-    figure.axes[-1].legend(title="100 to 2,000 steps", frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), title="100 to 2,000 steps", loc="outside right center")
     figure.savefig(path, dpi=120)
 
 
