@@ -295,3 +295,14 @@ def test_a_heavy_state_cost_agrees_with_a_grid():
     rows = np.vstack([100 * middles[:, 0] * h**0.5, (1e-3 * h) ** 0.5 * np.eye(120, 121), 1e6 * end])
     fit = optimize.lsq_linear(rows[:, :-1], -rows[:, -1], limits, method="bvls")
     assert min_energy(heavy, 1).value == pytest.approx(fit.cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("call", [min_energy, min_fuel])
+def test_an_unstable_plant_at_exactly_its_critical_bound_costs_what_bang_bang_does(call):
+    A = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.18, 0]]
+    move = Problem(A, [0, 1.82, 0, 4.55], x0=[1, 1, 1, 1], xf=0, horizon=2)
+    bound = critical(move).value
+    solution = call(move, bound)
+    assert solution.value == pytest.approx(bound**2 if call is min_energy else 2 * bound, rel=1e-5)
+    low, high = verify(solution.to_dict())
+    assert low <= high == pytest.approx(solution.value, rel=1e-5)

@@ -104,6 +104,18 @@ def test_jerk_limited_moves_agree_with_ruckig(seed):
         (Problem([[-1, 0], [0, 2]], [1, 1], x0=[0, 1], xf=0), "too far out", None),
         (MASS.replace(x0=[100, -20], xf=0, drift=[0, -1.62], lower=0), "cannot drive", None),
         (MASS.replace(lower=0), "cannot drive", None),
+        (MASS.replace(x0=[0, -1], xf=0, lower=0), "cannot drive", None),
+        (MASS.replace(x0=[0, -1], xf=[1, 0], drift=[0, 1]), "cannot drive", None),
+        (
+            Problem([[0, 0, 0], [0, 0, 1], [0, -1, 0]], [[1, 0], [0, 0], [0, 1]], x0=[2, 1, 0], xf=0, lower=[0, -1]),
+            "cannot drive",
+            None,
+        ),
+        (
+            Problem([[-0.1, 0, 0], [0, -30, 300], [0, -300, -30]], [0.1, 0, 1], x0=0, xf=[2, None, None]),
+            "beyond the reach",
+            2,
+        ),
         (MASS.replace(lower=0, xf=[-1, None]), "cannot drive", None),
     ],
 )

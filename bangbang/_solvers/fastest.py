@@ -74,11 +74,14 @@ class _March:
 
     def record(self, first: Witness, longest: float) -> Record:
         stretch, witnesses, stalls, is_far = Stretch(0.0), [first, *self._neighbour.witnesses], 0, True
-        gain = math.inf
+        gain, pause = math.inf, self._exclusions.long
         for step in range(_STEPS):
             before, far = stretch, longest if math.isfinite(longest) else self._exclusions.far
             for witness in witnesses:
-                stretch = self._advanced(witness, stretch, far)
+                stretch = self._advanced(witness, stretch, min(far, pause))
+                if pause <= stretch.low < far:
+                    self._check_never(stretch.low)
+                    stretch, pause = self._advanced(witness, stretch, far), math.inf
             last, gain = gain, stretch.low - before.low
             is_slow = step >= 5 and gain > last / 10  # near a regular answer the gains shrink quadratically
             if stretch.low >= far or is_slow or stalls:

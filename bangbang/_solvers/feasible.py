@@ -90,6 +90,7 @@ def cheapest(
             bounds = Bounds(max(low, 0), bounds.high + (setting.reduced.k + 2) * max(low - bounds.low, 0))
         effort.offer(bounds)
         allowed = _SENSITIVITY / math.sqrt(max(setting.margin, _TIE)) if setting.margin < NEAR else 0.0
+        allowed = _SENSITIVITY / math.sqrt(_TIE) if solved_at > bound else allowed
         if bounds.closed(rtol) or (is_best(setting.reduced) and (bounds.closed(allowed) or record.value == 0)):
             if record.value and not bounds.closed(rtol):
                 rtol = allowed

@@ -119,7 +119,9 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         found = priced_alone(cost, p, steps, Nodes(reduced, steps))
     else:
         found = priced(cost, p, steps, slack, interior)
-    bounds, fault = Bounds(max(dual_bound(cost_at(bound), p), 0), found.bounds.high), None
+    low, fault = max(dual_bound(cost_at(bound), p), 0), None
+    missing = (reduced.k + 2) * max(low - found.bounds.low, 0) if used > bound else 0.0  # as in `cheapest`
+    bounds = Bounds(low, found.bounds.high + missing)
     if record.question == "min_energy":  # a moved junction changes the cost only to second order
         saved, own = overlaid(steps, cost.arcs(p))
         moved = np.subtract(*(cost.control(Nodes(reduced, one), p) for one in (saved, saved._replace(level=own))))

@@ -32,6 +32,18 @@ class Group(NamedTuple):
 
 
 def driven_away(problem: Problem, bound: float) -> bool:
+    """Whether the move is hopeless for want of a push one way, as seen from either end."""
+    tables = problem._tables
+    if _driven_away(problem, bound):
+        return True
+    if "xf" not in tables or not tables["xf"].given.all() or "x0" not in tables or "e" in tables:
+        return False
+    backward = {key: Table.of(-exact(tables[key])) for key in ("A", "B", "drift") if key in tables}
+    limits = {key: tables[key] for key in ("lower", "upper") if key in tables}
+    return _driven_away(Problem._of(backward | limits | {"x0": tables["xf"], "xf": tables["x0"]}), bound)
+
+
+def _driven_away(problem: Problem, bound: float) -> bool:
     """Whether an end condition on a chain of integrators can only be moved away from its target.
 
     Its rate is a polynomial in time, and no term of that may be able to push the right way. A condition that is
@@ -103,11 +115,8 @@ class Modes:
     def _group(self, A: Array, basis: Array, way: int) -> Group | None:
         poles, C = np.linalg.eigvals(A), self._fixed(basis)
         horizon = (_SETTLED + 2 * len(A)) / -poles.real.max()
-        if (
-            not len(C)
-            or (way < 0 and len(C) < len(A))
-            or not 0 < horizon * (abs(poles.imag).max() + 1e-300) < 6 * _MOST_PERIODS
-        ):
+        radians = 2 * _SETTLED * np.abs(poles.imag / poles.real).max()  # a mode is followed only while it lasts
+        if not len(C) or (way < 0 and len(C) < len(A)) or not (horizon > 0 and radians < 12 * _MOST_PERIODS):
             return None
         start, end = (self._start @ basis, self._end @ basis)[::way]
         values = {
