@@ -69,3 +69,11 @@ def test_the_calls_bound_wins_and_one_is_needed():
         best_approximation(DOUBLE_INTEGRATOR)
     with pytest.raises(InvalidProblem, match="only a best approximation"):
         critical(DOUBLE_INTEGRATOR).gap(0.5)
+
+
+def test_an_arc_of_1e_8_at_the_very_end_is_kept():
+    move = Problem([[0, 1], [0, 0]], [0, 1], x0=[-0.77, 2.166], xf=[2.909, 4.834], horizon=1)
+    proved = best_approximation(move, 1.59400014346, digits=20).switch_times[0]
+    assert 1 - best_approximation(move, 1.59400014346).switch_times[0] == pytest.approx(
+        [float(1 - proved[0])], rel=1e-4
+    )

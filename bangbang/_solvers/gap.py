@@ -21,7 +21,7 @@ from .._stages.grid import first_grid
 from .._stages.laws import Nearest
 from .._stages.memory import Memory, remembering
 from .._stages.reduced import Immovable, Reduced
-from .._stages.search import EXACT, Searcher, quick_guess, search
+from .._stages.search import EXACT, Searcher, is_plain, quick_guess, search
 from .._stages.switching import follow
 from .._stages.zonoid import Steps
 from .bases import Bases, bases_for, is_best
@@ -93,10 +93,7 @@ def clearly_short(bases: Bases, bound: float, rtol: float) -> Gap | None:
         if guess is None or not guess @ law.base - np.abs(grid.cells @ guess).sum() > guess @ guess / 2:
             return None
         candidate = follow(reduced.zonoid, law, dual_at(reduced.zonoid, law, guess), EXACT)
-        is_plain = (np.abs(candidate.steps.level) == 1).all() and reduced.zonoid.pruned(
-            candidate.steps, 1e-7
-        ) is candidate.steps
-        if not (candidate.defect <= EXACT and is_plain):
+        if not is_plain(reduced.zonoid, candidate):
             return None
     found = _certified(bases, reduced, candidate, bound, None)
     if not (found.bounds.low > 0 and found.bounds.closed(rtol)):

@@ -14,7 +14,7 @@ from .._model.record import Series
 from .candidate import Candidate, dual_at, paired
 from .laws import Law
 from .reduced import Reduced
-from .search import EXACT, Searcher
+from .search import EXACT, Searcher, is_plain
 from .switching import SwitchingSystem, follow, worth_solving
 from .zonoid import Steps, Zonoid
 
@@ -82,8 +82,7 @@ class Memory:
             found = paired(zonoid, law, dual_at(zonoid, law, p), steps)
         else:
             found = follow(zonoid, law, dual_at(zonoid, law, p), EXACT, rounds=5)
-        is_plain = len(found.steps.x) == len(found.dual.steps.x) and (np.abs(found.steps.level) == 1).all()
-        return found if found.defect <= EXACT and is_plain and zonoid.pruned(found.steps, 1e-7) is found.steps else None
+        return found if is_plain(zonoid, found) else None
 
 
 def _same(first: Array, second: Array) -> bool:

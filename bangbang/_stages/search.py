@@ -43,6 +43,13 @@ def search(
     return _centred(zonoid, law, simplified(zonoid, law, best, goal), goal)
 
 
+def is_plain(zonoid: Zonoid, found: Candidate) -> bool:
+    """Whether a pair from a short cut is exact, with its multiplier's own arcs and none so short as to need care."""
+    steps = found.steps
+    is_own = len(steps.x) == len(found.dual.steps.x) and (np.abs(steps.level) == 1).all()
+    return bool(found.defect <= EXACT and is_own and zonoid.pruned(steps, 1e-7) is steps)
+
+
 def _centred(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candidate:
     """With too few switches to fix p, one from the middle of the optimal set, which has no root to spare."""
     switches = len(best.steps.x) - len(zonoid.starts)
