@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import known
-from bangbang import InvalidProblem, best_approximation, critical
+from bangbang import InvalidProblem, Problem, best_approximation, critical
 from known import DOUBLE_INTEGRATOR, MACHINE_TOOL, assert_encloses
 
 
