@@ -77,3 +77,12 @@ def test_an_arc_of_1e_8_at_the_very_end_is_kept():
     assert 1 - best_approximation(move, 1.59400014346).switch_times[0] == pytest.approx(
         [float(1 - proved[0])], rel=1e-4
     )
+
+
+@pytest.mark.parametrize("backward", [False, True])
+def test_a_sliver_that_belongs_at_an_end_is_put_there(backward):
+    ends = [[-2.131, 2.865], [0.7990000003, 2.995]]
+    x0, xf = ([s, -v] for s, v in ends[::-1]) if backward else ends
+    move, bound = Problem([[0, 1], [0, 0]], [0, 1], x0=x0, xf=xf, horizon=1), "0.12999999823899999946"
+    proved = best_approximation(move, bound, digits=20).switch_times[0].astype(float)
+    assert_allclose(best_approximation(move, bound).switch_times[0], proved, rtol=0, atol=1e-12)

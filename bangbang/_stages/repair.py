@@ -95,8 +95,27 @@ def simplified(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candid
     for shortest in (1e-7, 1e-11):
         steps = zonoid.pruned(best.steps, shortest)
         if len(steps.x) == len(best.steps.x):
+            if shortest == 1e-7:
+                return best
             break
         plainer = restored(zonoid, law, best.dual, steps)
         if plainer.defect <= max(goal, best.defect):
             return plainer._replace(layers=best.layers)
+    if (slid := _slid_to_the_ends(zonoid, best.steps)) is not None:
+        plainer = restored(zonoid, law, best.dual, slid)
+        if plainer.defect <= max(goal, best.defect):
+            return plainer._replace(layers=best.layers)
     return best
+
+
+def _slid_to_the_ends(zonoid: Zonoid, steps: Steps) -> Steps | None:
+    """Rounding cannot place a sliver exactly, so one that lies just short of an end is tried at that end."""
+    lengths, opens = zonoid.lengths(steps), zonoid.opens_chain(steps)
+    closes = np.roll(opens, -1)
+    sliver, brief = (lengths < 1e-9) & ~opens & ~closes, lengths < 1e-4
+    late, early = sliver & np.roll(closes & brief, -1), sliver & np.roll(opens & brief, 1)
+    early &= ~late
+    if not (late.any() or early.any()):
+        return None
+    shifts: Array = late * np.roll(lengths, -1) - np.roll(early * np.roll(lengths, 1), 1)
+    return zonoid.merged(zonoid.later(steps, shifts).only(~(np.roll(late, 1) | np.roll(early, -1))))
