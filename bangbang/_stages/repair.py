@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import optimize
 
@@ -92,20 +94,21 @@ def _flipped(zonoid: Zonoid, steps: Steps, flips: Steps) -> Steps:
 
 def simplified(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candidate:
     """The same answer without the slivers of arcs that it does not need."""
-    for shortest in (1e-7, 1e-11):
-        steps = zonoid.pruned(best.steps, shortest)
-        if len(steps.x) == len(best.steps.x):
-            if shortest == 1e-7:
-                return best
-            break
+    if zonoid.pruned(best.steps, 1e-7) is best.steps:
+        return best
+    for steps in _plainer(zonoid, best.steps):
         plainer = restored(zonoid, law, best.dual, steps)
         if plainer.defect <= max(goal, best.defect):
             return plainer._replace(layers=best.layers)
-    if (slid := _slid_to_the_ends(zonoid, best.steps)) is not None:
-        plainer = restored(zonoid, law, best.dual, slid)
-        if plainer.defect <= max(goal, best.defect):
-            return plainer._replace(layers=best.layers)
     return best
+
+
+def _plainer(zonoid: Zonoid, steps: Steps) -> Iterator[Steps]:
+    for shortest in (1e-7, 1e-11):
+        if (pruned := zonoid.pruned(steps, shortest)) is not steps:
+            yield pruned
+    if (slid := _slid_to_the_ends(zonoid, steps)) is not None:
+        yield slid
 
 
 def _slid_to_the_ends(zonoid: Zonoid, steps: Steps) -> Steps | None:
