@@ -3,27 +3,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._model.errors import BangBangError, Infeasible, InvalidProblem, NotCertified, Unreachable
+from ._numerics.errors import BangBangError, Infeasible, InvalidProblem, NotCertified, Unreachable
 
 if TYPE_CHECKING:
     from . import symbolic as symbolic  # not in __all__, where `import *` would load SymPy
-    from ._files.exports import save
-    from ._files.problems import load
-    from ._files.solutions import load_solution
-    from ._model.problem import Problem
-    from ._model.solution import Solution
-    from ._model.study import Study
-    from ._solvers.controllability import Controllability, controllability
-    from ._solvers.critical import critical
-    from ._solvers.direct import GridSolution, direct
-    from ._solvers.energy import min_energy, solve
-    from ._solvers.fastest import min_time
-    from ._solvers.fuel import min_fuel
-    from ._solvers.gap import best_approximation
-    from ._solvers.refine import refine
-    from ._solvers.splitting import SplittingRun, douglas_rachford, peaceman_rachford
-    from ._solvers.studies import batch, sweep
-    from ._solvers.verify import verify
+    from ._paper.direct import GridSolution, direct
+    from ._paper.splitting import SplittingRun, douglas_rachford, peaceman_rachford
+    from ._problem.files.problems import load
+    from ._problem.problem import Problem
+    from ._questions.controllability import Controllability, controllability
+    from ._questions.min_energy import min_energy, solve
+    from ._questions.min_fuel import min_fuel
+    from ._questions.refine import refine
+    from ._questions.studies import batch, sweep
+    from ._questions.verify import verify
+    from ._results.files.exports import save
+    from ._results.files.solutions import load_solution
+    from ._results.solution import Solution
+    from ._results.study import Study
+    from ._search.critical import critical
+    from ._search.gap import best_approximation
+    from ._search.time.march import min_time
 
 __version__ = "0.1.0"
 
@@ -60,29 +60,29 @@ __all__ = [
 
 # Loaded on first use, so that `bangbang --help` does not wait for SciPy.
 _HOMES = {
-    "Controllability": "_solvers.controllability",
-    "GridSolution": "_solvers.direct",
-    "Problem": "_model.problem",
-    "Solution": "_model.solution",
-    "SplittingRun": "_solvers.splitting",
-    "Study": "_model.study",
-    "batch": "_solvers.studies",
-    "best_approximation": "_solvers.gap",
-    "controllability": "_solvers.controllability",
-    "critical": "_solvers.critical",
-    "direct": "_solvers.direct",
-    "douglas_rachford": "_solvers.splitting",
-    "load": "_files.problems",
-    "load_solution": "_files.solutions",
-    "min_energy": "_solvers.energy",
-    "min_fuel": "_solvers.fuel",
-    "min_time": "_solvers.fastest",
-    "peaceman_rachford": "_solvers.splitting",
-    "refine": "_solvers.refine",
-    "save": "_files.exports",
-    "solve": "_solvers.energy",
-    "sweep": "_solvers.studies",
-    "verify": "_solvers.verify",
+    "Controllability": "_questions.controllability",
+    "GridSolution": "_paper.direct",
+    "Problem": "_problem.problem",
+    "Solution": "_results.solution",
+    "SplittingRun": "_paper.splitting",
+    "Study": "_results.study",
+    "batch": "_questions.studies",
+    "best_approximation": "_search.gap",
+    "controllability": "_questions.controllability",
+    "critical": "_search.critical",
+    "direct": "_paper.direct",
+    "douglas_rachford": "_paper.splitting",
+    "load": "_problem.files.problems",
+    "load_solution": "_results.files.solutions",
+    "min_energy": "_questions.min_energy",
+    "min_fuel": "_questions.min_fuel",
+    "min_time": "_search.time.march",
+    "peaceman_rachford": "_paper.splitting",
+    "refine": "_questions.refine",
+    "save": "_results.files.exports",
+    "solve": "_questions.min_energy",
+    "sweep": "_questions.studies",
+    "verify": "_questions.verify",
 }
 
 

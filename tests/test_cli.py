@@ -11,7 +11,7 @@ import pytest
 
 import known
 from bangbang import best_approximation, critical
-from bangbang._model import work
+from bangbang._numerics import work
 
 
 def test_the_report_of_the_machine_tool(run, example):
@@ -91,7 +91,7 @@ def test_progress_shows_on_a_terminal_and_an_interrupt_clears_it(run, example, m
 
     path = example("machine-tool")
     monkeypatch.setattr(work, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr("bangbang._stages.search.follow", interrupt)
+    monkeypatch.setattr("bangbang._search.switching.search.follow", interrupt)
     assert run("critical", path) == (130, "", "bangbang: interrupted\n")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     err = run("critical", path)[2]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import known
 import stress
 from bangbang import NotCertified, Problem, Unreachable, best_approximation, critical
-from bangbang._model import limits
+from bangbang._numerics import limits
 from known import DOUBLE_INTEGRATOR, assert_encloses, axes, chain
 
 TWINS = Problem(np.kron(np.eye(2), [[0, 1], [0, 0]]), [0, 1, 0, 1], x0=0, xf=[1, 0, 1, 0], horizon=1)

@@ -9,10 +9,10 @@ import pytest
 import known
 import planted
 from bangbang import InvalidProblem, NotCertified, Problem, best_approximation, critical
-from bangbang._moments import balls
-from bangbang._proof.arcs import ExactArcs
-from bangbang._proof.bounds import Pair
-from bangbang._solvers.digits import at_proof_precision
+from bangbang._check.proof.arcs import ExactArcs
+from bangbang._check.proof.bounds import Pair
+from bangbang._numerics import balls
+from bangbang._search.precise.digits import at_proof_precision
 from known import DOUBLE_INTEGRATOR, axes, chain
 
 

@@ -12,7 +12,7 @@ from scipy import optimize
 import against_ruckig
 import known
 from bangbang import Infeasible, InvalidProblem, NotCertified, Problem, critical, load_solution, min_time, verify
-from bangbang._stages import never
+from bangbang._check.time import never
 from known import assert_encloses, axes, chain
 
 MASS = Problem([[0, 1], [0, 0]], [0, 1], x0=0, xf=[1, 0])

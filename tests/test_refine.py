@@ -22,7 +22,9 @@ SQUARE = -0.48 * (-1.0) ** np.searchsorted(SIX, T[:-1] + 1e-9)
 @pytest.fixture
 def no_cold_start(monkeypatch):
     """Fails a test in which the solver makes a start of its own."""
-    monkeypatch.setattr("bangbang._stages.search.solve_on_grid", lambda *_: pytest.fail("the guess was not used"))
+    monkeypatch.setattr(
+        "bangbang._search.switching.search.solve_on_grid", lambda *_: pytest.fail("the guess was not used")
+    )
 
 
 def test_the_machine_tool_from_its_euler_solution(no_cold_start):

@@ -8,19 +8,19 @@ from scipy import linalg, optimize
 
 import known
 from bangbang import Problem
-from bangbang._model import legendre
-from bangbang._moments.constant import constant_moments
-from bangbang._moments.precise import precise_moments
-from bangbang._stages.candidate import dual_at
-from bangbang._stages.certificate import critical_bounds, gap_bounds
-from bangbang._stages.coarse import solve_on_grid
-from bangbang._stages.flow import Flow
-from bangbang._stages.grid import first_grid
-from bangbang._stages.laws import Nearest, Ray
-from bangbang._stages.reduced import Reduced
-from bangbang._stages.roots import sign_pattern
-from bangbang._stages.switching import SwitchingSystem
-from bangbang._stages.zonoid import Zonoid
+from bangbang._basis.constant import constant_moments
+from bangbang._basis.precise.rounded import precise_moments
+from bangbang._basis.reduced import Reduced
+from bangbang._basis.roots import sign_pattern
+from bangbang._basis.zonoid import Zonoid
+from bangbang._check.sizing import critical_bounds, gap_bounds
+from bangbang._numerics import legendre
+from bangbang._numerics.flow import Flow
+from bangbang._search.switching.candidate import dual_at
+from bangbang._search.switching.coarse import solve_on_grid
+from bangbang._search.switching.grid import first_grid
+from bangbang._search.switching.laws import Nearest, Ray
+from bangbang._search.switching.times import SwitchingSystem
 
 
 def reduced_and_laws(problem):

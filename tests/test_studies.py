@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 
 import bangbang
 from bangbang import Infeasible, InvalidProblem, batch, sweep
-from bangbang._model import work
-from bangbang._solvers import questions
-from bangbang._stages import search
+from bangbang._numerics import work
+from bangbang._questions import answers
+from bangbang._search.switching import search
 from known import MACHINE_TOOL, axes
 
 CART = axes(1).replace(B=[0, "1/mass"], parameters={"mass": 1})
@@ -126,13 +126,13 @@ def test_the_commands_write_tables_and_a_figure(run, example, tmp_path):
 
 
 def test_an_interrupted_sweep_shows_progress_and_keeps_its_rows(run, example, tmp_path, monkeypatch):
-    def until_the_third(problem, *others, answer=questions.ANSWERS["critical"]):
+    def until_the_third(problem, *others, answer=answers.ANSWERS["critical"]):
         if problem.horizon[1] == 3:
             raise KeyboardInterrupt
         return answer(problem, *others)
 
     path = example("double-integrator")
-    monkeypatch.setitem(questions.ANSWERS, "critical", until_the_third)
+    monkeypatch.setitem(answers.ANSWERS, "critical", until_the_third)
     monkeypatch.setattr(work, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     status, _, err = run("sweep", path, "--over", "horizon", "--values", "1:5:5", "--csv", "kept.csv")

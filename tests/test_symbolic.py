@@ -185,7 +185,7 @@ def test_the_derivations_import_none_of_the_numerics():
     for file in Path(symbolic.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert node.module.startswith("_model"), file
+                assert node.module.startswith(("_numerics.errors", "_problem")), file
 
 
 def test_sympy_loads_on_first_use():

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import stress
 from bangbang import InvalidProblem, NotCertified, Problem, Unreachable, best_approximation, critical, load
-from bangbang._moments import extended
+from bangbang._basis.varying import extended
 from known import (
     DOUBLE_INTEGRATOR,
     MACHINE_TOOL,
@@ -143,7 +143,7 @@ def test_a_pulse_too_short_for_the_scan_counts_once_it_is_declared():
 
 
 def test_noisy_data_are_not_certified(monkeypatch):
-    monkeypatch.setattr("bangbang._model.limits.VARYING_PANELS", 500)
+    monkeypatch.setattr("bangbang._numerics.limits.VARYING_PANELS", 500)
     with pytest.raises(NotCertified, match="noisy"):
         critical(scalar(lambda t: np.float32(1 + t)))
 

@@ -8,15 +8,7 @@ import pytest
 from scipy import optimize
 
 import known
-from bangbang import (
-    BangBangError,
-    InvalidProblem,
-    NotCertified,
-    Problem,
-    best_approximation,
-    critical,
-    verify,
-)
+from bangbang import BangBangError, InvalidProblem, NotCertified, Problem, best_approximation, critical, verify
 
 STIFF = Problem([[0, 1, 0], [0, 0, 1], [0, 0, -1e7]], [0, 0, 1e7], x0=0, xf=[1, 0, 0], horizon=[1000, 1001])
 SOLVES = {
@@ -47,7 +39,7 @@ def nudged(number, keys):
 def test_an_untouched_solution_passes_without_the_optimiser(name, monkeypatch):
     keys = saved(name)
     monkeypatch.setattr(optimize, "root", None)
-    monkeypatch.setattr("bangbang._stages.search.solve_on_grid", None)
+    monkeypatch.setattr("bangbang._search.switching.search.solve_on_grid", None)
     assert [float(end) for end in verify(keys)] == pytest.approx([float(keys["value"])] * 2, rel=1e-10, abs=1e-12)
 
 

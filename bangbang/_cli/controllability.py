@@ -16,7 +16,7 @@ def register(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from .._solvers.controllability import controllability
+    from .._questions.controllability import controllability
 
     found = controllability(read_problem(options))
     print(json.dumps(found.to_dict(), indent=1) if options.json else found)

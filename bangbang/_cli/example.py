@@ -14,7 +14,7 @@ def register(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from .._files import examples
+    from .._problem.files import examples
 
     if options.name is not None:
         print(examples.text(options.name), end="")

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._model.errors import BangBangError, Infeasible, InvalidProblem
+from .._numerics.errors import BangBangError, Infeasible, InvalidProblem
 from . import controllability, example, paper, refine, solving, studies, verify
 
 _COMMANDS = (solving, refine, studies, verify, controllability, paper, example)

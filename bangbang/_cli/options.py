@@ -12,11 +12,11 @@ from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._model.errors import InvalidProblem, shown, suggestion
+from .._numerics.errors import InvalidProblem, shown, suggestion
 
 if TYPE_CHECKING:
-    from .._model.problem import Problem
-    from .._model.solution import Solution
+    from .._problem.problem import Problem
+    from .._results.solution import Solution
 
 
 def problem_command(commands: Any, name: str, about: str, many: bool = False) -> argparse.ArgumentParser:
@@ -45,7 +45,7 @@ def solving_command(commands: Any, name: str, about: str, digits: bool = False) 
 
 
 def read_problem(options: argparse.Namespace) -> Problem:
-    from .._files.problems import load_with_sources
+    from .._problem.files.problems import load_with_sources
 
     with plain_warnings():
         problem, sources = load_with_sources(options.file)
@@ -90,7 +90,7 @@ def check_outputs(options: argparse.Namespace) -> None:
     """Refuses an output that could not be written, before the work and not after it."""
     outputs = _outputs(options)
     if "--plot" in outputs:
-        from .._plots.figures import figure_format
+        from .._results.plots.figures import figure_format
 
         figure_format(options.plot)
     for flag, path in outputs.items():
@@ -105,7 +105,7 @@ def check_outputs(options: argparse.Namespace) -> None:
 
 
 def show(solution: Solution, options: argparse.Namespace) -> None:
-    from .._files import exports
+    from .._results.files import exports
 
     held = None if options.dt is None else solution.sampled(options.dt)
     if options.csv is not None:

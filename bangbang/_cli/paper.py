@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from .._model.errors import InvalidProblem, NotCertified, counted
+from .._numerics.errors import InvalidProblem, NotCertified, counted
 
 _ENDS = {"s0": "initial position", "v0": "initial speed", "sf": "final position", "vf": "final speed"}
 _CASES, _MOST_CASES = 200, 1_000_000
@@ -65,8 +65,8 @@ def _check(cases: int, as_json: bool) -> None:
     if not 1 <= cases <= _MOST_CASES:
         raise InvalidProblem(f"--cases is {cases}; give a whole number from 1 to {_MOST_CASES:,}")
     from .. import symbolic
-    from .._files.report import table
     from .._paper import agreement
+    from .._results.reports.report import table
 
     verdicts = [*symbolic.check(), *agreement.in_doubles(cases), *agreement.in_digits()]
     failed = [verdict for verdict in verdicts if verdict.failed]
@@ -83,9 +83,9 @@ def _check(cases: int, as_json: bool) -> None:
 
 
 def _reproduce(options: argparse.Namespace) -> None:
-    from .._files.report import printable, table
     from .._paper.printed import HEADER
     from .._paper.reproduce import reproduce
+    from .._results.reports.report import printable, table
 
     rows, written = reproduce(options.out, options.format)
     print(table([HEADER, *rows], most=len(rows)), "", "Wrote:", *(f"  {printable(str(p))}" for p in written), sep="\n")

@@ -7,11 +7,11 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._model.errors import InvalidProblem, counted, shown
+from .._numerics.errors import InvalidProblem, counted, shown
 from .options import check_outputs, plain_warnings, read_problem, refuse_overwriting, show, solving_command
 
 if TYPE_CHECKING:
-    from .._model.problem import Problem
+    from .._problem.problem import Problem
 
 
 def register(commands: Any) -> None:
@@ -31,8 +31,8 @@ def register(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from .._files.guesses import load_guess
-    from .._solvers.refine import refine
+    from .._questions.guesses.files import load_guess
+    from .._questions.refine import refine
 
     check_outputs(options)
     problem = read_problem(options)
@@ -47,7 +47,7 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _switches(problem: Problem, lists: list[str]) -> list[Any]:
-    from .._model.matlab import matrix
+    from .._problem.matlab import matrix
 
     if len(lists) != len(problem.inputs):
         fault = f"is given {counted(len(lists), 'time')}, for {counted(len(problem.inputs), 'input')}"

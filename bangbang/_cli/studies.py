@@ -12,14 +12,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._model.errors import InvalidProblem, shown
+from .._numerics.errors import InvalidProblem, shown
 from .options import check_outputs, problem_command, read_problem
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from .._model.problem import Problem
-    from .._model.study import Study
+    from .._problem.problem import Problem
+    from .._results.study import Study
 
 _CALLS = {
     "critical": "critical",
@@ -53,7 +53,7 @@ def register(commands: Any) -> None:
 def _values(problem: Problem, text: str, log: bool) -> Any:
     import numpy as np
 
-    from .._model import limits
+    from .._numerics import limits
 
     if ":" not in text:
         if log:
@@ -95,7 +95,7 @@ def _workers(jobs: int) -> Iterator[Executor | None]:
 
 
 def _sweep(options: argparse.Namespace) -> int:
-    from .._solvers.studies import sweep
+    from .._questions.studies import sweep
 
     check_outputs(options)
     problem = read_problem(options)
@@ -106,7 +106,7 @@ def _sweep(options: argparse.Namespace) -> int:
 
 
 def _batch(options: argparse.Namespace) -> int:
-    from .._solvers.studies import batch
+    from .._questions.studies import batch
 
     check_outputs(options)
     problems = [read_problem(argparse.Namespace(**vars(options) | {"file": file})) for file in options.file]
@@ -116,7 +116,7 @@ def _batch(options: argparse.Namespace) -> int:
 
 
 def _show(study: Study, options: argparse.Namespace) -> int:
-    from .._files.studies import write_csv
+    from .._results.files.studies import write_csv
 
     if options.csv is not None:
         write_csv(study, options.csv)

@@ -17,7 +17,7 @@ def register(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from .._solvers.verify import verify
+    from .._questions.verify import verify
 
     low, high = verify(options.file)
     print(f"Verified: the saved costate and control put the answer between\n  {low} and\n  {high}")

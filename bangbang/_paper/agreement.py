@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import sympy
 
 from .. import symbolic
-from .._model.errors import BangBangError, NotCertified
-from .._model.problem import Problem
-from .._model.solution import Solution
-from .._solvers.critical import critical
-from .._solvers.gap import best_approximation
+from .._numerics.errors import BangBangError, NotCertified
+from .._problem.problem import Problem
+from .._results.solution import Solution
+from .._search.critical import critical
+from .._search.gap import best_approximation
 
 TOLERANCE = 1e-12
 DIGITS = 50

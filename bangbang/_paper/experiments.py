@@ -5,14 +5,14 @@ from __future__ import annotations
 import tomllib
 from functools import cached_property
 
-from .._files import examples
-from .._model.problem import from_keys
-from .._model.solution import Solution
-from .._solvers.critical import critical
-from .._solvers.direct import direct
-from .._solvers.gap import best_approximation
-from .._solvers.splitting import SplittingRun, douglas_rachford, peaceman_rachford
-from .._solvers.transcription import SCHEMES
+from .._problem.files import examples
+from .._problem.problem import from_keys
+from .._results.solution import Solution
+from .._search.critical import critical
+from .._search.gap import best_approximation
+from .direct import direct
+from .splitting import SplittingRun, douglas_rachford, peaceman_rachford
+from .transcription import SCHEMES
 
 GRIDS = (100, 200, 500, 1000, 2000, 5000, 10_000, 20_000)
 _ITERATIONS = 30_000

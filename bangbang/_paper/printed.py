@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.solution import Solution
-from .._moments import rank
-from .._solvers.gap import best_approximation
+from .._basis.ranks import rational
+from .._results.solution import Solution
+from .._search.gap import best_approximation
 from .experiments import Experiment
 
 HEADER = ("Plant", "Quantity", "Paper", "Here", "Verdict")
@@ -51,7 +51,7 @@ def _times(solution: Solution) -> list[float]:
 
 def _sizes(experiment: Experiment, paper_rank: str, variables: int, constraints: int) -> Iterator[_Line]:
     problem = experiment.problem
-    found = rank.steerable(problem._tables["A"], problem._tables["B"], problem._boundary.Ef)
+    found = rational.steerable(problem._tables["A"], problem._tables["B"], problem._boundary.Ef)
     yield "rank of the controllability matrix", paper_rank, str(found), str(found) == paper_rank
     n, m = problem.B.shape
     for what, paper, here in (("variables", variables, 2000 * (n + m)), ("constraints", constraints, 2000 * n)):

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .._files.disk import replacing
-from .._model.errors import InvalidProblem
-from .._plots import paper
-from .._plots.figures import save
-from . import printed
+from .._numerics.errors import InvalidProblem
+from .._problem.files.disk import replacing
+from .._results.plots.figures import save
+from . import figures, printed
 from .experiments import GRIDS, experiments
 
 
@@ -24,12 +23,12 @@ def reproduce(folder: Path, ending: str) -> tuple[list[printed.Row], list[Path]]
     with replacing(written[0]) as file:
         file.write(printed.markdown(rows).encode())
 
-    figures = {one.name: paper.four_panels([one.least, *one.nearest.values()]) for one in every}
-    figures["grid-error"] = paper.grid_errors(GRIDS, {str(one.problem.name): one.grid_errors() for one in every})
-    figures["splitting"] = paper.splitting_residuals(
+    drawn = {one.name: figures.four_panels([one.least, *one.nearest.values()]) for one in every}
+    drawn["grid-error"] = figures.grid_errors(GRIDS, {str(one.problem.name): one.grid_errors() for one in every})
+    drawn["splitting"] = figures.splitting_residuals(
         {str(one.problem.name): {name: run.residuals for name, run in one.splitting().items()} for one in every}
     )
-    for name, figure in figures.items():
+    for name, figure in drawn.items():
         written.append(folder / f"{name}.{ending}")
         save(figure, written[-1])
     return rows, written

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
-from .._model.errors import NotCertified
+from .._numerics.errors import NotCertified
 from . import _claims, _critical, _gap
 from ._motion import D, T, W, a, t_s, vanishes
 

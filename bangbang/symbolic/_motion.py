@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from .._model.errors import NotCertified
+from .._numerics.errors import NotCertified
 
 t, t_s = sympy.symbols("t t_s")
 T, a = sympy.symbols("T a", positive=True)

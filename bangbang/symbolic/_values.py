@@ -12,10 +12,10 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.evalf import PrecisionExhausted
 
-from .._model import expression
-from .._model.errors import InvalidProblem, shown
-from .._model.expression import BadExpression, Tree
-from .._model.table import Reader
+from .._numerics.errors import InvalidProblem, shown
+from .._problem import expression
+from .._problem.expression import BadExpression, Tree
+from .._problem.table import Reader
 from ._motion import D, T, W, a, t, t_s
 
 _LARGEST_POWER = 100

@@ -1,0 +1,87 @@
+"""The reductions of one problem, cheapest first. Each is built when it is first needed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._numerics.arrays import Array
+from .._problem.problem import Problem
+from .._search.continuation import Memory
+from .build import best_moments, cheap_moments
+from .control import Control
+from .moments import Moments
+from .reduced import Reduced
+from .shape import Shape
+
+_UNEVEN = 16.0  # inputs whose limits differ by more than this get units of their own before the basis is built
+
+
+class Bases:
+    """With `best`, only those moments are used. The inputs in the mask `held` stay at zero."""
+
+    memory: Memory | None = None
+
+    def __init__(self, problem: Problem, best: Moments | None = None, held: Array | None = None) -> None:
+        self.problem = problem
+        self.shape = None if problem._box.is_unit else Shape(problem, held)
+        self._weights: Array | None = None
+        if best is None and self.shape and self.shape.sizes.max() >= _UNEVEN * self.shape.sizes.min():
+            self._weights = np.where(self.shape.sizes > 0, np.ldexp(1.0, np.frexp(self.shape.sizes)[1]), 0)
+        self._moments: dict[tuple[bool, bool], Moments | None] = {(True, False): best} if best else {}
+        self._reduced: dict[tuple[int, bool], Reduced] = {}
+
+    def for_rays(self) -> Iterator[Reduced]:
+        """With an orthonormal zonoid."""
+        return self._each(self.shape is not None)
+
+    def for_distances(self) -> Iterator[Reduced]:
+        """With an orthonormal G."""
+        return self._each(False)
+
+    def best(self, for_rays: bool) -> Reduced:
+        reduced = self._built(True, for_rays and self.shape is not None)
+        assert reduced is not None
+        return reduced
+
+    def without_idle(self, control: Control) -> Bases | None:
+        """The same with every one-sided input that the control never uses held at zero, if there is one.
+
+        Such an input cannot correct an error of either sign, so no upper bound holds while its conditions count.
+        Once it is held they drop out, provided that they are met.
+        """
+        if (shape := self.shape) is None or shape.held.any():
+            return None
+        unused = [(arcs.levels == rest).all() for arcs, rest in zip(control, shape.rest, strict=True)]
+        idle = np.array(unused) & (np.abs(shape.rest) == 1)
+        return Bases(self.problem, held=idle) if idle.any() else None
+
+    def _each(self, whiten: bool) -> Iterator[Reduced]:
+        if (True, whiten and self._weights is not None) not in self._moments and (cheap := self._built(False, whiten)):
+            yield cheap
+        yield self.best(whiten)
+
+    def _built(self, best: bool, whiten: bool) -> Reduced | None:
+        weights = self._weights if whiten else None
+        if (key := (best, weights is not None)) not in self._moments:
+            self._moments[key] = (best_moments if best else cheap_moments)(self.problem, weights)
+        if (moments := self._moments[key]) is None:
+            return None
+        if (best, whiten) not in self._reduced:
+            self._reduced[best, whiten] = Reduced(moments, self.shape, whiten)
+        return self._reduced[best, whiten]
+
+
+def bases_for(problem: Problem, memory: Memory | None) -> Bases:
+    """The bases of the last solve if that was of this very problem, as in a sweep over the bound."""
+    if memory is None:
+        return Bases(problem)
+    if memory.bases is None or memory.bases.problem is not problem:
+        memory.bases, memory.narrowest = Bases(problem), None
+        memory.bases.memory = memory
+    return memory.bases
+
+
+def is_best(reduced: Reduced) -> bool:
+    return reduced.moments.coordinates is not None

@@ -1,0 +1,51 @@
+"""A control as its arcs, and a costate as its end values: the data from which a solution can be rebuilt."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._numerics.arrays import Array
+
+# Two levels that are not positions in the box.
+FREE = math.inf  # between the limits, following the switching function
+OFF = -math.inf  # as near to zero as the box allows
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """One input. `levels` has one entry for each arc, from -1 at the lower limit to 1 at the upper.
+
+    Switch j is at the fraction `coarse[j] + fine[j]` of the horizon. One double would not do: beside a
+    mode that is 1e7 times faster than the horizon, its last bit moves the answer in the ninth digit.
+    """
+
+    coarse: Array
+    fine: Array
+    levels: Array
+
+    @property
+    def fractions(self) -> Array:
+        return self.coarse + self.fine
+
+
+Control = tuple[Arcs, ...]
+
+
+class Costate(NamedTuple):
+    """The costate at t0 and at tf, as decimal text with as many digits as its conditioning needs."""
+
+    initial: tuple[str, ...]
+    final: tuple[str, ...]
+
+
+class Witness(NamedTuple):
+    """Exact multipliers that show a stretch of horizons to be too short, up to the duration `reach`.
+
+    They are on the end conditions, or if time runs `backward`, on the given entries of the initial state.
+    """
+
+    multipliers: Array
+    backward: bool
+    reach: float = 0.0

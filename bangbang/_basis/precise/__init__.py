@@ -1,0 +1,1 @@
+"""The moments of a constant plant in ball arithmetic."""

@@ -1,0 +1,78 @@
+"""Which end conditions constrain the control, in ball arithmetic: ranks, reach, and an orthonormal basis."""
+
+from __future__ import annotations
+
+import math
+
+from flint import ctx
+
+from ..._numerics import balls
+from ..._numerics.balls import Matrix, MoreBits
+from ..control import Costate
+from ..ranks import rational
+from ..reach import DATA_ROUNDING, independent_rows, out_of_reach, taken_for_rounding
+from .plant import BallPlant
+
+_SURE_BITS = 768  # with no exact rank to go by, what vanishes to this precision counts as zero
+
+
+class Conditions:
+    """`rows` mixes the plant's end conditions into the k that read: the integral of G u is d."""
+
+    def __init__(self, plant: BallPlant, tolerance: float = DATA_ROUNDING) -> None:
+        self.plant = plant
+        self.notes: list[str] = []
+        kept, labels = self._beyond_the_start()
+        self.gramian = plant.gramian(range(plant.m))
+        kernel = plant.kernel(kept)
+        span = balls.span(kernel * self.gramian * kernel.transpose())
+        if span.dependent:
+            independent_rows(plant.problem)  # names a contradiction as such
+            self._check_rank(span.basis.nrows())
+            self._check_reach(span.null * kept, [labels[i] for i in span.dependent], tolerance)
+        self.rows = span.basis * kept
+        self.k = self.rows.nrows()
+        self.achieved = span.gramian
+        self.d = self.rows * plant.target
+        self.kernel = plant.kernel(self.rows)
+
+    def coordinates(self, costate: Costate) -> Matrix:
+        """The column p for which G'p is nearest to the costate's switching function."""
+        return self.achieved.solve(self.kernel * (self.gramian * self.plant.kernel_of(costate).transpose())).mid()
+
+    def _beyond_the_start(self) -> tuple[Matrix, list[str]]:
+        """The combinations of conditions that no choice of the initial state can move."""
+        plant = self.plant
+        conditions, choices = plant.effect.nrows(), plant.effect.ncols()
+        if not choices:
+            return balls.identity(conditions), plant.labels
+        span = balls.span(plant.effect * plant.effect.transpose(), relative=False)
+        if span.basis.nrows() < min(conditions, choices) and balls.largest(span.null * plant.effect) > 0:
+            # A mode that decays or grows fast leaves a trace that is tiny but not zero.
+            spread = max(plant.growth.max(), 0) - min(plant.growth.min(), 0)
+            if ctx.prec < _SURE_BITS + 2 * spread / math.log(2):
+                raise MoreBits
+        return span.null, [plant.labels[i] for i in span.dependent]
+
+    def _check_rank(self, found: int) -> None:
+        problem, exact = self.plant.problem, None
+        if not len(problem._boundary.free):
+            used = None if self.plant.weights is None else self.plant.weights > 0
+            exact = rational.steerable(problem._tables["A"], problem._tables["B"], problem._boundary.Ef, used)
+        if ctx.prec < _SURE_BITS + 16 * self.plant.n if exact is None else found < exact:
+            raise MoreBits
+
+    def _check_reach(self, idle: Matrix, labels: list[str], tolerance: float) -> None:
+        """The control has no effect on the combinations in `idle`, so they must hold already."""
+        misses, sizes = idle * self.plant.target, balls.absolute(idle) * self.plant.sizes
+        overall = balls.absolute(idle) * balls.column([balls.largest(self.plant.sizes)] * idle.ncols())
+        for i, label in enumerate(labels):
+            miss = misses[i, 0]
+            if abs(miss) > tolerance * sizes[i, 0]:
+                involved = [name for j, name in enumerate(self.plant.labels) if not idle[i, j].contains(0)]
+                costate = self.plant.costate(balls.picker([i], idle.nrows()) * idle * miss.mid().sgn())
+                raise out_of_reach(label, involved, abs(miss).str(3, radius=False), costate)
+            if not miss.rad() <= overall[i, 0] * 2.0**-100:
+                raise MoreBits
+            if not miss.contains(0):
+                self.notes.append(taken_for_rounding(label, miss.str(2, radius=False)))

@@ -1,0 +1,1 @@
+"""Exact ranks, of rational data and of formulas in t."""

@@ -1,0 +1,1 @@
+"""The moments of a plant that depends on time."""

@@ -1,0 +1,108 @@
+"""The certificate for a cost on a feasible move. A new cost is one more class with the methods of `Cost`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._basis.quadrature import Nodes
+from .._basis.reduced import Reduced
+from .._basis.zonoid import Steps
+from .._motion.record import Interior
+from .._numerics.arrays import EPS, Array
+from .._numerics.copies import combined
+from .sizing import Bounds, excess
+
+NEAR = 1e-4  # a margin below this makes a cost more sensitive to rounding than the default tolerance
+
+
+class Cost(Protocol):
+    """The integral over [0, 1] of a convex function of each input, in the box at `bound`."""
+
+    reduced: Reduced
+    bound: float
+
+    def arcs(self, p: Array) -> Steps:
+        """The control that makes `s u - cost` largest at every time, for s = G'p."""
+
+    def control(self, nodes: Nodes, p: Array) -> Array: ...
+
+    def density(self, nodes: Nodes, u: Array) -> Array: ...
+
+    def rise(self, nodes: Nodes, u: Array, size: float) -> float:
+        """The most that the cost can grow when the control changes by `size` in L2."""
+
+
+class Priced(NamedTuple):
+    """A multiplier and a control, with the control's cost and the bounds on the least, on the horizon [0, 1]."""
+
+    p: Array
+    steps: Steps
+    value: float
+    bounds: Bounds
+
+
+def dual_bound(cost: Cost, p: Array, nodes: Nodes | None = None) -> float:
+    """Every feasible u has `integral s u = p . d`, so it costs at least `p . d - max integral (s u - cost)`.
+
+    `nodes` are those of `cost.arcs(p)`, if they are at hand.
+    """
+    reduced, nodes = cost.reduced, nodes or Nodes(cost.reduced, cost.arcs(p))
+    u = cost.control(nodes, p)
+    spent = nodes.integral(cost.density(nodes, u))
+    return float(spent + p @ (reduced.d - nodes.moments(u)) - np.abs(p) @ nodes.error(u, cost.bound) - 8 * EPS * spent)
+
+
+class Slack:
+    """What an interior control is good for: mixed into a control that is slightly outside, it brings that in."""
+
+    def __init__(self, rays: Reduced, interior: Interior | None, bound: float, widest: float) -> None:
+        self.rays, self._widest, self._room = rays, widest, 0.0
+        self._bound, self._unbounded = bound, math.isinf(bound)
+        if interior is not None and interior.bound <= bound:
+            self._room = -interior.bound * excess(rays, rays.steps(interior.control), interior.bound)
+
+    def correction(self, residual: Array, error: Array) -> tuple[float, float]:
+        """The peak, in half widths of the box at bound 1, and the L2 norm, of a change that removes a residual."""
+        residual, error = residual @ self.rays.mix, combined(error, self.rays.mix)
+        peak = self.rays.zonoid.peak(residual) + self.rays.zonoid.spread(error) if self.rays.k else 0.0
+        return 1.01 * peak, 1.01 * self._widest * float(np.linalg.norm(np.abs(residual) + error))
+
+    def allowance(self, outside: float, dearer: Callable[[], float], s_norm: float) -> float:
+        """What it may cost to bring a control back from `outside` the box. NaN if there is no room to.
+
+        `dearer` gives how much more the interior control costs. Very near the critical bound that is far too
+        cautious. The cost then falls like a root of the margin, so a few times its slope is taken instead, and
+        the slope is no more than the integral of abs(s).
+        """
+        if self._unbounded or outside <= 0:
+            return 0.0
+        if not self._room > 0:
+            return math.nan
+        mixed = outside / (outside + self._room) * max(dearer(), 0)
+        if outside < self._room / 2 and self._room < NEAR * self._bound:
+            return min(mixed, (self.rays.k + 2) * outside * self._widest * math.sqrt(self.rays.inputs) * s_norm)
+        return mixed
+
+
+def priced(cost: Cost, p: Array, steps: Steps, slack: Slack, interior: Interior | None) -> Priced:
+    """Above: the control is made exactly feasible, and then mixed with the interior one to be in the box."""
+    reduced, nodes = cost.reduced, Nodes(cost.reduced, steps)
+    u = cost.control(nodes, p)
+    value = nodes.integral(cost.density(nodes, u))
+    outside, size = slack.correction(reduced.d - nodes.moments(u), nodes.error(u, cost.bound))
+    high = value * (1 + 8 * EPS) + cost.rise(nodes, u, size)
+
+    def dearer() -> float:
+        assert interior is not None
+        roomy = Nodes(reduced, reduced.steps(interior.control))
+        return 1.000001 * roomy.integral(cost.density(roomy, roomy.control(interior.bound))) - value
+
+    high += slack.allowance(outside, dearer, float(np.linalg.norm(p)))
+    if np.abs(steps.level[np.isfinite(steps.level)]).max(initial=0) > 1:
+        high = math.inf
+    bounds = Bounds.checked(dual_bound(cost, p), high)
+    return Priced(p, steps, bounds.clip(value), bounds)

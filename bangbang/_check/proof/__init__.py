@@ -1,0 +1,1 @@
+"""The bounds in ball arithmetic, to any number of digits."""

@@ -1,0 +1,122 @@
+"""Stage 3: two bounds that hold for any multiplier and any control, however they were found.
+
+Each is widened by the estimated error of the basis and of rounding. See docs/method.md for the derivations.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._basis.reduced import Reduced
+from .._basis.roots import noise
+from .._basis.zonoid import Steps
+from .._numerics.arrays import EPS, Array
+from .._search.switching.candidate import Dual
+
+
+class Bounds(NamedTuple):
+    low: float
+    high: float
+
+    @staticmethod
+    def checked(low: float, high: float) -> Bounds:
+        return _checked(low, high)
+
+    def closed(self, rtol: float, floor: float = 0.0) -> bool:
+        """Whether they are within `rtol` of every value between them, or within `floor` of each other."""
+        return self.high - self.low <= max(rtol * self.low, floor)
+
+    def meet(self, other: Bounds) -> Bounds:
+        return Bounds(max(self.low, other.low), min(self.high, other.high))
+
+    def times(self, factor: float) -> Bounds:
+        return Bounds(self.low * factor * (1 - 2 * EPS), self.high * factor * (1 + 2 * EPS))
+
+    def clip(self, value: float) -> float:
+        return float(min(max(value, self.low), self.high))
+
+
+UNKNOWN = Bounds(0.0, math.inf)
+
+
+def _checked(low: float, high: float) -> Bounds:
+    """NaN proves nothing, and neither do bounds that cross."""
+    low, high = float(low) if low > 0 else 0.0, float(high) if high >= 0 else math.inf
+    return Bounds(low, high) if low <= high else UNKNOWN
+
+
+def _support(reduced: Reduced, dual: Dual) -> float:
+    """An upper bound on `p . moments` over the box, counting the stretches whose sign is lost in rounding."""
+    unsigned = reduced.zonoid.width @ noise(reduced.zonoid, dual.p)
+    return float(dual.p @ (reduced.offset + dual.moments) + np.abs(dual.p) @ reduced.error(dual.steps) + unsigned)
+
+
+def _size(vector: Array) -> float:
+    """The Euclidean norm, without overflow or underflow in the squares."""
+    return math.hypot(*vector.tolist())
+
+
+class Room(NamedTuple):
+    """Some control is exactly feasible at `bound` with all its levels at least `margin` inside [-1, 1]."""
+
+    bound: float
+    margin: float
+
+
+def excess(reduced: Reduced, steps: Steps, bound: float) -> float:
+    """How far outside [-1, 1] the levels go once they are made exactly feasible; negative if they stay inside.
+
+    A control with moment residual r becomes exactly feasible when `H' r` is added to it.
+    """
+    zonoid, d_error = reduced.zonoid, reduced.d_error + EPS * np.abs(reduced.d)
+    residual = reduced.d / bound - reduced.offset - zonoid.moments(steps)
+    correction = zonoid.peak(residual) + zonoid.spread(reduced.error(steps) + d_error / bound)
+    return float(np.abs(steps.level).max() - 1 + 1.01 * correction)
+
+
+def critical_bounds(
+    reduced: Reduced, dual: Dual | None, steps: Steps, bound: float, room: Room | None = None
+) -> Bounds:
+    """Bounds on the critical bound, from a multiplier and from a control at `bound`.
+
+    Below: every feasible u has `p . d = integral s u`, and the box limits that in proportion to its bound.
+    Above: the control's excess is taken up by mixing in one with room. Unless `room` gives a better one, that is
+    u = 0 at an infinite bound, whose margin is how far zero lies inside the box.
+    """
+    low = 0.0
+    if dual is not None:
+        d_error = reduced.d_error + EPS * np.abs(reduced.d)
+        low = (dual.p @ reduced.d - np.abs(dual.p) @ d_error) / _support(reduced, dual)
+    over = excess(reduced, steps, bound)
+    far, margin = room or Room(math.inf, 1 - reduced.lopsided)
+    share = 0.0 if over <= 0 else over / (over + margin) if margin > 0 else math.nan
+    return _checked(low, bound / np.float64(1 - share + share * bound / far)).times(1.0)
+
+
+def rest_bounds(reduced: Reduced) -> Bounds:
+    """Bounds on the critical bound where d is zero to its accuracy: the move needs no control."""
+    peak = float((reduced.zonoid.sizes @ reduced.d_error).max(initial=0))
+    return Bounds(0.0, peak / (1 - reduced.lopsided) if reduced.lopsided < 1 else peak)
+
+
+def gap_bounds(reduced: Reduced, dual: Dual | None, steps: Steps, bound: float) -> Bounds:
+    """Bounds on the distance from the box to the controls that make the move, on the horizon [0, 1].
+
+    As G is orthonormal, this is the distance from d to the moments of the box.
+    Below: the plane with normal p separates them by `(p . d - most p . moments) / norm(p)`.
+    Above: the distance from d to the moments of `bound * steps`.
+    """
+    d_error = reduced.d_error + EPS * np.abs(reduced.d)
+    low = 0.0
+    if dual is not None:
+        p = dual.p
+        low = (p @ reduced.d - np.abs(p) @ d_error - bound * _support(reduced, dual)) / _size(p)
+    gap = reduced.d - bound * (reduced.offset + reduced.zonoid.moments(steps))
+    high = _size(np.abs(gap) + d_error + bound * reduced.error(steps))
+    if np.abs(steps.level).max() > 1:
+        high = math.inf
+    skew = reduced.moments.skew / 2
+    return _checked(low * (1 - skew), high * (1 + skew)).times(1.0)

@@ -1,0 +1,223 @@
+"""Horizons that are too short. A multiplier that proves one infeasible proves it for a stretch ahead.
+
+For fixed multipliers z on the end conditions, the *shortfall* at the horizon T is `z . target` less the most
+that any control in the box can make of it. Every T with a positive shortfall is infeasible.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._basis.build import best_moments, cheap_moments
+from ..._basis.constant import fastest_rate
+from ..._basis.control import Witness
+from ..._basis.moments import Moments
+from ..._basis.roots import sign_pattern
+from ..._basis.zonoid import Zonoid
+from ..._numerics import legendre
+from ..._numerics.arrays import EPS
+from ..._numerics.errors import Unreachable
+from ..._numerics.legendre import TERMS
+from ..._numerics.work import tick
+from ..._problem.problem import Problem
+from ..._problem.table import Table
+from .witnesses import exact, times, unmet_at_once
+
+_ONE = np.ones(1)
+_GROWTH = 4.0  # a stretch is looked for up to this many times as far as is already excluded
+
+
+class Stretch(NamedTuple):
+    """Horizons up to `low` are excluded. By `high` the shortfall has surely ended; infinite if that was not seen."""
+
+    low: float
+    high: float = math.inf
+
+
+class Exclusions:
+    """Advances over the horizons that witnesses exclude, in whichever way suits the problem."""
+
+    def __init__(self, problem: Problem, bound: float, accuracy: float) -> None:
+        self._problem, self._bound, self._accuracy = problem, bound, accuracy
+        self.is_constant = not (problem._varies or problem._box.varies or len(problem._boundary.free))
+        self._ways: dict[bool, Any] = {}
+        rate = 0.0 if problem._tables["A"].varies else fastest_rate(problem.A)
+        self._guess = 1 / rate if rate > 1e-100 else problem._duration if problem.horizon else 1.0
+        self.long = 1e4 * self._guess  # from here on, ask whether any horizon works before going further
+        self.far = self._guess * (1e12 if rate > 1e-100 else 1e60)  # the default for the longest horizon
+
+    def may_run_backward(self, duration: float) -> bool:
+        """That needs the whole final state, and no mode that would blow up on the way back."""
+        problem = self._problem
+        is_given = (
+            problem.xf is not None and problem._tables["xf"].given.all() and not problem._boundary.E0.values.any()
+        )
+        return bool(self.is_constant and is_given and self._decay * duration < 8)
+
+    @cached_property
+    def _decay(self) -> float:
+        return float(-np.linalg.eigvals(self._problem.A).real.min())
+
+    def stays_put(self, key: str) -> bool:
+        """Whether the plant, left alone, stays at this end state."""
+        problem = self._problem
+        return not (problem.A @ problem._tables[key].values + (0 if problem.drift is None else problem.drift)).any()
+
+    def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
+        if witness.backward not in self._ways:
+            if self.is_constant:
+                self._ways[witness.backward] = ConstantExclusion(self._problem, self._bound, witness.backward)
+            else:
+                from .varying import SampledExclusion
+
+                self._ways[witness.backward] = SampledExclusion(self._problem, self._bound)
+        guess = min(self._guess, limit)
+        stretch = self._ways[witness.backward].advance(witness, low, guess, limit, self._accuracy)
+        is_blurred = self._accuracy * stretch.low < stretch.high - stretch.low < math.inf
+        if is_blurred and self.is_constant and not witness.backward and self._decay * stretch.low > 4:
+            other = self._settling.advance(witness, stretch.low, guess, limit, self._accuracy)
+            return Stretch(other.low, min(other.high, stretch.high))
+        return stretch
+
+    @cached_property
+    def _settling(self) -> ConstantExclusion:
+        return ConstantExclusion(self._problem, self._bound, settling=True)
+
+
+class ConstantExclusion:
+    """For constant data and a given initial state, the shortfall is one integral in T:
+
+        z (e - (E0 + Ef) x0) - integral over [0, T] of q(t) + most s(t) u,
+
+    with `s = z Ef exp(A t) B` and `q = z Ef exp(A t) (A x0 + drift)`. Both are one row of the moments of a plant
+    that has `A x0 + drift` for an extra input, and so come with the usual error estimate and precision.
+
+    If the initial state has all but died away by T, that integral cancels its own first term. So when `settling`,
+    q holds only the drift, and `z Ef exp(A T) x0` is read off one more input, x0.
+    """
+
+    def __init__(self, problem: Problem, bound: float, backward: bool = False, settling: bool = False) -> None:
+        """`backward` runs time the other way, from a given final state. The multipliers are then the start's."""
+        tables, boundary, n = problem._tables, problem._boundary, len(problem.states)
+        start = exact(tables["xf"] if backward else boundary.start)
+        pushed = times(tables["A"], start * (not settling)) + (exact(tables["drift"]) if "drift" in tables else 0)
+        A, B = tables["A"], np.column_stack([exact(tables["B"]), pushed])
+        self._rows, self._unmet = boundary.Ef, exact(boundary.start) - start if backward else unmet_at_once(problem)
+        self._settling = settling
+        if settling:
+            B, self._unmet = np.column_stack([B, start]), self._unmet + times(boundary.Ef, start)
+        if backward:
+            A, B, self._rows = Table.of(-exact(A)), -B, Table(np.eye(n))
+        self._plant = {"A": A, "B": Table.of(B), "x0": Table(np.zeros(n))}
+        # Most often each condition is on one state, and the multipliers only need putting in their places.
+        self._picks = None if {"C", "e"} & set(tables) and not backward else self._rows.values.argmax(1)
+        box = problem._box
+        self._limits = np.array([np.append(bound * box.lower.values, 1), np.append(bound * box.upper.values, 1)])
+        self._gains = np.abs(self._limits).max(0)
+
+    def advance(self, witness: Witness, low: float, guess: float, limit: float, accuracy: float) -> Stretch:
+        """The stretch from `low` on, as far as `limit`. `guess` is a duration of the right order if `low` is 0."""
+        z = witness.multipliers
+        row, short = np.zeros(self._rows.shape[1], object), z @ self._unmet
+        if self._picks is None:
+            row = z @ exact(self._rows)
+        else:
+            row[self._picks] = z
+        if not row.any():
+            return Stretch(limit if short > 0 else low)
+        aim = {"C": Table.of(row[None]), "yf": Table.of(np.array([short], object))}
+        plant, span = Problem._of(self._plant | aim), _GROWTH * low or _GROWTH * guess
+        for _ in range(40):
+            tick(f"excluding horizons beyond {low:.6g}")
+            try:
+                stretch = self._sharp(plant, span, low, accuracy)
+            except Unreachable:  # nothing moves this mix of the conditions, ever
+                return Stretch(limit if short > 0 else low)
+            if low == 0 and stretch.low < span / 64:
+                span = max(_GROWTH * stretch.low, span / 1e4)
+            elif stretch.high <= span or stretch.low < 0.9 * span or stretch.low >= limit:
+                break
+            else:
+                low, span = stretch.low, _GROWTH**2 * span
+        return stretch if stretch.low < limit else Stretch(limit)
+
+    def _sharp(self, plant: Problem, span: float, low: float, accuracy: float) -> Stretch:
+        """If the error takes a real part of the stretch, it looks again: first no further than it needs, since
+        the error is in proportion to the largest value on a panel, and then in high precision.
+        """
+        stretch = Stretch(low)
+        for build in (cheap_moments, cheap_moments, best_moments):
+            if (moments := _signed(build, plant._over(span))) is None:
+                continue
+            stretch = self._within(moments, span, low)
+            if stretch.low == span or stretch.high - stretch.low <= max(
+                accuracy * stretch.low, (stretch.low - low) / 100
+            ):
+                break
+            span = min(span, 1.05 * stretch.low or span)
+        return stretch
+
+    def _within(self, moments: Moments, span: float, low: float) -> Stretch:
+        edges, rule, G = moments.edges, legendre.gauss(), moments.G[: len(self._gains)]
+        inputs, panels = len(G) - 1, len(edges) - 1
+        owner, panel = np.divmod(np.arange(inputs * panels), panels)
+        lengths = (edges[1:] - edges[:-1])[panel]
+        signs = sign_pattern(Zonoid(G[:-1].reshape(-1, TERMS, 1), lengths, panel == 0, 0 * lengths, owner), _ONE)
+        switches = edges[panel[signs.segment]] + lengths[signs.segment] * (signs.x + 1) / 2
+        cuts = np.unique(np.concatenate([edges, [1 - low / span], switches]))
+        widths = cuts[1:] - cuts[:-1]
+        s = legendre.on_panels(edges, moments.G[..., 0], legendre.nodes_on(cuts[:-1], widths).ravel())
+        terms = (self._limits[..., None] * s[: len(G)]).max(0).reshape(len(G), -1, TERMS)
+        each_error = moments.G_error[:, edges.searchsorted(cuts[:-1], "right") - 1, 0]
+        errors = (self._gains @ each_error[: len(G)] + 4 * EPS * np.abs(terms).max(2).sum(0)) * widths
+
+        # From here on time runs back from the end, as the horizon does, and the pieces come in that order.
+        widths, starts, ahead = widths[::-1], 1 - cuts[:0:-1], cuts[:0:-1] <= 1 - low / span
+        rates = (terms.sum(0)[::-1, ::-1] @ rule.analysis.T) * widths[:, None]
+        shortfall = -rates @ legendre.integration()
+        shortfall[:, 0] += moments.d[0] - (rates[:, 0].cumsum() - rates[:, 0])
+        errors = moments.d_error[0] + 2 * EPS * abs(moments.d[0]) + errors[::-1].cumsum()
+        if self._settling:
+            left = s[-1].reshape(-1, TERMS)[::-1, ::-1] / span
+            shortfall -= left @ rule.analysis.T
+            errors += TERMS * (each_error[-1, ::-1] / span + EPS * np.abs(left).max(1))
+
+        def end(way: int) -> tuple[int, float] | None:
+            """The piece, and the x in it, at which the shortfall with its error one way first turns negative."""
+            series, count = shortfall[ahead], np.count_nonzero(ahead)
+            series[:, 0] += way * errors[ahead]
+            line = Zonoid(
+                series[..., None], widths[ahead], np.arange(count) == 0, -np.ones(count), np.zeros(count, int)
+            )
+            signs = sign_pattern(line, _ONE)
+            first = signs.level.argmin()
+            return (len(ahead) - count + signs.segment[first], signs.x[first]) if signs.level[first] < 0 else None
+
+        def duration(piece: int, x: float, way: int) -> float:
+            return float(max(span * (starts[piece] + widths[piece] * (x + 1) / 2 + 2 * way * EPS), low))
+
+        if (earliest := end(-1)) is None:
+            return Stretch(span)
+        piece, x = earliest
+        slope = legendre.values(np.array(x)) @ rates[piece] / 2
+        is_steep = slope > 1e10 * errors[piece] and x > -1 and not self._settling
+        # Where the shortfall falls steeply, its slope tells how much later it may end.
+        latest = (piece, x + 3 * errors[piece] / slope) if is_steep else end(1)
+        return Stretch(duration(piece, x, -1), math.inf if latest is None else duration(latest[0], latest[1], 1))
+
+
+def _signed(build: Callable[[Problem], Moments | None], problem: Problem) -> Moments | None:
+    """The moments of a problem with one output, with the sign of that output."""
+    moments = build(problem)
+    if moments is None or not moments.d.size:
+        return None
+    sign = np.sign(moments.d * problem.yf)
+    if not sign.any():
+        sign = -np.sign(np.array(moments.costate(np.ones(1)).final, float) @ problem.C[0])
+    return replace(moments, G=moments.G * sign, d=moments.d * sign)

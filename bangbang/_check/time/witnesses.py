@@ -1,0 +1,71 @@
+"""Multipliers as exact numbers, which mean the same on every horizon."""
+
+from __future__ import annotations
+
+from decimal import MAX_EMAX, MAX_PREC, MIN_EMIN, Context, Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from ..._basis.control import Costate, Witness
+from ..._numerics.arrays import Array
+from ..._problem.expression import to_fraction
+from ..._problem.problem import Problem
+from ..._problem.table import Table
+
+_WIDE = Context(MAX_PREC, Emin=MIN_EMIN, Emax=MAX_EMAX)
+
+
+def exact(table: Table) -> Array:
+    return np.array([to_fraction(tree) for tree in table.trees()], object).reshape(table.shape)
+
+
+def witness_of(problem: Problem, costate: Costate, backward: bool) -> Witness:
+    """The multipliers behind a costate: on the end conditions, or if `backward` on the given initial entries."""
+    boundary = problem._boundary
+    numbers = [Decimal(text) for text in (*costate.initial, *costate.final)]
+    top = max(
+        (x.adjusted() for x in numbers[0 if backward or len(boundary.free) else len(costate.final) :] if x), default=0
+    )
+    scaled = [Fraction(x.scaleb(-top, _WIDE)) if x and abs(x.adjusted() - top) < 250 else 0 for x in numbers]
+    initial, final = np.array(scaled, object).reshape(2, -1)
+    if backward:
+        return Witness(initial[boundary.start.given], True)
+    # The final costate is -Ef' z, and the initial one is E0' z in its free entries.
+    if not {"C", "e"} & set(problem._tables):
+        return Witness(-final[problem._tables["xf"].given], False)
+    rows = np.hstack([exact(boundary.Ef), exact(boundary.E0)[:, boundary.free]])
+    return Witness(_mix_of(rows, np.append(-final, initial[boundary.free])), False)
+
+
+def _mix_of(rows: Array, wanted: Array) -> Array:
+    """Exact z for which `z rows` is `wanted`, to twice the digits of a double."""
+    rough = rows.astype(float)
+    units = np.where(rough.any(0), np.abs(rough).max(0, initial=0), np.inf)
+    inverse, z = np.linalg.pinv(rough / units) / units[:, None], np.zeros(len(rows), object)
+    for _ in range(2):
+        z += [Fraction(x) for x in (wanted - z @ rows).astype(float) @ inverse]
+    return z
+
+
+def times(table: Table, vector: Array) -> Array:
+    """`table @ vector` exactly, without working out the entries that meet a zero."""
+    used = np.array([bool(entry) for entry in vector], bool)
+    return exact(table.columns(used)) @ vector[used] if used.any() else np.zeros(table.shape[0], object)
+
+
+def unmet_at_once(problem: Problem) -> Array:
+    """What the given part of the initial state leaves of the end conditions, on a horizon of no duration."""
+    boundary, start = problem._boundary, exact(problem._boundary.start)
+    return exact(boundary.e) - times(boundary.E0, start) - times(boundary.Ef, start)
+
+
+def first_witness(problem: Problem) -> Witness | None:
+    """Multipliers that exclude the shortest horizons. None if the initial state meets the end conditions itself."""
+    boundary = problem._boundary
+    unmet = unmet_at_once(problem)
+    if len(boundary.free) and unmet.any():
+        rows = exact(boundary.E0) + exact(boundary.Ef)
+        unmet, whole = unmet - rows[:, boundary.free] @ _mix_of(rows[:, boundary.free].T, unmet), np.abs(unmet).max()
+        unmet *= np.abs(unmet).max() > 1e-25 * whole
+    return Witness(unmet, False) if unmet.any() else None

@@ -1,0 +1,1 @@
+"""A control with its evidence, and the motion that it causes."""

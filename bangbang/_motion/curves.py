@@ -1,0 +1,159 @@
+"""The functions of time behind a solution, each worked out when it is first asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._basis.moments import DOUBLE_BITS
+from .._basis.shape import Shape
+from .._numerics import legendre
+from .._numerics.arrays import Array
+from .._numerics.legendre import TERMS
+from .._problem.timed import sampled
+from . import simulation
+from .record import Record, Series
+from .simulation import Motion, Schedule
+
+_VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
+
+
+class Curves:
+    def __init__(self, record: Record) -> None:
+        self._record, self._problem = record, record.problem
+
+    @cached_property
+    def motion(self) -> Motion:
+        record = self._record
+        if record.steps_only:
+            return self.simulate(Schedule(record.edges, record.u(record.edges[:-1]).T))
+        return self._collocated(self.edges, lambda tau: record.u(self._times(tau)))
+
+    def simulate(self, schedule: Schedule) -> Motion:
+        record = self._record
+        if self._problem._varies:
+            inner = schedule.times[1:-1]
+            return self._collocated(schedule.times, lambda tau: schedule.values[inner.searchsorted(self._times(tau))].T)
+        if record.bits == DOUBLE_BITS and simulation.suits(self._problem):
+            return simulation.simulate(self._problem, schedule)
+        from . import precise_simulation
+
+        gap = None if record.feasible else record.costate
+        return precise_simulation.simulate(self._problem, schedule, max(record.bits, 128), gap, record.feasible)
+
+    def _collocated(self, times: Array, u: Callable[[Array], Array]) -> Motion:
+        from . import general_simulation
+
+        def arriving(tau: Array) -> Array:
+            return u(tau) + self.switching(tau)
+
+        return general_simulation.simulate(self._problem, times, u, None if self._record.feasible else arriving)
+
+    def _times(self, tau: Array) -> Array:
+        return self._problem._horizon.values[0] + self._problem._duration * tau
+
+    @cached_property
+    def edges(self) -> Array:
+        """The times between which the control is smooth: the ends, the switches, and the knots of the limits."""
+        if not self._problem._box.varies:
+            return self._record.edges
+        shape = Shape(self._problem)
+        if self._record.question == "min_fuel":
+            shape.mark_zero_crossings()
+        return np.union1d(self._record.edges, shape.knots)
+
+    @cached_property
+    def costate(self) -> Callable[[Array], Array]:
+        record, problem = self._record, self._problem
+        if (problem._varies or (record.question == "min_energy" and problem._couples)) and record.functions.costate:
+            return record.functions.costate
+        if self._record.bits == DOUBLE_BITS:
+            return simulation.costate_curve(self._problem, self._record.costate)
+        from . import precise_simulation
+
+        return precise_simulation.costate_curve(self._problem, self._record.costate, self._record.bits)
+
+    @property
+    def series(self) -> Series:
+        """The switching function. As -B' costate it would lose to cancellation what the basis won."""
+        return self._record.functions.switching
+
+    def switching(self, tau: Array) -> Array:
+        return self.series(tau)
+
+    @cached_property
+    def input_bounds(self) -> Array:
+        record, bound = self._record, float(self._record.bound.values)
+        t = np.append((self.edges[:-1] + self.edges[1:]) / 2, self._times(np.linspace(0.001, 0.999, 200)))
+        if not record.steps_only:  # a smooth peak is found to a few digits
+            t = np.concatenate(
+                [
+                    t,
+                    self.edges,
+                    self._times(legendre.nodes_on(self.series.edges[:-1], np.diff(self.series.edges)).ravel()),
+                ]
+            )
+        u, (lower, upper) = record.u(t), self._problem._box.at(t)
+        needs = np.where(u == 0, 0, u / np.where(u > 0, upper, lower))
+        return np.where(((lower > 0) | (upper < 0)).any(1), bound, np.minimum(needs.max(1), bound))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Says so if the control arrives in theory but not once it is rounded to doubles."""
+        problem, record = self._problem, self._record
+        if not (record.feasible and record.bound.values):
+            return ()
+        peaks = np.abs(self.motion.x(np.linspace(0, 1, 65))).max(1)
+        # A state that stays at zero by cancellation has no size of its own, so its causes lend it one.
+        t = self._times(np.linspace(0.01, 0.99, 9 if problem._varies else 1))
+        A, B = (np.abs(sampled(key, problem._tables[key], t)).mean(0) for key in "AB")
+        pushes = np.abs(problem._box.at(t)).max((0, 2)) * record.bound.values
+        if np.isinf(record.bound.values):
+            pushes = np.abs(record.u(self._times(np.linspace(0, 1, 65)))).max(1)
+        causes = A @ peaks + B @ pushes
+        sizes = peaks + 1e-6 * problem._duration * causes
+        boundary, miss = problem._boundary, np.abs(self.motion.miss)
+        allowed = _VISIBLE * (np.abs(boundary.E0.values) + np.abs(boundary.Ef.values)) @ sizes
+        if (miss <= allowed).all():
+            return ()
+        worst = int(np.argmax(np.where(miss <= allowed, 0, miss)))
+        by = f"{miss[worst]:.2g}" if np.isfinite(miss[worst]) else "more than 1e308"
+        return (
+            f"Rounded to doubles and run without feedback, this control misses the {boundary.labels[worst]} "
+            f"by {by}: the plant amplifies the last digit of a switching time that much. The answer still "
+            "holds. To make the move, track x(t) with feedback.",
+        )
+
+
+class _NoMotion(Curves):
+    """For a move of no duration, whose initial state meets the end conditions."""
+
+    warnings = ()
+
+    def simulate(self, schedule: Schedule) -> Motion:
+        return self.motion
+
+    @cached_property
+    def motion(self) -> Motion:
+        boundary = self._problem._boundary
+        rows, x = boundary.E0.values + boundary.Ef.values, boundary.start.filled
+        x[boundary.free] = np.linalg.lstsq(rows[:, boundary.free], boundary.e.values - rows @ x, rcond=None)[0]
+        return Motion(lambda tau: np.outer(x, np.ones(len(tau))), rows @ x - boundary.e.values)
+
+    @cached_property
+    def costate(self) -> Callable[[Array], Array]:
+        return lambda tau: np.zeros((len(self._problem.states), len(tau)))
+
+    @property
+    def series(self) -> Series:
+        return Series(np.array([0.0, 1.0]), np.zeros((len(self._problem.inputs), 1, TERMS)))
+
+    @cached_property
+    def edges(self) -> Array:
+        return self._problem._horizon.values
+
+
+def curves_of(record: Record) -> Curves:
+    return Curves(record) if record.problem._duration else _NoMotion(record)

@@ -1,0 +1,115 @@
+"""What a solver finds. Everything else about a solution is derived from this, and this is what is saved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._basis.control import FREE, OFF, Control, Costate, Witness
+from .._numerics import legendre
+from .._numerics.arrays import Array, frozen
+from .._problem.box import within
+from .._problem.problem import Problem
+from .._problem.table import Table
+
+Number = float | Decimal
+
+VALUES = {  # the questions, and what each one's value is
+    "critical": "smallest bound",
+    "best_approximation": "gap",
+    "min_energy": "least energy",
+    "min_fuel": "least fuel",
+    "min_time": "shortest duration",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Functions of the fraction of the horizon, as Legendre series of shape (count, panels, TERMS)."""
+
+    edges: Array
+    series: Array
+
+    def __call__(self, tau: Array) -> Array:
+        return legendre.on_panels(self.edges, self.series, tau)
+
+
+class Functions(NamedTuple):
+    switching: Series
+    costate: Series | None  # where it does not follow from its end values by a matrix exponential
+    follows: Series  # the control on FREE arcs
+
+
+class Interior(NamedTuple):
+    """A control that makes the move with room to spare at a bound. The certificate needs one for some boxes."""
+
+    bound: float
+    control: Control
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    problem: Problem
+    question: str  # the name of the call that it answers
+    value: Number
+    enclosure: tuple[Number, Number]
+    bound: Table
+    control: Control
+    costate: Costate
+    feasible: bool
+    critical_bound: Number | None
+    rtol: float
+    bits: int  # of the basis
+    notes: tuple[str, ...] = ()
+    critical_is_pending: bool = False  # the solver did not need it, so it is found when it is first asked for
+    series: tuple[Series, Series | None] | None = None  # as `Moments.series` gives them; rebuilt when missing
+    interior: Interior | None = None
+    follows: Series | None = None  # the control on FREE arcs, where that is not the switching function over R
+    exclusions: tuple[Witness, ...] = ()  # for the least time: each excludes the next stretch of horizons
+    digits: int | None = None
+    given_times: tuple[Array, ...] | None = None  # where they are known better than `control` gives them
+    given_levels: tuple[Array, ...] | None = None  # likewise the control's values
+
+    @cached_property
+    def times(self) -> tuple[Array, ...]:
+        """Each input's switching times in doubles."""
+        if self.given_times is not None:
+            return tuple(frozen(times.astype(float)) for times in self.given_times)
+        t0, tf = self.problem._horizon.values
+        duration = self.problem._duration
+        return tuple(frozen(np.clip(t0 + duration * arcs.fractions, t0, tf)) for arcs in self.control)
+
+    def u(self, t: Array) -> Array:
+        """Shape (inputs, N). At a switch it is the value that follows."""
+        pairs = zip(self.control, self.times, strict=True)
+        levels = np.array([arcs.levels[times.searchsorted(t, "right")] for arcs, times in pairs])
+        box = self.problem._box
+        if box.is_unit and np.isfinite(levels).all():
+            return self.bound.values * levels
+        lower, upper = (self.bound.values * limit for limit in box.at(t))
+        with np.errstate(invalid="ignore"):
+            u = np.where(levels == OFF, np.clip(0, lower, upper), within(lower, upper, levels))
+        if (levels == FREE).any():
+            tau = (t - self.problem._horizon.values[0]) / self.problem._duration
+            u = np.where(levels == FREE, np.clip(self.functions.follows(tau), lower, upper), u)
+        return u
+
+    @property
+    def steps_only(self) -> bool:
+        """Whether the control is constant between its switches."""
+        return not (self.problem._box.varies or any((arcs.levels == FREE).any() for arcs in self.control))
+
+    @cached_property
+    def functions(self) -> Functions:
+        from .rebuild import functions
+
+        return functions(self)
+
+    @cached_property
+    def edges(self) -> Array:
+        """The ends of the horizon, and every time at which some input switches."""
+        return np.unique(np.concatenate([self.problem._horizon.values, *self.times]))

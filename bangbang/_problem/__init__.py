@@ -1,0 +1,1 @@
+"""`Problem`, its formulas, and the forms in which other tools give one."""

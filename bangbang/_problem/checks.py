@@ -1,0 +1,193 @@
+"""The keys of a problem as tables of the right shapes, or an error that names the key and the remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._numerics import limits
+from .._numerics.errors import InvalidProblem, counted, shown
+from . import expression
+from .table import Reader, Table, stacked
+
+
+def checked_tables(reader: Reader, given: Mapping[str, Any]) -> dict[str, Table]:
+    """A table for each numeric key in `given`."""
+    tables = {"horizon": _horizon(reader, given["horizon"])} if "horizon" in given else {}
+    at = float(tables["horizon"].values @ [0.618, 0.382]) if tables else 0.0
+    tables |= _plant(reader, given, at)
+    n, m = tables["B"].shape
+    if "drift" in given:
+        tables["drift"] = _vector(reader, "drift", given["drift"], n, "state", at=at)
+    if "bound" in given:
+        tables["bound"] = checked_bound(reader, given["bound"])
+    if "breakpoints" in given:
+        times = reader.table("breakpoints", given["breakpoints"])
+        tables["breakpoints"] = times.reshaped(times.values.size)
+    for key in ("lower", "upper"):
+        if key in given:
+            tables[key] = _limit(reader, key, given[key], m, at)
+    for key, size in (("Q", n), ("R", m)):
+        if key in given:
+            tables[key] = _weight(reader, key, given[key], size)
+    return tables | _ends(reader, given, n)
+
+
+def checked_bound(reader: Reader, given: object) -> Table:
+    bound = reader.scalar("bound", given)
+    if bound.values <= 0:
+        raise InvalidProblem(f"'bound' is {float(bound.values):g}; give a positive number")
+    return bound
+
+
+def checked_labels(key: str, given: object, count: int, stem: str) -> tuple[str, ...]:
+    """The names of the states or the inputs; x1, x2, ... by default."""
+    if given is None:
+        return (stem,) if count == 1 else tuple(f"{stem}{i + 1}" for i in range(count))
+    labels = [given] if isinstance(given, str) else given
+    if not (isinstance(labels, list | tuple | np.ndarray) and all(isinstance(x, str) for x in labels)):
+        raise InvalidProblem(f"'{key}' is {shown(given)}; give a list of names, as text")
+    if len(labels) != count:
+        has = counted(len(labels), "name")
+        raise InvalidProblem(f"'{key}' has {has} but the plant has {count} {key}; give one name for each")
+    return tuple(map(str, labels))
+
+
+def _described(table: Table) -> str:
+    if len(table.shape) == 2:
+        return f"is {table.shape[0]} by {table.shape[1]}"
+    return f"has {counted(table.values.size, 'entry', 'entries')}"
+
+
+def _plant(reader: Reader, given: Mapping[str, Any], at: float) -> dict[str, Table]:
+    for key in ("A", "B"):
+        if key not in given:
+            raise InvalidProblem(f"'{key}' is missing; give both matrices of x' = A x + B u")
+    rows = [len(given["A"])] if isinstance(given["A"], list | tuple) else getattr(given["A"], "shape", ())
+    _within_limit("A", max(rows, default=1), "states", limits.STATES)
+    A, B = reader.table("A", given["A"], at=at), reader.table("B", given["B"], at=at)
+    if A.values.size == 1:
+        A = A.reshaped(1, 1)
+    if len(A.shape) != 2 or A.shape[0] != A.shape[1] or not A.values.size:
+        raise InvalidProblem(f"'A' {_described(A)}; give a square matrix, as a list of rows")
+    n = A.shape[0]
+    _within_limit("A", n, "states", limits.STATES)
+    if len(B.shape) < 2 and B.values.size == n:
+        B = B.reshaped(n, 1)
+    if len(B.shape) != 2 or B.shape[0] != n or not B.values.size:
+        raise InvalidProblem(
+            f"'B' {_described(B)} but 'A' is {n} by {n}; give {counted(n, 'row')}, with a column for each input"
+        )
+    _within_limit("B", B.shape[1], "inputs", limits.INPUTS)
+    return {"A": A, "B": B}
+
+
+def _within_limit(key: str, count: int, things: str, limit: int) -> None:
+    if count > limit:
+        raise InvalidProblem(f"'{key}' has {count:,} {things}, and the limit is {limit}; reduce the model")
+
+
+def _vector(
+    reader: Reader, key: str, given: object, size: int, each: str, free: bool = False, at: float | None = None
+) -> Table:
+    table = reader.table(key, given, may_be_free=free, at=at)
+    if table.shape == () and not (table.varies or table.filled):  # a bare 0 or "free" is every entry
+        table = stacked([table.reshaped(1)] * size)
+    if table.values.size != size or (len(table.shape) == 2 and 1 not in table.shape):
+        wanted = counted(size, "entry", "entries")
+        raise InvalidProblem(f"'{key}' {_described(table)}; give {wanted}, one for each {each}")
+    return table.reshaped(size)
+
+
+def _rows(reader: Reader, key: str, given: object, n: int) -> Table:
+    table = reader.table(key, given)
+    if len(table.shape) < 2 and table.values.size == n:
+        return table.reshaped(1, n)
+    if len(table.shape) != 2 or table.shape[1] != n or not table.values.size:
+        wanted = counted(n, "entry", "entries")
+        raise InvalidProblem(f"'{key}' {_described(table)}; give rows of {wanted}, one for each state")
+    _within_limit(key, table.shape[0], "rows", 2 * limits.STATES)
+    return table
+
+
+def _limit(reader: Reader, key: str, given: object, m: int, at: float) -> Table:
+    table = reader.table(key, given, at=at)
+    if table.values.size == 1:
+        return stacked([table.reshaped(1)] * m)
+    if table.values.size != m:
+        raise InvalidProblem(f"'{key}' {_described(table)}; give one entry, or one for each input ({m})")
+    return table.reshaped(m)
+
+
+def _weight(reader: Reader, key: str, given: object, size: int) -> Table:
+    """A symmetric matrix, from itself, its diagonal, or one number for the whole diagonal."""
+    table = reader.table(key, given)
+    if table.shape != (size, size):
+        if table.values.size not in (1, size):
+            raise InvalidProblem(f"'{key}' {_described(table)}; give a {size} by {size} matrix, or its diagonal")
+        flat = stacked([table.reshaped(table.values.size)] * (size // table.values.size))
+        table = Table(np.diag(flat.values), {i * (size + 1): entry for i, entry in flat.exact.items()})
+    units = np.sqrt(np.abs(np.diag(table.values)))
+    scaled = table.values / np.outer(*[np.where(units > 0, units, 1)] * 2)
+    if np.abs(scaled - scaled.T).max() > 1e-14:
+        row, column = divmod(int(np.abs(scaled - scaled.T).argmax()), size)
+        raise InvalidProblem(
+            f"'{key}' row {row + 1}, column {column + 1} differs from its mirror; make '{key}' symmetric"
+        )
+    least = np.linalg.eigvalsh(scaled)[0]
+    if key == "R" and least < 1e-14:
+        raise InvalidProblem("'R' lets some control cost nothing; make it positive definite")
+    if least < -1e-14 * size:
+        raise InvalidProblem("'Q' gives some state a negative cost; make it positive semidefinite")
+    return table
+
+
+def _horizon(reader: Reader, given: object) -> Table:
+    table = reader.table("horizon", given)
+    if table.values.size == 1:
+        if table.values.item() <= 0:
+            raise InvalidProblem(f"'horizon' is {table.values.item():g}; give a positive duration")
+        return stacked([Table(np.zeros(1)), table.reshaped(1)])
+    if table.values.size != 2:
+        raise InvalidProblem(f"'horizon' {_described(table)}; give a duration, or [t0, tf]")
+    start, end = table.values.ravel().tolist()
+    if end <= start:
+        raise InvalidProblem(f"'horizon' runs from {start:g} to {end:g}; give an end later than the start")
+    return table.reshaped(2)
+
+
+def duration(horizon: Table) -> expression.Tree:
+    """tf - t0, exactly."""
+    start, end = horizon.trees()
+    return end - start if isinstance(start, Fraction) and isinstance(end, Fraction) else ("-", end, start)
+
+
+def _ends(reader: Reader, given: Mapping[str, Any], n: int) -> dict[str, Table]:
+    tables = {key: _vector(reader, key, given[key], n, "state", True) for key in ("x0", "xf") if key in given}
+    if ("C" in given) != ("yf" in given):
+        missing = "yf" if "C" in given else "C"
+        raise InvalidProblem(f"'{missing}' is missing; an output target C x(tf) = yf needs both 'C' and 'yf'")
+    if "C" in given:
+        tables["C"] = _rows(reader, "C", given["C"], n)
+        tables["yf"] = _vector(reader, "yf", given["yf"], tables["C"].shape[0], "row of 'C'", True)
+    if {"E0", "Ef", "e"} & set(given):
+        return tables | _general(reader, given, n)
+    if "x0" not in given:
+        raise InvalidProblem("'x0' is missing; give the initial state, with \"free\" for a free component")
+    if not {"xf", "yf"} & set(given):
+        raise InvalidProblem("'xf' is missing; give the final state, or an output target as 'C' and 'yf'")
+    return tables
+
+
+def _general(reader: Reader, given: Mapping[str, Any], n: int) -> dict[str, Table]:
+    tables = {key: _rows(reader, key, given[key], n) for key in ("E0", "Ef") if key in given}
+    if not tables or "e" not in given:
+        missing = "'e' is" if tables else "'E0' and 'Ef' are"
+        raise InvalidProblem(f"{missing} missing; the condition E0 x(t0) + Ef x(tf) = e needs 'e' and a matrix")
+    counts = [table.shape[0] for table in tables.values()]
+    if counts[0] != counts[-1]:
+        raise InvalidProblem(f"'E0' has {counted(counts[0], 'row')} and 'Ef' has {counts[1]}; give as many of each")
+    return tables | {"e": _vector(reader, "e", given["e"], counts[0], "row of 'E0' and 'Ef'")}

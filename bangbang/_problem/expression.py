@@ -1,0 +1,259 @@
+"""Text such as "-4.441e7/450" to an expression tree, by an allow-listed walk. Nothing is executed.
+
+A tree is a `Fraction`, or a tuple of an operator's name and its operands. Rational parts are folded
+exactly as they are read, so a tree that is not a `Fraction` is irrational or depends on time.
+"""
+
+from __future__ import annotations
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from itertools import islice, pairwise
+from typing import Any
+
+from .._numerics import limits
+from .._numerics.errors import counted, shown, suggestion
+from .._numerics.precision import precision
+
+Tree = Fraction | tuple[Any, ...]
+
+TIME: Tree = ("t",)
+PYTHON = "python"  # heads the tree of an entry that is a Python function of t
+SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
+FUNCTIONS = dict.fromkeys((*SMOOTH, "abs", "sign", "floor"), 1) | {"min": 2, "max": 2, "mod": 2, "if": 3}
+_KEYWORDS = ("if", "else", "and", "or", "not")
+RESERVED = ("t", "pi", *SMOOTH, "abs", *_KEYWORDS)
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "neg": operator.neg,
+    "abs": abs,
+}
+# Every other way to choose is rewritten with these. A condition is a number, true where it is not zero.
+_CHOICES: dict[str, Callable[..., Any]] = {
+    "<": lambda a, b: int(a < b),
+    "<=": lambda a, b: int(a <= b),
+    "floor": math.floor,
+}
+
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_COMPARISONS = {ast.Lt: ("<", 1), ast.LtE: ("<=", 1), ast.Gt: ("<", -1), ast.GtE: ("<=", -1)}
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"({_NUMBER})|([^\W\d]\w*)|(\*\*|[<>]=?|[-+*/^(),])|(\S)")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
+_ZERO, _ONE = Fraction(0), Fraction(1)
+
+
+class BadExpression(Exception):
+    """What is wrong with an expression, and the remedy. The caller adds which entry it was."""
+
+
+def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[str]) -> Tree:
+    """The tree of `text`, with each of the names in `parameters` replaced by `parameter(name)`."""
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise BadExpression(f"is longer than {limits.EXPRESSION_LENGTH:,} characters; shorten it")
+    source, words = _with_placeholders(text.translate(_TYPOGRAPHY))
+    try:
+        root = ast.parse(source, mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError):
+        raise BadExpression("is not a number or a formula; write it like 2.5 or 2*pi/3") from None
+
+    def walk(node: ast.expr, depth: int) -> Tree:
+        if depth > limits.EXPRESSION_DEPTH:
+            raise BadExpression(f"nests more than {limits.EXPRESSION_DEPTH} operations; simplify it")
+        match node:
+            case ast.Name(id=placeholder):
+                return leaf(words[placeholder])
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return walk(operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return _folded("neg", walk(operand, depth + 1))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return _folded(_OPERATORS[type(op)], walk(left, depth + 1), walk(right, depth + 1))
+            case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
+                return _call(words[placeholder], [walk(arg, depth + 1) for arg in args])
+            case ast.IfExp(test=test, body=body, orelse=orelse):
+                return _folded("if", *(walk(part, depth + 1) for part in (test, body, orelse)))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return _folded("if", walk(operand, depth + 1), _ZERO, _ONE)
+            case ast.BoolOp(op=op, values=values):
+                return _joined([walk(value, depth + len(values)) for value in values], isinstance(op, ast.And))
+            case ast.Compare(left=left, ops=ops, comparators=others):
+                sides = pairwise(walk(side, depth + len(ops)) for side in (left, *others))
+                tests = zip((_COMPARISONS[type(op)] for op in ops), sides, strict=True)
+                return _joined([_folded(name, *pair[::way]) for (name, way), pair in tests], True)
+            case ast.Tuple():
+                raise BadExpression("holds a comma; write one number, with a decimal point")
+        raise BadExpression("uses something other than numbers, names, functions and + - * / ^; rewrite it")
+
+    def leaf(word: str) -> Tree:
+        if re.fullmatch(_NUMBER, word):
+            return exact_decimal(word.lower().replace("d", "e"))
+        if word in parameters:
+            return parameter(word)
+        if word in ("t", "pi"):
+            return (word,)
+        remedy = suggestion(word, parameters) if parameters else "define it under 'parameters'"
+        raise BadExpression(f"uses the unknown name {shown(word)}; {remedy}")
+
+    tree = walk(root, 0)
+    if sum(1 for _ in islice(parts(tree), limits.EXPRESSION_LENGTH + 1)) > limits.EXPRESSION_LENGTH:
+        raise BadExpression(f"expands to over {limits.EXPRESSION_LENGTH:,} operations; simplify it")
+    return tree
+
+
+def parts(tree: Tree) -> Iterator[Tree]:
+    """The tree and everything in it."""
+    pending = [tree]
+    while pending:
+        yield (part := pending.pop())
+        pending += part[1:] if isinstance(part, tuple) and part[0] != PYTHON else ()
+
+
+def _with_placeholders(text: str) -> tuple[str, dict[str, str]]:
+    """Swaps each number and name for a placeholder, so that decimals stay exact and `lambda` is a name."""
+    pieces: list[str] = []
+    words: dict[str, str] = {}
+    for number, name, sign, other in _TOKEN.findall(text):
+        if other:
+            raise BadExpression(f"holds the character {other!r}; use numbers, names and + - * / ^ ( )")
+        follows_a_value = bool(pieces) and pieces[-1][0] in "_)"
+        if sign or (name in _KEYWORDS and (name != "if" or follows_a_value)):
+            pieces.append("**" if sign == "^" else sign or name)
+        else:
+            pieces.append(f"_{len(words)}")
+            words[pieces[-1]] = number or name
+    return " ".join(pieces), words
+
+
+def exact_decimal(number: str | Decimal) -> Fraction:
+    """The decimal as it was typed."""
+    try:
+        value = Decimal(number)
+    except InvalidOperation:
+        raise BadExpression(_TOO_BIG) from None
+    if not value.is_finite():
+        raise BadExpression("is not finite; give a finite real number")
+    _, digits, exponent = value.as_tuple()
+    if (len(digits) + abs(int(exponent))) * math.log2(10) > limits.NUMBER_BITS:
+        raise BadExpression(_TOO_BIG)
+    return Fraction(value)
+
+
+_TOO_BIG = "makes a number with too many digits to hold; use a smaller exponent"
+
+
+def _size(number: Fraction) -> int:
+    return max(number.numerator.bit_length(), number.denominator.bit_length())
+
+
+def _call(name: str, arguments: list[Tree]) -> Tree:
+    if name not in FUNCTIONS:
+        remedy = "write * for a product" if re.fullmatch(_NUMBER, name) else suggestion(name, FUNCTIONS)
+        raise BadExpression(f"calls the unknown function {shown(name)}; {remedy}")
+    if len(arguments) != FUNCTIONS[name]:
+        raise BadExpression(f"gives {name} {counted(len(arguments), 'argument')}; it takes {FUNCTIONS[name]}")
+    a, b = arguments[0], arguments[-1]
+    match name:
+        case "min" | "max":
+            return _folded("if", _folded("<", a, b), *((a, b) if name == "min" else (b, a)))
+        case "sign":
+            return _folded("-", _folded("<", _ZERO, a), _folded("<", a, _ZERO))
+        case "mod":
+            return _folded("-", a, _folded("*", b, _folded("floor", _folded("/", a, b))))
+    return _folded(name, *arguments)
+
+
+def _joined(conditions: list[Tree], every: bool) -> Tree:
+    """1 where every one, or else any one, of the conditions holds, and 0 elsewhere."""
+    joined: Tree = _ONE if every else _ZERO
+    for condition in reversed(conditions):
+        joined = _folded("if", condition, joined, _ZERO) if every else _folded("if", condition, _ONE, joined)
+    return joined
+
+
+def _folded(name: str, *operands: Tree) -> Tree:
+    if name in _CHOICES and not any(map(depends_on_time, operands)):
+        for operand in operands:
+            to_float(operand)  # refuses what is not a real number
+        return Fraction(_CHOICES[name](*map(to_fraction, operands)))
+    if name == "if" and not depends_on_time(operands[0]):
+        return operands[1] if to_float(operands[0]) else operands[2]
+    numbers = [x for x in operands if isinstance(x, Fraction)]
+    if len(numbers) < len(operands):
+        return (name, *operands)
+    try:
+        if name in ARITHMETIC:
+            result = ARITHMETIC[name](*numbers)
+        elif name == "^" and numbers[1].denominator == 1:
+            if (_size(numbers[0]) - 1) * abs(numbers[1]) > limits.NUMBER_BITS:
+                raise BadExpression(_TOO_BIG)
+            result = numbers[0] ** numbers[1]
+        else:
+            return (name, *operands)
+    except ZeroDivisionError:
+        raise BadExpression("divides by zero; check the numbers in it") from None
+    if _size(result) > limits.NUMBER_BITS:
+        raise BadExpression(_TOO_BIG)
+    return result
+
+
+def evaluate(tree: Tree, number: Callable[[Fraction], Any], table: Mapping[str, Callable[..., Any]]) -> Any:
+    """The value of a tree in the arithmetic that `number` and the operations in `table` define."""
+    if isinstance(tree, Fraction):
+        return number(tree)
+    if tree[0] == PYTHON:
+        return table[PYTHON](tree[1])
+    return table[tree[0]](*(evaluate(operand, number, table) for operand in tree[1:]))
+
+
+def depends_on_time(tree: Tree) -> bool:
+    return any(isinstance(part, tuple) and part[0] in ("t", PYTHON) for part in parts(tree))
+
+
+def to_ball(tree: Tree) -> Any:
+    """A constant tree as a ball at the working precision."""
+    from flint import arb, fmpq
+
+    def number(value: Fraction) -> Any:
+        return arb(fmpq(value.numerator, value.denominator))
+
+    if isinstance(tree, Fraction):
+        return number(tree)
+    table = {name: getattr(arb, name) for name in SMOOTH}
+    return evaluate(tree, number, {**table, **ARITHMETIC, "^": operator.pow, "pi": arb.pi})
+
+
+def to_float(tree: Tree) -> float:
+    """A constant tree as the nearest double. Irrational ones go through balls, which survive cancellation."""
+    if isinstance(tree, Fraction):
+        value, is_zero = float(tree) if abs(tree) < 2**1023 else math.inf, tree == 0
+    else:
+        for bits in (128, 2048):
+            with precision(bits):
+                ball = to_ball(tree)
+            if ball.rel_accuracy_bits() > 64:
+                break
+        is_zero = ball.contains(0) and ball.rad() < 1e-300
+        if not (is_zero or ball.rel_accuracy_bits() > 64):
+            raise BadExpression("has no finite real value; check its roots, logarithms and divisions")
+        value = 0.0 if is_zero else float(ball)
+    if not (is_zero or 1e-300 < abs(value) < 1e300):
+        raise BadExpression("lies outside 1e-300 to 1e300 in size; choose other units")
+    return value
+
+
+def to_fraction(tree: Tree) -> Fraction:
+    """A constant tree exactly, or if it is irrational, to far more digits than two doubles hold."""
+    if isinstance(tree, Fraction):
+        return tree
+    with precision(256):
+        mantissa, exponent = to_ball(tree).mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)

@@ -1,0 +1,60 @@
+"""Problem files."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+from ..._numerics.errors import InvalidProblem, shown, suggestion
+from ..problem import KEYS, Problem, from_keys
+from .disk import PathLike, as_path, read_keys
+from .models import model_path, read_model
+from .text import in_known_case
+
+FORMAT = 1
+_FILE_KEYS = (*KEYS, "model", "format")
+
+
+def load(path: PathLike) -> Problem:
+    """The problem in a TOML or JSON file, whose keys are those of `Problem`, and `model`."""
+    return load_with_sources(path)[0]
+
+
+def load_with_sources(path: PathLike) -> tuple[Problem, list[Path]]:
+    """The problem, and the files that it was read from."""
+    sources = [file := as_path(path)]
+    if file.suffix.lower() in (".mat", ".npz"):
+        raise InvalidProblem(f'{file}: holds only a plant; name it in a problem file, as model = "{file.name}"')
+    keys = read_keys(file)
+    try:
+        keys = in_known_case(keys, _FILE_KEYS)
+        check_format(keys.pop("format", FORMAT))
+        if {"problem", "enclosure"} <= set(keys):
+            raise InvalidProblem("this is a saved solution; give a problem file, or use 'bangbang verify'")
+        for key in keys:
+            if key not in _FILE_KEYS:
+                raise InvalidProblem(f"unknown key {shown(key)}; {suggestion(key, _FILE_KEYS)}")
+        _refuse_strays(keys)
+        if "model" in keys:
+            if twice := {"A", "B"} & set(keys):
+                raise InvalidProblem(f"'{min(twice)}' is given beside 'model', which has its own; keep one of them")
+            sources.append(model_path(file, keys.pop("model")))
+            keys["A"] = read_model(sources[-1])
+        return from_keys(keys), sources
+    except InvalidProblem as error:
+        raise InvalidProblem(f"{file}: {error}") from None
+
+
+def _refuse_strays(keys: dict[str, Any]) -> None:
+    """TOML puts every key below `[parameters]` into that table, where a `bound` would go unnoticed."""
+    parameters, words = keys.get("parameters"), {key.lower() for key in _FILE_KEYS if len(key) > 1}
+    for name in parameters if isinstance(parameters, dict) else ():
+        is_key = name in KEYS or name.lower() in words
+        if is_key and not re.search(rf"(?<!')\b{name}\b|'{name}(?!':)\b", repr(keys)):
+            raise InvalidProblem(f"'{name}' stands among the parameters, unused; move it above [parameters]")
+
+
+def check_format(version: object) -> None:
+    if version != FORMAT:
+        raise InvalidProblem(f"'format' is {shown(version)}, and this release reads {FORMAT}; upgrade bangbang")

@@ -1,0 +1,88 @@
+"""The keys of a problem as other libraries hold them, turned into arrays, lists and text.
+
+No library is imported for this: an object can only be SymPy's or SciPy's if that module is already loaded.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._numerics import limits
+from .._numerics.errors import InvalidProblem
+from . import matlab, systems
+
+_LABELS = ("name", "states", "inputs")
+
+
+def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Anything that is not recognised passes through untouched, for the checks to judge."""
+    keys = {key: value if key in _LABELS else plain(key, value) for key, value in given.items()}
+    if systems.is_system(keys.get("A")):
+        keys = systems.unpacked(keys.pop("A"), keys, plain)
+    if isinstance(given.get("B"), str) and _is_scalar(keys.get("A")) and isinstance(keys["B"], list):
+        keys["B"] = keys["B"] if any(isinstance(row, list) for row in keys["B"]) else [keys["B"]]
+    return keys
+
+
+def _is_scalar(A: Any) -> bool:
+    return len(A) == 1 if isinstance(A, list | tuple) else not callable(A) and getattr(A, "size", 1) == 1
+
+
+def plain(key: str, value: Any) -> Any:
+    if key == "parameters":
+        if not isinstance(value, Mapping):
+            return value
+        return {getattr(name, "name", name): _entries(key, entry) for name, entry in value.items()}
+    if isinstance(value, str) and matlab.is_matrix(value):
+        rows = matlab.matrix(key, value)
+        return rows[0] if len(rows) == 1 else rows
+    if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(value):
+        if max(value.shape) > 2 * limits.STATES:
+            size = " by ".join(f"{length:,}" for length in value.shape)
+            raise InvalidProblem(f"'{key}' is {size}, and the limit is {limits.STATES} states; reduce the model")
+        return value.toarray()
+    if type(value).__name__ == "DM" and hasattr(value, "full"):  # CasADi's numeric matrix
+        return value.full()
+    return _entries(key, value)
+
+
+def _entries(key: str, value: Any, depth: int = 0) -> Any:
+    """With each SymPy matrix as lists, and each SymPy expression as a number or a formula."""
+    sympy = sys.modules.get("sympy")
+    if sympy is None or depth > 2:
+        return value
+    if isinstance(value, sympy.MatrixBase | sympy.NDimArray) or (
+        isinstance(value, np.ndarray) and value.dtype == object
+    ):
+        value = value.tolist()
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float, str}:
+        return [_entries(key, entry, depth + 1) for entry in value]
+    if not isinstance(value, sympy.Expr):
+        return value
+    if value.is_Rational:
+        return Fraction(value.p, value.q)
+    if value.is_Float and value._prec <= 53:
+        return float(value)
+    return _formula(sympy, value)
+
+
+def _formula(sympy: Any, value: Any) -> str:
+    class Printer(sympy.StrPrinter):
+        def _print_Float(self, number: Any) -> str:
+            return repr(float(number)) if number._prec <= 53 else str(number)
+
+        def _print_Exp1(self, _: Any) -> str:
+            return "exp(1)"
+
+        def _print_ImaginaryUnit(self, _: Any) -> str:
+            return "sqrt(-1)"  # as I it could pass for a moment of inertia
+
+        def _print_Abs(self, call: Any) -> str:
+            return f"abs({self._print(call.args[0])})"
+
+    return Printer().doprint(value)

@@ -1,1 +1,0 @@
-"""Any number of digits: Newton's method in high precision, and bounds proved in ball arithmetic."""

@@ -1,0 +1,104 @@
+"""The exact control from someone's rough one."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._basis.bases import Bases
+from .._motion.record import Record
+from .._numerics.arrays import Array
+from .._problem.problem import Problem
+from .._problem.table import Table
+from .._results.refinement import Pattern, Refinement, compared
+from .._results.sampling import held_miss
+from .._results.solution import Solution
+from .._search import critical, gap
+from .._search.effort import RTOL, Effort, by_proof, check_options, solving
+from .._search.guided.patterns import sharpened
+from .._search.guided.warm import WarmSearch
+from .guesses.forms import Guess, as_guess, in_levels
+
+_SLACK = 0.8  # an input whose mean level is below this share of the busiest one's is taken to have slack
+_LIMIT_STEPS = 500
+_STILL_HOLDS = "The answer is certified all the same."
+
+
+def refine(problem: Problem, guess: Any, bound: Any = None, *, start: Any = None, rtol: float = RTOL) -> Solution:
+    """The answer of `critical`, or with a `bound` of `best_approximation`, found from a rough control.
+
+    `guess` is `(t, u)`, switching times, a grid result, a solution, a python-control response, or the path of a
+    table or a saved solution. With switching times, `start` is the first sign, "+" or "-", once or for each input.
+    The solution's `refinement` says what changed, and whether the guess had to be discarded.
+    """
+    check_options(problem, rtol)
+    limit = None if bound is None else problem._bound_for_call(bound)
+    if isinstance(guess, str | os.PathLike):
+        from .guesses.files import load_guess
+
+        guess = load_guess(guess, problem)
+    rough = as_guess(problem, guess, start)
+    levels, peak = in_levels(problem, rough, None if limit is None else float(limit.values))
+    patterns = [sharpened(rough.t, one) for one in levels]
+    busy = np.abs(levels) @ np.diff(rough.t)
+    with solving("critical bound" if limit is None else "gap") as effort:
+        record, excuse = _solved(problem, limit, rtol, effort, patterns, busy < _SLACK * busy.max())
+    if excuse:
+        record = replace(record, notes=(*record.notes, f"{excuse} {_STILL_HOLDS}"))
+    return Solution(record, _changes(Solution(record), rough, peak, patterns, used=not excuse))
+
+
+def _solved(
+    problem: Problem, limit: Table | None, rtol: float, effort: Effort, patterns: list[Pattern], slack: Array
+) -> tuple[Record, str | None]:
+    """The answer, and why the guess was discarded if it was."""
+    bases, horizon = Bases(problem), problem._horizon.values
+    patterns = [Pattern.of(np.interp(edges, horizon, (0, 1)), signs) for edges, signs in patterns]
+    warm = WarmSearch(patterns, slack)
+    if limit is None:
+        least = critical.find_critical(bases, rtol, effort, search=warm)
+        if least.closed(rtol):
+            return critical.record(problem, least, rtol), _excuse(problem, warm)
+    else:
+        bound = float(limit.values)
+        narrowest = gap.narrowest(bases, bound, warm)
+        nearest = WarmSearch(patterns, slack, start_is_warm=not warm.discarded)
+        found = gap.find_gap(bases, bound, rtol, effort, narrowest, nearest)
+        if found.bounds.closed(rtol, gap.floor(bases, bound)):
+            return gap.record(bases, found, limit, rtol), _excuse(problem, nearest if nearest.ran else warm)
+    excuse = "The guess was discarded: this accuracy needed a solve in high precision, which began afresh."
+    return by_proof(problem, limit, rtol, None, effort), excuse
+
+
+def _excuse(problem: Problem, warm: WarmSearch) -> str | None:
+    if not warm.ran:
+        return "The guess was discarded: the move needs no control."
+    if not warm.discarded:
+        return None
+    some = len(warm.discarded) < len(problem.inputs)
+    which = " for " + ", ".join(problem.inputs[i] for i in sorted(warm.discarded)) if some else ""
+    return f"The guess{which} was discarded: it did not lead to the answer, so the search began afresh."
+
+
+def _pattern(solution: Solution, i: int) -> Pattern:
+    (t0, tf), levels = solution.horizon, solution._record.control[i].levels
+    return Pattern.of(np.concatenate([[t0], solution.switch_times[i], [tf]]), np.sign(levels))
+
+
+def _changes(solution: Solution, guess: Guess, peak: float, patterns: list[Pattern], used: bool) -> Refinement:
+    each = [compared(pattern, _pattern(solution, i)) for i, pattern in enumerate(patterns)]
+    flipped, moved, added, dropped = zip(*each, strict=True)
+    t, u, box = guess.t, guess.u, solution.problem._box
+    if not guess.signed:
+        u, flipped = np.where(np.array(flipped)[:, None], -u, u), (False,) * len(u)
+    if not guess.sized:
+        if box.varies:  # the limits are followed in small steps
+            t = np.union1d(t, np.linspace(t[0], t[-1], _LIMIT_STEPS + 1))
+            u = u[:, guess.t.searchsorted(t[:-1], "right") - 1]
+        lower, upper = box.at((t[:-1] + t[1:]) / 2)
+        u = np.where(u > 0, upper, lower) * solution.input_bounds[:, None]
+    miss = held_miss(solution, t, u)
+    return Refinement(used, peak if guess.sized else None, miss, flipped, moved, added, dropped)

@@ -1,0 +1,160 @@
+"""Many solves: a sweep, in which each starts from its neighbour, and a batch of independent problems."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from .._motion.record import Record
+from .._numerics import limits
+from .._numerics.errors import BangBangError, InvalidProblem, NotCertified, shown, suggestion
+from .._numerics.work import Progress, one_blas_thread
+from .._problem.problem import Problem
+from .._results.solution import Solution
+from .._results.study import Row, Study
+from .._search.continuation import Memory
+from .._search.effort import RTOL, check_options
+from .answers import ANSWERS, name_of
+
+Outcome = Record | BangBangError
+Work = Callable[[Sequence[Any]], Iterator[Outcome]]
+
+_CHUNKS = 64  # enough to keep many workers busy and the progress moving
+_LONGEST_CHUNK = 32
+
+
+def sweep(
+    problem: Problem,
+    over: str,
+    values: Iterable[Any],
+    call: Any = None,
+    *,
+    bound: Any = None,
+    rtol: float = RTOL,
+    executor: Executor | None = None,
+) -> Study:
+    """Solves the problem for each of the `values` of "horizon" (the duration), "bound" or a named parameter.
+
+    `call` is a solver or its name: by default `best_approximation` over the bound, and otherwise `critical`. Each
+    point starts from its neighbour; on an `executor`, runs of neighbours go to the workers. A point that fails is
+    a row with its error. Ctrl-C returns the rows so far, with `interrupted` set.
+    """
+    check_options(problem, rtol)
+    name = name_of(call or ("best_approximation" if over == "bound" else "critical"))
+    known = ["horizon", "bound", *problem.parameters]
+    if over not in known:
+        raise InvalidProblem(f"cannot sweep over {shown(over)}; {suggestion(over, known)}")
+    if (over, name) in (("bound", "critical"), ("horizon", "min_time")):
+        raise InvalidProblem(f"{name} finds the {over} itself; sweep over something else, or choose another call")
+    if over != "horizon" and name != "min_time":
+        _ = problem._horizon
+    if over != "bound" and (name not in ("critical", "min_energy") or bound is not None):
+        problem._bound_for_call(bound)
+    points = problem._reader.table("values", _listed("values", values)).values.ravel().tolist()
+    return _gathered(over, name, points, points, partial(_swept, problem, over, name, bound, rtol), executor)
+
+
+def batch(
+    problems: Iterable[Problem],
+    call: Any = "critical",
+    *,
+    bound: Any = None,
+    rtol: float = RTOL,
+    executor: Executor | None = None,
+) -> Study:
+    """Solves independent problems, here or on any `concurrent.futures.Executor`. The rows are as for `sweep`."""
+    each, name = _listed("problems", problems), name_of(call)
+    for problem in each:
+        check_options(problem, rtol)
+    return _gathered("problem", name, range(len(each)), each, partial(_batched, name, bound, rtol), executor)
+
+
+def _listed(key: str, given: Any) -> list[Any]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InvalidProblem(f"'{key}' is {shown(given)}; give a list of them")
+    listed = [entry for _, entry in zip(range(limits.ROWS + 1), given, strict=False)]
+    if not 0 < len(listed) <= limits.ROWS:
+        raise InvalidProblem(f"'{key}' has {'too many' if listed else 'no'} entries; give 1 to {limits.ROWS:,}")
+    return listed
+
+
+def _swept(
+    problem: Problem, over: str, name: str, bound: Any, rtol: float, points: Sequence[float]
+) -> Iterator[Outcome]:
+    memory = Memory()
+    enough: list[Any] = []
+    for point in points:
+        memory.at = point
+        try:
+            if over == "bound":
+                record = ANSWERS[name](problem, point, rtol, memory)
+                if record.critical_is_pending:  # it is the same for every point
+                    enough = enough or [Solution(record).critical_bound]
+                    record = replace(record, critical_bound=enough[0], critical_is_pending=False)
+                yield record
+                continue
+            if over == "horizon" and point <= 0:
+                raise InvalidProblem(f"'horizon' is {point:g}; give a positive duration")
+            changed = problem._over(point) if over == "horizon" else problem.replace(parameters={over: point})
+            yield ANSWERS[name](changed, bound, rtol, memory)
+        except BangBangError as error:
+            yield error.with_traceback(None)
+
+
+def _batched(name: str, bound: Any, rtol: float, problems: Sequence[Problem]) -> Iterator[Outcome]:
+    for problem in problems:
+        try:
+            yield ANSWERS[name](problem, bound, rtol, None)
+        except BangBangError as error:
+            yield error.with_traceback(None)
+
+
+def _all_of(work: Work, chunk: Sequence[Any]) -> list[Outcome]:
+    """What a worker runs. A problem that it was given is not sent back, since reading it again would take time."""
+    with one_blas_thread:
+        pairs = zip(chunk, work(chunk), strict=True)
+        return [replace(x, problem=_ABSENT) if isinstance(x, Record) and x.problem is task else x for task, x in pairs]
+
+
+_ABSENT: Any = None
+
+
+def _on(executor: Executor, work: Work, tasks: Sequence[Any]) -> Iterator[tuple[int, Outcome]]:
+    size = min(max(math.ceil(len(tasks) / _CHUNKS), 1 if isinstance(tasks[0], Problem) else 4), _LONGEST_CHUNK)
+    futures = {}
+    try:
+        for first in range(0, len(tasks), size):
+            futures[executor.submit(_all_of, work, tasks[first : first + size])] = first
+        for future in as_completed(futures):
+            indices = range(len(tasks))[futures[future] :][:size]
+            try:
+                outcomes = future.result()
+            except Exception as fault:  # a worker died, or the problem could not be sent to it
+                remedy = "a process needs picklable data, so give formulas or module-level functions"
+                outcomes = [NotCertified(f"the executor failed with {shown(fault, 120)}; {remedy}")] * len(indices)
+            for i, x in zip(indices, outcomes, strict=True):
+                yield i, replace(x, problem=tasks[i]) if isinstance(x, Record) and x.problem is _ABSENT else x
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _gathered(
+    over: str, name: str, labels: Sequence[Any], tasks: Sequence[Any], work: Work, executor: Executor | None
+) -> Study:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise InvalidProblem(f"'executor' is {shown(executor)}; give a concurrent.futures.Executor")
+    rows, interrupted = {}, False
+    outcomes = enumerate(work(tasks)) if executor is None else _on(executor, work, tasks)
+    with Progress() as progress, one_blas_thread:
+        try:
+            for i, x in outcomes:
+                rows[i] = Row(labels[i], Solution(x), None) if isinstance(x, Record) else Row(labels[i], None, x)
+                progress.show(f"{len(rows):,} of {len(tasks):,} solved")
+        except KeyboardInterrupt:
+            interrupted = True
+    return Study(over, name, tuple(rows[i] for i in sorted(rows)), interrupted)

@@ -1,0 +1,1 @@
+"""`Solution` and `Study`, with their reports, figures, tables and JSON."""

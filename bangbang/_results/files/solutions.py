@@ -1,0 +1,208 @@
+"""The JSON form of a solution, written and read. docs/solution-file.md describes it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from ..._basis.control import FREE, Arcs, Control, Costate
+from ..._motion.record import VALUES, Number, Record
+from ..._numerics import limits
+from ..._numerics.arrays import EPS, Array, frozen
+from ..._numerics.errors import InvalidProblem, shown
+from ..._problem.files.disk import PathLike, as_path, read_keys
+from ..._problem.files.problems import FORMAT, check_format
+from ..._problem.problem import Problem, from_keys
+from ..._problem.table import Table, stacked
+from ..refinement import Refinement
+from ..solution import Solution
+from . import arcs
+
+_CHANGES = ("moved", "added", "dropped")
+
+
+def to_dict(solution: Solution) -> dict[str, Any]:
+    record = solution._record
+    for key, table in record.problem._tables.items():
+        if table.functions:
+            raise InvalidProblem(f"'{key}' is a Python function, which cannot be saved; give it as a formula in t")
+    inputs = range(len(record.control))
+    evidence: dict[str, Any] = {"exclusions": arcs.saved_exclusions(record.exclusions)} if record.exclusions else {}
+    evidence |= {"interior": arcs.saved_interior(record.interior)} if record.interior else {}
+    return {
+        "format": FORMAT,
+        "question": record.question,
+        "value": _plain(record.value),
+        "enclosure": _plain(record.enclosure),
+        "feasible": record.feasible,
+        "bound": record.bound.plain() if np.isfinite(record.bound.values) else None,
+        "critical_bound": _plain(solution.critical_bound),
+        "input_bounds": _plain(solution.input_bounds),
+        "horizon": list(solution.horizon),
+        "switch_times": _plain(solution.switch_times),
+        "switch_time_corrections": [arcs.corrections(record, i) for i in inputs],
+        "levels": _plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs],
+        "miss": _plain(solution.miss),
+        "notes": list(solution.notes),
+        "costate": {end: list(values) for end, values in record.costate._asdict().items()},
+        **evidence,
+        "rtol": record.rtol,
+        "digits": record.digits,
+        "bits": record.bits,
+        **({"refinement": _refinement_keys(solution.refinement)} if solution.refinement else {}),
+        "problem": record.problem.to_dict(),
+    }
+
+
+def _refinement_keys(refinement: Refinement) -> dict[str, Any]:
+    numbers = {key: _plain(getattr(refinement, key)) for key in ("guess_peak", "guess_miss", *_CHANGES)}
+    return {"used": refinement.used, "flipped": list(refinement.flipped), **numbers}
+
+
+def _plain(value: Any) -> Any:
+    """Lists and numbers; text for what JSON's numbers cannot hold."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(entry) for entry in value]
+    if value is None:
+        return None
+    return str(value) if isinstance(value, Decimal) or not math.isfinite(value) else float(value)
+
+
+def load_solution(path: PathLike) -> Solution:
+    """The solution that `save` or `--json` wrote. It is taken at its word; `verify` checks it."""
+    file = as_path(path)
+    keys = read_keys(file)
+    try:
+        record = from_dict(keys)
+        return Solution(record, _Saved(keys).refinement(record.problem) if "refinement" in keys else None)
+    except InvalidProblem as error:
+        raise InvalidProblem(f"{file}: {error}") from None
+
+
+def from_dict(keys: Mapping[str, Any]) -> Record:
+    """The record that a saved solution states. Nothing in it is believed until `verify` has checked it."""
+    if "enclosure" not in keys and "problem" not in keys:
+        raise InvalidProblem("this is not a saved solution; write one with --json, or with Solution.to_dict()")
+    saved = _Saved(keys)
+    check_format(saved.get("format", int))
+    question, problem = saved.get("question", str), saved.problem()
+    digits = saved.get("digits", int | None)
+    bits = saved.get("bits", int)
+    saved.require("question", question in VALUES)
+    saved.require("digits", digits is None or 1 <= digits <= limits.DIGITS)
+    saved.require("bits", 53 <= bits <= limits.BITS)
+    kind = Decimal if digits else float
+    bound = Table(np.array(math.inf))
+    if saved.get("bound", object) is not None or question != "min_energy":
+        bound = problem._reader.scalar("bound", keys["bound"])
+    saved.require("bound", bound.values >= 0)
+    times = saved.per_input("switch_times", problem, kind)
+    ends = [saved.get("costate", dict).get(end) for end in Costate._fields]
+    for end in ends:
+        saved.numbers("costate", end, Decimal, len(problem.states))
+    low, high = saved.numbers("enclosure", saved.get("enclosure", list), kind, 2).tolist()
+    return Record(
+        problem,
+        question,
+        saved.number("value", kind),
+        (low, high),
+        bound,
+        saved.control(problem, float(bound.values), times, question),
+        Costate(*(tuple(map(str, end or ())) for end in ends)),
+        feasible=saved.get("feasible", bool),
+        critical_bound=None if keys.get("critical_bound") is None else saved.number("critical_bound", kind),
+        rtol=float(saved.number("rtol", float)),
+        bits=bits,
+        notes=tuple(map(str, saved.get("notes", list))),
+        digits=digits,
+        given_times=times,
+        given_levels=saved.per_input("levels", problem, Decimal) if digits else None,
+        interior=saved.parsed("interior", lambda one: arcs.read_interior(one, len(times)))
+        if "interior" in keys
+        else None,
+        exclusions=saved.parsed("exclusions", lambda one: arcs.read_exclusions(one, problem))
+        if "exclusions" in keys
+        else (),
+    )
+
+
+class _Saved:
+    """Reads the keys of a saved solution, and names the one that is damaged."""
+
+    def __init__(self, keys: Mapping[str, Any]) -> None:
+        self._keys = keys
+
+    def require(self, key: str, holds: object) -> None:
+        if not holds:
+            fault = f"is damaged: {shown(self._keys[key])}" if key in self._keys else "is missing"
+            raise InvalidProblem(f"the saved solution's '{key}' {fault}; solve the problem and save it again")
+
+    def get(self, key: str, kind: Any) -> Any:
+        self.require(key, key in self._keys and isinstance(self._keys[key], kind))
+        return self._keys[key]
+
+    def numbers(self, key: str, entries: Any, kind: type, count: int | None = None) -> Array:
+        self.require(key, isinstance(entries, list) and count in (None, len(entries)))
+        try:
+            numbers = [Decimal(str(entry)) for entry in entries]
+        except (ArithmeticError, ValueError):
+            numbers = [Decimal("NaN")]
+        self.require(key, all(x.is_finite() and (key == "costate" or -2000 < x.adjusted() < 305) for x in numbers))
+        return frozen(np.array(numbers, object if kind is Decimal else float))
+
+    def number(self, key: str, kind: type) -> Number:
+        return self.numbers(key, [self.get(key, object)], kind).item()
+
+    def per_input(self, key: str, problem: Problem, kind: type) -> tuple[Array, ...]:
+        self.require(key, len(self.get(key, list)) == len(problem.inputs))
+        return tuple(self.numbers(key, entries, kind) for entries in self._keys[key])
+
+    def problem(self) -> Problem:
+        keys = self.get("problem", dict)
+        match keys.get("horizon"):
+            case [start, end] if start == end and self._keys.get("question") == "min_time":  # a move of no duration
+                t0 = from_keys(keys | {"horizon": None})._reader.scalar("horizon", start)
+                return from_keys(keys | {"horizon": None})._with(horizon=stacked([t0.reshaped(1)] * 2))
+        return from_keys(keys)
+
+    def parsed(self, key: str, parse: Callable[[Any], Any]) -> Any:
+        try:
+            return parse(self.get(key, object))
+        except (ValueError, TypeError, LookupError, OverflowError):
+            self.require(key, False)
+
+    def control(self, problem: Problem, bound: float, times: tuple[Array, ...], question: str) -> Control:
+        def read(saved: Any) -> list[Array]:
+            off = question == "min_fuel" or not problem._duration
+            return [np.array([arcs.read_level(problem, bound, i, x, off) for x in one]) for i, one in enumerate(saved)]
+
+        levels, control = self.parsed("levels", read), []
+        self.require("levels", [len(one) - 1 for one in levels] == list(map(len, times)))
+        self.require("levels", question == "min_energy" or not any((one == FREE).any() for one in levels))
+        corrections = self.per_input("switch_time_corrections", problem, float)
+        for one, more, held in zip(times, corrections, levels, strict=True):
+            small = (np.abs(more) <= 8 * EPS * np.abs(problem._horizon.values).max()).all()
+            self.require("switch_time_corrections", small and len(more) == len(one))
+            places = arcs.fractions(problem, one, more)
+            self.require("switch_times", places)
+            control += [Arcs(*places, held)] if places else []
+        return tuple(control)
+
+    def refinement(self, problem: Problem) -> Refinement:
+        inner, m = _Saved(self.get("refinement", dict)), len(problem.inputs)
+        flipped, rows = inner.get("flipped", list), []
+        inner.require("flipped", len(flipped) == m and all(isinstance(one, bool) for one in flipped))
+        for key in _CHANGES:
+            lists = inner.get(key, list)
+            inner.require(key, len(lists) == m and all(isinstance(one, list) for one in lists))
+            each = [np.reshape([inner.numbers(key, pair, float, 2) for pair in one], (-1, 2)) for one in lists]
+            rows.append(tuple(map(frozen, each)))
+        miss = inner.get("guess_miss", list)
+        inner.numbers("guess_miss", [0 if x in ("inf", "-inf", "nan") else x for x in miss], float)
+        inner.require("guess_miss", len(miss) == len(problem._boundary.labels))
+        peak = None if inner.get("guess_peak", object) is None else float(inner.number("guess_peak", float))
+        return Refinement(inner.get("used", bool), peak, frozen(np.array(miss, float)), tuple(flipped), *rows)

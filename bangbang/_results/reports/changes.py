@@ -1,0 +1,47 @@
+"""The part of a report that says what `refine` changed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._numerics.errors import counted
+from ..refinement import Refinement
+from ..solution import Solution
+from .report import printable, table
+
+
+def changes(solution: Solution) -> list[str]:
+    """The report's blocks; none unless the solution came from a guess."""
+    refinement = solution.refinement
+    if refinement is None:
+        return []
+    heading = "Refined from the guess" if refinement.used else "Compared with the discarded guess"
+    blocks = [f"{heading}:\n{table(side_by_side(solution, refinement))}"]
+    for i, label in enumerate(solution.problem.inputs):
+        rows = _events(refinement, i)
+        listing = f":\n{table([['', 'guess', 'refined', 'moved by'], *rows])}" if rows else "."
+        blocks.append(f"Changes to {printable(label)}: {summary(refinement, i)}{listing}")
+    return blocks
+
+
+def side_by_side(solution: Solution, refinement: Refinement) -> list[list[str]]:
+    peak = "as refined" if refinement.guess_peak is None else f"{refinement.guess_peak:.10g}"
+    rows = [["", "guess", "refined"], ["peak", peak, f"{solution.input_bounds.max():.10g}"]]
+    misses = zip(solution.problem._boundary.labels, refinement.guess_miss, solution.miss, strict=True)
+    return rows + [[f"miss in {label}", f"{before:+.3g}", f"{after:+.3g}"] for label, before, after in misses]
+
+
+def summary(refinement: Refinement, i: int) -> str:
+    moved, added, dropped = refinement.moved[i], refinement.added[i], refinement.dropped[i]
+    parts = ["signs reversed"] * refinement.flipped[i]
+    parts.append(f"{counted(len(added), 'arc')} added, {len(dropped):,} dropped")
+    if len(moved):
+        parts.append(f"{counted(len(moved), 'switch', 'switches')} moved by up to {np.abs(np.diff(moved)).max():.3g}")
+    return ", ".join(parts)
+
+
+def _events(refinement: Refinement, i: int) -> list[list[str]]:
+    events = [(b, ["switch", f"{a:.8g}", f"{b:.8g}", f"{b - a:+.3g}"]) for a, b in refinement.moved[i]]
+    events += [(a, ["arc added", "", f"{a:.8g} to {b:.8g}", ""]) for a, b in refinement.added[i]]
+    events += [(a, ["arc dropped", f"{a:.8g} to {b:.8g}", "", ""]) for a, b in refinement.dropped[i]]
+    return [row for _, row in sorted(events)]

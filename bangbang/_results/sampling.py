@@ -1,0 +1,86 @@
+"""A solution's control as a controller with a fixed period would play it, and what held controls miss by."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from .._motion.curves import Curves
+from .._motion.simulation import Schedule
+from .._numerics import limits
+from .._numerics.arrays import Array, frozen
+from .._numerics.errors import InvalidProblem
+from .._numerics.work import tick
+from .._problem import expression
+from .._problem.problem import Problem
+from .._problem.table import Table
+from .solution import Solution
+
+_BATCH = 20_000
+_HALVINGS = 20
+
+
+class Sampled(NamedTuple):
+    """`u[:, j]` is held from `t[j]` to `t[j + 1]`, which leaves `miss` of the end conditions."""
+
+    t: Array
+    u: Array
+    miss: Array
+
+
+def held_miss(solution: Solution, t: Array, u: Array) -> Array:
+    """The miss of another control, held between the times `t`, from the solution's own initial state."""
+    lasting = np.diff(t) > 0
+    starts, u = t[:-1][lasting], u[:, lasting]
+    changes = np.append(True, np.diff(u).any(0))
+    schedule = Schedule(np.append(starts[changes], t[-1]), u[:, changes].T)
+    curves, problem = solution._curves, solution.problem
+    if len(problem._boundary.free):  # otherwise the simulation would choose the free entries anew
+        curves = Curves(replace(solution._record, problem=problem._with(x0=Table(solution.x(t[0])))))
+    return frozen(solution._worked(lambda: curves.simulate(schedule).miss))
+
+
+def period_edges(problem: Problem, horizon: tuple[float, float], dt: Any) -> Array:
+    """t0, t0 + dt, ... and tf. The last period is short unless `dt` divides the horizon."""
+    (t0, tf), given = horizon, problem._reader.scalar("dt", dt)
+    if not 0 < given.values <= (tf - t0) * (1 + 1e-9):
+        raise InvalidProblem(f"'dt' is {float(given.values):g}; give a period above 0 and within {tf - t0:g}")
+    periods = (tf - t0) / float(given.values)
+    if periods > limits.ROWS + 0.5:
+        raise InvalidProblem(f"'dt' makes {periods:.3g} samples, and the limit is {limits.ROWS:,}; use a longer one")
+    steps, step = np.arange(math.ceil(periods * (1 - 1e-12))), expression.to_fraction(given.trees()[0])
+    exact = max(step.numerator, step.denominator) < 2**32  # then 3 periods of 0.1 are 0.3, as they are read
+    starts = t0 + (steps * step.numerator / step.denominator if exact else steps * float(step))
+    return np.unique(np.append(starts[starts < tf], tf))
+
+
+def sampled(solution: Solution, dt: Any) -> Sampled:
+    t = period_edges(solution.problem, solution.horizon, dt)
+    cuts = np.unique(np.concatenate([t, solution._curves.edges]).astype(float))
+    batches = [cuts[i : i + _BATCH + 1] for i in range(0, len(cuts) - 1, _BATCH)]
+    means = np.hstack([_means(solution.u, batch[:-1], batch[1:]) for batch in batches])
+    firsts, period = cuts.searchsorted(t[:-1]), t.searchsorted(cuts[:-1], "right") - 1
+    u = np.add.reduceat(means * (np.diff(cuts) / np.diff(t)[period]), firsts, 1)
+    u = u.clip(np.minimum.reduceat(means, firsts, 1), np.maximum.reduceat(means, firsts, 1))  # against rounding
+    return Sampled(frozen(t), frozen(u), held_miss(solution, t, u))
+
+
+def _means(u: Callable[[Array], Array], start: Array, end: Array, halvings: int = _HALVINGS) -> Array:
+    """The mean of a smooth function on each interval, by two Gauss rules and halving. A constant stays exact."""
+    tick("sampling the control")
+    middle, half, estimates = (start + end) / 2, (end - start) / 2, []
+    base, last = u(start), np.nextafter(end, start)
+    for nodes, weights in (leggauss(5), leggauss(10)):
+        values = u((middle[:, None] + half[:, None] * nodes).clip(start[:, None], last[:, None]))
+        estimates.append(base + (values - base[..., None]) @ weights / 2)
+    rough, means = estimates
+    again = (np.abs(rough - means) > 1e-9 * np.abs(values).max((1, 2))[:, None]).any(0)
+    if halvings and again.any():
+        a, b, c = start[again], middle[again], end[again]
+        means[:, again] = (_means(u, a, b, halvings - 1) + _means(u, b, c, halvings - 1)) / 2
+    return means

@@ -1,0 +1,108 @@
+"""What the last few solves leave for the next, similar one to start from."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._basis.control import Witness
+from .._basis.reduced import Reduced
+from .._basis.zonoid import Steps, Zonoid
+from .._motion.record import Series
+from .._numerics import legendre
+from .._numerics.arrays import Array
+from .switching.candidate import Candidate, dual_at, paired
+from .switching.laws import Law
+from .switching.search import EXACT, Searcher, is_plain
+from .switching.times import SwitchingSystem, follow, worth_solving
+
+_KEPT = 4  # solves, so that the next is predicted by a cubic
+
+
+class _Past(NamedTuple):
+    at: float
+    switching: Series
+    steps: Steps | None
+
+
+class Memory:
+    """A multiplier means nothing on another basis, but its switching function on the horizon [0, 1] does.
+
+    `at` is the value of whatever is being varied, for the solve under way.
+    """
+
+    def __init__(self) -> None:
+        self.at = 0.0
+        self.witnesses: list[Witness] = []
+        self.bases: Any = None
+        self.narrowest: Any = None  # on those bases, where it does not depend on the bound
+        self._past: dict[str, list[_Past]] = {}
+
+    def keep(self, kind: str, reduced: Reduced, p: Array, steps: Steps | None = None) -> None:
+        """Earlier solves are kept only while they have the same panels and arcs."""
+        new = _Past(self.at, Series(reduced.moments.edges, reduced.moments.G @ (reduced.mix @ p)), steps)
+        past = [old for old in self._past.get(kind, [])[1 - _KEPT :] if old.at != new.at]
+        if past and not (_same(past[-1].switching.edges, new.switching.edges) and _same_arcs(past[-1].steps, steps)):
+            past = []
+        self._past[kind] = [*past, new]
+
+    def _weights(self, past: list[_Past]) -> list[float]:
+        """Lagrange's, unless the next point is far beyond the others."""
+        if len(past) < 2 or abs(self.at - past[-1].at) > 3 * abs(past[-1].at - past[-2].at):
+            return [0.0] * (len(past) - 1) + [1.0]
+        return [math.prod((self.at - b.at) / (a.at - b.at) for b in past if b is not a) for a in past]
+
+    def start(self, kind: str, reduced: Reduced) -> Array | None:
+        """The multiplier whose switching function is nearest to the one predicted."""
+        past, edges = self._past.get(kind), reduced.moments.edges
+        if not past or len(past[-1].switching.series) != reduced.inputs or not reduced.k:
+            return None
+        series: Any = sum(weight * one.switching.series for weight, one in zip(self._weights(past), past, strict=True))
+        widths = edges[1:] - edges[:-1]
+        if not _same(past[-1].switching.edges, edges):
+            values = Series(past[-1].switching.edges, series)(legendre.nodes_on(edges[:-1], widths).ravel())
+            series = values.reshape(reduced.inputs, len(widths), -1) @ legendre.gauss().analysis.T
+        p = (series * (widths[:, None] * legendre.MEAN_SQUARES)).ravel() @ reduced.moments.G.reshape(-1, reduced.k)
+        return (p if reduced.limits is None else np.linalg.solve(reduced.mix, p)) if 0 < p @ p < np.inf else None
+
+    def predicted(self, kind: str, reduced: Reduced, law: Law) -> Candidate | None:
+        """The exact pair, if solving for the predicted switching times gives it."""
+        p, zonoid = self.start(kind, reduced), reduced.zonoid
+        if p is None or not (law.direction is None or p @ law.direction > 0):
+            return None
+        past, p = self._past[kind], law.normalised(p)
+        steps = past[-1].steps
+        is_alike = _same(past[-1].switching.edges, reduced.moments.edges) and reduced.moments.knots is None
+        if steps is not None and is_alike and worth_solving(zonoid, law, steps):
+            times = [zonoid.times(one.steps or steps) for one in past]
+            steps = zonoid.pruned(zonoid.later(steps, np.dot(self._weights(past), times - times[-1])))
+            steps, p = SwitchingSystem(zonoid, law, steps, p).corrected()
+            found = paired(zonoid, law, dual_at(zonoid, law, p), steps)
+        else:
+            found = follow(zonoid, law, dual_at(zonoid, law, p), EXACT, rounds=5)
+        return found if is_plain(zonoid, found) else None
+
+
+def _same(first: Array, second: Array) -> bool:
+    return len(first) == len(second) and bool((first == second).all())
+
+
+def _same_arcs(first: Steps | None, second: Steps | None) -> bool:
+    return first is second if first is None or second is None else _same(first.level, second.level)
+
+
+def remembering(search: Searcher, memory: Memory | None, kind: str, reduced: Reduced) -> Searcher:
+    """The same search, which first tries what the last ones of its kind predict."""
+    if memory is None:
+        return search
+
+    def remembered(zonoid: Zonoid, law: Law, tolerance: float, start: Array | None) -> Candidate:
+        found = memory.predicted(kind, reduced, law) if tolerance >= EXACT else None
+        found = found or search(zonoid, law, tolerance, start)
+        if not found.layers:
+            memory.keep(kind, reduced, found.dual.p, found.steps)
+        return found
+
+    return remembered

@@ -1,0 +1,1 @@
+"""The controls of least energy and least fuel."""

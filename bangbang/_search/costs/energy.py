@@ -1,0 +1,134 @@
+"""Least energy with a weight on each input: the control is the switching function, cut off at the limits."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basis.control import FREE
+from ..._basis.quadrature import Nodes, limit_series, overlaid, plain
+from ..._basis.reduced import Reduced
+from ..._basis.roots import sign_pattern
+from ..._basis.zonoid import Steps, Zonoid
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.legendre import TERMS
+from ..._numerics.work import tick
+
+_ITERATIONS = 150
+_CORNER = 1e-3
+
+
+class Energy:
+    """Half the integral of `weights u^2`. The bound may be infinite."""
+
+    def __init__(self, reduced: Reduced, bound: float, weights: Array) -> None:
+        self.reduced, self.bound, self.weights = reduced, bound, weights
+        if math.isfinite(bound):
+            # The junctions are the roots of s / weight less a limit: a switching function with one more row.
+            zonoid, count = reduced.zonoid, reduced.zonoid.count
+            G = reduced.moments.G.reshape(count, TERMS, reduced.k) / weights[zonoid.owner, None, None]
+            H = np.concatenate([np.concatenate([G, G]), bound * limit_series(reduced).reshape(-1, TERMS, 1)], 2)
+            first, knots = zonoid.first, reduced.moments.knots
+            if knots is not None:
+                first = first | np.tile(np.isin(reduced.moments.edges[:-1], knots), reduced.inputs)
+            width, first, owner = (np.concatenate([one, one]) for one in (zonoid.width, first, zonoid.owner))
+            rest = np.array([1.0, -1.0]).repeat(count)
+            self._crossings = Zonoid(H, width, first, rest, owner)
+
+    def arcs(self, p: Array) -> Steps:
+        count = self.reduced.zonoid.count
+        if math.isinf(self.bound):
+            starts = np.arange(0, count, self.reduced.panels)
+            return Steps(starts, np.full(len(starts), -1.0), np.full(len(starts), FREE))
+        signs = sign_pattern(self._crossings, np.concatenate([p, [-1.0]]))
+        above = signs.only(signs.segment >= count)
+        steps, over_upper = overlaid(signs.only(signs.segment < count), above._replace(segment=above.segment - count))
+        levels = np.where(over_upper > 0, 1.0, np.where(steps.level < 0, -1.0, FREE))
+        return plain(self.reduced, steps._replace(level=levels), 4 * EPS)
+
+    def control(self, nodes: Nodes, p: Array) -> Array:
+        return nodes.control(self.bound, lambda: nodes.G @ p / self.weights[nodes.owner, None])
+
+    def density(self, nodes: Nodes, u: Array) -> Array:
+        return self.weights[nodes.owner, None] * u * u / 2
+
+    def rise(self, nodes: Nodes, u: Array, size: float) -> float:
+        slope = math.sqrt(nodes.integral((self.weights[nodes.owner, None] * u) ** 2))
+        return size * (slope + self.weights.max() * size / 2)
+
+
+class Point(NamedTuple):
+    p: Array
+    steps: Steps
+    nodes: Nodes
+    dual: float
+    unmet: Array  # the dual's gradient
+    curvature: Array
+    blur: Array  # the rounding in `unmet`
+
+
+def point_at(energy: Energy, p: Array) -> Point:
+    steps = energy.arcs(p)
+    nodes = Nodes(energy.reduced, steps)
+    u = energy.control(nodes, p)
+    unmet = energy.reduced.d - nodes.moments(u)
+    weights = (nodes.weights * (nodes.level == FREE) / energy.weights[nodes.owner, None]).ravel()
+    G = nodes.G.reshape(len(weights), len(p))
+    blur = EPS * (np.abs(nodes.weights * u).ravel() @ np.abs(G) + np.abs(energy.reduced.d))
+    return Point(p, steps, nodes, nodes.integral(energy.density(nodes, u)) + p @ unmet, unmet, G.T * weights @ G, blur)
+
+
+def least_energy(energy: Energy, last: Array | None, critical: Array | None, margin: float) -> tuple[Array, Steps]:
+    """Newton's method on the dual, from the `last` p or else the one that ignores the limits.
+
+    As the bound falls to within `margin` of the critical one, p grows like the `critical` multiplier over the
+    square root of the margin. Starting there saves the many steps that it would take to get that far.
+    """
+    reduced = energy.reduced
+    unlimited = point_at(Energy(reduced, math.inf, energy.weights), np.zeros(reduced.k))
+    start = np.linalg.solve(unlimited.curvature, reduced.d)
+    point = point_at(energy, start if last is None or math.isinf(energy.bound) else last)
+    if critical is not None and margin < 1e-2:
+        along = critical * np.linalg.norm(start) / np.linalg.norm(critical) / math.sqrt(max(margin, EPS))
+        point = max([point, *(point_at(energy, start + share * along) for share in (0.03, 0.3))], key=lambda x: x.dual)
+    point = _ascended(energy, point, unlimited.curvature)
+    if margin < _CORNER and np.linalg.norm(point.unmet) > 100 * np.linalg.norm(point.blur):
+        # Near a corner of the reachable set the dual is a sharp ridge. Closing in on the bound follows it.
+        p = start
+        for extra in np.geomspace(
+            _CORNER, max(margin, EPS) / 3, math.ceil(2 * math.log10(_CORNER / max(margin, EPS))) + 2
+        ):
+            wider = Energy(reduced, energy.bound * (1 + extra), energy.weights)
+            p = _ascended(wider, point_at(wider, p), unlimited.curvature).p
+        point = min(point, _ascended(energy, point_at(energy, p), unlimited.curvature), key=lack)
+    return point.p, plain(reduced, point.steps)
+
+
+def lack(point: Point) -> float:
+    return float(np.linalg.norm(point.unmet))
+
+
+def _ascended(energy: Energy, point: Point, metric: Array) -> Point:
+    """The iterate that leaves least of the moments unmet."""
+    reduced, damping, best, idle = energy.reduced, 1e-3, point, 0
+    for _ in range(_ITERATIONS):
+        tick("solving for the junctions")
+        size, blur = np.linalg.norm(point.unmet), np.linalg.norm(point.blur)
+        if not size > 2 * blur or idle > 3 or damping > 1e12:
+            break
+        # The damping is in proportion to what is unmet, so it fades as fast as Newton's method converges.
+        reach = np.linalg.norm(metric @ point.p) + np.linalg.norm(reduced.d) + size
+        step = np.linalg.solve(point.curvature + damping * size / reach * metric, point.unmet)
+        trial, promised = point_at(energy, point.p + step), point.unmet @ step
+        gain = (trial.dual - point.dual) / promised
+        if promised <= 16 * np.abs(point.p) @ point.blur:  # too flat to see it rise, so go by its slope at both ends
+            gain = (1 + trial.unmet @ step / promised) / 2
+        if gain > 0.01:
+            point, damping = trial, damping / 5 if gain > 0.35 else damping * 2
+        else:
+            damping = max(damping * 10, 1e-2)
+        idle = idle + 1 if np.linalg.norm(best.unmet) < 30 * blur else 0
+        best = min(best, trial, key=lack)
+    return best

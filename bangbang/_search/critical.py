@@ -1,0 +1,176 @@
+"""The smallest bound that makes a move: the paper's Problem (Pcf)."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._basis.bases import Bases, bases_for, is_best
+from .._basis.control import Costate
+from .._basis.reduced import Reduced
+from .._basis.zonoid import Steps
+from .._check.sizing import Bounds, Room, critical_bounds, excess, rest_bounds
+from .._motion.record import Interior, Record
+from .._numerics.errors import InvalidProblem, Unreachable, listed
+from .._numerics.work import OutOfReach
+from .._problem.problem import Problem
+from .._problem.table import Table
+from .._results.solution import Solution
+from .continuation import Memory, remembering
+from .effort import RTOL, Effort, by_proof, check_options, solving
+from .switching.candidate import Candidate
+from .switching.laws import Ray
+from .switching.one_sided import obstacle
+from .switching.search import Searcher, search
+
+ZERO = 1e-270  # a critical bound shown to be below this is given as 0
+_ONE_SIDED = 0.99  # with zero this near a limit, u = 0 has too little room to serve the certificate
+
+
+class Critical(NamedTuple):
+    """The critical bound on one basis. `candidate` is None for a move that needs no control."""
+
+    reduced: Reduced
+    candidate: Candidate | None
+    value: float
+    bounds: Bounds
+    interior: Interior | None = None
+
+    @property
+    def steps(self) -> Steps:
+        return self.candidate.steps if self.candidate else self.reduced.zonoid.resting()
+
+    def steps_at(self, bound: float) -> Steps:
+        """The same control as levels of a symmetric box with another bound, cut down to it if that is smaller."""
+        return self.steps._replace(level=self.steps.level * min(self.value / bound, 1.0))
+
+    def closed(self, rtol: float) -> bool:
+        if self.candidate is None:
+            return is_best(self.reduced) or self.bounds.high <= ZERO
+        return self.bounds.closed(rtol)
+
+
+def critical(problem: Problem, *, rtol: float = RTOL, digits: int | None = None) -> Solution:
+    """The smallest bound with which the move can be made, and the bang-bang control that makes it.
+
+    The enclosure is no wider than `rtol` times the value. With `digits`, the value and the switching times are
+    `decimal.Decimal`s of that many digits, and the enclosure is proved in ball arithmetic.
+
+    Raises `Unreachable` if no bound would do, and `NotCertified` if the enclosure cannot be closed.
+    """
+    check_options(problem, rtol, digits)
+    return Solution(answer(problem, None, rtol, None, digits))
+
+
+def answer(problem: Problem, _bound: Any, rtol: float, memory: Memory | None, digits: int | None = None) -> Record:
+    with solving("critical bound") as effort:
+        if digits is None and (found := find_critical(bases_for(problem, memory), rtol, effort)).closed(rtol):
+            return record(problem, found, rtol)
+        return by_proof(problem, None, rtol, digits, effort)
+
+
+def find_critical(
+    bases: Bases, rtol: float, effort: Effort, about: float | None = None, search: Searcher = search
+) -> Critical:
+    """The first result whose enclosure closes, or else the last.
+
+    With `about`, the box keeps the middle that it has at that bound, and only its width is scaled.
+    """
+    if about is None and bases.shape and bases.shape.excludes_zero:
+        i, t = bases.shape.excludes_zero
+        raise InvalidProblem(
+            f"the limits of input {bases.problem.inputs[i]} exclude zero{'' if t is None else f' from t = {t:.10g}'}, "
+            "so a larger bound does not hold the smaller boxes and none is the smallest; "
+            "put a steady part of the input in 'drift', or use best_approximation (bangbang solve)"
+        )
+    for whole in bases.for_rays():
+        reduced = whole if about is None else whole.about_the_middle(about)
+        if not (is_best(reduced) or _promising(reduced, rtol)):
+            continue
+        found = solve_ray(
+            bases.problem, reduced, rtol, remembering(search, bases.memory, f"ray {about is None}", reduced)
+        )
+        effort.offer(found.bounds)
+        if found.closed(rtol):
+            return found
+    return found if about is not None else _with_idle_held(bases, found, rtol, effort)
+
+
+def _with_idle_held(bases: Bases, found: Critical, rtol: float, effort: Effort) -> Critical:
+    """A control that uses fewer inputs still gives an upper bound."""
+    if found.candidate and (fewer := bases.without_idle(found.reduced.control(found.steps))):
+        with suppress(Unreachable, OutOfReach):
+            held = find_critical(fewer, rtol / 2, Effort(effort.quantity))
+            if found.bounds.low <= held.bounds.high < found.bounds.high and held.candidate:
+                effort.offer(bounds := Bounds(found.bounds.low, held.bounds.high))
+                steps = found.reduced.steps(held.reduced.control(held.steps))
+                candidate = found.candidate._replace(steps=steps, moments=found.reduced.zonoid.moments(steps))
+                return Critical(found.reduced, candidate, bounds.clip(held.value), bounds, held.interior)
+    return found
+
+
+def _promising(reduced: Reduced, rtol: float) -> bool:
+    """Whether the error of the basis leaves room for the enclosure to close."""
+    size = math.hypot(*reduced.d.tolist())
+    return size == 0 or reduced.zonoid.spread(reduced.basis_error + reduced.d_error / size) < rtol
+
+
+def solve_ray(problem: Problem, reduced: Reduced, rtol: float, search: Searcher = search) -> Critical:
+    size = math.hypot(*reduced.d.tolist())
+    if size == 0:
+        return Critical(reduced, None, 0.0, rest_bounds(reduced))
+    zonoid, ray = reduced.zonoid, Ray(-reduced.offset, reduced.d / size)
+    one_sided = reduced.lopsided > _ONE_SIDED
+    if one_sided and (p := obstacle(reduced, ray)) is not None:
+        raise _one_way(problem, reduced.costate(p))
+    candidate = search(zonoid, ray, min(rtol, RTOL) / 2, None)
+    value = float(size / (candidate.dual.p @ (reduced.offset + candidate.moments)))
+    interior, bounds = None, critical_bounds(reduced, candidate.dual, candidate.steps, value)
+    for far in (2 * value, 1.01 * value) if reduced.lopsided and 0 < value < math.inf else ():
+        if bounds.closed(rtol) and (interior or not one_sided):
+            break
+        roomy = solve_ray(problem, reduced.about_the_middle(far), RTOL).steps_at(far)
+        tighter = critical_bounds(
+            reduced, candidate.dual, candidate.steps, value, Room(far, -excess(reduced, roomy, far))
+        )
+        if tighter.high <= bounds.high or (one_sided and not interior):
+            interior, bounds = Interior(far, reduced.control(roomy)), tighter
+    return Critical(reduced, candidate, bounds.clip(value), bounds, interior)
+
+
+def _one_way(problem: Problem, costate: Costate) -> Unreachable:
+    boundary = problem._boundary
+    involved = np.abs(boundary.Ef.values) @ (np.array(costate.final, float) != 0) > 0
+    labels = [label for label, is_in in zip(boundary.labels, involved, strict=True) if is_in]
+    error = Unreachable(
+        f"no bound would do: {listed(labels)} cannot be met{' together' * (len(labels) > 1)}, because that takes a "
+        "push in a direction that the limits do not allow; widen 'lower' or 'upper', or change the target or horizon"
+    )
+    error._costate = costate
+    return error
+
+
+def record(problem: Problem, found: Critical, rtol: float) -> Record:
+    reduced, p = found.reduced, np.zeros(found.reduced.k)
+    if found.candidate:
+        dual = found.candidate.dual
+        p = dual.p / (dual.p @ (reduced.offset + dual.moments) * problem._duration)
+    return Record(
+        problem,
+        "critical",
+        found.value,
+        (found.bounds.low, found.bounds.high),
+        Table(np.array(found.value)),
+        reduced.control(found.steps),
+        reduced.costate(p),
+        feasible=True,
+        critical_bound=found.value,
+        rtol=rtol,
+        bits=reduced.moments.bits,
+        notes=reduced.moments.notes,
+        series=reduced.series(p),
+        interior=found.interior,
+    )

@@ -1,0 +1,214 @@
+"""The control in the box that comes nearest to making a move: the paper's Problem (Pf)."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._basis.bases import Bases, bases_for, is_best
+from .._basis.reduced import Immovable, Reduced
+from .._basis.zonoid import Steps
+from .._check.sizing import Bounds, gap_bounds
+from .._motion.record import Record
+from .._numerics.arrays import Array
+from .._numerics.errors import InvalidProblem, Unreachable
+from .._numerics.work import OutOfReach
+from .._problem.problem import Problem
+from .._problem.table import Table
+from .._results.solution import Solution
+from .continuation import Memory, remembering
+from .critical import Critical, find_critical, solve_ray
+from .effort import RTOL, Effort, by_proof, check_options, solving
+from .switching.candidate import Candidate, dual_at
+from .switching.grid import first_grid
+from .switching.laws import Nearest
+from .switching.search import EXACT, Searcher, is_plain, quick_guess, search
+from .switching.times import follow
+
+FLOOR = 1e-13  # of the L2 norm of a control at its limits: rounding hides a gap's digits below this
+_VARYING = 100  # times the floor, for data that depend on time and so have no basis in high precision
+NO_MARGIN = "The bound equals the critical bound to rounding, so the move has no margin either way."
+
+
+class Gap(NamedTuple):
+    """The gap on one basis, in the user's time. `candidate` is None where it is zero to rounding."""
+
+    reduced: Reduced
+    candidate: Candidate | None
+    steps: Steps
+    value: float
+    bounds: Bounds
+    least: Critical | None  # from `narrowest`
+
+
+def best_approximation(
+    problem: Problem, bound: Any = None, *, rtol: float = RTOL, digits: int | None = None
+) -> Solution:
+    """The control within `bound` that is nearest, in L2, to one that makes the move.
+
+    The value is that distance, the gap, and is 0 if the move is feasible. The enclosure is no wider than `rtol`
+    times the value, or than 1e-13 of the L2 norm of a control at its limits. `digits` is as for `critical`.
+
+    Raises `Unreachable` if no control at all makes the move, and `NotCertified` if the enclosure cannot be closed.
+    """
+    check_options(problem, rtol, digits)
+    return Solution(answer(problem, bound, rtol, None, digits))
+
+
+def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, digits: int | None = None) -> Record:
+    limit = problem._bound_for_call(bound)
+    with solving("gap") as effort:
+        if digits is not None:
+            return by_proof(problem, limit, rtol, digits, effort)
+        return nearest(bases_for(problem, memory), limit, rtol, effort)
+
+
+def nearest(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
+    """`least` is from `narrowest`, if it is at hand."""
+    bound = float(limit.values)
+    if least is None and (found := clearly_short(bases, bound, rtol)):
+        return record(bases, found, limit, rtol)
+    found = find_gap(bases, bound, rtol, effort, least)
+    if found.bounds.closed(rtol, floor(bases, bound)):
+        return record(bases, found, limit, rtol)
+    return by_proof(bases.problem, limit, rtol, None, effort)
+
+
+def clearly_short(bases: Bases, bound: float, rtol: float) -> Gap | None:
+    """The gap by one quick attempt, which works for most moves that are well out of reach.
+
+    It does without the critical bound, which the solution then finds only if it is asked for it.
+    """
+    reduced = next(bases.for_distances())
+    law = _law(bases, reduced, bound, rtol)
+    if not (reduced.k and law.base.any()):
+        return None
+    candidate = bases.memory.predicted("gap", reduced, law) if bases.memory else None
+    if candidate is None:
+        grid = first_grid(reduced.zonoid)
+        guess = quick_guess(reduced.zonoid, grid, law)
+        if guess is None or not guess @ law.base - np.abs(grid.cells @ guess).sum() > guess @ guess / 2:
+            return None
+        candidate = follow(reduced.zonoid, law, dual_at(reduced.zonoid, law, guess), EXACT)
+        if not is_plain(reduced.zonoid, candidate):
+            return None
+    found = _certified(bases, reduced, candidate, bound, None)
+    if not (found.bounds.low > 0 and found.bounds.closed(rtol)):
+        return None
+    if bases.memory:
+        bases.memory.keep("gap", reduced, candidate.dual.p, candidate.steps)
+    return found
+
+
+def _law(bases: Bases, reduced: Reduced, bound: float, rtol: float) -> Nearest:
+    return Nearest(reduced.d / bound - reduced.offset, floor(bases, 1.0) / math.sqrt(bases.problem._duration) / rtol)
+
+
+def _certified(bases: Bases, reduced: Reduced, candidate: Candidate, bound: float, least: Critical | None) -> Gap:
+    root = math.sqrt(bases.problem._duration)
+    bounds = gap_bounds(reduced, candidate.dual, candidate.steps, bound).times(root)
+    value = bound * root * math.hypot(*(reduced.d / bound - reduced.offset - candidate.moments).tolist())
+    return Gap(reduced, candidate, candidate.steps, bounds.clip(value) if bounds.low else 0.0, bounds, least)
+
+
+def floor(bases: Bases, bound: float) -> float:
+    sizes = np.ones(len(bases.problem.inputs)) if bases.shape is None else bases.shape.sizes
+    rounding = FLOOR * (_VARYING if bases.problem._varies or bases.problem._box.varies else 1)
+    return rounding * bound * math.sqrt(sizes @ sizes * bases.problem._duration)
+
+
+def narrowest(bases: Bases, bound: float, search: Searcher = search) -> Critical | None:
+    """How far the box could shrink about its middle, as a bound. None if it has no width to shrink."""
+    if bases.memory and bases.memory.narrowest:
+        return bases.memory.narrowest
+    try:
+        least = find_critical(bases, RTOL, Effort("critical bound"), bound, search)
+    except Immovable:
+        return None
+    except Unreachable:
+        if bases.shape and not bases.shape.sizes.all():  # an input that is held at zero may still close a gap
+            return None
+        raise
+    if bases.memory and (bases.shape is None or bases.shape.symmetric):
+        bases.memory.narrowest = least
+    return least
+
+
+def bound_that_would_do(bases: Bases, least: Critical | None) -> float | None:
+    """The critical bound, where there is one and it can be certified. `least` is from `narrowest`."""
+    if least and bases.shape and not bases.shape.symmetric:
+        return critical_if_any(bases.problem, bases)
+    return least.value if least and least.closed(RTOL) else None
+
+
+def critical_if_any(problem: Problem, bases: Bases | None = None) -> float | None:
+    with suppress(InvalidProblem, Unreachable, OutOfReach):
+        least = find_critical(bases or Bases(problem), RTOL, Effort("critical bound"))
+        return least.value if least.closed(RTOL) else None
+    return None
+
+
+def find_gap(
+    bases: Bases, bound: float, rtol: float, effort: Effort, least: Critical | None = None, search: Searcher = search
+) -> Gap:
+    """The first result whose enclosure closes, or else the last."""
+    least = least or narrowest(bases, bound)
+    if least and bound >= least.bounds.high:
+        return Gap(least.reduced, None, least.steps_at(bound), 0.0, Bounds(0.0, 0.0), least)
+    for reduced in bases.for_distances():
+        near = least and bound >= least.bounds.low * (1 - 1e-9)
+        if least and near and is_best(reduced):  # an arc too short to matter to the critical bound may be the gap
+            least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), FLOOR / 4)
+        found = _solved(bases, reduced, least, bound, rtol, remembering(search, bases.memory, "gap", reduced))
+        effort.offer(found.bounds)
+        if found.bounds.closed(rtol, floor(bases, bound)):
+            break
+    return found
+
+
+def _solved(bases: Bases, reduced: Reduced, least: Critical | None, bound: float, rtol: float, search: Searcher) -> Gap:
+    root = math.sqrt(bases.problem._duration)
+    law = _law(bases, reduced, bound, rtol)
+    if least and bound >= least.bounds.low * (1 - 100 * FLOOR):
+        steps = reduced.steps(least.reduced.control(least.steps_at(bound)))
+        bounds = gap_bounds(reduced, None, steps, bound).times(root)
+        if bounds.high <= floor(bases, bound) or bound >= least.value:
+            return Gap(reduced, None, steps, 0.0, bounds, least)
+    start = _first_guess(least, law) if least and least.reduced is reduced else None
+    return _certified(bases, reduced, search(reduced.zonoid, law, min(rtol, RTOL) / 2, start), bound, least)
+
+
+def _first_guess(least: Critical, law: Nearest) -> Array | None:
+    """The best multiple of the critical multiplier, unless some input has slack and so no sign to start from."""
+    if least.candidate is None or least.candidate.layers:
+        return None
+    p, moments = least.candidate.dual.p, least.candidate.dual.moments
+    multiple = p @ (law.base - moments) / (p @ p)
+    return multiple * p if multiple > 0 else None
+
+
+def record(bases: Bases, found: Gap, limit: Table, rtol: float) -> Record:
+    reduced = found.reduced
+    p = limit.values * found.candidate.dual.p if found.candidate else np.zeros(reduced.k)
+    notes, least = reduced.moments.notes, bound_that_would_do(bases, found.least)
+    if found.bounds.low == 0 < found.bounds.high and (least is None or least > limit.values * (1 - 1e-6)):
+        notes += (NO_MARGIN,)
+    return Record(
+        bases.problem,
+        "best_approximation",
+        found.value,
+        (found.bounds.low, found.bounds.high),
+        limit,
+        reduced.control(found.steps),
+        reduced.costate(p),
+        feasible=found.bounds.low == 0,
+        critical_bound=least,
+        critical_is_pending=found.least is None,
+        rtol=rtol,
+        bits=reduced.moments.bits,
+        notes=notes,
+        series=reduced.series(p),
+    )

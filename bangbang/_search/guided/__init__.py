@@ -1,0 +1,1 @@
+"""The same engine, started from someone's rough control."""

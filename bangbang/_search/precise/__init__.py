@@ -1,0 +1,1 @@
+"""Newton's method on the switching times in high precision."""

@@ -1,0 +1,1 @@
+"""The engine for bang-bang controls: a coarse direct solve, then the switching times."""

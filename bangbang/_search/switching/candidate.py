@@ -1,0 +1,55 @@
+"""What the search passes around: a multiplier, a control, and how far apart their two bounds are."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basis.roots import sign_pattern
+from ..._basis.zonoid import Steps, Zonoid
+from ..._numerics.arrays import Array
+from .laws import Law
+
+
+class Dual(NamedTuple):
+    """A multiplier p with the control that the maximum principle gives it."""
+
+    p: Array
+    steps: Steps
+    moments: Array
+    value: float
+
+
+class Layer(NamedTuple):
+    """Some segments on which the control follows the sign of `p' H`."""
+
+    segments: Array
+    p: Array
+
+
+class Candidate(NamedTuple):
+    """A multiplier for the lower bound and a control for the upper. `defect` is how far apart they are."""
+
+    dual: Dual
+    steps: Steps
+    defect: float
+    moments: Array  # of the control
+    layers: tuple[Layer, ...] = ()  # where inputs have slack: those that set the answer come first
+
+
+def dual_at(zonoid: Zonoid, law: Law, p: Array) -> Dual:
+    p = law.normalised(p)
+    steps = sign_pattern(zonoid, p)
+    moments = zonoid.moments(steps)
+    return Dual(p, steps, moments, law.dual(p, float(p @ moments)) if np.isfinite(p).all() else np.inf)
+
+
+def paired(zonoid: Zonoid, law: Law, dual: Dual, steps: Steps) -> Candidate:
+    moments = dual.moments if steps is dual.steps else zonoid.moments(steps)
+    defect = law.defect(zonoid, dual.p, float(dual.p @ dual.moments), moments)
+    return Candidate(dual, steps, defect if defect >= 0 else np.inf, moments)
+
+
+def better(*candidates: Candidate) -> Candidate:
+    return min(candidates, key=lambda candidate: candidate.defect)

@@ -1,0 +1,1 @@
+"""The march up to the least time."""
