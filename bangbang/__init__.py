@@ -11,19 +11,19 @@ if TYPE_CHECKING:
     from ._paper.splitting import SplittingRun, douglas_rachford, peaceman_rachford
     from ._problem.files.problems import load
     from ._problem.problem import Problem
-    from ._questions.controllability import Controllability, controllability
-    from ._questions.min_energy import min_energy, solve
+    from ._questions.best_approximation import best_approximation
+    from ._questions.controllability import controllability
+    from ._questions.critical import critical
+    from ._questions.min_energy import min_energy
     from ._questions.min_fuel import min_fuel
+    from ._questions.min_time import min_time
     from ._questions.refine import refine
+    from ._questions.solve import solve
     from ._questions.studies import batch, sweep
     from ._questions.verify import verify
-    from ._results.files.exports import save
-    from ._results.files.solutions import load_solution
-    from ._results.solution import Solution
-    from ._results.study import Study
-    from ._search.critical import critical
-    from ._search.gap import best_approximation
-    from ._search.time.march import min_time
+    from ._results.controllability import Controllability
+    from ._results.solution.solution import Solution, load_solution, save
+    from ._results.study.study import Study
 
 __version__ = "0.1.0"
 
@@ -60,27 +60,27 @@ __all__ = [
 
 # Loaded on first use, so that `bangbang --help` does not wait for SciPy.
 _HOMES = {
-    "Controllability": "_questions.controllability",
+    "Controllability": "_results.controllability",
     "GridSolution": "_paper.direct",
     "Problem": "_problem.problem",
-    "Solution": "_results.solution",
+    "Solution": "_results.solution.solution",
     "SplittingRun": "_paper.splitting",
-    "Study": "_results.study",
+    "Study": "_results.study.study",
     "batch": "_questions.studies",
-    "best_approximation": "_search.gap",
+    "best_approximation": "_questions.best_approximation",
     "controllability": "_questions.controllability",
-    "critical": "_search.critical",
+    "critical": "_questions.critical",
     "direct": "_paper.direct",
     "douglas_rachford": "_paper.splitting",
     "load": "_problem.files.problems",
-    "load_solution": "_results.files.solutions",
+    "load_solution": "_results.solution.solution",
     "min_energy": "_questions.min_energy",
     "min_fuel": "_questions.min_fuel",
-    "min_time": "_search.time.march",
+    "min_time": "_questions.min_time",
     "peaceman_rachford": "_paper.splitting",
     "refine": "_questions.refine",
-    "save": "_results.files.exports",
-    "solve": "_questions.min_energy",
+    "save": "_results.solution.solution",
+    "solve": "_questions.solve",
     "sweep": "_questions.studies",
     "verify": "_questions.verify",
 }

@@ -11,8 +11,8 @@ import planted
 from bangbang import InvalidProblem, NotCertified, Problem, best_approximation, critical
 from bangbang._check.proof.arcs import ExactArcs
 from bangbang._check.proof.bounds import Pair
+from bangbang._check.proof.enclosure import at_proof_precision
 from bangbang._numerics import balls
-from bangbang._search.precise.digits import at_proof_precision
 from known import DOUBLE_INTEGRATOR, axes, chain
 
 

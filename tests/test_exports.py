@@ -13,7 +13,7 @@ import pytest
 
 import known
 from bangbang import InvalidProblem, best_approximation, critical, load_solution, refine, verify
-from bangbang._results.sampling import _means
+from bangbang._results.solution.sampling import _means
 from held import final_state
 from known import DOUBLE_INTEGRATOR, MACHINE_TOOL, OSCILLATOR
 

@@ -73,15 +73,5 @@ class Bases:
         return self._reduced[best, whiten]
 
 
-def bases_for(problem: Problem, memory: Memory | None) -> Bases:
-    """The bases of the last solve if that was of this very problem, as in a sweep over the bound."""
-    if memory is None:
-        return Bases(problem)
-    if memory.bases is None or memory.bases.problem is not problem:
-        memory.bases, memory.narrowest = Bases(problem), None
-        memory.bases.memory = memory
-    return memory.bases
-
-
 def is_best(reduced: Reduced) -> bool:
     return reduced.moments.coordinates is not None

@@ -11,12 +11,11 @@ from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
 from .._numerics.copies import COPIES, SAFETY, Shaker, combined, settled
 from .._numerics.legendre import TERMS
+from .._numerics.rates import MILD_GROWTH, fastest_rate
 from .._numerics.work import tick
 from .._problem.problem import Problem
 from .control import Costate
 from .moments import DOUBLE_BITS, Moments, as_columns, check_size, skew_of, upper_triangle
-
-MILD_GROWTH = 16.0  # e-foldings over the horizon that are simply carried forward
 
 _SMALL = 10
 _FACTORIALS = np.array([float(math.factorial(order)) for order in range(23)])[:, None, None, None]
@@ -94,25 +93,6 @@ def _rings_long(A: Array) -> bool:
     return bool(
         _MANY_RADIANS < np.abs(poles.imag[poles.real > -100]).max(initial=0) < 1e6 and poles.real.max() < MILD_GROWTH
     )
-
-
-def fastest_rate(A: Array) -> float:
-    """The least norm that any choice of units gives A, which is the spectral radius of abs(A)."""
-    if not np.isfinite(A).all():
-        return math.inf
-    real, imaginary, *_ = lapack.dgeev(np.abs(A), compute_vl=0, compute_vr=0)
-    return float(np.hypot(real, imaginary).max())
-
-
-def balanced_units(A: Array) -> Array:
-    """Powers of two for which the rescaled A has a norm near its fastest rate, also if it is triangular."""
-    try:
-        scales = np.linalg.solve((1.5 * fastest_rate(A) + 1) * np.eye(len(A)) - np.abs(A), np.ones(len(A)))
-    except np.linalg.LinAlgError:
-        return np.ones(len(A))
-    if not ((scales > 1e-150) & (scales < 1e150)).all():
-        return np.ones(len(A))
-    return 2.0 ** np.round(np.log2(scales))
 
 
 def _ladder(A: Array, B: Array, deepest: int, shaken: Shaker) -> tuple[list[Array], list[Array]]:

@@ -49,3 +49,10 @@ class Witness(NamedTuple):
     multipliers: Array
     backward: bool
     reach: float = 0.0
+
+
+class Interior(NamedTuple):
+    """A control that makes the move with room to spare at a bound. The certificate needs one for some boxes."""
+
+    bound: float
+    control: Control

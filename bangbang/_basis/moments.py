@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._motion.record import Series
 from .._numerics import limits
 from .._numerics.arrays import Array
 from .._numerics.legendre import MEAN_SQUARES, TERMS
+from .._numerics.series import Series
 from .._numerics.work import OutOfReach
 from .control import Costate
 

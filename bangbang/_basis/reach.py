@@ -25,7 +25,7 @@ def independent_rows(problem: Problem) -> Array:
 
 def _independent_in_balls(problem: Problem) -> Array:
     from .._numerics import balls
-    from .precise.plant import with_enough_bits
+    from .._numerics.balls import with_enough_bits
 
     boundary = problem._boundary
 

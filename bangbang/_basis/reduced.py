@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._motion.record import Series
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
 from .._numerics.copies import combined
 from .._numerics.legendre import TERMS
+from .._numerics.series import Series
 from .._numerics.work import OutOfReach
 from .control import Arcs, Control, Costate
 from .moments import Moments, as_columns

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -15,19 +17,15 @@ from .._basis.zonoid import Steps
 from .._motion.extremal import Plan, Regulator
 from .._motion.record import Record
 from .._numerics.errors import Unreachable
-from .._search import gap
-from .._search.costs.energy import Energy
-from .._search.costs.feasible import Setting, slack_on
-from .._search.costs.fuel import Fuel
-from .._search.costs.regulator import certified
-from .._search.costs.saturated_newton import priced_alone
-from .._search.critical import ZERO
-from .._search.effort import RTOL
 from .._search.switching.candidate import Dual, dual_at
 from .._search.switching.laws import Nearest
-from .costs import Cost, dual_bound, priced
-from .sizing import UNKNOWN, Bounds, Room, critical_bounds, excess, gap_bounds, rest_bounds
-from .time.constant import Exclusions
+from .bounds import RTOL, UNKNOWN, Bounds
+from .costs import Cost, Setting, dual_bound, priced, slack_on
+from .energy import Energy, priced_alone
+from .fuel import Fuel
+from .regulator import certified
+from .sizing import ZERO, Room, critical_bounds, excess, floor, gap_bounds, rest_bounds
+from .time.exclusions import Exclusions
 from .time.witnesses import first_witness
 
 _MOVED = "its junctions are not where its switching function meets the limits"
@@ -78,7 +76,7 @@ def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     # A moved switch changes the gap only to second order, but the gap function to first.
     made = bound * (reduced.offset + reduced.zonoid.moments(steps))
     mismatch = np.linalg.norm(reduced.d - made - (dual.p if dual else 0))
-    rounding, fault = gap.floor(bases, bound), None
+    rounding, fault = floor(bases, bound), None
     if (
         not mismatch
         <= max(record.rtol, RTOL) * np.linalg.norm(reduced.d) + 10 * rounding / record.problem._duration**0.5
@@ -155,3 +153,23 @@ _RECOMPUTED = {
     "min_fuel": _cost,
     "min_time": _time,
 }
+
+
+def misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
+    """What the record says that the recomputed bounds, give or take `room`, do not bear out."""
+    said_low, said_high = map(Fraction, record.enclosure)
+    if not said_low <= Fraction(record.value) <= said_high:
+        return "its value lies outside its own enclosure"
+    if record.question == "critical" and not float(record.value) == record.bound.values == float(
+        record.critical_bound or 0
+    ):
+        return "its value and its bound differ"
+    if record.feasible != (record.question != "best_approximation" or said_low == 0):
+        return "its verdict contradicts its enclosure"
+    if not (math.isfinite(high) and Fraction(high) <= said_high + Fraction(room)):
+        return "its control does not achieve the high end of its enclosure"
+    if Fraction(low) < said_low - Fraction(room):
+        return "its costate does not prove the low end of its enclosure"
+    if not Fraction(low) - Fraction(room) <= Fraction(record.value) <= Fraction(high) + Fraction(room):
+        return "its value is not the one that its costate and control give"
+    return None

@@ -8,13 +8,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._basis.bases import Bases
+from .._basis.control import Interior
 from .._basis.quadrature import Nodes
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps
-from .._motion.record import Interior
 from .._numerics.arrays import EPS, Array
 from .._numerics.copies import combined
-from .sizing import Bounds, excess
+from .bounds import Bounds
+from .sizing import excess
 
 NEAR = 1e-4  # a margin below this makes a cost more sensitive to rounding than the default tolerance
 
@@ -106,3 +108,22 @@ def priced(cost: Cost, p: Array, steps: Steps, slack: Slack, interior: Interior 
         high = math.inf
     bounds = Bounds.checked(dual_bound(cost, p), high)
     return Priced(p, steps, bounds.clip(value), bounds)
+
+
+class Setting(NamedTuple):
+    """One basis, with what a cost needs beside it. The bound may be infinite."""
+
+    reduced: Reduced
+    bound: float
+    slack: Slack
+    interior: Interior | None
+    margin: float
+    critical: Array | None  # the critical multiplier, where it is known on this basis
+
+
+def slack_on(bases: Bases, reduced: Reduced, interior: Interior | None, bound: float) -> Slack:
+    if bases.shape is None:
+        return Slack(reduced, interior, bound, 1.0)
+    assert reduced.limits is not None
+    widest = float((reduced.limits.upper - reduced.limits.lower).max()) / 2
+    return Slack(Reduced(reduced.moments, bases.shape, whiten=True), interior, bound, 1.1 * widest)

@@ -10,42 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._basis.bases import Bases
 from .._basis.reduced import Reduced
 from .._basis.roots import noise
 from .._basis.zonoid import Steps
 from .._numerics.arrays import EPS, Array
 from .._search.switching.candidate import Dual
-
-
-class Bounds(NamedTuple):
-    low: float
-    high: float
-
-    @staticmethod
-    def checked(low: float, high: float) -> Bounds:
-        return _checked(low, high)
-
-    def closed(self, rtol: float, floor: float = 0.0) -> bool:
-        """Whether they are within `rtol` of every value between them, or within `floor` of each other."""
-        return self.high - self.low <= max(rtol * self.low, floor)
-
-    def meet(self, other: Bounds) -> Bounds:
-        return Bounds(max(self.low, other.low), min(self.high, other.high))
-
-    def times(self, factor: float) -> Bounds:
-        return Bounds(self.low * factor * (1 - 2 * EPS), self.high * factor * (1 + 2 * EPS))
-
-    def clip(self, value: float) -> float:
-        return float(min(max(value, self.low), self.high))
-
-
-UNKNOWN = Bounds(0.0, math.inf)
-
-
-def _checked(low: float, high: float) -> Bounds:
-    """NaN proves nothing, and neither do bounds that cross."""
-    low, high = float(low) if low > 0 else 0.0, float(high) if high >= 0 else math.inf
-    return Bounds(low, high) if low <= high else UNKNOWN
+from .bounds import Bounds
 
 
 def _support(reduced: Reduced, dual: Dual) -> float:
@@ -93,7 +64,7 @@ def critical_bounds(
     over = excess(reduced, steps, bound)
     far, margin = room or Room(math.inf, 1 - reduced.lopsided)
     share = 0.0 if over <= 0 else over / (over + margin) if margin > 0 else math.nan
-    return _checked(low, bound / np.float64(1 - share + share * bound / far)).times(1.0)
+    return Bounds.checked(low, bound / np.float64(1 - share + share * bound / far)).times(1.0)
 
 
 def rest_bounds(reduced: Reduced) -> Bounds:
@@ -119,4 +90,16 @@ def gap_bounds(reduced: Reduced, dual: Dual | None, steps: Steps, bound: float) 
     if np.abs(steps.level).max() > 1:
         high = math.inf
     skew = reduced.moments.skew / 2
-    return _checked(low * (1 - skew), high * (1 + skew)).times(1.0)
+    return Bounds.checked(low * (1 - skew), high * (1 + skew)).times(1.0)
+
+
+ZERO = 1e-270  # a critical bound shown to be below this is given as 0
+
+FLOOR = 1e-13  # of the L2 norm of a control at its limits: rounding hides a gap's digits below this
+_VARYING = 100  # times the floor, for data that depend on time and so have no basis in high precision
+
+
+def floor(bases: Bases, bound: float) -> float:
+    sizes = np.ones(len(bases.problem.inputs)) if bases.shape is None else bases.shape.sizes
+    rounding = FLOOR * (_VARYING if bases.problem._varies or bases.problem._box.varies else 1)
+    return rounding * bound * math.sqrt(sizes @ sizes * bases.problem._duration)

@@ -16,7 +16,7 @@ from .._numerics.errors import InvalidProblem, shown, suggestion
 
 if TYPE_CHECKING:
     from .._problem.problem import Problem
-    from .._results.solution import Solution
+    from .._results.solution.solution import Solution
 
 
 def problem_command(commands: Any, name: str, about: str, many: bool = False) -> argparse.ArgumentParser:
@@ -90,7 +90,7 @@ def check_outputs(options: argparse.Namespace) -> None:
     """Refuses an output that could not be written, before the work and not after it."""
     outputs = _outputs(options)
     if "--plot" in outputs:
-        from .._results.plots.figures import figure_format
+        from .._results.figures import figure_format
 
         figure_format(options.plot)
     for flag, path in outputs.items():
@@ -105,7 +105,7 @@ def check_outputs(options: argparse.Namespace) -> None:
 
 
 def show(solution: Solution, options: argparse.Namespace) -> None:
-    from .._results.files import exports
+    from .._results.solution import exports
 
     held = None if options.dt is None else solution.sampled(options.dt)
     if options.csv is not None:

@@ -66,7 +66,7 @@ def _check(cases: int, as_json: bool) -> None:
         raise InvalidProblem(f"--cases is {cases}; give a whole number from 1 to {_MOST_CASES:,}")
     from .. import symbolic
     from .._paper import agreement
-    from .._results.reports.report import table
+    from .._results.text import table
 
     verdicts = [*symbolic.check(), *agreement.in_doubles(cases), *agreement.in_digits()]
     failed = [verdict for verdict in verdicts if verdict.failed]
@@ -85,7 +85,7 @@ def _check(cases: int, as_json: bool) -> None:
 def _reproduce(options: argparse.Namespace) -> None:
     from .._paper.printed import HEADER
     from .._paper.reproduce import reproduce
-    from .._results.reports.report import printable, table
+    from .._results.text import printable, table
 
     rows, written = reproduce(options.out, options.format)
     print(table([HEADER, *rows], most=len(rows)), "", "Wrote:", *(f"  {printable(str(p))}" for p in written), sep="\n")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from .._problem.problem import Problem
-    from .._results.study import Study
+    from .._results.study.study import Study
 
 _CALLS = {
     "critical": "critical",
@@ -116,7 +116,7 @@ def _batch(options: argparse.Namespace) -> int:
 
 
 def _show(study: Study, options: argparse.Namespace) -> int:
-    from .._results.files.studies import write_csv
+    from .._results.study.tables import write_csv
 
     if options.csv is not None:
         write_csv(study, options.csv)

@@ -12,9 +12,10 @@ from .._basis.shape import Shape
 from .._numerics import legendre
 from .._numerics.arrays import Array
 from .._numerics.legendre import TERMS
+from .._numerics.series import Series
 from .._problem.timed import sampled
 from . import simulation
-from .record import Record, Series
+from .record import Record
 from .simulation import Motion, Schedule
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning

@@ -24,11 +24,9 @@ from .._basis.zonoid import Zonoid
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
 from .._numerics.legendre import TERMS
-from .._numerics.work import tick
+from .._numerics.series import Series
 from .._problem.problem import Problem
-from .record import Series
 
-_ITERATIONS = 120
 SLIVER = 1e-13  # of the horizon: no shorter piece is planned
 
 
@@ -205,24 +203,3 @@ class Regulator:
         terms = np.concatenate([motion.ends, -gains, -drifts, [-self.cost(weights, motion.x(tau).T, 0 * u)]])
         apart = math.sqrt(weights @ np.square(u - motion.u(tau).T).sum(1))
         return float(terms.sum()), 64 * EPS * float(np.abs(terms).sum()), apart
-
-
-def regulated(regulator: Regulator) -> tuple[Plan, Trajectory]:
-    """Newton's method on the dual, damped until it rises, from the motion that ignores the limits."""
-    motion = regulator.solved(Plan(np.array([0.0, 1.0]), np.full((1, regulator.m), FREE)))
-    plan, damping = regulator.planned(motion.s), 1e-2
-    dual, blur, apart = regulator.dual(plan, motion)
-    for _ in range(_ITERATIONS if (plan.levels != FREE).any() else 0):
-        tick("solving for the junctions")
-        size = np.abs(motion.u.series).max()
-        trial = regulator.solved(plan, motion, damping * min(1, apart / size))
-        its_plan = regulator.planned(trial.s)
-        its_dual, its_blur, its_apart = regulator.dual(its_plan, trial)
-        settled = apart < 1e-10 * size and its_apart > apart / 2
-        if its_dual > dual + blur or (its_dual > dual - blur and its_apart < apart):
-            motion, plan, dual, blur, apart, damping = trial, its_plan, its_dual, its_blur, its_apart, damping / 6
-        else:
-            damping *= 12
-        if settled or apart < 8 * EPS * size or damping > 1e9:
-            break
-    return plan, regulator.solved(plan) if apart < 1e-7 * np.abs(motion.u.series).max() and damping < 1 else motion

@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._basis.constant import MILD_GROWTH
 from .._basis.varying.marching import Field, Marched, march
 from .._basis.varying.sampler import Sampler
 from .._numerics import legendre
 from .._numerics.arrays import Array
+from .._numerics.rates import MILD_GROWTH
+from .._numerics.series import Series
 from .._problem.problem import Problem
-from .record import Series
 from .simulation import Motion
 
 Input = Callable[[Array], Array]  # from N fractions of the horizon to shape (inputs, N)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.control import FREE, OFF, Control, Costate, Witness
-from .._numerics import legendre
+from .._basis.build import best_moments
+from .._basis.control import FREE, OFF, Control, Costate, Interior, Witness
 from .._numerics.arrays import Array, frozen
+from .._numerics.series import Series
+from .._numerics.work import working
 from .._problem.box import within
 from .._problem.problem import Problem
 from .._problem.table import Table
@@ -27,28 +29,10 @@ VALUES = {  # the questions, and what each one's value is
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Functions of the fraction of the horizon, as Legendre series of shape (count, panels, TERMS)."""
-
-    edges: Array
-    series: Array
-
-    def __call__(self, tau: Array) -> Array:
-        return legendre.on_panels(self.edges, self.series, tau)
-
-
 class Functions(NamedTuple):
     switching: Series
     costate: Series | None  # where it does not follow from its end values by a matrix exponential
     follows: Series  # the control on FREE arcs
-
-
-class Interior(NamedTuple):
-    """A control that makes the move with room to spare at a bound. The certificate needs one for some boxes."""
-
-    bound: float
-    control: Control
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +89,28 @@ class Record:
 
     @cached_property
     def functions(self) -> Functions:
-        from .rebuild import functions
 
-        return functions(self)
+        return _rebuilt(self)
 
     @cached_property
     def edges(self) -> Array:
         """The ends of the horizon, and every time at which some input switches."""
         return np.unique(np.concatenate([self.problem._horizon.values, *self.times]))
+
+
+def _rebuilt(record: Record) -> Functions:
+    """The series that a record holds, or for a saved one, the same worked out again."""
+    problem, series, follows = record.problem, record.series, record.follows
+    with working():
+        if series is None and record.question == "min_energy" and problem._couples:
+            from .extremal import Plan, Regulator
+
+            regulator = Regulator(problem, float(record.bound.values))
+            motion = regulator.solved(Plan.of(record.control))
+            series, follows = regulator.in_users_units(motion), motion.u
+        elif series is None:
+            moments = best_moments(problem)
+            assert moments.coordinates is not None
+            series = moments.series(moments.coordinates(record.costate))
+    weights = np.diag(problem._weights[1])[:, None, None]
+    return Functions(*series, follows or replace(series[0], series=series[0].series / weights))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.constant import MILD_GROWTH, balanced_units
 from .._basis.control import Costate
 from .._numerics.arrays import Array
 from .._numerics.flow import Curve, Flow, Piecewise
+from .._numerics.rates import MILD_GROWTH, balanced_units
 from .._problem.problem import Problem
 
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
 from .._problem.expression import to_ball
 from .._problem.table import Table
+from . import limits
 from .arrays import Array
-from .work import tick
+from .precision import precision
+from .work import OutOfReach, tick
 
 Ball = Any
 Matrix = Any
@@ -156,3 +158,17 @@ def span(gramian: Matrix, relative: bool = True) -> Span:
     if pivots and dependent:
         null -= null * overlaps * achieved.solve(basis)
     return Span(basis, achieved, null, dependent)
+
+
+_T = TypeVar("_T")
+
+
+def with_enough_bits(bits: int, work: Callable[[], _T]) -> _T:
+    """Runs `work` in ball arithmetic, doubling the precision for as long as it asks for more."""
+    while bits <= limits.BITS:
+        with precision(bits):
+            try:
+                return work()
+            except (MoreBits, ZeroDivisionError):  # python-flint's word for a matrix too fuzzy to invert
+                bits *= 2
+    raise OutOfReach(f"the problem needs more than {limits.BITS:,} bits of working precision")

@@ -14,9 +14,9 @@ import sympy
 from .. import symbolic
 from .._numerics.errors import BangBangError, NotCertified
 from .._problem.problem import Problem
-from .._results.solution import Solution
-from .._search.critical import critical
-from .._search.gap import best_approximation
+from .._questions.best_approximation import best_approximation
+from .._questions.critical import critical
+from .._results.solution.solution import Solution
 
 TOLERANCE = 1e-12
 DIGITS = 50

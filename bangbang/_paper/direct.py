@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._check.bounds import RTOL
 from .._numerics.arrays import Array
 from .._numerics.errors import counted
 from .._numerics.work import OutOfReach
 from .._problem.problem import Problem
-from .._search.effort import RTOL, check_options
+from .._questions.options import check_options
 from .._search.switching.coarse import solve_on_grid
 from .._search.switching.laws import Nearest, Ray
 from .transcription import Transcription, on_a_grid

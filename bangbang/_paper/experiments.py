@@ -7,9 +7,9 @@ from functools import cached_property
 
 from .._problem.files import examples
 from .._problem.problem import from_keys
-from .._results.solution import Solution
-from .._search.critical import critical
-from .._search.gap import best_approximation
+from .._questions.best_approximation import best_approximation
+from .._questions.critical import critical
+from .._results.solution.solution import Solution
 from .direct import direct
 from .splitting import SplittingRun, douglas_rachford, peaceman_rachford
 from .transcription import SCHEMES

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from .._numerics.arrays import Array
 from .._numerics.errors import counted
-from .._results.plots.figures import literal
-from .._results.plots.solution import sample_times
-from .._results.solution import Solution
+from .._results.figures import literal
+from .._results.solution.figure import sample_times
+from .._results.solution.solution import Solution
 
 
 def four_panels(solutions: Sequence[Solution]) -> Figure:

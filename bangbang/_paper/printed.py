@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.ranks import rational
-from .._results.solution import Solution
-from .._search.gap import best_approximation
+from .._questions.best_approximation import best_approximation
+from .._results.solution.solution import Solution
 from .experiments import Experiment
 
 HEADER = ("Plant", "Quantity", "Paper", "Here", "Verdict")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._numerics.errors import InvalidProblem
 from .._problem.files.disk import replacing
-from .._results.plots.figures import save
+from .._results.figures import save
 from . import figures, printed
 from .experiments import GRIDS, experiments
 

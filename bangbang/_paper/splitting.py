@@ -17,11 +17,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from .._check.bounds import RTOL
 from .._numerics.arrays import Array, frozen
 from .._numerics.errors import InvalidProblem, counted, shown
 from .._numerics.work import tick
 from .._problem.problem import Problem
-from .._search.effort import RTOL, check_options
+from .._questions.options import check_options
 from .transcription import Transcription, check_choice, check_count, on_a_grid
 
 _GOALS = ("gap", "energy")

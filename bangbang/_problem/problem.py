@@ -176,6 +176,10 @@ class Problem:
         return any(self._tables[key].varies for key in ("A", "B", "drift") if key in self._tables)
 
     @property
+    def _depends_on_time(self) -> bool:
+        return self._varies or self._box.varies
+
+    @property
     def _weights(self) -> tuple[Array, Array]:
         """Q and R, with their defaults."""
         n, m = len(self._states), len(self._inputs)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -13,9 +13,12 @@ from flint import fmpz_mat
 from .._basis.ranks import rational
 from .._basis.varying.orthonormal import varying_moments
 from .._basis.varying.timeline import Timeline
+from .._check.bounds import RTOL
 from .._numerics.work import OutOfReach
 from .._problem.problem import Problem
-from .._search.effort import RTOL, check_options, solving
+from .._results.controllability import Controllability
+from .._search.effort import solving
+from .options import check_options
 
 if TYPE_CHECKING:
     from .._basis.ranks.derivatives import Derivatives, Rank
@@ -28,43 +31,6 @@ _FUNCTIONS = (
     "horizon only, while bang-bang needs every part of it. Give A and B as formulas in t to test that."
 )
 _NO_HORIZON = "The Gramian needs a horizon. The K_j test holds on any horizon that has no pole of A or B."
-
-
-@dataclass(frozen=True)
-class Controllability:
-    """The tests for all inputs together, with those for each input alone in `inputs`.
-
-    None stands for a test that does not apply or could not be made, and for a verdict that is then open.
-    """
-
-    name: str | None  # of the problem, or of the input
-    states: int
-    rank: int | None  # how many independent directions of the state can be steered over the horizon
-    exact: bool  # whether `rank` is proved, and not decided to rounding
-    gramian_rank: int | None
-    derivative_rank: int | None  # the highest rank of [K_0, K_1, ...] at any time
-    kalman_rank: int | None
-    bang_bang: bool | None  # whether the theorems guarantee it; of all inputs, whether they do so for each
-    inputs: tuple[Controllability, ...] = field(default=(), repr=False)
-    notes: tuple[str, ...] = field(default=(), repr=False)
-
-    @property
-    def controllable(self) -> bool | None:
-        """Whether every state can be steered to every other over the horizon."""
-        return None if self.rank is None else self.rank == self.states
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON form. docs/controllability.md describes it."""
-        keys = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
-        keys["controllable"] = self.controllable
-        if not self.inputs:
-            return keys
-        return {"format": 1, **keys, "inputs": [one.to_dict() for one in self.inputs], "notes": list(self.notes)}
-
-    def __str__(self) -> str:
-        from .._results.reports.controllability import report
-
-        return report(self)
 
 
 def controllability(problem: Problem) -> Controllability:

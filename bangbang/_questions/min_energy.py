@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from .._basis.bases import Bases, bases_for
-from .._check.costs import dual_bound, priced
+from .._basis.bases import Bases
+from .._check.bounds import RTOL
+from .._check.costs import Setting, dual_bound, priced
+from .._check.energy import Energy
 from .._motion.record import Record
 from .._problem.problem import Problem
 from .._problem.table import Table
-from .._results.solution import Solution
-from .._search import gap
-from .._search.continuation import Memory
-from .._search.costs.energy import Energy, least_energy
-from .._search.costs.feasible import Attempt, Setting, cheapest, record_of, verdict
+from .._results.solution.solution import Solution
+from .._search.continuation import Memory, bases_for
+from .._search.costs.energy import least_energy
+from .._search.costs.feasible import Attempt, cheapest, record_of
 from .._search.costs.saturated_newton import with_room_to_spare
 from .._search.critical import Critical
-from .._search.effort import RTOL, Effort, check_options, solving
+from .._search.effort import Effort, solving
+from .options import check_options
 
 
 def min_energy(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
@@ -42,29 +44,7 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> 
     limit = problem._bound_for_call(bound) if is_limited else Table(np.array(math.inf))
     with solving("least energy") as effort:
         bases = bases_for(problem, memory)
-        return _comfortable(bases, limit, rtol) or _least(bases, limit, rtol, effort)
-
-
-def solve(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
-    """`min_energy` if the move is feasible within `bound`, and otherwise `best_approximation`.
-
-    The solution's `feasible` says which, and its `critical_bound` is the smallest bound that would do.
-    """
-    check_options(problem, rtol)
-    return Solution(either(problem, bound, rtol, None))
-
-
-def either(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
-    limit = problem._bound_for_call(bound)
-    with solving("answer") as effort:
-        bases, size = bases_for(problem, memory), float(limit.values)
-        least = gap.narrowest(bases, size)
-        least = least and verdict(bases, size, least)
-        if least and size >= least.bounds.low:
-            effort.quantity = "least energy of this feasible move"
-            return _least(bases, limit, rtol, effort, least)
-        effort.quantity = "gap"
-        return gap.nearest(bases, limit, rtol, effort, least)
+        return _comfortable(bases, limit, rtol) or at_any_margin(bases, limit, rtol, effort)
 
 
 def _comfortable(bases: Bases, limit: Table, rtol: float) -> Record | None:
@@ -86,7 +66,7 @@ def _comfortable(bases: Bases, limit: Table, rtol: float) -> Record | None:
     return replace(record, bound=limit, rtol=rtol, critical_is_pending=True)
 
 
-def _least(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
+def at_any_margin(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
     problem = bases.problem
     if problem._couples:
         from .._search.costs.regulator import attempt as coupled

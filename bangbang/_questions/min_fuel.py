@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._basis.bases import bases_for
 from .._basis.quadrature import Nodes
-from .._check.costs import dual_bound, priced
+from .._check.bounds import RTOL
+from .._check.costs import Setting, dual_bound, priced
+from .._check.fuel import Fuel
 from .._motion.record import Record
 from .._problem.problem import Problem
-from .._results.solution import Solution
-from .._search.continuation import Memory
-from .._search.costs.feasible import Attempt, Setting, cheapest, record_of
-from .._search.costs.fuel import Fuel, least_fuel
-from .._search.effort import RTOL, check_options, solving
+from .._results.solution.solution import Solution
+from .._search.continuation import Memory, bases_for
+from .._search.costs.feasible import Attempt, cheapest, record_of
+from .._search.costs.fuel import least_fuel
+from .._search.effort import solving
+from .options import check_options
 
 
 def min_fuel(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:

@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 
 from .._basis.bases import Bases
+from .._check.bounds import RTOL
+from .._check.sizing import floor
 from .._motion.record import Record
 from .._numerics.arrays import Array
 from .._problem.problem import Problem
 from .._problem.table import Table
-from .._results.refinement import Pattern, Refinement, compared
-from .._results.sampling import held_miss
-from .._results.solution import Solution
+from .._results.solution.refinement import Refinement, compared
+from .._results.solution.sampling import held_miss
+from .._results.solution.solution import Solution
 from .._search import critical, gap
-from .._search.effort import RTOL, Effort, by_proof, check_options, solving
-from .._search.guided.patterns import sharpened
+from .._search.effort import Effort, solving
+from .._search.guided.patterns import Pattern, sharpened
 from .._search.guided.warm import WarmSearch
 from .guesses.forms import Guess, as_guess, in_levels
+from .options import check_options
+from .proved import by_proof
 
 _SLACK = 0.8  # an input whose mean level is below this share of the busiest one's is taken to have slack
 _LIMIT_STEPS = 500
@@ -67,7 +71,7 @@ def _solved(
         narrowest = gap.narrowest(bases, bound, warm)
         nearest = WarmSearch(patterns, slack, start_is_warm=not warm.discarded)
         found = gap.find_gap(bases, bound, rtol, effort, narrowest, nearest)
-        if found.bounds.closed(rtol, gap.floor(bases, bound)):
+        if found.bounds.closed(rtol, floor(bases, bound)):
             return gap.record(bases, found, limit, rtol), _excuse(problem, nearest if nearest.ran else warm)
     excuse = "The guess was discarded: this accuracy needed a solve in high precision, which began afresh."
     return by_proof(problem, limit, rtol, None, effort), excuse

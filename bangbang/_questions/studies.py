@@ -9,16 +9,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from .._check.bounds import RTOL
 from .._motion.record import Record
 from .._numerics import limits
 from .._numerics.errors import BangBangError, InvalidProblem, NotCertified, shown, suggestion
 from .._numerics.work import Progress, one_blas_thread
 from .._problem.problem import Problem
-from .._results.solution import Solution
-from .._results.study import Row, Study
+from .._results.solution.solution import Solution
+from .._results.study.study import Row, Study
 from .._search.continuation import Memory
-from .._search.effort import RTOL, check_options
 from .answers import ANSWERS, name_of
+from .options import check_options
 
 Outcome = Record | BangBangError
 Work = Callable[[Sequence[Any]], Iterator[Outcome]]

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._basis.bases import Bases
 from .._basis.control import Witness
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps, Zonoid
-from .._motion.record import Series
 from .._numerics import legendre
 from .._numerics.arrays import Array
+from .._numerics.series import Series
+from .._problem.problem import Problem
 from .switching.candidate import Candidate, dual_at, paired
 from .switching.laws import Law
 from .switching.search import EXACT, Searcher, is_plain
@@ -106,3 +108,13 @@ def remembering(search: Searcher, memory: Memory | None, kind: str, reduced: Red
         return found
 
     return remembered
+
+
+def bases_for(problem: Problem, memory: Memory | None) -> Bases:
+    """The bases of the last solve if that was of this very problem, as in a sweep over the bound."""
+    if memory is None:
+        return Bases(problem)
+    if memory.bases is None or memory.bases.problem is not problem:
+        memory.bases, memory.narrowest = Bases(problem), None
+        memory.bases.memory = memory
+    return memory.bases

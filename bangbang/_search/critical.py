@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.bases import Bases, bases_for, is_best
-from .._basis.control import Costate
+from .._basis.bases import Bases, is_best
+from .._basis.control import Costate, Interior
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps
-from .._check.sizing import Bounds, Room, critical_bounds, excess, rest_bounds
-from .._motion.record import Interior, Record
+from .._check.bounds import RTOL, Bounds
+from .._check.sizing import ZERO, Room, critical_bounds, excess, rest_bounds
+from .._motion.record import Record
 from .._numerics.errors import InvalidProblem, Unreachable, listed
 from .._numerics.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
-from .._results.solution import Solution
-from .continuation import Memory, remembering
-from .effort import RTOL, Effort, by_proof, check_options, solving
+from .continuation import remembering
+from .effort import Effort
 from .switching.candidate import Candidate
 from .switching.laws import Ray
 from .switching.one_sided import obstacle
 from .switching.search import Searcher, search
 
-ZERO = 1e-270  # a critical bound shown to be below this is given as 0
 _ONE_SIDED = 0.99  # with zero this near a limit, u = 0 has too little room to serve the certificate
 
 
@@ -51,25 +50,6 @@ class Critical(NamedTuple):
         if self.candidate is None:
             return is_best(self.reduced) or self.bounds.high <= ZERO
         return self.bounds.closed(rtol)
-
-
-def critical(problem: Problem, *, rtol: float = RTOL, digits: int | None = None) -> Solution:
-    """The smallest bound with which the move can be made, and the bang-bang control that makes it.
-
-    The enclosure is no wider than `rtol` times the value. With `digits`, the value and the switching times are
-    `decimal.Decimal`s of that many digits, and the enclosure is proved in ball arithmetic.
-
-    Raises `Unreachable` if no bound would do, and `NotCertified` if the enclosure cannot be closed.
-    """
-    check_options(problem, rtol, digits)
-    return Solution(answer(problem, None, rtol, None, digits))
-
-
-def answer(problem: Problem, _bound: Any, rtol: float, memory: Memory | None, digits: int | None = None) -> Record:
-    with solving("critical bound") as effort:
-        if digits is None and (found := find_critical(bases_for(problem, memory), rtol, effort)).closed(rtol):
-            return record(problem, found, rtol)
-        return by_proof(problem, None, rtol, digits, effort)
 
 
 def find_critical(

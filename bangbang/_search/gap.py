@@ -4,32 +4,30 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.bases import Bases, bases_for, is_best
+from .._basis.bases import Bases, is_best
 from .._basis.reduced import Immovable, Reduced
 from .._basis.zonoid import Steps
-from .._check.sizing import Bounds, gap_bounds
+from .._check.bounds import RTOL, Bounds
+from .._check.sizing import FLOOR, floor, gap_bounds
 from .._motion.record import Record
 from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem, Unreachable
 from .._numerics.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
-from .._results.solution import Solution
-from .continuation import Memory, remembering
+from .continuation import remembering
 from .critical import Critical, find_critical, solve_ray
-from .effort import RTOL, Effort, by_proof, check_options, solving
+from .effort import Effort
 from .switching.candidate import Candidate, dual_at
 from .switching.grid import first_grid
 from .switching.laws import Nearest
 from .switching.search import EXACT, Searcher, is_plain, quick_guess, search
 from .switching.times import follow
 
-FLOOR = 1e-13  # of the L2 norm of a control at its limits: rounding hides a gap's digits below this
-_VARYING = 100  # times the floor, for data that depend on time and so have no basis in high precision
 NO_MARGIN = "The bound equals the critical bound to rounding, so the move has no margin either way."
 
 
@@ -42,39 +40,6 @@ class Gap(NamedTuple):
     value: float
     bounds: Bounds
     least: Critical | None  # from `narrowest`
-
-
-def best_approximation(
-    problem: Problem, bound: Any = None, *, rtol: float = RTOL, digits: int | None = None
-) -> Solution:
-    """The control within `bound` that is nearest, in L2, to one that makes the move.
-
-    The value is that distance, the gap, and is 0 if the move is feasible. The enclosure is no wider than `rtol`
-    times the value, or than 1e-13 of the L2 norm of a control at its limits. `digits` is as for `critical`.
-
-    Raises `Unreachable` if no control at all makes the move, and `NotCertified` if the enclosure cannot be closed.
-    """
-    check_options(problem, rtol, digits)
-    return Solution(answer(problem, bound, rtol, None, digits))
-
-
-def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, digits: int | None = None) -> Record:
-    limit = problem._bound_for_call(bound)
-    with solving("gap") as effort:
-        if digits is not None:
-            return by_proof(problem, limit, rtol, digits, effort)
-        return nearest(bases_for(problem, memory), limit, rtol, effort)
-
-
-def nearest(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
-    """`least` is from `narrowest`, if it is at hand."""
-    bound = float(limit.values)
-    if least is None and (found := clearly_short(bases, bound, rtol)):
-        return record(bases, found, limit, rtol)
-    found = find_gap(bases, bound, rtol, effort, least)
-    if found.bounds.closed(rtol, floor(bases, bound)):
-        return record(bases, found, limit, rtol)
-    return by_proof(bases.problem, limit, rtol, None, effort)
 
 
 def clearly_short(bases: Bases, bound: float, rtol: float) -> Gap | None:
@@ -112,12 +77,6 @@ def _certified(bases: Bases, reduced: Reduced, candidate: Candidate, bound: floa
     bounds = gap_bounds(reduced, candidate.dual, candidate.steps, bound).times(root)
     value = bound * root * math.hypot(*(reduced.d / bound - reduced.offset - candidate.moments).tolist())
     return Gap(reduced, candidate, candidate.steps, bounds.clip(value) if bounds.low else 0.0, bounds, least)
-
-
-def floor(bases: Bases, bound: float) -> float:
-    sizes = np.ones(len(bases.problem.inputs)) if bases.shape is None else bases.shape.sizes
-    rounding = FLOOR * (_VARYING if bases.problem._varies or bases.problem._box.varies else 1)
-    return rounding * bound * math.sqrt(sizes @ sizes * bases.problem._duration)
 
 
 def narrowest(bases: Bases, bound: float, search: Searcher = search) -> Critical | None:

@@ -3,36 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from ..._numerics import balls, limits
+from ..._numerics import balls
 from ..._numerics.arrays import Array
 from ..._numerics.balls import Matrix, MoreBits
-from ..._numerics.precision import precision
+from ..._numerics.rates import MILD_GROWTH, balanced_units
 from ..._numerics.work import OutOfReach, tick
 from ..._problem import checks
 from ..._problem.expression import to_ball
 from ..._problem.problem import Problem
-from ..constant import MILD_GROWTH, balanced_units
 from ..control import Costate
 from .exponentials import Ladder, Response, driven
-
-_T = TypeVar("_T")
-
-
-def with_enough_bits(bits: int, work: Callable[[], _T]) -> _T:
-    """Runs `work` in ball arithmetic, doubling the precision for as long as it asks for more."""
-    while bits <= limits.BITS:
-        with precision(bits):
-            try:
-                return work()
-            except (MoreBits, ZeroDivisionError):  # python-flint's word for a matrix too fuzzy to invert
-                bits *= 2
-    raise OutOfReach(f"the problem needs more than {limits.BITS:,} bits of working precision")
 
 
 class BallPlant:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._numerics import balls, legendre
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.balls import Matrix, MoreBits
+from ..._numerics.balls import Matrix, MoreBits, with_enough_bits
 from ..._numerics.legendre import TERMS
 from ..._numerics.precision import precision
 from ..._numerics.work import OutOfReach, tick
@@ -18,7 +18,7 @@ from ..control import Costate
 from ..moments import Moments, check_size
 from .conditions import Conditions
 from .exponentials import Response
-from .plant import BallPlant, with_enough_bits
+from .plant import BallPlant
 
 _PROBED = (0, 1, 2, TERMS - 2, TERMS - 1)  # terms that show a panel's size, and whether it is resolved
 _MIRROR = (-1.0) ** legendre.ORDERS

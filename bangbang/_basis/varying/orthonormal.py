@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import qr
 
-from ..._motion.record import Series
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, SAFETY, combined, settled
+from ..._numerics.series import Series
 from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..control import Costate

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..._basis.constant import balanced_units
 from ..._numerics.arrays import Array
+from ..._numerics.rates import balanced_units
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from .witnesses import exact, times, unmet_at_once

@@ -23,7 +23,7 @@ from ..._numerics.copies import SAFETY
 from ..._numerics.errors import InvalidProblem
 from ..._numerics.work import tick
 from ..._problem.problem import Problem
-from .constant import Stretch
+from .witnesses import Stretch
 
 _NODES = 7
 _PROBES = np.linspace(-1, 1, 65)

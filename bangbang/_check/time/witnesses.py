@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from decimal import MAX_EMAX, MAX_PREC, MIN_EMIN, Context, Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,3 +71,10 @@ def first_witness(problem: Problem) -> Witness | None:
         unmet, whole = unmet - rows[:, boundary.free] @ _mix_of(rows[:, boundary.free].T, unmet), np.abs(unmet).max()
         unmet *= np.abs(unmet).max() > 1e-25 * whole
     return Witness(unmet, False) if unmet.any() else None
+
+
+class Stretch(NamedTuple):
+    """Horizons up to `low` are excluded. By `high` the shortfall has surely ended; infinite if that was not seen."""
+
+    low: float
+    high: float = math.inf

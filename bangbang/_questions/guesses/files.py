@@ -11,7 +11,7 @@ import numpy as np
 from ..._numerics.errors import InvalidProblem, counted, shown
 from ..._problem.files.disk import PathLike, as_path, read_text
 from ..._problem.problem import Problem
-from ..._results.files.solutions import load_solution
+from ..._results.solution.solution import load_solution
 from .forms import as_guess
 from .sheets import Sheet, read_sheet
 

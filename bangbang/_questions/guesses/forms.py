@@ -10,7 +10,7 @@ from ..._numerics import limits
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem, counted, shown
 from ..._problem.problem import Problem
-from ..._results.solution import Solution
+from ..._results.solution.solution import Solution
 
 _FORMS = "give (t, u), a list of switching times, a grid result, a solution, a response or the path of a table"
 _ROUNDING = 2e-3  # of the horizon: how far a time that was written with few digits may overshoot

@@ -8,55 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.control import FREE
-from ..._basis.quadrature import Nodes, limit_series, overlaid, plain
-from ..._basis.reduced import Reduced
-from ..._basis.roots import sign_pattern
-from ..._basis.zonoid import Steps, Zonoid
+from ..._basis.quadrature import Nodes, plain
+from ..._basis.zonoid import Steps
+from ..._check.energy import Energy
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.legendre import TERMS
 from ..._numerics.work import tick
 
 _ITERATIONS = 150
 _CORNER = 1e-3
-
-
-class Energy:
-    """Half the integral of `weights u^2`. The bound may be infinite."""
-
-    def __init__(self, reduced: Reduced, bound: float, weights: Array) -> None:
-        self.reduced, self.bound, self.weights = reduced, bound, weights
-        if math.isfinite(bound):
-            # The junctions are the roots of s / weight less a limit: a switching function with one more row.
-            zonoid, count = reduced.zonoid, reduced.zonoid.count
-            G = reduced.moments.G.reshape(count, TERMS, reduced.k) / weights[zonoid.owner, None, None]
-            H = np.concatenate([np.concatenate([G, G]), bound * limit_series(reduced).reshape(-1, TERMS, 1)], 2)
-            first, knots = zonoid.first, reduced.moments.knots
-            if knots is not None:
-                first = first | np.tile(np.isin(reduced.moments.edges[:-1], knots), reduced.inputs)
-            width, first, owner = (np.concatenate([one, one]) for one in (zonoid.width, first, zonoid.owner))
-            rest = np.array([1.0, -1.0]).repeat(count)
-            self._crossings = Zonoid(H, width, first, rest, owner)
-
-    def arcs(self, p: Array) -> Steps:
-        count = self.reduced.zonoid.count
-        if math.isinf(self.bound):
-            starts = np.arange(0, count, self.reduced.panels)
-            return Steps(starts, np.full(len(starts), -1.0), np.full(len(starts), FREE))
-        signs = sign_pattern(self._crossings, np.concatenate([p, [-1.0]]))
-        above = signs.only(signs.segment >= count)
-        steps, over_upper = overlaid(signs.only(signs.segment < count), above._replace(segment=above.segment - count))
-        levels = np.where(over_upper > 0, 1.0, np.where(steps.level < 0, -1.0, FREE))
-        return plain(self.reduced, steps._replace(level=levels), 4 * EPS)
-
-    def control(self, nodes: Nodes, p: Array) -> Array:
-        return nodes.control(self.bound, lambda: nodes.G @ p / self.weights[nodes.owner, None])
-
-    def density(self, nodes: Nodes, u: Array) -> Array:
-        return self.weights[nodes.owner, None] * u * u / 2
-
-    def rise(self, nodes: Nodes, u: Array, size: float) -> float:
-        slope = math.sqrt(nodes.integral((self.weights[nodes.owner, None] * u) ** 2))
-        return size * (slope + self.weights.max() * size / 2)
 
 
 class Point(NamedTuple):

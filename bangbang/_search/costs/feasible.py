@@ -10,32 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.bases import Bases, is_best
-from ..._basis.reduced import Reduced
-from ..._check.costs import NEAR, Cost, Priced, Slack
-from ..._check.sizing import Bounds
-from ..._motion.record import Interior, Record
-from ..._numerics.arrays import Array
+from ..._basis.control import Interior
+from ..._check.bounds import RTOL, Bounds
+from ..._check.costs import NEAR, Cost, Priced, Setting, slack_on
+from ..._motion.record import Record
 from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..critical import Critical, solve_ray
-from ..effort import RTOL, Effort
+from ..effort import Effort
 from ..gap import NO_MARGIN, bound_that_would_do, narrowest
 
 _SENSITIVITY = 1e-12  # over the square root of the margin: the relative width that rounding may then force
 _TIE = 1e-14
-
-
-class Setting(NamedTuple):
-    """One basis, with what a cost needs beside it. The bound may be infinite."""
-
-    reduced: Reduced
-    bound: float
-    slack: Slack
-    interior: Interior | None
-    margin: float
-    critical: Array | None  # the critical multiplier, where it is known on this basis
 
 
 class Attempt(NamedTuple):
@@ -118,14 +106,6 @@ def _settings(bases: Bases, bound: float, least: Critical | None, enough: float 
         if least and least.candidate and least.reduced.moments.d is reduced.moments.d:
             critical = least.reduced.mix @ least.candidate.dual.p
         yield Setting(reduced, bound, slack_on(bases, reduced, interior, bound), interior, margin, critical)
-
-
-def slack_on(bases: Bases, reduced: Reduced, interior: Interior | None, bound: float) -> Slack:
-    if bases.shape is None:
-        return Slack(reduced, interior, bound, 1.0)
-    assert reduced.limits is not None
-    widest = float((reduced.limits.upper - reduced.limits.lower).max()) / 2
-    return Slack(Reduced(reduced.moments, bases.shape, whiten=True), interior, bound, 1.1 * widest)
 
 
 def record_of(problem: Problem, question: str, cost: Cost, found: Priced, interior: Interior | None) -> Record:

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import functools
-import math
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.special import roots_legendre
 
-from ..._basis.control import FREE
-from ..._basis.quadrature import Nodes, limit_series, plain
-from ..._basis.zonoid import Steps
-from ..._check.costs import Priced, dual_bound
-from ..._check.sizing import Bounds
+from ..._basis.quadrature import limit_series, plain
+from ..._check.costs import Priced
+from ..._check.energy import Energy, priced_alone
 from ..._numerics import legendre
-from ..._numerics.arrays import EPS, Array
+from ..._numerics.arrays import Array
 from ..._numerics.legendre import TERMS
-from .energy import Energy, lack, point_at
+from .energy import lack, point_at
 
 
 def with_room_to_spare(energy: Energy, last: Array | None) -> Priced | None:
@@ -63,23 +60,3 @@ def _rule(count: int) -> tuple[Array, Array]:
     """The Legendre polynomials at so many Gauss nodes, and the nodes' weights."""
     nodes, weights = roots_legendre(count)
     return legendre.values(nodes), weights / 2
-
-
-def priced_alone(energy: Energy, p: Array, steps: Steps, nodes: Nodes, follows_p: bool = False) -> Priced:
-    """The certificate for a control with room between its junctions, which needs no interior control.
-
-    With `room = (upper - u)(u - lower) / (upper - lower)`, the change `room G'c` stays in the box while abs(G'c) is
-    at most 1, and some such c removes the moment residual r. It costs `p . r` to first order.
-    """
-    reduced, u = energy.reduced, energy.control(nodes, p)
-    value, (lower, upper) = nodes.integral(energy.density(nodes, u)), energy.bound * nodes.limits
-    room = np.where(nodes.level == FREE, (upper - u) * (u - lower) / (upper - lower), 0).ravel()
-    G = nodes.G.reshape(len(room), reduced.k)
-    residual = np.abs(reduced.d - nodes.moments(u)) + nodes.error(u, energy.bound)
-    _, inverse, fails = lapack.dposv((G.T * (nodes.weights.ravel() * room)) @ G, np.eye(reduced.k))
-    high = math.inf
-    if not fails and room.min() >= 0 and (np.abs(G @ inverse) @ residual).max() < 0.01:
-        second_order = energy.weights.max() * room.max() * (residual @ np.abs(inverse) @ residual)
-        high = value * (1 + 8 * EPS) + np.abs(p) @ residual + second_order
-    bounds = Bounds.checked(dual_bound(energy, p, nodes if follows_p else None), high)
-    return Priced(p, steps, bounds.clip(value), bounds)

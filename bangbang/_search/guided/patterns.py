@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._numerics.arrays import Array
-from ..._results.refinement import Pattern
 
 _SATURATED = 0.85  # of an input's usual peak
 _CHATTER = 1 / 6  # of a typical arc
@@ -69,3 +70,26 @@ def calmed(pattern: Pattern) -> Pattern:
     short = lengths < _CHATTER * _quantile(lengths, lengths, 0.5)
     short[[0, -1]] = False
     return _replaced(edges, signs, signs, [[a, b] for a, b in _runs(short) if b - a > 1])
+
+
+class Pattern(NamedTuple):
+    """One bang-bang input: `signs[j]` holds from `edges[j]` to `edges[j + 1]`, and differs from its neighbours."""
+
+    edges: Array
+    signs: Array
+
+    @staticmethod
+    def of(edges: Array, signs: Array) -> Pattern:
+        """From cells, which may be empty or repeat a sign."""
+        lasting = np.diff(edges) > 0
+        starts, signs = edges[:-1][lasting], signs[lasting]
+        new = np.append(True, np.diff(signs) != 0)
+        return Pattern(np.append(starts[new], edges[-1]), signs[new])
+
+    def at(self, t: Array) -> Array:
+        return self.signs[self.edges[1:-1].searchsorted(t, "right")]
+
+    def agreement(self, other: Pattern) -> float:
+        """From -1 for opposite signs all the time to 1 for equal ones."""
+        edges = np.union1d(self.edges, other.edges)
+        return float(self.at(edges[:-1]) * other.at(edges[:-1]) @ np.diff(edges) / (edges[-1] - edges[0]))

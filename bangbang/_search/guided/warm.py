@@ -9,13 +9,12 @@ import numpy as np
 from ..._basis.quadrature import overlaid
 from ..._basis.zonoid import Steps, Zonoid
 from ..._numerics.arrays import Array
-from ..._results.refinement import Pattern
 from ..switching.candidate import Candidate, Dual, dual_at
 from ..switching.laws import Law
 from ..switching.search import search
 from ..switching.slack import axis_by_axis, in_layers
 from ..switching.times import follow, polished
-from .patterns import calmed
+from .patterns import Pattern, calmed
 
 _GOAL = 1e-13
 _PULLS = (0.0, 1.0, 1e1, 1e2, 1e3, 1e4, 1e6, 1e9)  # how hard the switches pull the switching function to zero

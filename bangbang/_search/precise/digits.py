@@ -6,68 +6,39 @@ Doubles find the structure, Newton's method sharpens it, and ball arithmetic pro
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import TypeVar
 
 import numpy as np
 from flint import arb, arb_mat
 
 from ..._basis.bases import Bases
-from ..._basis.constant import fastest_rate
-from ..._basis.precise.conditions import Conditions
-from ..._basis.precise.plant import BallPlant, with_enough_bits
-from ..._basis.precise.rounded import rounded, starting_bits
+from ..._basis.control import Interior
+from ..._basis.precise.rounded import rounded
 from ..._basis.reduced import Reduced
+from ..._check.bounds import RTOL, Bounds
 from ..._check.proof import decimals
 from ..._check.proof.arcs import Columns, ExactArcs
-from ..._check.proof.bounds import Pair, Proved
-from ..._check.proof.signs import taylor_terms
-from ..._check.sizing import Bounds
-from ..._motion.record import Interior, Record
+from ..._check.proof.enclosure import GUARD, at_proof_precision, closed, full_scale, proved_bounds, shown
+from ..._motion.record import Record
 from ..._numerics import balls
-from ..._numerics.balls import Ball, Matrix, MoreBits
+from ..._numerics.balls import Ball, Matrix
 from ..._numerics.work import OutOfReach
 from ..._problem.expression import to_ball
 from ..._problem.problem import Problem
 from ..._problem.table import Reader, Table
 from ..critical import Critical, find_critical
-from ..effort import RTOL, Effort
+from ..effort import Effort
 from ..gap import NO_MARGIN, bound_that_would_do, find_gap
 from ..switching.candidate import Candidate, Layer
 from .sharpen import Group, Sharp, Unsettled, sharpened
 
-_T = TypeVar("_T")
-
-GUARD = 15  # digits that are worked and kept beyond those asked for
 _TOO_FINE = (
     "its switch structure has features that doubles cannot resolve, such as an arc shorter than 1e-13 of the "
     "horizon or a long unstable run; leave out 'digits' for the default enclosure"
 )
 _PINNED = "the proof needs room between each input's limits; remove an input whose limits meet, or leave out 'digits'"
-
-
-def at_proof_precision(problem: Problem, digits: int, work: Callable[[Columns], _T]) -> _T:
-    """Runs `work` on conditions good to twice `digits`, since a bound from a Gramian takes a square root.
-
-    Growing modes are not run backward here: that rests on a projector which is computed but not proved.
-    """
-    A = problem.A * problem._duration
-    growth = max(0.0, np.linalg.eigvals(A).real.max()) / math.log(2)
-    derivatives = taylor_terms(len(A)) * math.log2(2 + fastest_rate(A))
-    bits = starting_bits(problem) + math.ceil(2 * math.log2(10) * (max(digits, 10) + GUARD) + 3 * growth + derivatives)
-
-    def attempt() -> _T:
-        conditions = Conditions(BallPlant(problem, split=False), tolerance=0.0)
-        if not balls.largest(conditions.achieved - conditions.achieved.mid()) < arb(10) ** (
-            -2 * (max(digits, 10) + GUARD)
-        ):
-            raise MoreBits
-        return work(Columns(conditions))
-
-    return with_enough_bits(bits, attempt)
 
 
 def proved(problem: Problem, limit: Table | None, digits: int, effort: Effort) -> Record:
@@ -97,22 +68,6 @@ def in_doubles(record: Record, rtol: float) -> Record:
         given_times=None,
         given_levels=None,
     )
-
-
-def shown(digits: int) -> int:
-    """The length of a value and its enclosure: room for outward rounding, and never less than a double's."""
-    return max(digits, 15) + 3
-
-
-def closed(bounds: Proved, digits: int, scale: Ball) -> bool:
-    """Whether an enclosure has its digits, or shows its value to be zero to as many digits of `scale`."""
-    return bounds.high - bounds.low <= (bounds.low if bounds.low > 0 else scale) * arb(10) ** -digits / 2
-
-
-def full_scale(columns: Columns, bound: Ball) -> Ball:
-    """The L2 norm of a control at its limits, roughly."""
-    sizes = balls.largest(balls.row(columns.lower + columns.upper))
-    return bound * sizes * (columns.plant.m * columns.plant.duration).sqrt()
 
 
 class _Proof:
@@ -229,21 +184,3 @@ class _Proof:
             given_times=times,
             given_levels=levels,
         )
-
-
-def proved_bounds(
-    columns: Columns, p: Matrix, control: list[ExactArcs], bound: Ball | None, kept: int, interior: Interior | None
-) -> tuple[Proved, Ball]:
-    """Bounds on the critical bound, or with a `bound` on the gap, from a pair that is good to `kept` digits.
-
-    Beside them comes how far the control, with G'p added, is from making the move.
-    """
-    pair = Pair(columns, p, control, arb(10) ** (5 - kept))
-    mismatch = balls.largest(pair.residual - columns.conditions.achieved * p)
-    if bound is not None:
-        return Proved(arb(0), arb(0)) if pair.room(bound) >= 0 else pair.gap(bound), mismatch
-    if interior is None:
-        return pair.critical(), mismatch
-    far = arb(interior.bound)
-    roomy = [decimals.from_doubles(columns, i, arcs).times(far) for i, arcs in enumerate(interior.control)]
-    return pair.critical((far, Pair(columns, p, roomy, arb(0)).room(far))), mismatch

@@ -11,25 +11,22 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..._basis.bases import bases_for
 from ..._basis.control import OFF, Arcs, Costate, Witness
 from ..._basis.moments import DOUBLE_BITS
-from ..._check.sizing import Bounds
-from ..._check.time.constant import Exclusions, Stretch
+from ..._check.bounds import RTOL, Bounds
+from ..._check.time.exclusions import Exclusions
 from ..._check.time.never import Modes, driven_away
-from ..._check.time.witnesses import first_witness, witness_of
+from ..._check.time.witnesses import Stretch, witness_of
 from ..._motion.record import Record
-from ..._numerics.errors import Infeasible, InvalidProblem, rounded_up
+from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
-from ..._results.solution import Solution
-from ..continuation import Memory
-from ..effort import RTOL, Effort, check_options, solving
+from ..continuation import Memory, bases_for
+from ..effort import Effort
 from .probes import Probe, at_the_bound, probed, rough_costate, sharpest
 
 _STEPS = 5000
@@ -42,30 +39,7 @@ _ONLY_JUST = (
 )
 
 
-def min_time(problem: Problem, bound: Any = None, *, rtol: float = RTOL, max_horizon: Any = None) -> Solution:
-    """The shortest duration in which the move can be made within `bound`. Of the horizon, only t0 is used.
-
-    Every duration below the enclosure has been excluded.
-
-    Raises `Infeasible` where it can show that no duration works. Otherwise, at `max_horizon`, `NotCertified`
-    says how far durations were excluded.
-    """
-    check_options(problem, rtol)
-    return Solution(answer(problem, bound, rtol, None, max_horizon))
-
-
-def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, max_horizon: Any = None) -> Record:
-    limit, longest = problem._bound_for_call(bound), math.inf
-    if max_horizon is not None and (longest := float(problem._reader.scalar("max_horizon", max_horizon).values)) <= 0:
-        raise InvalidProblem(f"'max_horizon' is {longest:g}; give a positive duration")
-    with solving("shortest duration") as effort:
-        witness = first_witness(problem)
-        if witness is None:
-            return _already_there(problem, limit)
-        return _March(problem, limit, rtol, effort, memory or Memory()).record(witness, longest)
-
-
-class _March:
+class March:
     def __init__(self, problem: Problem, limit: Table, rtol: float, effort: Effort, memory: Memory) -> None:
         self._problem, self._limit, self._bound = problem, limit, float(limit.values)
         self._rtol, self._effort, self._neighbour, self._memory = rtol, effort, memory, Memory()
@@ -232,7 +206,7 @@ class _March:
                     yield words, enough, Exclusions(problem, bound, 1e-6), witness, problem._duration
 
 
-def _already_there(problem: Problem, limit: Table) -> Record:
+def already_there(problem: Problem, limit: Table) -> Record:
     n, m = len(problem.states), len(problem.inputs)
     control = (Arcs(np.zeros(0), np.zeros(0), np.array([OFF])),) * m
     costate = Costate(("0",) * n, ("0",) * n)

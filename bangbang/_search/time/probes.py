@@ -9,17 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.bases import Bases, bases_for, is_best
+from ..._basis.bases import Bases, is_best
 from ..._basis.control import Costate
+from ..._check.bounds import RTOL
 from ..._motion.record import Record
 from ..._numerics.errors import InvalidProblem, Unreachable
 from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from .. import critical
-from ..continuation import Memory
+from ..continuation import Memory, bases_for
 from ..critical import Critical, find_critical, solve_ray
-from ..effort import RTOL, Effort
+from ..effort import Effort
 from ..switching.grid import first_grid
 from ..switching.laws import Ray
 from ..switching.search import quick_guess

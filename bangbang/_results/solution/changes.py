@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._numerics.errors import counted
-from ..refinement import Refinement
-from ..solution import Solution
-from .report import printable, table
+from ..text import printable, table
+from .refinement import Refinement
+from .solution import Solution
 
 
 def changes(solution: Solution) -> list[str]:

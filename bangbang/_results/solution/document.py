@@ -14,13 +14,12 @@ from ..._motion.record import VALUES, Number, Record
 from ..._numerics import limits
 from ..._numerics.arrays import EPS, Array, frozen
 from ..._numerics.errors import InvalidProblem, shown
-from ..._problem.files.disk import PathLike, as_path, read_keys
 from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys
 from ..._problem.table import Table, stacked
-from ..refinement import Refinement
-from ..solution import Solution
 from . import arcs
+from .refinement import Refinement
+from .solution import Solution
 
 _CHANGES = ("moved", "added", "dropped")
 
@@ -72,17 +71,6 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Decimal) or not math.isfinite(value) else float(value)
 
 
-def load_solution(path: PathLike) -> Solution:
-    """The solution that `save` or `--json` wrote. It is taken at its word; `verify` checks it."""
-    file = as_path(path)
-    keys = read_keys(file)
-    try:
-        record = from_dict(keys)
-        return Solution(record, _Saved(keys).refinement(record.problem) if "refinement" in keys else None)
-    except InvalidProblem as error:
-        raise InvalidProblem(f"{file}: {error}") from None
-
-
 def from_dict(keys: Mapping[str, Any]) -> Record:
     """The record that a saved solution states. Nothing in it is believed until `verify` has checked it."""
     if "enclosure" not in keys and "problem" not in keys:
@@ -128,6 +116,10 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         if "exclusions" in keys
         else (),
     )
+
+
+def refinement_in(keys: Mapping[str, Any], problem: Problem) -> Refinement | None:
+    return _Saved(keys).refinement(problem) if "refinement" in keys else None
 
 
 class _Saved:

@@ -9,17 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._motion.record import Number, Record
-from .._numerics.arrays import Array, frozen
-from .._numerics.errors import InvalidProblem, NotCertified, counted, shown
-from .._numerics.work import OutOfReach, working
-from .._problem.problem import Problem
+from ..._motion.record import Number, Record
+from ..._numerics.arrays import Array, frozen
+from ..._numerics.errors import InvalidProblem, NotCertified, counted, shown
+from ..._numerics.work import OutOfReach, working
+from ..._problem.files.disk import PathLike, as_path, read_keys
+from ..._problem.problem import Problem
+from ..saving import save_by_ending
+from .document import from_dict, refinement_in, to_dict
+from .exports import json_text, write_csv
+from .refinement import Refinement
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .._motion.curves import Curves
-    from .._problem.files.disk import PathLike
+    from ..._motion.curves import Curves
+    from ..._problem.files.disk import PathLike
     from .refinement import Refinement
     from .sampling import Sampled
 
@@ -73,7 +78,7 @@ class Solution:
         """The smallest bound that makes the move; None if there is none, or it cannot be certified."""
         if not self._record.critical_is_pending:
             return self._record.critical_bound
-        from .._search.gap import critical_if_any
+        from ..._search.gap import critical_if_any
 
         return self._worked(lambda: critical_if_any(self.problem))
 
@@ -134,7 +139,6 @@ class Solution:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, which `verify` can check. docs/solution-file.md describes it."""
-        from .files.solutions import to_dict
 
         return to_dict(self)
 
@@ -149,7 +153,7 @@ class Solution:
 
         Returns the miss of the control that was written.
         """
-        from .files.exports import write_csv
+        from .exports import write_csv
 
         held = None if dt is None else self.sampled(dt)
         write_csv(self, path, held)
@@ -157,7 +161,6 @@ class Solution:
 
     def save(self, path: PathLike) -> None:
         """Writes what the ending names: .json for `load_solution`, .csv, or a figure as .png, .svg or .pdf."""
-        from .files.exports import save
 
         save(self, path)
 
@@ -166,13 +169,13 @@ class Solution:
 
         One Matplotlib axes in `ax` gets the control; two get the control and the states; three get all three.
         """
-        from .plots.solution import plot
+        from .figure import plot
 
         return plot(self, ax)
 
     @cached_property
     def _curves(self) -> Curves:
-        from .._motion.curves import curves_of
+        from ..._motion.curves import curves_of
 
         return curves_of(self._record)
 
@@ -209,12 +212,36 @@ class Solution:
         return f"<Solution of {self.question}: {self.value} (enclosure {high - low:.1e} wide), {switches}>"
 
     def __str__(self) -> str:
-        from .reports.changes import changes
-        from .reports.report import report
+        from .changes import changes
+        from .report import report
 
         return "\n\n".join([report(self), *changes(self)])
 
     def _repr_html_(self) -> str:
-        from .reports.notebook import as_html
+        from .notebook import as_html
 
         return as_html(self)
+
+
+def save(solution: Solution, path: PathLike) -> None:
+    """Writes what the ending names: .json for `load_solution`, .csv, or a figure as .png, .svg or .pdf."""
+    if not isinstance(solution, Solution):
+        raise InvalidProblem(f"the solution is {shown(solution)}; call save(solution, path)")
+
+    def drawn(figure: Figure) -> Figure:
+        from .figure import draw
+
+        return draw(solution, figure)
+
+    save_by_ending(as_path(path), lambda: json_text(solution), lambda file: write_csv(solution, file), drawn)
+
+
+def load_solution(path: PathLike) -> Solution:
+    """The solution that `save` or `--json` wrote. It is taken at its word; `verify` checks it."""
+    file = as_path(path)
+    keys = read_keys(file)
+    try:
+        record = from_dict(keys)
+        return Solution(record, refinement_in(keys, record.problem))
+    except InvalidProblem as error:
+        raise InvalidProblem(f"{file}: {error}") from None

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..._motion.record import VALUES
 from ..._problem.files.disk import PathLike, as_path
-from ..reports.report import table
-from ..study import Row, Study
-from .exports import inert, save_by_ending, write_rows
+from ..saving import inert, save_by_ending, write_rows
+from ..text import table
+from .study import Row, Study
 
 _COLUMNS = ("question", "value", "low", "high", "feasible", "critical_bound", "switches", "reason")
 
@@ -59,7 +59,7 @@ def _is_number(text: str) -> bool:
 
 def save(study: Study, path: PathLike) -> None:
     def drawn(figure: Any) -> Any:
-        from ..plots.study import draw
+        from .figure import draw
 
         return draw(study, figure)
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Array, frozen
+from ..._numerics.arrays import Array, frozen
+from ..._search.guided.patterns import Pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,29 +27,6 @@ class Refinement:
         moved, added, dropped = (sum(map(len, rows)) for rows in (self.moved, self.added, self.dropped))
         fate = "used" if self.used else "discarded"
         return f"<Refinement: guess {fate}; switches moved: {moved}, arcs added: {added}, dropped: {dropped}>"
-
-
-class Pattern(NamedTuple):
-    """One bang-bang input: `signs[j]` holds from `edges[j]` to `edges[j + 1]`, and differs from its neighbours."""
-
-    edges: Array
-    signs: Array
-
-    @staticmethod
-    def of(edges: Array, signs: Array) -> Pattern:
-        """From cells, which may be empty or repeat a sign."""
-        lasting = np.diff(edges) > 0
-        starts, signs = edges[:-1][lasting], signs[lasting]
-        new = np.append(True, np.diff(signs) != 0)
-        return Pattern(np.append(starts[new], edges[-1]), signs[new])
-
-    def at(self, t: Array) -> Array:
-        return self.signs[self.edges[1:-1].searchsorted(t, "right")]
-
-    def agreement(self, other: Pattern) -> float:
-        """From -1 for opposite signs all the time to 1 for equal ones."""
-        edges = np.union1d(self.edges, other.edges)
-        return float(self.at(edges[:-1]) * other.at(edges[:-1]) @ np.diff(edges) / (edges[-1] - edges[0]))
 
 
 def compared(guess: Pattern, refined: Pattern) -> tuple[bool, Array, Array, Array]:

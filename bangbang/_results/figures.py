@@ -9,9 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..._numerics.errors import InvalidProblem
-from ..._problem.files.disk import replacing
-from ..reports.report import printable
+from .._numerics.errors import InvalidProblem
+from .._problem.files.disk import replacing
+from .text import printable
 
 FORMATS = ("png", "svg", "pdf")
 _MOST_LEGEND_ENTRIES = 10

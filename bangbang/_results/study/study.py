@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Array
-from .._numerics.errors import BangBangError, counted
-from .solution import Solution
+from ..._numerics.arrays import Array
+from ..._numerics.errors import BangBangError, counted
+from ..solution.solution import Solution
 
 if TYPE_CHECKING:
     import os
@@ -47,13 +47,13 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The table as JSON holds it."""
-        from .files.studies import to_dict
+        from .tables import to_dict
 
         return to_dict(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes what the ending names: a table as .csv or .json, or a figure as .png, .svg or .pdf."""
-        from .files.studies import save
+        from .tables import save
 
         save(self, path)
 
@@ -61,7 +61,7 @@ class Study:
         """A figure of the answers, and below them the switching times."""
         import matplotlib.pyplot as plt
 
-        from .plots.study import draw
+        from .figure import draw
 
         return draw(self, plt.figure())
 
@@ -80,6 +80,6 @@ class Study:
         return f"<Study of {self.call} over {self.over}: {counted(len(self), 'row')}, {failed} failed{ending}>"
 
     def __str__(self) -> str:
-        from .files.studies import report
+        from .tables import report
 
         return report(self)

@@ -7,9 +7,9 @@ from html import escape
 import numpy as np
 
 from ..._motion.record import VALUES
-from ..solution import Solution
+from ..text import printable
 from .changes import side_by_side, summary
-from .report import printable
+from .solution import Solution
 
 _MOST_ROWS = 24
 _MOST_TIMES = 12

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from ..._motion.record import VALUES
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem, shown
-from ..solution import Solution
-from .figures import legend, literal
+from ..figures import legend, literal
+from .solution import Solution
 
 _FAR_LIMIT = 10  # limits this many times the control would flatten it, and are left out
 _MOST_PANELS = 4  # more inputs than this share one panel

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._basis.control import FREE, OFF, Arcs, Witness
-from ..._motion.record import Interior, Record
+from ..._basis.control import FREE, OFF, Arcs, Interior, Witness
+from ..._motion.record import Record
 from ..._numerics.arrays import Array
 from ..._problem.box import level_of, within
 from ..._problem.problem import Problem

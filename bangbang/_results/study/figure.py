@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from ..._motion.record import VALUES
 from ..._numerics.arrays import Array
-from ..study import Study
-from .figures import legend, literal
+from ..figures import legend, literal
+from .study import Study
 
 
 def draw(study: Study, figure: Figure) -> Figure:

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from .._motion.curves import Curves
-from .._motion.simulation import Schedule
-from .._numerics import limits
-from .._numerics.arrays import Array, frozen
-from .._numerics.errors import InvalidProblem
-from .._numerics.work import tick
-from .._problem import expression
-from .._problem.problem import Problem
-from .._problem.table import Table
+from ..._motion.curves import Curves
+from ..._motion.simulation import Schedule
+from ..._numerics import limits
+from ..._numerics.arrays import Array, frozen
+from ..._numerics.errors import InvalidProblem
+from ..._numerics.work import tick
+from ..._problem import expression
+from ..._problem.problem import Problem
+from ..._problem.table import Table
 from .solution import Solution
 
 _BATCH = 20_000

@@ -1,0 +1,38 @@
+"""A low and a high end."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .._numerics.arrays import EPS
+
+
+class Bounds(NamedTuple):
+    low: float
+    high: float
+
+    @staticmethod
+    def checked(low: float, high: float) -> Bounds:
+        """NaN proves nothing, and neither do bounds that cross."""
+        low, high = float(low) if low > 0 else 0.0, float(high) if high >= 0 else math.inf
+        return Bounds(low, high) if low <= high else UNKNOWN
+
+    def closed(self, rtol: float, floor: float = 0.0) -> bool:
+        """Whether they are within `rtol` of every value between them, or within `floor` of each other."""
+        return self.high - self.low <= max(rtol * self.low, floor)
+
+    def meet(self, other: Bounds) -> Bounds:
+        return Bounds(max(self.low, other.low), min(self.high, other.high))
+
+    def times(self, factor: float) -> Bounds:
+        return Bounds(self.low * factor * (1 - 2 * EPS), self.high * factor * (1 + 2 * EPS))
+
+    def clip(self, value: float) -> float:
+        return float(min(max(value, self.low), self.high))
+
+
+UNKNOWN = Bounds(0.0, math.inf)
+
+
+RTOL = 1e-10

@@ -1,0 +1,65 @@
+"""Durations that are too short. A multiplier that excludes one excludes a stretch ahead."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._basis.control import Witness
+from ..._numerics.rates import fastest_rate
+from ..._problem.problem import Problem
+from .constant import ConstantExclusion
+from .witnesses import Stretch
+
+
+class Exclusions:
+    """Advances over the horizons that witnesses exclude, in whichever way suits the problem."""
+
+    def __init__(self, problem: Problem, bound: float, accuracy: float) -> None:
+        self._problem, self._bound, self._accuracy = problem, bound, accuracy
+        self.is_constant = not (problem._varies or problem._box.varies or len(problem._boundary.free))
+        self._ways: dict[bool, Any] = {}
+        rate = 0.0 if problem._tables["A"].varies else fastest_rate(problem.A)
+        self._guess = 1 / rate if rate > 1e-100 else problem._duration if problem.horizon else 1.0
+        self.long = 1e4 * self._guess  # from here on, ask whether any horizon works before going further
+        self.far = self._guess * (1e12 if rate > 1e-100 else 1e60)  # the default for the longest horizon
+
+    def may_run_backward(self, duration: float) -> bool:
+        """That needs the whole final state, and no mode that would blow up on the way back."""
+        problem = self._problem
+        is_given = (
+            problem.xf is not None and problem._tables["xf"].given.all() and not problem._boundary.E0.values.any()
+        )
+        return bool(self.is_constant and is_given and self._decay * duration < 8)
+
+    @cached_property
+    def _decay(self) -> float:
+        return float(-np.linalg.eigvals(self._problem.A).real.min())
+
+    def stays_put(self, key: str) -> bool:
+        """Whether the plant, left alone, stays at this end state."""
+        problem = self._problem
+        return not (problem.A @ problem._tables[key].values + (0 if problem.drift is None else problem.drift)).any()
+
+    def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
+        if witness.backward not in self._ways:
+            if self.is_constant:
+                self._ways[witness.backward] = ConstantExclusion(self._problem, self._bound, witness.backward)
+            else:
+                from .varying import SampledExclusion
+
+                self._ways[witness.backward] = SampledExclusion(self._problem, self._bound)
+        guess = min(self._guess, limit)
+        stretch = self._ways[witness.backward].advance(witness, low, guess, limit, self._accuracy)
+        is_blurred = self._accuracy * stretch.low < stretch.high - stretch.low < math.inf
+        if is_blurred and self.is_constant and not witness.backward and self._decay * stretch.low > 4:
+            other = self._settling.advance(witness, stretch.low, guess, limit, self._accuracy)
+            return Stretch(other.low, min(other.high, stretch.high))
+        return stretch
+
+    @cached_property
+    def _settling(self) -> ConstantExclusion:
+        return ConstantExclusion(self._problem, self._bound, settling=True)

@@ -1,0 +1,52 @@
+"""The control in the box that comes nearest to making a move: the paper's Problem (Pf)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._basis.bases import Bases
+from .._check.bounds import RTOL
+from .._check.sizing import floor
+from .._motion.record import Record
+from .._problem.problem import Problem
+from .._problem.table import Table
+from .._results.solution.solution import Solution
+from .._search.continuation import Memory, bases_for
+from .._search.critical import Critical
+from .._search.effort import Effort, solving
+from .._search.gap import clearly_short, find_gap, record
+from .options import check_options
+from .proved import by_proof
+
+
+def best_approximation(
+    problem: Problem, bound: Any = None, *, rtol: float = RTOL, digits: int | None = None
+) -> Solution:
+    """The control within `bound` that is nearest, in L2, to one that makes the move.
+
+    The value is that distance, the gap, and is 0 if the move is feasible. The enclosure is no wider than `rtol`
+    times the value, or than 1e-13 of the L2 norm of a control at its limits. `digits` is as for `critical`.
+
+    Raises `Unreachable` if no control at all makes the move, and `NotCertified` if the enclosure cannot be closed.
+    """
+    check_options(problem, rtol, digits)
+    return Solution(answer(problem, bound, rtol, None, digits))
+
+
+def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, digits: int | None = None) -> Record:
+    limit = problem._bound_for_call(bound)
+    with solving("gap") as effort:
+        if digits is not None:
+            return by_proof(problem, limit, rtol, digits, effort)
+        return nearest(bases_for(problem, memory), limit, rtol, effort)
+
+
+def nearest(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
+    """`least` is from `narrowest`, if it is at hand."""
+    bound = float(limit.values)
+    if least is None and (found := clearly_short(bases, bound, rtol)):
+        return record(bases, found, limit, rtol)
+    found = find_gap(bases, bound, rtol, effort, least)
+    if found.bounds.closed(rtol, floor(bases, bound)):
+        return record(bases, found, limit, rtol)
+    return by_proof(bases.problem, limit, rtol, None, effort)

@@ -1,0 +1,1 @@
+"""One answer: `Solution`, its report, its figure, its tables and its JSON."""

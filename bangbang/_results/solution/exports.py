@@ -1,0 +1,60 @@
+"""A solution on its way out: as JSON, as a table, or as a figure."""
+
+from __future__ import annotations
+
+import json
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._numerics.arrays import Array
+from ..._numerics.errors import counted
+from ..._problem.files.disk import PathLike, as_path
+from ..saving import inert, write_rows
+from ..text import table
+from .document import _plain
+from .solution import Solution
+
+if TYPE_CHECKING:
+    from .sampling import Sampled
+
+_EVEN_ROWS = 201
+_ROWS_IN_AN_ARC = 4
+
+
+def json_text(solution: Solution, held: Sampled | None = None) -> str:
+    keys = solution.to_dict()
+    if held is not None:
+        keys["sampled"] = {"dt": float(held.t[1] - held.t[0]), "miss": _plain(held.miss)}
+    return json.dumps(keys, indent=1)
+
+
+def write_csv(solution: Solution, path: PathLike, held: Sampled | None = None) -> None:
+    file, problem = as_path(path), solution.problem
+    if held is None:
+        labels, columns = [*problem.inputs, *problem.states], _both_sides(solution)
+    else:
+        labels, columns = list(problem.inputs), np.vstack([held.t[:-1], held.u])
+    write_rows(file, [["time", *map(inert, labels)], *(columns.T + 0.0).tolist()])
+
+
+def _both_sides(solution: Solution) -> Array:
+    """The time, the control and the state as rows. Each switch comes twice: just before it, and just after."""
+    t0, tf = solution.horizon
+    switches = solution._curves.edges[1:-1]
+    edges, even = np.concatenate([[t0], switches, [tf]]), np.linspace(t0, tf, _EVEN_ROWS)
+    sparse = np.diff(even.searchsorted(edges)) < _ROWS_IN_AN_ARC
+    within = np.linspace(edges[:-1][sparse], edges[1:][sparse], _ROWS_IN_AN_ARC + 1)
+    t = np.sort(np.append(np.unique(np.concatenate([edges, even, within.ravel()])), switches))
+    before = np.append(np.diff(t) == 0, False)
+    return np.vstack([t, solution.u(np.where(before, np.nextafter(t, t0), t)), solution.x(t)])
+
+
+def sampling_report(solution: Solution, held: Sampled) -> str:
+    periods = np.diff(held.t)
+    words = f"The table has {counted(len(periods), 'sample')}, each the control's mean over {periods[0]:.10g}."
+    if periods[-1] < periods[0] * (1 - 1e-6):
+        words += f" The horizon ends {periods[-1]:.6g} into the last period, and that sample is the mean until then."
+    rows = [[label, f"{off:+.6g}"] for label, off in zip(solution.problem._boundary.labels, held.miss, strict=True)]
+    return f"{textwrap.fill(f'{words} Holding them misses by:', 100)}\n{table([['', 'off by'], *rows])}"

@@ -1,0 +1,1 @@
+"""Many answers: `Study`, its tables and its figure."""
