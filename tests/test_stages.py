@@ -16,7 +16,7 @@ from bangbang._basis.zonoid import Zonoid
 from bangbang._check.sizing import critical_bounds, gap_bounds
 from bangbang._numerics import legendre
 from bangbang._numerics.flow import Flow
-from bangbang._search.switching.candidate import dual_at
+from bangbang._search.switching.candidate import Dual
 from bangbang._search.switching.coarse import solve_on_grid
 from bangbang._search.switching.grid import first_grid
 from bangbang._search.switching.laws import Nearest, Ray
@@ -75,7 +75,7 @@ def test_the_direct_solve_agrees_with_general_solvers():
 def test_the_jacobian_agrees_with_differences(problem, which):
     reduced, laws = reduced_and_laws(problem)
     zonoid, law = reduced.zonoid, laws[which]
-    dual = dual_at(zonoid, law, solve_on_grid(first_grid(zonoid).cells, law, 1e-4).p)
+    dual = Dual(zonoid, law, solve_on_grid(first_grid(zonoid).cells, law, 1e-4).p)
     system = SwitchingSystem(zonoid, law, dual.steps, dual.p)
     at = system.start + 0.4 * np.random.default_rng(1).uniform(-1, 1, len(system.start))
     at[len(system.which) - 1] = -0.9  # into another panel, and away from the end of the horizon
@@ -88,7 +88,7 @@ def test_the_jacobian_agrees_with_differences(problem, which):
 def test_the_certificate_holds_for_any_multiplier_and_any_control(seed):
     reduced, (ray, _) = reduced_and_laws(known.axes(1))
     rng = np.random.default_rng(seed)
-    dual, other = (dual_at(reduced.zonoid, ray, ray.direction + rng.standard_normal(2) / 4) for _ in "ab")
+    dual, other = (Dual(reduced.zonoid, ray, ray.direction + rng.standard_normal(2) / 4) for _ in "ab")
     low, high = critical_bounds(reduced, dual, other.steps, rng.uniform(1, 8))
     assert 0 < low < 4 < high < np.inf
     low, high = gap_bounds(reduced, dual, other.steps, 1.0)

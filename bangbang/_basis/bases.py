@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
 from .._numerics.arrays import Array
 from .._problem.problem import Problem
-from .._search.continuation import Memory
 from .build import best_moments, cheap_moments
 from .control import Control
 from .moments import Moments
@@ -20,8 +20,6 @@ _UNEVEN = 16.0  # inputs whose limits differ by more than this get units of thei
 
 class Bases:
     """With `best`, only those moments are used. The inputs in the mask `held` stay at zero."""
-
-    memory: Memory | None = None
 
     def __init__(self, problem: Problem, best: Moments | None = None, held: Array | None = None) -> None:
         self.problem = problem
@@ -45,7 +43,7 @@ class Bases:
         assert reduced is not None
         return reduced
 
-    def without_idle(self, control: Control) -> Bases | None:
+    def without_idle(self, control: Control) -> Self | None:
         """The same with every one-sided input that the control never uses held at zero, if there is one.
 
         Such an input cannot correct an error of either sign, so no upper bound holds while its conditions count.
@@ -55,7 +53,7 @@ class Bases:
             return None
         unused = [(arcs.levels == rest).all() for arcs, rest in zip(control, shape.rest, strict=True)]
         idle = np.array(unused) & (np.abs(shape.rest) == 1)
-        return Bases(self.problem, held=idle) if idle.any() else None
+        return type(self)(self.problem, held=idle) if idle.any() else None
 
     def _each(self, whiten: bool) -> Iterator[Reduced]:
         if (True, whiten and self._weights is not None) not in self._moments and (cheap := self._built(False, whiten)):

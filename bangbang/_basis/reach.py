@@ -7,6 +7,7 @@ import numpy as np
 from .._numerics.arrays import Array
 from .._numerics.errors import Unreachable, listed
 from .._problem.problem import Problem
+from .._problem.table import as_balls
 from .control import Costate
 
 DATA_ROUNDING = 1e-14  # a target computed in doubles is off by this much, and may be in reach all the same
@@ -30,7 +31,7 @@ def _independent_in_balls(problem: Problem) -> Array:
     boundary = problem._boundary
 
     def find() -> Array:
-        E0, Ef, e, start = map(balls.from_table, (boundary.E0, boundary.Ef, boundary.e, boundary.start))
+        E0, Ef, e, start = map(as_balls, (boundary.E0, boundary.Ef, boundary.e, boundary.start))
         rows = balls.beside(E0 * balls.picker(boundary.free, E0.ncols()).transpose(), Ef)
         span = balls.span(rows * rows.transpose())
         misses = span.null * (e - E0 * start)

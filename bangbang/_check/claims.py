@@ -17,14 +17,13 @@ from .._basis.zonoid import Steps
 from .._motion.extremal import Plan, Regulator
 from .._motion.record import Record
 from .._numerics.errors import Unreachable
-from .._search.switching.candidate import Dual, dual_at
-from .._search.switching.laws import Nearest
 from .bounds import RTOL, UNKNOWN, Bounds
 from .costs import Cost, Setting, dual_bound, priced, slack_on
 from .energy import Energy, priced_alone
 from .fuel import Fuel
 from .regulator import certified
 from .sizing import ZERO, Room, critical_bounds, excess, floor, gap_bounds, rest_bounds
+from .support import Support
 from .time.exclusions import Exclusions
 from .time.witnesses import first_witness
 
@@ -41,9 +40,9 @@ def in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
     return bounds, rounding + (spread if record.bits == DOUBLE_BITS else 0.0), fault
 
 
-def _pair(record: Record, reduced: Reduced) -> tuple[Dual | None, Steps]:
+def _pair(record: Record, reduced: Reduced) -> tuple[Support | None, Steps]:
     p = reduced.coordinates(record.costate)
-    return dual_at(reduced.zonoid, Nearest(reduced.d, 0.0), p) if p.any() else None, reduced.steps(record.control)
+    return Support(reduced.zonoid, p) if p.any() else None, reduced.steps(record.control)
 
 
 def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:

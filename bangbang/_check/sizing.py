@@ -15,12 +15,13 @@ from .._basis.reduced import Reduced
 from .._basis.roots import noise
 from .._basis.zonoid import Steps
 from .._numerics.arrays import EPS, Array
-from .._search.switching.candidate import Dual
 from .bounds import Bounds
+from .support import Support
 
 
-def _support(reduced: Reduced, dual: Dual) -> float:
+def _support(reduced: Reduced, dual: Support) -> float:
     """An upper bound on `p . moments` over the box, counting the stretches whose sign is lost in rounding."""
+    dual = dual.on(reduced.zonoid)
     unsigned = reduced.zonoid.width @ noise(reduced.zonoid, dual.p)
     return float(dual.p @ (reduced.offset + dual.moments) + np.abs(dual.p) @ reduced.error(dual.steps) + unsigned)
 
@@ -49,7 +50,7 @@ def excess(reduced: Reduced, steps: Steps, bound: float) -> float:
 
 
 def critical_bounds(
-    reduced: Reduced, dual: Dual | None, steps: Steps, bound: float, room: Room | None = None
+    reduced: Reduced, dual: Support | None, steps: Steps, bound: float, room: Room | None = None
 ) -> Bounds:
     """Bounds on the critical bound, from a multiplier and from a control at `bound`.
 
@@ -73,7 +74,7 @@ def rest_bounds(reduced: Reduced) -> Bounds:
     return Bounds(0.0, peak / (1 - reduced.lopsided) if reduced.lopsided < 1 else peak)
 
 
-def gap_bounds(reduced: Reduced, dual: Dual | None, steps: Steps, bound: float) -> Bounds:
+def gap_bounds(reduced: Reduced, dual: Support | None, steps: Steps, bound: float) -> Bounds:
     """Bounds on the distance from the box to the controls that make the move, on the horizon [0, 1].
 
     As G is orthonormal, this is the distance from d to the moments of the box.

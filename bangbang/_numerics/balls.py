@@ -9,8 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
-from .._problem.expression import to_ball
-from .._problem.table import Table
 from . import limits
 from .arrays import Array
 from .precision import precision
@@ -37,12 +35,6 @@ def to_fraction(number: Ball) -> Fraction:
     """The ball's midpoint, exactly."""
     mantissa, exponent = number.mid().man_exp()
     return int(mantissa) * Fraction(2) ** int(exponent)
-
-
-def from_table(table: Table) -> Matrix:
-    """A table's exact values; a vector becomes a column."""
-    rows, columns = table.shape if len(table.shape) == 2 else (table.values.size, 1)
-    return arb_mat(rows, columns, [to_ball(tree) if tree else 0 for tree in table.trees()])
 
 
 def from_fractions(rows: Sequence[Sequence[Fraction]]) -> Matrix:

@@ -281,3 +281,11 @@ def place_of(key: str, shape: tuple[int, ...], index: int) -> str:
     if len(shape) == 2:
         return f"'{key}' row {index // shape[1] + 1}, column {index % shape[1] + 1}"
     return f"'{key}' entry {index + 1}" if shape else f"'{key}'"
+
+
+def as_balls(table: Table) -> Any:
+    """A table's exact values; a vector becomes a column."""
+    from flint import arb_mat
+
+    rows, columns = table.shape if len(table.shape) == 2 else (table.values.size, 1)
+    return arb_mat(rows, columns, [expression.to_ball(tree) if tree else 0 for tree in table.trees()])

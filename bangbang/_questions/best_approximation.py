@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._basis.bases import Bases
 from .._check.bounds import RTOL
 from .._check.sizing import floor
 from .._motion.record import Record
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .._results.solution.solution import Solution
-from .._search.continuation import Memory, bases_for
+from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical
 from .._search.effort import Effort, solving
 from .._search.gap import clearly_short, find_gap, record
@@ -41,7 +40,7 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, dig
         return nearest(bases_for(problem, memory), limit, rtol, effort)
 
 
-def nearest(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
+def nearest(bases: SearchBases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
     """`least` is from `narrowest`, if it is at hand."""
     bound = float(limit.values)
     if least is None and (found := clearly_short(bases, bound, rtol)):

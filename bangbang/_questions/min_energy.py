@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._basis.bases import Bases
 from .._check.bounds import RTOL
 from .._check.costs import Setting, dual_bound, priced
 from .._check.energy import Energy
@@ -16,7 +15,7 @@ from .._motion.record import Record
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .._results.solution.solution import Solution
-from .._search.continuation import Memory, bases_for
+from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.costs.energy import least_energy
 from .._search.costs.feasible import Attempt, cheapest, record_of
 from .._search.costs.saturated_newton import with_room_to_spare
@@ -47,7 +46,7 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> 
         return _comfortable(bases, limit, rtol) or at_any_margin(bases, limit, rtol, effort)
 
 
-def _comfortable(bases: Bases, limit: Table, rtol: float) -> Record | None:
+def _comfortable(bases: SearchBases, limit: Table, rtol: float) -> Record | None:
     """The answer by one quick attempt, which works for most bounds that are well above the critical one.
 
     It does without the critical bound, which the solution then finds only if it is asked for it.
@@ -66,7 +65,9 @@ def _comfortable(bases: Bases, limit: Table, rtol: float) -> Record | None:
     return replace(record, bound=limit, rtol=rtol, critical_is_pending=True)
 
 
-def at_any_margin(bases: Bases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
+def at_any_margin(
+    bases: SearchBases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None
+) -> Record:
     problem = bases.problem
     if problem._couples:
         from .._search.costs.regulator import attempt as coupled

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._basis.bases import Bases
 from .._check.bounds import RTOL
 from .._check.sizing import floor
 from .._motion.record import Record
@@ -19,6 +18,7 @@ from .._results.solution.refinement import Refinement, compared
 from .._results.solution.sampling import held_miss
 from .._results.solution.solution import Solution
 from .._search import critical, gap
+from .._search.continuation import SearchBases
 from .._search.effort import Effort, solving
 from .._search.guided.patterns import Pattern, sharpened
 from .._search.guided.warm import WarmSearch
@@ -59,7 +59,7 @@ def _solved(
     problem: Problem, limit: Table | None, rtol: float, effort: Effort, patterns: list[Pattern], slack: Array
 ) -> tuple[Record, str | None]:
     """The answer, and why the guess was discarded if it was."""
-    bases, horizon = Bases(problem), problem._horizon.values
+    bases, horizon = SearchBases(problem), problem._horizon.values
     patterns = [Pattern.of(np.interp(edges, horizon, (0, 1)), signs) for edges, signs in patterns]
     warm = WarmSearch(patterns, slack)
     if limit is None:

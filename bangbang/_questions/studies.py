@@ -16,7 +16,8 @@ from .._numerics.errors import BangBangError, InvalidProblem, NotCertified, show
 from .._numerics.work import Progress, one_blas_thread
 from .._problem.problem import Problem
 from .._results.solution.solution import Solution
-from .._results.study.study import Row, Study
+from .._results.study.rows import Row
+from .._results.study.study import Study
 from .._search.continuation import Memory
 from .answers import ANSWERS, name_of
 from .options import check_options

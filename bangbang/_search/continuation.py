@@ -15,7 +15,7 @@ from .._numerics import legendre
 from .._numerics.arrays import Array
 from .._numerics.series import Series
 from .._problem.problem import Problem
-from .switching.candidate import Candidate, dual_at, paired
+from .switching.candidate import Candidate, Dual, paired
 from .switching.laws import Law
 from .switching.search import EXACT, Searcher, is_plain
 from .switching.times import SwitchingSystem, follow, worth_solving
@@ -81,9 +81,9 @@ class Memory:
             times = [zonoid.times(one.steps or steps) for one in past]
             steps = zonoid.pruned(zonoid.later(steps, np.dot(self._weights(past), times - times[-1])))
             steps, p = SwitchingSystem(zonoid, law, steps, p).corrected()
-            found = paired(zonoid, law, dual_at(zonoid, law, p), steps)
+            found = paired(zonoid, law, Dual(zonoid, law, p), steps)
         else:
-            found = follow(zonoid, law, dual_at(zonoid, law, p), EXACT, rounds=5)
+            found = follow(zonoid, law, Dual(zonoid, law, p), EXACT, rounds=5)
         return found if is_plain(zonoid, found) else None
 
 
@@ -110,11 +110,17 @@ def remembering(search: Searcher, memory: Memory | None, kind: str, reduced: Red
     return remembered
 
 
-def bases_for(problem: Problem, memory: Memory | None) -> Bases:
+class SearchBases(Bases):
+    """A problem's bases, with what earlier solves left to start from."""
+
+    memory: Memory | None = None
+
+
+def bases_for(problem: Problem, memory: Memory | None) -> SearchBases:
     """The bases of the last solve if that was of this very problem, as in a sweep over the bound."""
     if memory is None:
-        return Bases(problem)
+        return SearchBases(problem)
     if memory.bases is None or memory.bases.problem is not problem:
-        memory.bases, memory.narrowest = Bases(problem), None
+        memory.bases, memory.narrowest = SearchBases(problem), None
         memory.bases.memory = memory
     return memory.bases

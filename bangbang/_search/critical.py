@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.bases import Bases, is_best
+from .._basis.bases import is_best
 from .._basis.control import Costate, Interior
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps
@@ -19,7 +19,7 @@ from .._numerics.errors import InvalidProblem, Unreachable, listed
 from .._numerics.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
-from .continuation import remembering
+from .continuation import SearchBases, remembering
 from .effort import Effort
 from .switching.candidate import Candidate
 from .switching.laws import Ray
@@ -53,7 +53,7 @@ class Critical(NamedTuple):
 
 
 def find_critical(
-    bases: Bases, rtol: float, effort: Effort, about: float | None = None, search: Searcher = search
+    bases: SearchBases, rtol: float, effort: Effort, about: float | None = None, search: Searcher = search
 ) -> Critical:
     """The first result whose enclosure closes, or else the last.
 
@@ -79,7 +79,7 @@ def find_critical(
     return found if about is not None else _with_idle_held(bases, found, rtol, effort)
 
 
-def _with_idle_held(bases: Bases, found: Critical, rtol: float, effort: Effort) -> Critical:
+def _with_idle_held(bases: SearchBases, found: Critical, rtol: float, effort: Effort) -> Critical:
     """A control that uses fewer inputs still gives an upper bound."""
     if found.candidate and (fewer := bases.without_idle(found.reduced.control(found.steps))):
         with suppress(Unreachable, OutOfReach):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.bases import Bases, is_best
+from .._basis.bases import is_best
 from .._basis.reduced import Immovable, Reduced
 from .._basis.zonoid import Steps
 from .._check.bounds import RTOL, Bounds
@@ -19,10 +19,10 @@ from .._numerics.errors import InvalidProblem, Unreachable
 from .._numerics.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
-from .continuation import remembering
+from .continuation import SearchBases, remembering
 from .critical import Critical, find_critical, solve_ray
 from .effort import Effort
-from .switching.candidate import Candidate, dual_at
+from .switching.candidate import Candidate, Dual
 from .switching.grid import first_grid
 from .switching.laws import Nearest
 from .switching.search import EXACT, Searcher, is_plain, quick_guess, search
@@ -42,7 +42,7 @@ class Gap(NamedTuple):
     least: Critical | None  # from `narrowest`
 
 
-def clearly_short(bases: Bases, bound: float, rtol: float) -> Gap | None:
+def clearly_short(bases: SearchBases, bound: float, rtol: float) -> Gap | None:
     """The gap by one quick attempt, which works for most moves that are well out of reach.
 
     It does without the critical bound, which the solution then finds only if it is asked for it.
@@ -57,7 +57,7 @@ def clearly_short(bases: Bases, bound: float, rtol: float) -> Gap | None:
         guess = quick_guess(reduced.zonoid, grid, law)
         if guess is None or not guess @ law.base - np.abs(grid.cells @ guess).sum() > guess @ guess / 2:
             return None
-        candidate = follow(reduced.zonoid, law, dual_at(reduced.zonoid, law, guess), EXACT)
+        candidate = follow(reduced.zonoid, law, Dual(reduced.zonoid, law, guess), EXACT)
         if not is_plain(reduced.zonoid, candidate):
             return None
     found = _certified(bases, reduced, candidate, bound, None)
@@ -68,18 +68,18 @@ def clearly_short(bases: Bases, bound: float, rtol: float) -> Gap | None:
     return found
 
 
-def _law(bases: Bases, reduced: Reduced, bound: float, rtol: float) -> Nearest:
+def _law(bases: SearchBases, reduced: Reduced, bound: float, rtol: float) -> Nearest:
     return Nearest(reduced.d / bound - reduced.offset, floor(bases, 1.0) / math.sqrt(bases.problem._duration) / rtol)
 
 
-def _certified(bases: Bases, reduced: Reduced, candidate: Candidate, bound: float, least: Critical | None) -> Gap:
+def _certified(bases: SearchBases, reduced: Reduced, candidate: Candidate, bound: float, least: Critical | None) -> Gap:
     root = math.sqrt(bases.problem._duration)
     bounds = gap_bounds(reduced, candidate.dual, candidate.steps, bound).times(root)
     value = bound * root * math.hypot(*(reduced.d / bound - reduced.offset - candidate.moments).tolist())
     return Gap(reduced, candidate, candidate.steps, bounds.clip(value) if bounds.low else 0.0, bounds, least)
 
 
-def narrowest(bases: Bases, bound: float, search: Searcher = search) -> Critical | None:
+def narrowest(bases: SearchBases, bound: float, search: Searcher = search) -> Critical | None:
     """How far the box could shrink about its middle, as a bound. None if it has no width to shrink."""
     if bases.memory and bases.memory.narrowest:
         return bases.memory.narrowest
@@ -96,22 +96,27 @@ def narrowest(bases: Bases, bound: float, search: Searcher = search) -> Critical
     return least
 
 
-def bound_that_would_do(bases: Bases, least: Critical | None) -> float | None:
+def bound_that_would_do(bases: SearchBases, least: Critical | None) -> float | None:
     """The critical bound, where there is one and it can be certified. `least` is from `narrowest`."""
     if least and bases.shape and not bases.shape.symmetric:
         return critical_if_any(bases.problem, bases)
     return least.value if least and least.closed(RTOL) else None
 
 
-def critical_if_any(problem: Problem, bases: Bases | None = None) -> float | None:
+def critical_if_any(problem: Problem, bases: SearchBases | None = None) -> float | None:
     with suppress(InvalidProblem, Unreachable, OutOfReach):
-        least = find_critical(bases or Bases(problem), RTOL, Effort("critical bound"))
+        least = find_critical(bases or SearchBases(problem), RTOL, Effort("critical bound"))
         return least.value if least.closed(RTOL) else None
     return None
 
 
 def find_gap(
-    bases: Bases, bound: float, rtol: float, effort: Effort, least: Critical | None = None, search: Searcher = search
+    bases: SearchBases,
+    bound: float,
+    rtol: float,
+    effort: Effort,
+    least: Critical | None = None,
+    search: Searcher = search,
 ) -> Gap:
     """The first result whose enclosure closes, or else the last."""
     least = least or narrowest(bases, bound)
@@ -128,7 +133,9 @@ def find_gap(
     return found
 
 
-def _solved(bases: Bases, reduced: Reduced, least: Critical | None, bound: float, rtol: float, search: Searcher) -> Gap:
+def _solved(
+    bases: SearchBases, reduced: Reduced, least: Critical | None, bound: float, rtol: float, search: Searcher
+) -> Gap:
     root = math.sqrt(bases.problem._duration)
     law = _law(bases, reduced, bound, rtol)
     if least and bound >= least.bounds.low * (1 - 100 * FLOOR):
@@ -149,7 +156,7 @@ def _first_guess(least: Critical, law: Nearest) -> Array | None:
     return multiple * p if multiple > 0 else None
 
 
-def record(bases: Bases, found: Gap, limit: Table, rtol: float) -> Record:
+def record(bases: SearchBases, found: Gap, limit: Table, rtol: float) -> Record:
     reduced = found.reduced
     p = limit.values * found.candidate.dual.p if found.candidate else np.zeros(reduced.k)
     notes, least = reduced.moments.notes, bound_that_would_do(bases, found.least)

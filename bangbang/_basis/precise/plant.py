@@ -16,6 +16,7 @@ from ..._numerics.work import OutOfReach, tick
 from ..._problem import checks
 from ..._problem.expression import to_ball
 from ..._problem.problem import Problem
+from ..._problem.table import as_balls
 from ..control import Costate
 from .exponentials import Ladder, Response, driven
 
@@ -47,13 +48,13 @@ class BallPlant:
             raise OutOfReach("the plant's rates times the horizon overflow; shorten the horizon")
         scales = balanced_units(rough)
         self.units, self.per_unit = balls.diagonal(scales.tolist()), balls.diagonal((1 / scales).tolist())
-        self.A = self.per_unit * balls.from_table(problem._tables["A"]) * self.units * self.duration
-        self.B = self.per_unit * balls.from_table(problem._tables["B"]) * self.duration
+        self.A = self.per_unit * as_balls(problem._tables["A"]) * self.units * self.duration
+        self.B = self.per_unit * as_balls(problem._tables["B"]) * self.duration
         if weights is not None:
             self.B *= balls.diagonal(weights.tolist())
         self.drift = arb_mat(self.n, 1)
         if problem.drift is not None:
-            self.drift = self.per_unit * balls.from_table(problem._tables["drift"]) * self.duration
+            self.drift = self.per_unit * as_balls(problem._tables["drift"]) * self.duration
         self.growth = np.linalg.eigvals(rough * scales / scales[:, None]).real
         self.forward, self.backward = balls.identity(self.n), None
         if split and self.growth.max() > MILD_GROWTH:
@@ -72,9 +73,9 @@ class BallPlant:
 
     def _end_conditions(self) -> None:
         boundary, flow = self.problem._boundary, self.ladder.flow(0)
-        self.E0, self.Ef = (balls.from_table(table) * self.units for table in (boundary.E0, boundary.Ef))
-        self.e = balls.from_table(boundary.e)
-        self.start = self.per_unit * balls.from_table(boundary.start)
+        self.E0, self.Ef = (as_balls(table) * self.units for table in (boundary.E0, boundary.Ef))
+        self.e = as_balls(boundary.e)
+        self.start = self.per_unit * as_balls(boundary.start)
         self.free = balls.picker(boundary.free, self.n).transpose()
         self.labels = list(boundary.labels)
         if self.backward is None:

@@ -16,6 +16,7 @@ from ..._basis.precise.exponentials import driven
 from ..._numerics import balls
 from ..._numerics.balls import Ball, Matrix
 from ..._numerics.work import tick
+from ..._problem.table import as_balls
 
 
 class ExactArcs(NamedTuple):
@@ -44,7 +45,7 @@ class Columns:
         self.conditions, self.plant = conditions, conditions.plant
         self._ladder = driven(self.plant.A, self.plant.B)
         box = self.plant.problem._box
-        self.lower, self.upper = (balls.from_table(table).entries() for table in (box.lower, box.upper))
+        self.lower, self.upper = (as_balls(table).entries() for table in (box.lower, box.upper))
         self._states = balls.picker(range(self.plant.n), self.plant.n + self.plant.m)
 
     def value(self, i: int, level: float) -> Ball:

@@ -7,10 +7,10 @@ import numpy as np
 from ..._numerics.errors import counted
 from ..text import printable, table
 from .refinement import Refinement
-from .solution import Solution
+from .view import View
 
 
-def changes(solution: Solution) -> list[str]:
+def changes(solution: View) -> list[str]:
     """The report's blocks; none unless the solution came from a guess."""
     refinement = solution.refinement
     if refinement is None:
@@ -24,7 +24,7 @@ def changes(solution: Solution) -> list[str]:
     return blocks
 
 
-def side_by_side(solution: Solution, refinement: Refinement) -> list[list[str]]:
+def side_by_side(solution: View, refinement: Refinement) -> list[list[str]]:
     peak = "as refined" if refinement.guess_peak is None else f"{refinement.guess_peak:.10g}"
     rows = [["", "guess", "refined"], ["peak", peak, f"{solution.input_bounds.max():.10g}"]]
     misses = zip(solution.problem._boundary.labels, refinement.guess_miss, solution.miss, strict=True)

@@ -19,12 +19,12 @@ from ..._problem.problem import Problem, from_keys
 from ..._problem.table import Table, stacked
 from . import arcs
 from .refinement import Refinement
-from .solution import Solution
+from .view import View
 
 _CHANGES = ("moved", "added", "dropped")
 
 
-def to_dict(solution: Solution) -> dict[str, Any]:
+def to_dict(solution: View) -> dict[str, Any]:
     record = solution._record
     for key, table in record.problem._tables.items():
         if table.functions:
@@ -35,17 +35,17 @@ def to_dict(solution: Solution) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "question": record.question,
-        "value": _plain(record.value),
-        "enclosure": _plain(record.enclosure),
+        "value": plain(record.value),
+        "enclosure": plain(record.enclosure),
         "feasible": record.feasible,
         "bound": record.bound.plain() if np.isfinite(record.bound.values) else None,
-        "critical_bound": _plain(solution.critical_bound),
-        "input_bounds": _plain(solution.input_bounds),
+        "critical_bound": plain(solution.critical_bound),
+        "input_bounds": plain(solution.input_bounds),
         "horizon": list(solution.horizon),
-        "switch_times": _plain(solution.switch_times),
+        "switch_times": plain(solution.switch_times),
         "switch_time_corrections": [arcs.corrections(record, i) for i in inputs],
-        "levels": _plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs],
-        "miss": _plain(solution.miss),
+        "levels": plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs],
+        "miss": plain(solution.miss),
         "notes": list(solution.notes),
         "costate": {end: list(values) for end, values in record.costate._asdict().items()},
         **evidence,
@@ -58,14 +58,14 @@ def to_dict(solution: Solution) -> dict[str, Any]:
 
 
 def _refinement_keys(refinement: Refinement) -> dict[str, Any]:
-    numbers = {key: _plain(getattr(refinement, key)) for key in ("guess_peak", "guess_miss", *_CHANGES)}
+    numbers = {key: plain(getattr(refinement, key)) for key in ("guess_peak", "guess_miss", *_CHANGES)}
     return {"used": refinement.used, "flipped": list(refinement.flipped), **numbers}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Lists and numbers; text for what JSON's numbers cannot hold."""
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(entry) for entry in value]
+        return [plain(entry) for entry in value]
     if value is None:
         return None
     return str(value) if isinstance(value, Decimal) or not math.isfinite(value) else float(value)

@@ -13,8 +13,8 @@ from ..._numerics.errors import counted
 from ..._problem.files.disk import PathLike, as_path
 from ..saving import inert, write_rows
 from ..text import table
-from .document import _plain
-from .solution import Solution
+from .document import plain, to_dict
+from .view import View
 
 if TYPE_CHECKING:
     from .sampling import Sampled
@@ -23,14 +23,14 @@ _EVEN_ROWS = 201
 _ROWS_IN_AN_ARC = 4
 
 
-def json_text(solution: Solution, held: Sampled | None = None) -> str:
-    keys = solution.to_dict()
+def json_text(solution: View, held: Sampled | None = None) -> str:
+    keys = to_dict(solution)
     if held is not None:
-        keys["sampled"] = {"dt": float(held.t[1] - held.t[0]), "miss": _plain(held.miss)}
+        keys["sampled"] = {"dt": float(held.t[1] - held.t[0]), "miss": plain(held.miss)}
     return json.dumps(keys, indent=1)
 
 
-def write_csv(solution: Solution, path: PathLike, held: Sampled | None = None) -> None:
+def write_csv(solution: View, path: PathLike, held: Sampled | None = None) -> None:
     file, problem = as_path(path), solution.problem
     if held is None:
         labels, columns = [*problem.inputs, *problem.states], _both_sides(solution)
@@ -39,7 +39,7 @@ def write_csv(solution: Solution, path: PathLike, held: Sampled | None = None) -
     write_rows(file, [["time", *map(inert, labels)], *(columns.T + 0.0).tolist()])
 
 
-def _both_sides(solution: Solution) -> Array:
+def _both_sides(solution: View) -> Array:
     """The time, the control and the state as rows. Each switch comes twice: just before it, and just after."""
     t0, tf = solution.horizon
     switches = solution._curves.edges[1:-1]
@@ -51,7 +51,7 @@ def _both_sides(solution: Solution) -> Array:
     return np.vstack([t, solution.u(np.where(before, np.nextafter(t, t0), t)), solution.x(t)])
 
 
-def sampling_report(solution: Solution, held: Sampled) -> str:
+def sampling_report(solution: View, held: Sampled) -> str:
     periods = np.diff(held.t)
     words = f"The table has {counted(len(periods), 'sample')}, each the control's mean over {periods[0]:.10g}."
     if periods[-1] < periods[0] * (1 - 1e-6):

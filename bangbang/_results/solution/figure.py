@@ -13,13 +13,13 @@ from ..._motion.record import VALUES
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem, shown
 from ..figures import legend, literal
-from .solution import Solution
+from .view import View
 
 _FAR_LIMIT = 10  # limits this many times the control would flatten it, and are left out
 _MOST_PANELS = 4  # more inputs than this share one panel
 
 
-def plot(solution: Solution, ax: Any = None) -> Figure:
+def plot(solution: View, ax: Any = None) -> Figure:
     """On the user's axes, or else on a figure that pyplot knows about, so that `plt.show()` and notebooks show it."""
     if ax is None:
         import matplotlib.pyplot as plt
@@ -43,7 +43,7 @@ def plot(solution: Solution, ax: Any = None) -> Figure:
     return panels[0].figure.figure
 
 
-def draw(solution: Solution, figure: Figure) -> Figure:
+def draw(solution: View, figure: Figure) -> Figure:
     inputs = range(len(solution.problem.inputs))
     groups = [[i] for i in inputs] if len(inputs) <= _MOST_PANELS else [list(inputs)]
     figure.set_layout_engine("constrained")
@@ -63,7 +63,7 @@ def draw(solution: Solution, figure: Figure) -> Figure:
     return figure
 
 
-def title(solution: Solution) -> str:
+def title(solution: View) -> str:
     bound, value = float(solution.bound), float(solution.value)
     if solution.question == "critical":
         answer = f"smallest bound {value:.10g}"
@@ -77,7 +77,7 @@ def title(solution: Solution) -> str:
     return f"{literal(name)}: {answer}" if name else answer.capitalize()
 
 
-def sample_times(solution: Solution) -> Array:
+def sample_times(solution: View) -> Array:
     """Times that follow the fastest motion, with both sides of every switch so that a jump is upright."""
     (t0, tf), switches = solution.horizon, solution._curves.edges[1:-1]
     panels = t0 + (tf - t0) * solution._curves.series.edges
@@ -86,7 +86,7 @@ def sample_times(solution: Solution) -> Array:
     return np.unique(np.clip(np.concatenate(every), t0, tf))
 
 
-def draw_control(solution: Solution, axes: Axes, t: Array, inputs: list[int]) -> None:
+def draw_control(solution: View, axes: Axes, t: Array, inputs: list[int]) -> None:
     labels, u = solution.problem.inputs, solution.u(t)
     alone, short = len(inputs) == 1, not solution.feasible
     entries: list[tuple[Artist, str]] = []
@@ -105,7 +105,7 @@ def draw_control(solution: Solution, axes: Axes, t: Array, inputs: list[int]) ->
     axes.margins(y=0.12)
 
 
-def _draw_switching(solution: Solution, axes: Axes, t: Array) -> None:
+def _draw_switching(solution: View, axes: Axes, t: Array) -> None:
     for threshold in (-1, 1) if solution.question == "min_fuel" else (0,):
         axes.axhline(threshold, color="0.35", lw=0.8)
     lines = axes.plot(t, solution.switching_function(t).T)
@@ -120,7 +120,7 @@ def _draw_switching(solution: Solution, axes: Axes, t: Array) -> None:
     axes.set_ylabel("switching function")
 
 
-def _draw_states(solution: Solution, axes: Axes, t: Array) -> None:
+def _draw_states(solution: View, axes: Axes, t: Array) -> None:
     """States in different units are each drawn as a share of their peak, which the legend gives."""
     x = solution.x(t)
     x = np.where(np.abs(x) < 1e300, x, np.nan)

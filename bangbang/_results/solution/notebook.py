@@ -9,13 +9,13 @@ import numpy as np
 from ..._motion.record import VALUES
 from ..text import printable
 from .changes import side_by_side, summary
-from .solution import Solution
+from .view import View
 
 _MOST_ROWS = 24
 _MOST_TIMES = 12
 
 
-def as_html(solution: Solution) -> str:
+def as_html(solution: View) -> str:
     problem, (low, high) = solution.problem, solution.enclosure
     facts = [[VALUES[solution.question], str(solution.value)]]
     facts.append(["enclosure", f"{low} to {high}"])

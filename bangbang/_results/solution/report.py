@@ -11,12 +11,12 @@ from ..._basis.control import FREE, OFF
 from ..._motion.record import VALUES
 from ..._numerics.errors import counted, rounded_up
 from ..text import printable, table
-from .solution import Solution
+from .view import View
 
 _TIE = 1e-9
 
 
-def report(solution: Solution) -> str:
+def report(solution: View) -> str:
     problem, (t0, tf) = solution.problem, solution.horizon
     sizes = f"{counted(len(problem.states), 'state')}, {counted(len(problem.inputs), 'input')}"
     heading = f"{printable(problem.name or 'Move')}: {sizes}, from t = {t0:.12g} to {tf:.12g}"
@@ -29,7 +29,7 @@ def report(solution: Solution) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def _answer(solution: Solution) -> str:
+def _answer(solution: View) -> str:
     """The value to as many digits as its enclosure supports, and the enclosure."""
     (low, high), value, digits = solution.enclosure, solution.value, solution._record.digits
     if not value:
@@ -40,7 +40,7 @@ def _answer(solution: Solution) -> str:
     return f"{value:.{max(digits, 1)}g}\n  {counted(digits, 'digit')} certain: it lies between {low!r} and {high!r}"
 
 
-def _critical(solution: Solution) -> str:
+def _critical(solution: View) -> str:
     if not solution.value:
         return "The move needs no control: the plant gets there by itself, so the smallest bound is 0."
     lines, own = [f"Smallest bound that makes the move: {_answer(solution)}"], solution.problem.bound
@@ -49,7 +49,7 @@ def _critical(solution: Solution) -> str:
     return "\n".join(lines)
 
 
-def _verdict(solution: Solution) -> str:
+def _verdict(solution: View) -> str:
     bound, least = float(solution.bound), solution.critical_bound
     lines = [f"{'Feasible' if solution.feasible else 'Not feasible'} at bound {bound:.15g}."]
     if least == 0:
@@ -63,19 +63,19 @@ def _verdict(solution: Solution) -> str:
     return "\n".join(lines)
 
 
-def _gap(solution: Solution) -> str:
+def _gap(solution: View) -> str:
     if solution.feasible:
         return _verdict(solution)
     meaning = "  The gap is the least control, in L2 norm, that would have to be added to make the move."
     return f"{_verdict(solution)}\n\nGap: {_answer(solution)}\n{meaning}"
 
 
-def _cost(solution: Solution) -> str:
+def _cost(solution: View) -> str:
     answer = f"{VALUES[solution.question].capitalize()}: {_answer(solution)}"
     return f"{_verdict(solution) if math.isfinite(solution.bound) else 'The control has no bound.'}\n\n{answer}"
 
 
-def _time(solution: Solution) -> str:
+def _time(solution: View) -> str:
     if not solution.value:
         return "The plant is at the target already, so the shortest duration is 0."
     return f"Shortest duration at bound {solution.bound:.15g}: {_answer(solution)}\n  Every shorter one was excluded."
@@ -90,7 +90,7 @@ _VERDICTS = {
 }
 
 
-def _inputs(solution: Solution) -> str:
+def _inputs(solution: View) -> str:
     needs, rows = solution.input_bounds, [["input", "needs", ""]]
     sizing = solution.feasible and solution.question in ("critical", "best_approximation")
     role, most = ("sets the smallest bound", needs.max()) if sizing else ("reaches its limits", float(solution.bound))
@@ -100,7 +100,7 @@ def _inputs(solution: Solution) -> str:
     return table(rows, most=200)
 
 
-def _arcs(solution: Solution, i: int) -> str:
+def _arcs(solution: View, i: int) -> str:
     if not solution.input_bounds[i]:
         return ""
     record, label, (t0, tf) = solution._record, solution.problem.inputs[i], solution.horizon
@@ -125,7 +125,7 @@ def _arcs(solution: Solution, i: int) -> str:
     return f"{kind} {printable(label)}, with {counted(len(values) - 1, 'switch', 'switches')}:\n{table(rows)}"
 
 
-def _level(solution: Solution, level: float, value: float) -> str:
+def _level(solution: View, level: float, value: float) -> str:
     if level == FREE:
         return "between the limits" if math.isfinite(solution.bound) else "varies"
     if level == OFF and not value:
@@ -137,7 +137,7 @@ def _level(solution: Solution, level: float, value: float) -> str:
     )
 
 
-def _ending(solution: Solution) -> str:
+def _ending(solution: View) -> str:
     boundary, miss = solution.problem._boundary, solution.miss
     lines = []
     if len(boundary.free):

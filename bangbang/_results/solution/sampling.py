@@ -19,7 +19,7 @@ from ..._numerics.work import tick
 from ..._problem import expression
 from ..._problem.problem import Problem
 from ..._problem.table import Table
-from .solution import Solution
+from .view import View
 
 _BATCH = 20_000
 _HALVINGS = 20
@@ -33,7 +33,7 @@ class Sampled(NamedTuple):
     miss: Array
 
 
-def held_miss(solution: Solution, t: Array, u: Array) -> Array:
+def held_miss(solution: View, t: Array, u: Array) -> Array:
     """The miss of another control, held between the times `t`, from the solution's own initial state."""
     lasting = np.diff(t) > 0
     starts, u = t[:-1][lasting], u[:, lasting]
@@ -59,7 +59,7 @@ def period_edges(problem: Problem, horizon: tuple[float, float], dt: Any) -> Arr
     return np.unique(np.append(starts[starts < tf], tf))
 
 
-def sampled(solution: Solution, dt: Any) -> Sampled:
+def sampled(solution: View, dt: Any) -> Sampled:
     t = period_edges(solution.problem, solution.horizon, dt)
     cuts = np.unique(np.concatenate([t, solution._curves.edges]).astype(float))
     batches = [cuts[i : i + _BATCH + 1] for i in range(0, len(cuts) - 1, _BATCH)]

@@ -1,141 +1,30 @@
-"""`Solution`: an answer, its enclosure, and the control and motion behind it."""
+"""`Solution`, and the ways in which it is shown, saved and loaded."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from ..._motion.record import Number, Record
-from ..._numerics.arrays import Array, frozen
-from ..._numerics.errors import InvalidProblem, NotCertified, counted, shown
-from ..._numerics.work import OutOfReach, working
+from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem, counted, shown
 from ..._problem.files.disk import PathLike, as_path, read_keys
-from ..._problem.problem import Problem
 from ..saving import save_by_ending
+from .changes import changes
 from .document import from_dict, refinement_in, to_dict
 from .exports import json_text, write_csv
-from .refinement import Refinement
+from .notebook import as_html
+from .report import report
+from .sampling import Sampled, sampled
+from .view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..._motion.curves import Curves
-    from ..._problem.files.disk import PathLike
-    from .refinement import Refinement
-    from .sampling import Sampled
 
-
-class Solution:
+class Solution(View):
     """What a solver returns. It never changes, and it can be pickled.
 
     The functions of time take a number, giving shape (m,) or (n,), or an array, giving time as the last axis.
     """
-
-    def __init__(self, record: Record, refinement: Refinement | None = None) -> None:
-        self._record, self._refinement = record, refinement
-
-    @property
-    def problem(self) -> Problem:
-        """The problem that was solved."""
-        return self._record.problem
-
-    @property
-    def question(self) -> str:
-        """The name of the call whose answer `value` is, such as "critical"."""
-        return self._record.question
-
-    @property
-    def value(self) -> Any:
-        """The answer: a float, or with `digits` a `decimal.Decimal`."""
-        return self._record.value
-
-    @property
-    def enclosure(self) -> tuple[Any, Any]:
-        """(low, high) around the true answer."""
-        return self._record.enclosure
-
-    @property
-    def bound(self) -> Any:
-        """The bound in force. For `critical` it is the answer."""
-        return self.value if self.question == "critical" else float(self._record.bound.values)
-
-    @property
-    def horizon(self) -> tuple[float, float]:
-        """(t0, tf)."""
-        return tuple(self.problem._horizon.values.tolist())
-
-    @property
-    def feasible(self) -> bool:
-        """Whether the move can be made within `bound`."""
-        return self._record.feasible
-
-    @cached_property
-    def critical_bound(self) -> Number | None:
-        """The smallest bound that makes the move; None if there is none, or it cannot be certified."""
-        if not self._record.critical_is_pending:
-            return self._record.critical_bound
-        from ..._search.gap import critical_if_any
-
-        return self._worked(lambda: critical_if_any(self.problem))
-
-    @property
-    def switch_times(self) -> tuple[Array, ...]:
-        """For each input, the interior times at which its formula changes."""
-        return self._record.given_times or self._record.times
-
-    @property
-    def input_bounds(self) -> Array:
-        """For each input, the smallest bound whose box holds its control. One with slack needs less than `bound`."""
-        return frozen(self._worked(lambda: self._curves.input_bounds))
-
-    @property
-    def miss(self) -> Array:
-        """What the control leaves of each end condition, in the user's units, from a separate simulation.
-
-        The entries are x(tf) - xf for each fixed entry of `xf`, then C x(tf) - yf, then E0 x(t0) + Ef x(tf) - e.
-        """
-        return frozen(self._worked(lambda: self._curves.motion.miss))
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Sentences on anything that the user should know before relying on the control."""
-        return tuple(dict.fromkeys(self._record.notes + self._worked(lambda: self._curves.warnings)))
-
-    @property
-    def refinement(self) -> Refinement | None:
-        """From `refine`: what changed in the guess, and whether it was used."""
-        return self._refinement
-
-    def u(self, t: ArrayLike) -> Array:
-        """The control, which always lies in the box. At a switch it is the value that follows."""
-        times, shape = self._times(t)
-        return self._record.u(times).reshape(len(self.problem.inputs), *shape)
-
-    def x(self, t: ArrayLike) -> Array:
-        """The motion that `u` causes."""
-        return self._along(t, lambda tau: self._curves.motion.x(tau))
-
-    def costate(self, t: ArrayLike) -> Array:
-        """The adjoint state. For `critical` it is scaled so that the integral of abs(B' costate) is 1."""
-        return self._along(t, lambda tau: self._curves.costate(tau))
-
-    def switching_function(self, t: ArrayLike) -> Array:
-        """-B' costate: positive where the control is at its upper limit."""
-        return self._along(t, self._curves.switching)
-
-    def gap(self, t: ArrayLike) -> Array:
-        """For a best approximation, the least that must be added to `u` to make the move."""
-        if self.question != "best_approximation":
-            raise InvalidProblem("only a best approximation has a gap; call best_approximation(problem, bound=...)")
-        return self.switching_function(t)
-
-    def u_affine(self, t: ArrayLike) -> Array:
-        """For a best approximation, `u + gap`: the control that makes the move and is nearest to the box."""
-        return self.u(t) + self.gap(t)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, which `verify` can check. docs/solution-file.md describes it."""
@@ -144,8 +33,6 @@ class Solution:
 
     def sampled(self, dt: Any) -> Sampled:
         """`(t, u, miss)` for a controller of period `dt`: `u[:, j]` is the mean from `t[j]` to `t[j + 1]`."""
-        from .sampling import sampled
-
         return self._worked(lambda: sampled(self, dt))
 
     def to_csv(self, path: PathLike, dt: Any = None) -> Array:
@@ -153,8 +40,6 @@ class Solution:
 
         Returns the miss of the control that was written.
         """
-        from .exports import write_csv
-
         held = None if dt is None else self.sampled(dt)
         write_csv(self, path, held)
         return self.miss if held is None else held.miss
@@ -173,36 +58,6 @@ class Solution:
 
         return plot(self, ax)
 
-    @cached_property
-    def _curves(self) -> Curves:
-        from ..._motion.curves import curves_of
-
-        return curves_of(self._record)
-
-    def _worked(self, work: Callable[[], Any]) -> Any:
-        try:
-            with working():
-                return work()
-        except OutOfReach as reason:
-            raise NotCertified(f"the motion could not be worked out: {reason}", self.enclosure) from None
-
-    def _times(self, t: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        t0, tf = self.horizon
-        try:
-            times = np.asarray(t, float)
-        except (TypeError, ValueError):
-            raise InvalidProblem(f"t is {shown(t)}; give a time or an array of times") from None
-        room = 1e-9 * (tf - t0) + 1e-15 * max(abs(t0), abs(tf))
-        outside = ~((times >= t0 - room) & (times <= tf + room))
-        if outside.any():
-            raise InvalidProblem(f"t = {times[outside][0]:g} is outside the horizon; use {t0:g} to {tf:g}")
-        return np.clip(times.ravel(), t0, tf), times.shape
-
-    def _along(self, t: ArrayLike, curve: Callable[[Array], Array]) -> Array:
-        (times, shape), (t0, tf) = self._times(t), self.horizon
-        values = self._worked(lambda: curve((times - t0) / (tf - t0 or 1)))
-        return values.reshape(len(values), *shape)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Solution, (self._record, self._refinement)
 
@@ -212,14 +67,9 @@ class Solution:
         return f"<Solution of {self.question}: {self.value} (enclosure {high - low:.1e} wide), {switches}>"
 
     def __str__(self) -> str:
-        from .changes import changes
-        from .report import report
-
         return "\n\n".join([report(self), *changes(self)])
 
     def _repr_html_(self) -> str:
-        from .notebook import as_html
-
         return as_html(self)
 
 

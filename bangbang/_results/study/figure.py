@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from ..._motion.record import VALUES
 from ..._numerics.arrays import Array
 from ..figures import legend, literal
-from .study import Study
+from .rows import Rows
 
 
-def draw(study: Study, figure: Figure) -> Figure:
+def draw(study: Rows, figure: Figure) -> Figure:
     """One panel for each kind of answer, since `solve` gives gaps and energies, and one for the switches."""
     is_batch = study.over == "problem"
     at = np.arange(1.0, len(study) + 1) if is_batch else study.at.astype(float)
@@ -49,7 +49,7 @@ def _scale(values: Array, span: float) -> str:
     return "log" if len(values) and values.min() > 0 and values.max() > span * values.min() else "linear"
 
 
-def _draw_switches(study: Study, axes: Axes, at: Array) -> None:
+def _draw_switches(study: Rows, axes: Axes, at: Array) -> None:
     solved = [(x, row.solution) for x, row in zip(at, study.rows, strict=True) if row.solution]
     inputs = max((solution.problem.inputs for _, solution in solved), key=len, default=())
     entries: list[tuple[Artist, str]] = []

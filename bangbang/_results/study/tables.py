@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
 from ..._motion.record import VALUES
 from ..._problem.files.disk import PathLike, as_path
-from ..saving import inert, save_by_ending, write_rows
+from ..saving import inert, write_rows
 from ..text import table
-from .study import Row, Study
+from .rows import Row, Rows
 
 _COLUMNS = ("question", "value", "low", "high", "feasible", "critical_bound", "switches", "reason")
 
@@ -33,12 +32,12 @@ def _keys(row: Row) -> dict[str, Any]:
     }
 
 
-def to_dict(study: Study) -> dict[str, Any]:
+def to_dict(study: Rows) -> dict[str, Any]:
     rows = list(map(_keys, study.rows))
     return {"format": 1, "over": study.over, "call": study.call, "interrupted": study.interrupted, "rows": rows}
 
 
-def write_csv(study: Study, path: PathLike) -> None:
+def write_csv(study: Rows, path: PathLike) -> None:
     """Each input's switching times are in one cell, with spaces between."""
     inputs = max((row.solution.problem.inputs for row in study.rows if row.solution), key=len, default=())
     lines: list[list[Any]] = [[inert(study.over), *_COLUMNS, *(inert(f"switch times of {label}") for label in inputs)]]
@@ -57,18 +56,7 @@ def _is_number(text: str) -> bool:
     return True
 
 
-def save(study: Study, path: PathLike) -> None:
-    def drawn(figure: Any) -> Any:
-        from .figure import draw
-
-        return draw(study, figure)
-
-    save_by_ending(
-        as_path(path), lambda: json.dumps(to_dict(study), indent=1), lambda file: write_csv(study, file), drawn
-    )
-
-
-def report(study: Study) -> str:
+def report(study: Rows) -> str:
     lines = [[study.over, VALUES.get(study.call, "answer"), "switches", ""]]
     for keys in map(_keys, study.rows):
         at = keys["at"] if isinstance(keys["at"], str) else f"{keys['at']:.10g}"

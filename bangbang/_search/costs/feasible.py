@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.bases import Bases, is_best
+from ..._basis.bases import is_best
 from ..._basis.control import Interior
 from ..._check.bounds import RTOL, Bounds
 from ..._check.costs import NEAR, Cost, Priced, Setting, slack_on
@@ -18,6 +18,7 @@ from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
+from ..continuation import SearchBases
 from ..critical import Critical, solve_ray
 from ..effort import Effort
 from ..gap import NO_MARGIN, bound_that_would_do, narrowest
@@ -33,7 +34,7 @@ class Attempt(NamedTuple):
     low_at: Callable[[float], float]
 
 
-def verdict(bases: Bases, bound: float, least: Critical | None = None) -> Critical:
+def verdict(bases: SearchBases, bound: float, least: Critical | None = None) -> Critical:
     """The narrowest box about the middle that makes the move, on a basis good enough to compare it with `bound`."""
     least = least or narrowest(bases, bound)
     if least is None:
@@ -44,7 +45,7 @@ def verdict(bases: Bases, bound: float, least: Critical | None = None) -> Critic
 
 
 def cheapest(
-    bases: Bases,
+    bases: SearchBases,
     limit: Table,
     rtol: float,
     effort: Effort,
@@ -93,7 +94,7 @@ def cheapest(
     raise effort.too_wide(rtol)
 
 
-def _settings(bases: Bases, bound: float, least: Critical | None, enough: float | None) -> Iterator[Setting]:
+def _settings(bases: SearchBases, bound: float, least: Critical | None, enough: float | None) -> Iterator[Setting]:
     interior, margin = None, 1.0
     if least is not None:
         margin, roomy, at = 1 - least.value / bound, least, bound

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._basis.bases import Bases
 from ..._basis.control import FREE, Costate
 from ..._check.bounds import RTOL
 from ..._check.costs import Setting
@@ -14,10 +13,11 @@ from ..._motion.record import Record
 from ..._numerics.arrays import EPS
 from ..._numerics.work import tick
 from ..._problem.table import Table
+from ..continuation import SearchBases
 from .feasible import Attempt
 
 
-def attempt(bases: Bases, setting: Setting) -> Attempt:
+def attempt(bases: SearchBases, setting: Setting) -> Attempt:
     problem = bases.problem
     regulator = Regulator(problem, setting.bound)
     plan, motion = regulated(regulator)

@@ -9,7 +9,7 @@ import numpy as np
 from ..._basis.quadrature import overlaid
 from ..._basis.zonoid import Steps, Zonoid
 from ..._numerics.arrays import Array
-from ..switching.candidate import Candidate, Dual, dual_at
+from ..switching.candidate import Candidate, Dual
 from ..switching.laws import Law
 from ..switching.search import search
 from ..switching.slack import axis_by_axis, in_layers
@@ -64,7 +64,7 @@ class WarmSearch:
                 duals.append(fit[0])
                 yield polished(zonoid, law, *fit)
         if duals and start is not None and self._start_is_warm:
-            duals.append(dual_at(zonoid, law, start))
+            duals.append(Dual(zonoid, law, start))
         for dual in sorted(duals, key=lambda dual: dual.value):
             for _ in range(_PASSES):
                 yield (candidate := follow(zonoid, law, dual, _GOAL))
@@ -104,10 +104,10 @@ def _fitted(zonoid: Zonoid, law: Law, steps: Steps) -> tuple[Dual, Steps] | None
         if law.direction is None:
             multipliers.append(law.base - moments)
         for p in multipliers:
-            dual = dual_at(zonoid, law, p) if np.isfinite(law.normalised(p)).all() and p.any() else None
+            dual = Dual(zonoid, law, p) if np.isfinite(law.normalised(p)).all() and p.any() else None
             if dual and law.direction is None:  # the gap's size counts as well as its shape
                 multiple = p @ (law.base - dual.moments) / (p @ p)
-                dual = dual_at(zonoid, law, p * (multiple if multiple > 0 else 1e-3))
+                dual = Dual(zonoid, law, p * (multiple if multiple > 0 else 1e-3))
             if dual and np.isfinite(dual.value):
                 fits.append((dual, control))
     return min(fits, key=lambda fit: fit[0].value, default=None)

@@ -13,7 +13,6 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_mat
 
-from ..._basis.bases import Bases
 from ..._basis.control import Interior
 from ..._basis.precise.rounded import rounded
 from ..._basis.reduced import Reduced
@@ -28,6 +27,7 @@ from ..._numerics.work import OutOfReach
 from ..._problem.expression import to_ball
 from ..._problem.problem import Problem
 from ..._problem.table import Reader, Table
+from ..continuation import SearchBases
 from ..critical import Critical, find_critical
 from ..effort import Effort
 from ..gap import NO_MARGIN, bound_that_would_do, find_gap
@@ -74,7 +74,7 @@ class _Proof:
     def __init__(self, columns: Columns, digits: int, effort: Effort) -> None:
         self._columns, self._plant, self._digits, self._effort = columns, columns.plant, digits, effort
         self._kept = max(digits, 10) + GUARD
-        self._bases = Bases(self._plant.problem, rounded(columns.conditions))
+        self._bases = SearchBases(self._plant.problem, rounded(columns.conditions))
         self._zero = arb_mat(columns.conditions.k, 1)
 
     def critical(self) -> Record:

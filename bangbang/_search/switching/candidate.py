@@ -6,19 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.roots import sign_pattern
 from ..._basis.zonoid import Steps, Zonoid
+from ..._check.support import Support
 from ..._numerics.arrays import Array
 from .laws import Law
 
 
-class Dual(NamedTuple):
-    """A multiplier p with the control that the maximum principle gives it."""
+class Dual(Support):
+    """A multiplier as a law scales it, with the value of that law's dual."""
 
-    p: Array
-    steps: Steps
-    moments: Array
-    value: float
+    def __init__(self, zonoid: Zonoid, law: Law, p: Array) -> None:
+        super().__init__(zonoid, law.normalised(p))
+        self.value = law.dual(self.p, float(self.p @ self.moments)) if np.isfinite(self.p).all() else np.inf
 
 
 class Layer(NamedTuple):
@@ -36,13 +35,6 @@ class Candidate(NamedTuple):
     defect: float
     moments: Array  # of the control
     layers: tuple[Layer, ...] = ()  # where inputs have slack: those that set the answer come first
-
-
-def dual_at(zonoid: Zonoid, law: Law, p: Array) -> Dual:
-    p = law.normalised(p)
-    steps = sign_pattern(zonoid, p)
-    moments = zonoid.moments(steps)
-    return Dual(p, steps, moments, law.dual(p, float(p @ moments)) if np.isfinite(p).all() else np.inf)
 
 
 def paired(zonoid: Zonoid, law: Law, dual: Dual, steps: Steps) -> Candidate:

@@ -8,7 +8,7 @@ from ..._basis.reduced import Reduced
 from ..._basis.roots import noise
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import bernstein
-from .candidate import dual_at
+from .candidate import Dual
 from .coarse import solve_on_grid
 from .grid import first_grid, refined
 from .laws import Ray
@@ -28,7 +28,7 @@ def obstacle(reduced: Reduced, ray: Ray) -> Array | None:
         reach = p @ (moments - ray.base)
         if reach > 100 * relaxed.gap * np.abs(grid.cells @ p).sum() and reach > 1 / HOPELESS:
             return None
-        dual = dual_at(zonoid, ray, p)
+        dual = Dual(zonoid, ray, p)
         if _most(reduced, dual.p, dual.value) < 1 / HOPELESS:
             return dual.p
         grid = refined(zonoid, grid, dual.steps)

@@ -11,7 +11,7 @@ import numpy as np
 from ..._basis.zonoid import Zonoid
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.work import OutOfReach
-from .candidate import Candidate, Dual, better, dual_at, paired
+from .candidate import Candidate, Dual, better, paired
 from .coarse import Relaxed, smoothed, solve_on_grid
 from .grid import Grid, first_grid, refined, staircase, suggested_arcs
 from .laws import Law
@@ -56,7 +56,7 @@ def _centred(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candidat
     if law.stiffness or best.layers or switches >= zonoid.k - 1:
         return best
     middle = solve_on_grid(refined(zonoid, first_grid(zonoid), best.steps).cells, law, 1e-9).p
-    centred = paired(zonoid, law, dual_at(zonoid, law, through_switches(zonoid, best.steps, middle)), best.steps)
+    centred = paired(zonoid, law, Dual(zonoid, law, through_switches(zonoid, best.steps, middle)), best.steps)
     return centred if centred.defect <= max(goal, best.defect) else best
 
 
@@ -85,13 +85,13 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
 
     best = None
     if start is not None:
-        yield (best := follow(zonoid, law, dual_at(zonoid, law, start), goal))
+        yield (best := follow(zonoid, law, Dual(zonoid, law, start), goal))
     grid, fallback, spare_rounds = first_grid(zonoid), None, 2
     if start is None and (guess := quick_guess(zonoid, grid, law)) is not None:
-        yield (best := follow(zonoid, law, dual_at(zonoid, law, guess), goal))
+        yield (best := follow(zonoid, law, Dual(zonoid, law, guess), goal))
     for depth in _DEPTHS:
         relaxed, found = solve_on_grid(grid.cells, law, depth), []
-        dual = dual_at(zonoid, law, relaxed.p)
+        dual = Dual(zonoid, law, relaxed.p)
         for candidate in attempts(grid, relaxed, dual):
             found.append(candidate)
             yield candidate

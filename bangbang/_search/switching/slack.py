@@ -14,7 +14,7 @@ import numpy as np
 from ..._basis.moments import as_columns
 from ..._basis.zonoid import Steps, Zonoid, in_order
 from ..._numerics.arrays import EPS, Array
-from .candidate import Candidate, Layer, dual_at, paired
+from .candidate import Candidate, Dual, Layer, paired
 from .laws import Law, Ray
 from .repair import restored
 
@@ -75,7 +75,7 @@ def _joined(zonoid: Zonoid, law: Law, parts: list[_Solved]) -> Candidate:
         rest = zonoid.rest[steps.segment]
         scaled.append(steps if share >= 1 else steps._replace(level=rest + share * (steps.level - rest)))
     steps, layers = zonoid.merged(in_order(*scaled)), tuple(layer for part in parts for layer in part.layers)
-    dual = dual_at(zonoid, law, layers[0].p)
+    dual = Dual(zonoid, law, layers[0].p)
     best = paired(zonoid, law, dual, steps)
     return (best if best.defect <= 1e-14 else restored(zonoid, law, dual, steps))._replace(layers=layers)
 

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from ..._basis.zonoid import Steps, Zonoid
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.work import tick
-from .candidate import Candidate, Dual, better, dual_at, paired
+from .candidate import Candidate, Dual, better, paired
 from .laws import Law
 from .repair import restored
 
@@ -108,7 +108,7 @@ def follow(zonoid: Zonoid, law: Law, dual: Dual, goal: float, rounds: int = 25) 
             return best
         if hope and worth_solving(zonoid, law, dual.steps):
             steps, p = SwitchingSystem(zonoid, law, dual.steps, dual.p, dual.moments).solved()
-            trial = dual_at(zonoid, law, p)
+            trial = Dual(zonoid, law, p)
             best = better(best, paired(zonoid, law, trial, steps))
             if best.defect <= goal or trial.value < dual.value:
                 dual = trial
@@ -139,7 +139,7 @@ def _damped_step(zonoid: Zonoid, law: Law, dual: Dual, damping: float) -> tuple[
             step = np.linalg.solve(system, np.append(-gradient, np.zeros(len(system) - k)))[:k]
         except np.linalg.LinAlgError:
             break
-        trial, promised = dual_at(zonoid, law, p + step), -gradient @ step
+        trial, promised = Dual(zonoid, law, p + step), -gradient @ step
         if promised <= blur:  # too near the least value to see it fall, so go by the gradient
             flatter = np.linalg.norm(trial.moments - law.wanted(trial.p, trial.moments)) < steepness / 2
             return trial if flatter else None, damping
@@ -164,7 +164,7 @@ def polished(zonoid: Zonoid, law: Law, dual: Dual, steps: Steps) -> Candidate:
         steps, p = SwitchingSystem(zonoid, law, steps, dual.p).solved()
     else:
         p = through_switches(zonoid, steps, dual.p)
-    trial = dual_at(zonoid, law, p)
+    trial = Dual(zonoid, law, p)
     if trial.value <= dual.value + 4 * np.abs(dual.p) @ zonoid.rounding(steps):
         dual = trial
         best = better(best, paired(zonoid, law, dual, best.steps))

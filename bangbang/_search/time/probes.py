@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.bases import Bases, is_best
+from ..._basis.bases import is_best
 from ..._basis.control import Costate
 from ..._check.bounds import RTOL
 from ..._motion.record import Record
@@ -18,7 +18,7 @@ from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from .. import critical
-from ..continuation import Memory, bases_for
+from ..continuation import Memory, SearchBases, bases_for
 from ..critical import Critical, find_critical, solve_ray
 from ..effort import Effort
 from ..switching.grid import first_grid
@@ -31,7 +31,7 @@ _NEAR = 1.003  # times the bound: a horizon that needs less than this is probed 
 class Probe(NamedTuple):
     """One horizon: the narrowest box about the middle that makes the move there, or None if none does."""
 
-    bases: Bases
+    bases: SearchBases
     least: Critical | None
     costate: Costate | None
 
@@ -49,7 +49,7 @@ def probed(problem: Problem, bound: float, memory: Memory | None = None) -> Prob
         return Probe(bases, None, error._costate)
 
 
-def rough_costate(bases: Bases, bound: float) -> Costate | None:
+def rough_costate(bases: SearchBases, bound: float) -> Costate | None:
     """From the quick solve on a grid, if by that the horizon is clearly too short."""
     with suppress(Unreachable):
         reduced = next(bases.for_rays()).about_the_middle(bound)
@@ -61,7 +61,7 @@ def rough_costate(bases: Bases, bound: float) -> Costate | None:
     return None
 
 
-def _with_costate(bases: Bases, least: Critical) -> Probe:
+def _with_costate(bases: SearchBases, least: Critical) -> Probe:
     return Probe(bases, least, least.reduced.costate(least.candidate.dual.p) if least.candidate else None)
 
 
