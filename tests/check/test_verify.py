@@ -86,7 +86,7 @@ def test_damage_anywhere_is_a_plain_error(junk):
             verify(good | {key: junk})
 
 
-@pytest.mark.parametrize("path", sorted((Path(__file__).parent / "formats").glob("solution-*.json")), ids=str)
+@pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "formats").glob("solution-*.json")), ids=str)
 def test_files_from_every_format_still_verify(path):
     low, high = verify(path)
     assert float(low) == pytest.approx(float(json.loads(path.read_text())["value"]), rel=1e-9)

@@ -13,7 +13,7 @@ def test_the_figures_are_written_and_the_manual_has_the_table(run, tmp_path, mon
     assert "1774.9045" in out
     figures = {file.stem for file in folder.glob("*.png") if file.read_bytes().startswith(b"\x89PNG")}
     assert figures == {"double-integrator", "damped-oscillator", "machine-tool", "grid-error", "splitting"}
-    manual = (Path(__file__).parent.parent / "docs" / "paper.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "paper.md").read_text(encoding="utf-8")
     assert (folder / "numbers.md").read_text(encoding="utf-8") in manual
 
 
