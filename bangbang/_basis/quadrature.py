@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
+from .._numerics.caching import cached_property
 from .._numerics.legendre import TERMS
 from .._problem.box import within
 from .control import FREE, OFF

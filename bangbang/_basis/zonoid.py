@@ -7,13 +7,13 @@ place is a segment and an x in [-1, 1], which keeps full precision inside the na
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
+from .._numerics.caching import cached_property
 
 _CHUNK = 2**21  # numbers gathered at a time
 

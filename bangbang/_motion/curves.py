@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from .._basis.moments import DOUBLE_BITS
 from .._basis.shape import Shape
 from .._numerics import legendre
 from .._numerics.arrays import Array
+from .._numerics.caching import cached_property
 from .._numerics.legendre import TERMS
 from .._numerics.series import Series
 from .._problem.timed import sampled

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from .._basis.build import best_moments
 from .._basis.control import FREE, OFF, Control, Costate, Interior, Witness
 from .._numerics.arrays import Array, frozen
+from .._numerics.caching import cached_property
 from .._numerics.series import Series
 from .._numerics.work import working
 from .._problem.box import within

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._numerics.arrays import Array
+from .._numerics.caching import cached_property
 from .table import Table, stacked
 
 

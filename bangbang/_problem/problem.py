@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._numerics.arrays import Array, frozen
+from .._numerics.caching import cached_property
 from .._numerics.errors import InvalidProblem, counted, shown, suggestion
 from . import boundary, checks, expression, forms
 from .box import Box

@@ -9,12 +9,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._numerics.arrays import Array, frozen
+from .._numerics.caching import cached_property
 from .._numerics.errors import InvalidProblem, shown
 from . import expression
 from .expression import BadExpression, Tree

@@ -11,6 +11,7 @@ from flint import arb, arb_mat, ctx, fmpq
 
 from ..._numerics import balls, legendre
 from ..._numerics.balls import Ball, Matrix
+from ..._numerics.caching import cached_property
 from ..._numerics.work import OutOfReach, tick
 
 
@@ -109,7 +110,7 @@ class Response:
             crossed = flow * crossed + crossed * flow.transpose()
         return crossed
 
-    @functools.cached_property
+    @cached_property
     def series(self) -> list[list[Matrix]]:
         """By level and by input, the Legendre series of f(h - t), with shape (states, TERMS)."""
         left, right, powers = _constants(self._count, ctx.prec)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._basis.control import Witness
+from ..._numerics.caching import cached_property
 from ..._numerics.rates import fastest_rate
 from ..._problem.problem import Problem
 from .constant import ConstantExclusion

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..._motion.curves import Curves, curves_of
 from ..._motion.record import Number, Record
 from ..._numerics.arrays import Array, frozen
+from ..._numerics.caching import cached_property
 from ..._numerics.errors import InvalidProblem, NotCertified, shown
 from ..._numerics.work import OutOfReach, working
 from ..._problem.problem import Problem

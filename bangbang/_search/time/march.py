@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from ..._check.time.exclusions import Exclusions
 from ..._check.time.never import Modes, driven_away
 from ..._check.time.witnesses import Stretch, witness_of
 from ..._motion.record import Record
+from ..._numerics.caching import cached_property
 from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
