@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .._problem.problem import Problem
     from .._results.solution.solution import Solution
 
+RTOL_HELP = "the relative width that the enclosure must meet (without it: 1e-10, or up to 1e-6 with a note)"
+
 
 def problem_command(commands: Any, name: str, about: str, many: bool = False) -> argparse.ArgumentParser:
     """A command that takes a problem file, or `many`."""
@@ -34,7 +36,7 @@ def solving_command(commands: Any, name: str, about: str, digits: bool = False) 
     """A command that takes a problem file and gives a solution."""
     parser = problem_command(commands, name, about)
     parser.add_argument("--bound", metavar="A", help="the limit on each input, in place of the file's")
-    parser.add_argument("--rtol", type=float, default=1e-10, help="the enclosure's relative width (default 1e-10)")
+    parser.add_argument("--rtol", type=float, help=RTOL_HELP)
     if digits:
         parser.add_argument("--digits", type=int, metavar="N", help="give N digits, up to 1000, with a proof")
     parser.add_argument("--json", action="store_true", help="print the solution as JSON, not the report")

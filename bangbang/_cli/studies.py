@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._numerics.errors import InvalidProblem, shown
-from .options import check_outputs, problem_command, read_problem
+from .options import RTOL_HELP, check_outputs, problem_command, read_problem
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -43,7 +43,7 @@ def register(commands: Any) -> None:
     for parser in (sweep, batch):
         parser.add_argument("--call", choices=_CALLS, help="the question (default critical, or over the bound, gap)")
         parser.add_argument("--bound", metavar="A", help="the limit on each input, in place of the file's")
-        parser.add_argument("--rtol", type=float, default=1e-10, help="the enclosures' relative width (default 1e-10)")
+        parser.add_argument("--rtol", type=float, help=RTOL_HELP)
         parser.add_argument("--jobs", type=int, default=1, metavar="N", help="how many processes to use")
         parser.add_argument("--json", action="store_true", help="print the table as JSON")
         parser.add_argument("--csv", type=Path, metavar="FILE", help="write the table as CSV")

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._check.bounds import RTOL
 from .._numerics.arrays import Array
 from .._numerics.errors import counted
 from .._numerics.work import OutOfReach
@@ -54,7 +53,7 @@ def direct(problem: Problem, *, steps: int, scheme: str = "euler", bound: Any = 
     Raises `Unreachable` if no control on the grid makes the move, and `NotCertified` if doubles cannot solve
     the grid's own problem.
     """
-    check_options(problem, RTOL)
+    check_options(problem)
     limit = None if bound is None else float(problem._bound_for_call(bound).values)
     with on_a_grid():
         grid = Transcription(problem, steps, scheme)

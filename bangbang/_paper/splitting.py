@@ -17,7 +17,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._check.bounds import RTOL
 from .._numerics.arrays import Array, frozen
 from .._numerics.errors import InvalidProblem, counted, shown
 from .._numerics.work import tick
@@ -104,7 +103,7 @@ class _Progress(NamedTuple):
 def _run(
     stride: float, problem: Problem, bound: Any, goal: str, steps: int, scheme: str, gamma: Any, tol: Any, most: Any
 ) -> SplittingRun:
-    check_options(problem, RTOL)
+    check_options(problem)
     check_choice("goal", goal, _GOALS)
     if goal == "energy" and (problem.Q is not None or problem.R is not None):
         raise InvalidProblem("the splitting methods minimise the plain energy; remove 'Q' and 'R', or use min_energy")

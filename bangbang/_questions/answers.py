@@ -11,7 +11,7 @@ from .._problem.problem import Problem
 from .._search.continuation import Memory
 from . import best_approximation, critical, min_energy, min_fuel, min_time, solve
 
-Answer = Callable[[Problem, Any, float, Memory | None], Record]  # the second is the call's own bound, the third rtol
+Answer = Callable[[Problem, Any, float | None, Memory | None], Record]  # with the call's own bound and rtol
 
 ANSWERS: dict[str, Answer] = {
     "critical": critical.answer,

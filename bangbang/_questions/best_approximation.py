@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._check.bounds import RTOL
 from .._check.sizing import floor
 from .._motion.record import Record
 from .._problem.problem import Problem
@@ -13,13 +12,13 @@ from .._results.solution.solution import Solution
 from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical
 from .._search.effort import Effort, solving
-from .._search.gap import clearly_short, find_gap, record
+from .._search.gap import Gap, clearly_short, find_gap, record
 from .options import check_options
-from .proved import by_proof
+from .proved import last_resort, to_digits
 
 
 def best_approximation(
-    problem: Problem, bound: Any = None, *, rtol: float = RTOL, digits: int | None = None
+    problem: Problem, bound: Any = None, *, rtol: float | None = None, digits: int | None = None
 ) -> Solution:
     """The control within `bound` that is nearest, in L2, to one that makes the move.
 
@@ -32,20 +31,26 @@ def best_approximation(
     return Solution(answer(problem, bound, rtol, None, digits))
 
 
-def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, digits: int | None = None) -> Record:
+def answer(
+    problem: Problem, bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
+) -> Record:
     limit = problem._bound_for_call(bound)
-    with solving("gap") as effort:
+    with solving("gap", rtol) as effort:
         if digits is not None:
-            return by_proof(problem, limit, rtol, digits, effort)
-        return nearest(bases_for(problem, memory), limit, rtol, effort)
+            return to_digits(problem, limit, digits, effort)
+        return nearest(bases_for(problem, memory), limit, effort)
 
 
-def nearest(bases: SearchBases, limit: Table, rtol: float, effort: Effort, least: Critical | None = None) -> Record:
+def nearest(bases: SearchBases, limit: Table, effort: Effort, least: Critical | None = None) -> Record:
     """`least` is from `narrowest`, if it is at hand."""
-    bound = float(limit.values)
+    bound, rtol = float(limit.values), effort.rtol
     if least is None and (found := clearly_short(bases, bound, rtol)):
         return record(bases, found, limit, rtol)
-    found = find_gap(bases, bound, rtol, effort, least)
-    if found.bounds.closed(rtol, floor(bases, bound)):
-        return record(bases, found, limit, rtol)
-    return by_proof(bases.problem, limit, rtol, None, effort)
+    return settled(bases, find_gap(bases, bound, rtol, effort, least), limit, effort)
+
+
+def settled(bases: SearchBases, found: Gap, limit: Table, effort: Effort) -> Record:
+    if found.bounds.closed(effort.rtol, floor(bases, float(limit.values))):
+        return record(bases, found, limit, effort.rtol)
+    wide = record(bases, found, limit, effort.rtol) if effort.accepts(found.bounds) else None
+    return last_resort(bases.problem, limit, effort, wide)

@@ -13,7 +13,6 @@ from flint import fmpz_mat
 from .._basis.ranks import rational
 from .._basis.varying.orthonormal import varying_moments
 from .._basis.varying.timeline import Timeline
-from .._check.bounds import RTOL
 from .._numerics.work import OutOfReach
 from .._problem.problem import Problem
 from .._results.controllability import Controllability
@@ -38,7 +37,7 @@ def controllability(problem: Problem) -> Controllability:
 
     Only A and B count, and the horizon if they depend on time. Ranks are exact for rational data.
     """
-    check_options(problem, RTOL)
+    check_options(problem)
     with solving("rank"):
         varies = problem._tables["A"].varies or problem._tables["B"].varies
         tests, m = (_Varying if varies else _Constant)(problem), len(problem.inputs)

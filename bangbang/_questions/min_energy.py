@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._check.bounds import RTOL
 from .._check.costs import Setting, dual_bound, priced
 from .._check.energy import Energy
 from .._motion.record import Record
@@ -24,7 +23,7 @@ from .._search.effort import Effort, solving
 from .options import check_options
 
 
-def min_energy(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
+def min_energy(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
     """The control within `bound` that makes the move at the least cost, half the integral of `x'Qx + u'Ru`.
 
     With no bound and no limits in the problem, the control is unconstrained. The enclosure is no wider than `rtol`
@@ -36,14 +35,14 @@ def min_energy(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> So
     return Solution(answer(problem, bound, rtol, None))
 
 
-def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
+def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     is_limited = bound is not None or bool({"bound", "lower", "upper"} & set(problem._tables))
     if isinstance(bound, float) and bound == math.inf and problem._box.is_unit:
         is_limited = False
     limit = problem._bound_for_call(bound) if is_limited else Table(np.array(math.inf))
-    with solving("least energy") as effort:
+    with solving("least energy", rtol) as effort:
         bases = bases_for(problem, memory)
-        return _comfortable(bases, limit, rtol) or at_any_margin(bases, limit, rtol, effort)
+        return _comfortable(bases, limit, effort.rtol) or at_any_margin(bases, limit, effort.rtol, effort)
 
 
 def _comfortable(bases: SearchBases, limit: Table, rtol: float) -> Record | None:

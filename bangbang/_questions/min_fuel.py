@@ -20,7 +20,7 @@ from .._search.effort import solving
 from .options import check_options
 
 
-def min_fuel(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
+def min_fuel(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
     """The control within `bound` that makes the move with the least integral of the sum of `abs(u)`.
 
     Each input is at a limit or off. Where many controls are optimal, one of that kind is chosen. The enclosure
@@ -32,9 +32,9 @@ def min_fuel(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solu
     return Solution(answer(problem, bound, rtol, None))
 
 
-def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
+def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     limit = problem._bound_for_call(bound)
-    with solving("least fuel") as effort:
+    with solving("least fuel", rtol) as effort:
         bases = bases_for(problem, memory)
         if bases.shape:
             bases.shape.mark_zero_crossings()
@@ -47,7 +47,7 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> 
             found = priced(fuel, p, fuel.arcs(p), setting.slack, interior) if not reduced.d.any() else None
             if found is None or found.value:
                 p, steps = least_fuel(
-                    fuel, known, min(rtol, RTOL) / 4, memory.start("fuel", reduced) if memory else None
+                    fuel, known, min(effort.rtol, RTOL) / 4, memory.start("fuel", reduced) if memory else None
                 )
                 if memory:
                     memory.keep("fuel", reduced, p)
@@ -55,4 +55,4 @@ def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> 
             record = record_of(problem, "min_fuel", fuel, found, interior)
             return Attempt(record, lambda bound: problem._duration * dual_bound(Fuel(reduced, bound), p))
 
-        return cheapest(bases, limit, rtol, effort, attempt)
+        return cheapest(bases, limit, effort.rtol, effort, attempt)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .._check.bounds import RTOL
 from .._check.time.witnesses import first_witness
 from .._motion.record import Record
 from .._numerics.errors import InvalidProblem
@@ -17,7 +16,7 @@ from .._search.time.march import March, already_there
 from .options import check_options
 
 
-def min_time(problem: Problem, bound: Any = None, *, rtol: float = RTOL, max_horizon: Any = None) -> Solution:
+def min_time(problem: Problem, bound: Any = None, *, rtol: float | None = None, max_horizon: Any = None) -> Solution:
     """The shortest duration in which the move can be made within `bound`. Of the horizon, only t0 is used.
 
     Every duration below the enclosure has been excluded.
@@ -29,12 +28,12 @@ def min_time(problem: Problem, bound: Any = None, *, rtol: float = RTOL, max_hor
     return Solution(answer(problem, bound, rtol, None, max_horizon))
 
 
-def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None, max_horizon: Any = None) -> Record:
+def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None, max_horizon: Any = None) -> Record:
     limit, longest = problem._bound_for_call(bound), math.inf
     if max_horizon is not None and (longest := float(problem._reader.scalar("max_horizon", max_horizon).values)) <= 0:
         raise InvalidProblem(f"'max_horizon' is {longest:g}; give a positive duration")
-    with solving("shortest duration") as effort:
+    with solving("shortest duration", rtol) as effort:
         witness = first_witness(problem)
         if witness is None:
             return already_there(problem, limit)
-        return March(problem, limit, rtol, effort, memory or Memory()).record(witness, longest)
+        return March(problem, limit, effort.rtol, effort, memory or Memory()).record(witness, longest)

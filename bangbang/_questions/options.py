@@ -12,10 +12,11 @@ from .._problem.problem import Problem
 _FINEST_RTOL = 1e-15
 
 
-def check_options(problem: object, rtol: Any, digits: Any = None) -> None:
+def check_options(problem: object, rtol: Any = None, digits: Any = None) -> None:
     if not isinstance(problem, Problem):
         raise InvalidProblem(f"the problem is {shown(problem)}; make one with Problem(...) or load(path)")
-    if isinstance(rtol, bool) or not isinstance(rtol, numbers.Real) or not _FINEST_RTOL <= float(rtol) < 1:
+    is_number = isinstance(rtol, numbers.Real) and not isinstance(rtol, bool)
+    if rtol is not None and not (is_number and _FINEST_RTOL <= float(rtol) < 1):
         raise InvalidProblem(
             f"'rtol' is {shown(rtol)}; give a number from {_FINEST_RTOL:g} to below 1, or use 'digits' for more"
         )

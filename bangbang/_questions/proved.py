@@ -1,4 +1,4 @@
-"""The way to an answer that is proved in ball arithmetic."""
+"""Answers that are proved in ball arithmetic, which is loaded only when one is needed."""
 
 from __future__ import annotations
 
@@ -12,13 +12,20 @@ from .._problem.table import Table
 from .._search.effort import Effort
 
 
-def by_proof(problem: Problem, limit: Table | None, rtol: float, digits: int | None, effort: Effort) -> Record:
-    """The answer to `digits`; or without them, the last resort where the rounding estimate is wider than `rtol`."""
-    from .._search.precise import digits as proof
+def to_digits(problem: Problem, limit: Table | None, digits: int, effort: Effort) -> Record:
+    """The critical bound, or with a `limit` the best approximation."""
+    from .._search.precise.digits import proved
 
-    if digits is not None:
-        return proof.proved(problem, limit, int(digits), effort)
+    return proved(problem, limit, int(digits), effort)
+
+
+def last_resort(problem: Problem, limit: Table | None, effort: Effort, wide: Record | None) -> Record:
+    """Where rounding keeps an enclosure from its aim: the proof, or else a `wide` one that the call accepts."""
     if effort.bounds.closed(1e-6) and not problem._depends_on_time:
+        from .._search.precise.digits import in_doubles
+
         with suppress(OutOfReach, Unreachable):
-            return proof.in_doubles(proof.proved(problem, limit, 18, effort), rtol)
-    raise effort.too_wide(rtol)
+            return in_doubles(to_digits(problem, limit, 18, effort), effort.rtol)
+    if wide is None:
+        raise effort.too_wide()
+    return effort.noted(wide)

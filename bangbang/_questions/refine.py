@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._check.bounds import RTOL
-from .._check.sizing import floor
 from .._motion.record import Record
 from .._numerics.arrays import Array
 from .._problem.problem import Problem
@@ -17,21 +15,24 @@ from .._problem.table import Table
 from .._results.solution.refinement import Refinement, compared
 from .._results.solution.sampling import held_miss
 from .._results.solution.solution import Solution
-from .._search import critical, gap
+from .._search import gap
 from .._search.continuation import SearchBases
+from .._search.critical import find_critical
 from .._search.effort import Effort, solving
 from .._search.guided.patterns import Pattern, sharpened
 from .._search.guided.warm import WarmSearch
+from . import best_approximation, critical
 from .guesses.forms import Guess, as_guess, in_levels
 from .options import check_options
-from .proved import by_proof
 
 _SLACK = 0.8  # an input whose mean level is below this share of the busiest one's is taken to have slack
 _LIMIT_STEPS = 500
 _STILL_HOLDS = "The answer is certified all the same."
 
 
-def refine(problem: Problem, guess: Any, bound: Any = None, *, start: Any = None, rtol: float = RTOL) -> Solution:
+def refine(
+    problem: Problem, guess: Any, bound: Any = None, *, start: Any = None, rtol: float | None = None
+) -> Solution:
     """The answer of `critical`, or with a `bound` of `best_approximation`, found from a rough control.
 
     `guess` is `(t, u)`, switching times, a grid result, a solution, a python-control response, or the path of a
@@ -48,33 +49,33 @@ def refine(problem: Problem, guess: Any, bound: Any = None, *, start: Any = None
     levels, peak = in_levels(problem, rough, None if limit is None else float(limit.values))
     patterns = [sharpened(rough.t, one) for one in levels]
     busy = np.abs(levels) @ np.diff(rough.t)
-    with solving("critical bound" if limit is None else "gap") as effort:
-        record, excuse = _solved(problem, limit, rtol, effort, patterns, busy < _SLACK * busy.max())
+    with solving("critical bound" if limit is None else "gap", rtol) as effort:
+        record, excuse = _solved(problem, limit, effort, patterns, busy < _SLACK * busy.max())
     if excuse:
         record = replace(record, notes=(*record.notes, f"{excuse} {_STILL_HOLDS}"))
     return Solution(record, _changes(Solution(record), rough, peak, patterns, used=not excuse))
 
 
 def _solved(
-    problem: Problem, limit: Table | None, rtol: float, effort: Effort, patterns: list[Pattern], slack: Array
+    problem: Problem, limit: Table | None, effort: Effort, patterns: list[Pattern], slack: Array
 ) -> tuple[Record, str | None]:
     """The answer, and why the guess was discarded if it was."""
     bases, horizon = SearchBases(problem), problem._horizon.values
     patterns = [Pattern.of(np.interp(edges, horizon, (0, 1)), signs) for edges, signs in patterns]
     warm = WarmSearch(patterns, slack)
     if limit is None:
-        least = critical.find_critical(bases, rtol, effort, search=warm)
-        if least.closed(rtol):
-            return critical.record(problem, least, rtol), _excuse(problem, warm)
+        least = find_critical(bases, effort.rtol, effort, search=warm)
+        found, bounds = critical.settled(problem, least, effort), least.bounds
     else:
         bound = float(limit.values)
         narrowest = gap.narrowest(bases, bound, warm)
         nearest = WarmSearch(patterns, slack, start_is_warm=not warm.discarded)
-        found = gap.find_gap(bases, bound, rtol, effort, narrowest, nearest)
-        if found.bounds.closed(rtol, floor(bases, bound)):
-            return gap.record(bases, found, limit, rtol), _excuse(problem, nearest if nearest.ran else warm)
-    excuse = "The guess was discarded: this accuracy needed a solve in high precision, which began afresh."
-    return by_proof(problem, limit, rtol, None, effort), excuse
+        short = gap.find_gap(bases, bound, effort.rtol, effort, narrowest, nearest)
+        found, bounds = best_approximation.settled(bases, short, limit, effort), short.bounds
+        warm = nearest if nearest.ran else warm
+    if found.enclosure != bounds:
+        return found, "The guess was discarded: this accuracy needed a solve in high precision, which began afresh."
+    return found, _excuse(problem, warm)
 
 
 def _excuse(problem: Problem, warm: WarmSearch) -> str | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._check.bounds import RTOL
 from .._motion.record import Record
 from .._problem.problem import Problem
 from .._results.solution.solution import Solution
@@ -17,7 +16,7 @@ from .min_energy import at_any_margin
 from .options import check_options
 
 
-def solve(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solution:
+def solve(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
     """`min_energy` if the move is feasible within `bound`, and otherwise `best_approximation`.
 
     The solution's `feasible` says which, and its `critical_bound` is the smallest bound that would do.
@@ -26,14 +25,14 @@ def solve(problem: Problem, bound: Any = None, *, rtol: float = RTOL) -> Solutio
     return Solution(answer(problem, bound, rtol, None))
 
 
-def answer(problem: Problem, bound: Any, rtol: float, memory: Memory | None) -> Record:
+def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     limit = problem._bound_for_call(bound)
-    with solving("answer") as effort:
+    with solving("answer", rtol) as effort:
         bases, size = bases_for(problem, memory), float(limit.values)
         least = gap.narrowest(bases, size)
         least = least and verdict(bases, size, least)
         if least and size >= least.bounds.low:
             effort.quantity = "least energy of this feasible move"
-            return at_any_margin(bases, limit, rtol, effort, least)
+            return at_any_margin(bases, limit, effort.rtol, effort, least)
         effort.quantity = "gap"
-        return nearest(bases, limit, rtol, effort, least)
+        return nearest(bases, limit, effort, least)

@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._check.bounds import RTOL
 from .._motion.record import Record
 from .._numerics import limits
 from .._numerics.errors import BangBangError, InvalidProblem, NotCertified, shown, suggestion
@@ -36,7 +35,7 @@ def sweep(
     call: Any = None,
     *,
     bound: Any = None,
-    rtol: float = RTOL,
+    rtol: float | None = None,
     executor: Executor | None = None,
 ) -> Study:
     """Solves the problem for each of the `values` of "horizon" (the duration), "bound" or a named parameter.
@@ -65,7 +64,7 @@ def batch(
     call: Any = "critical",
     *,
     bound: Any = None,
-    rtol: float = RTOL,
+    rtol: float | None = None,
     executor: Executor | None = None,
 ) -> Study:
     """Solves independent problems, here or on any `concurrent.futures.Executor`. The rows are as for `sweep`."""
@@ -85,7 +84,7 @@ def _listed(key: str, given: Any) -> list[Any]:
 
 
 def _swept(
-    problem: Problem, over: str, name: str, bound: Any, rtol: float, points: Sequence[float]
+    problem: Problem, over: str, name: str, bound: Any, rtol: float | None, points: Sequence[float]
 ) -> Iterator[Outcome]:
     memory = Memory()
     enough: list[Any] = []
@@ -107,7 +106,7 @@ def _swept(
             yield error.with_traceback(None)
 
 
-def _batched(name: str, bound: Any, rtol: float, problems: Sequence[Problem]) -> Iterator[Outcome]:
+def _batched(name: str, bound: Any, rtol: float | None, problems: Sequence[Problem]) -> Iterator[Outcome]:
     for problem in problems:
         try:
             yield ANSWERS[name](problem, bound, rtol, None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .._check.bounds import RTOL, Bounds
+from .._check.bounds import Bounds
 from .._check.claims import in_doubles, misstated
 from .._check.proof.claims import in_balls
 from .._motion.record import Record
@@ -23,7 +23,7 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
     Raises `NotCertified` unless the saved costate and control bear out the saved value and enclosure.
     """
     record = _record(solution)
-    check_options(record.problem, RTOL, record.digits)
+    check_options(record.problem, digits=record.digits)
     with solving("saved answer") as effort:
         (low, high), room, fault = in_balls(record) if record.digits else in_doubles(record)
         effort.offer(Bounds(float(low), float(high)))

@@ -84,7 +84,7 @@ def test_bad_input_names_the_key_and_the_remedy(changes, message):
     assert isinstance(caught.value, ValueError)
 
 
-@pytest.mark.parametrize("rtol", [0, 1e-20, 1, math.nan, "small", None])
+@pytest.mark.parametrize("rtol", [0, 1e-20, 1, math.nan, "small"])
 def test_bad_rtol(rtol):
     with pytest.raises(InvalidProblem, match="'rtol'"):
         critical(DOUBLE_INTEGRATOR, rtol=rtol)

@@ -91,7 +91,7 @@ def cheapest(
             return replace(
                 record, value=value, enclosure=bounds[:], bound=limit, rtol=rtol, critical_bound=enough, notes=notes
             )
-    raise effort.too_wide(rtol)
+    raise effort.too_wide()
 
 
 def _settings(bases: SearchBases, bound: float, least: Critical | None, enough: float | None) -> Iterator[Setting]:

@@ -81,7 +81,7 @@ class March:
             if stalls > 2 or probe.costate is None:
                 return self._at_a_round_number(stretch.low) or self._blurred(stretch.low)
             witnesses = self._witnesses(probe.costate, duration, is_slow or stalls > 0)
-        raise self._effort.too_wide(self._rtol)
+        raise self._effort.too_wide()
 
     def _probe(self, duration: float, problem: Problem | None = None) -> Probe:
         self._memory.at = duration
@@ -154,7 +154,7 @@ class March:
                 f"at {low:.6g} the bound falls short only by rounding, yet no duration was shown to be enough; "
                 "the target may be approached but never reached, or reached for an instant only; try a larger bound"
             )
-        raise self._effort.too_wide(self._rtol)
+        raise self._effort.too_wide()
 
     def _answer(self, probe: Probe, duration: float, bounds: Bounds, rtol: float, notes: tuple[str, ...]) -> Record:
         record = at_the_bound(probe, self._limit)
