@@ -7,8 +7,6 @@ instead: at each horizon that is still infeasible, the critical multiplier exclu
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,16 +15,14 @@ from ..._basis.control import OFF, Arcs, Costate, Witness
 from ..._basis.moments import DOUBLE_BITS
 from ..._check.bounds import RTOL, Bounds
 from ..._check.time.exclusions import Exclusions
-from ..._check.time.never import Modes, driven_away
 from ..._check.time.witnesses import Stretch, witness_of
 from ..._motion.record import Record
-from ..._numerics.caching import cached_property
-from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..continuation import Memory, bases_for
 from ..effort import Effort
+from .hopeless import Hopeless
 from .probes import Probe, at_the_bound, probed, rough_costate, sharpest
 
 _STEPS = 5000
@@ -44,6 +40,7 @@ class March:
         self._problem, self._limit, self._bound = problem, limit, float(limit.values)
         self._rtol, self._effort, self._neighbour, self._memory = rtol, effort, memory, Memory()
         self._exclusions = Exclusions(problem, self._bound, rtol / 16)
+        self._hopeless = Hopeless(problem, self._bound, self._exclusions)
         self._used: list[Witness] = []
 
     def record(self, first: Witness, longest: float) -> Record:
@@ -54,12 +51,12 @@ class March:
             for witness in witnesses:
                 stretch = self._advanced(witness, stretch, min(far, pause))
                 if pause <= stretch.low < far:
-                    self._check_never(stretch.low)
+                    self._hopeless.check(stretch.low)
                     stretch, pause = self._advanced(witness, stretch, far), math.inf
             last, gain = gain, stretch.low - before.low
             is_slow = step >= 5 and gain > last / 10  # near a regular answer the gains shrink quadratically
             if stretch.low >= far or is_slow or stalls:
-                self._check_never(stretch.low)
+                self._hopeless.check(stretch.low)
             if stretch.low >= far:
                 raise OutOfReach(f"every duration up to {far:.6g} is too short; try a larger bound or max_horizon")
             if stretch.low == 0:
@@ -168,42 +165,6 @@ class March:
             notes=record.notes + notes,
             exclusions=tuple(self._used),
         )
-
-    def _check_never(self, low: float) -> None:
-        """Raises `Infeasible` if every duration from `low` on can be excluded too."""
-        start = f"no duration is long enough at bound {self._bound:.15g}"
-        if self._is_one_way:
-            raise Infeasible(f"{start}: the inputs cannot drive the plant toward the target; widen the limits")
-        for words, enough, exclusions, witness, endless in self._obstacles:
-            if exclusions.advance(witness, min(low, endless / 2), endless).low >= endless:
-                remedy = f"a bound of {rounded_up(enough)} would do" if enough else "change the ends or the bound"
-                raise Infeasible(f"{start}: {words}; {remedy}", enough)
-
-    @cached_property
-    def _is_one_way(self) -> bool:
-        return self._exclusions.is_constant and (
-            self._modes.one_way(self._bound) or driven_away(self._problem, self._bound)
-        )
-
-    @cached_property
-    def _modes(self) -> Modes:
-        return Modes(self._problem)
-
-    @cached_property
-    def _obstacles(self) -> list[tuple[str, float | None, Exclusions, Witness, float]]:
-        return list(self._find_obstacles()) if self._exclusions.is_constant else []
-
-    def _find_obstacles(self) -> Iterator[tuple[str, float | None, Exclusions, Witness, float]]:
-        """The groups of modes that fall short even on an endless horizon, by more than their rounding."""
-        bound = self._bound * (1 + 1e-9)
-        for problem, words, is_whole in self._modes.groups():
-            with suppress(OutOfReach):
-                probe = probed(problem, bound)
-                if probe.infeasible(bound) and probe.costate:
-                    symmetric = not probe.bases.shape or probe.bases.shape.symmetric
-                    enough = probe.least.value * (1 + 1e-9) if probe.least and is_whole and symmetric else None
-                    witness = witness_of(problem, probe.costate, False)
-                    yield words, enough, Exclusions(problem, bound, 1e-6), witness, problem._duration
 
 
 def already_there(problem: Problem, limit: Table) -> Record:
