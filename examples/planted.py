@@ -24,6 +24,7 @@ class Planted:
     bound: Decimal | None
     truth: Decimal
     kind: str
+    margin: float | None = None  # of a cost: bound / critical bound - 1, to within a small factor
 
 
 def draw(seed):

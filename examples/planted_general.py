@@ -42,7 +42,7 @@ class Profile(NamedTuple):
         return arb_poly(list(self.line(s)))
 
     def times(self, factor):
-        before, after = (line and (line[0] * factor, line[1] * factor) for line in self[:2])
+        before, after = (line and tuple(c * factor for c in line) for line in self[:2])
         return Profile(before, after, self.knot)
 
 
@@ -82,7 +82,7 @@ class Run:
         costate = self._costate(arb_mat([entries(len(self.Ef)).tolist()]))
         self.steers = costate is not None
         if self.steers:
-            self._run(rng, gap, costate, _responses(A, self.flow, np.hstack([self.B, self.drift])))
+            self._run(rng, gap, costate, flow_series(A, self.flow, np.hstack([self.B, self.drift])))
 
     def _box(self, rng, gap):
         self.box = str(rng.choice(["unit", "unequal", "one-sided", "varying", "off zero" if gap else "varying"]))
@@ -122,27 +122,27 @@ class Run:
         pace = arb_poly([self.warp / arb(self.warp).expm1(), self.warp] if self.warp else [1])  # ds/dt
         forced, added = arb_mat(self.n, 1), arb_mat(self.n, 1)
         support, size, square = arb(0), arb(0), arb(0)
-        for a, b in _pieces([self.push]):
-            forced += _integrals(responses[-1], self.push.poly((a + b) / 2), a, b)
+        for a, b in pieces([self.push]):
+            forced += integrals(responses[-1], self.push.poly((a + b) / 2), a, b)
         for response, gain, lower, upper in zip(responses, self.gains, self.lower, self.upper, strict=False):
             s = sum((g * weight for g, weight in zip(response, costate, strict=True)), arb_poly())
             live = any(abs(c) > 1e-60 for c in s.coeffs())
-            for a, b in _pieces([gain, lower, upper], roots(s, []) if live else []):
+            for a, b in pieces([gain, lower, upper], roots(s, []) if live else []):
                 middle = (a + b) / 2
                 g, low, high = (one.poly(middle) for one in (gain, lower, upper))
                 u = (high if s(middle) > 0 else low) if live else (low + high) * 0.5
-                forced += _integrals(response, g * u, a, b)
-                support += _integrals([s], g * u, a, b)[0, 0]
-                size += abs(_integrals([s], g, a, b)[0, 0])
+                forced += integrals(response, g * u, a, b)
+                support += integrals([s], g * u, a, b)[0, 0]
+                size += abs(integrals([s], g, a, b)[0, 0])
                 if gap:
-                    added += _integrals(response, g * g * s * pace, a, b)
-                    square += _integrals([s], g * g * s * pace, a, b)[0, 0]
+                    added += integrals(response, g * g * s * pace, a, b)
+                    square += integrals([s], g * g * s * pace, a, b)[0, 0]
         self.steers = bool(size > 1e-20 and (gap or support > size / 100))
         self.gap = arb(10 ** rng.uniform(-3, 1)) if gap else None
         self.xf = self.flow * self.x0 + forced + added * (self.gap / square.sqrt() if gap and self.steers else 0)
 
 
-def _responses(A, flow, B):
+def flow_series(A, flow, B):
     """exp(A (1 - s)) B, as polynomials by column and state."""
     terms = [flow * arb_mat(B.tolist())]
     while len(terms) < len(B) + 2 or max(abs(x).upper() for x in terms[-1].entries()) > 1e-120:
@@ -150,11 +150,11 @@ def _responses(A, flow, B):
     return [[arb_poly([term[j, i] for term in terms]) for j in range(len(B))] for i in range(B.shape[1])]
 
 
-def _pieces(profiles, switches=()):
+def pieces(profiles, switches=()):
     return pairwise(sorted([*map(arb, {0.0, 1.0, *(one.knot for one in profiles)}), *switches], key=float))
 
 
-def _integrals(polys, weight, a, b):
+def integrals(polys, weight, a, b):
     return arb_mat([[whole(b) - whole(a)] for whole in ((poly * weight).integral() for poly in polys)])
 
 

@@ -2,12 +2,15 @@
 
 python examples/stress.py --problems 20000 --jobs 2
 python examples/stress.py --general --problems 2000
+python examples/stress.py --question fuel --problems 2000
+python examples/stress.py --question fuel --seed 17
 """
 
 import argparse
+import math
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
 from functools import partial
@@ -17,61 +20,135 @@ import numpy as np
 
 import bangbang
 import planted
+import planted_costs
 import planted_general
+
+QUESTIONS = {
+    "critical": planted.draw,
+    "fuel": partial(planted_costs.draw, question="fuel"),
+    "energy": partial(planted_costs.draw, question="energy"),
+}
+VERDICTS = ("certified", "not certified", "not verified", "WRONG")
 
 
 class Outcome(NamedTuple):
     seed: int
     kind: str
-    verdict: str  # "certified", "not certified" or "WRONG"
+    verdict: str  # one of VERDICTS; "not verified" is a right solution that `verify` rejects
     error: float
     seconds: float
     detail: str = ""
 
 
-def attempt(seed, case):
-    options = {} if case.bound is None else {"bound": case.bound}
-    started = time.perf_counter()
+def draw_rtol(seed, margin, any_rtol):
+    """None one time in three. A cost moves like the root of its margin, which limits what doubles can give."""
+    rng = np.random.default_rng([seed, 9])
+    if rng.random() < 1 / 3:
+        return None
+    finest = -12 if any_rtol or margin is None else -13 - math.log10(max(margin, 1e-14)) / 2
+    power = rng.uniform(-12, -1)
+    return float(f"{10 ** (power if power >= finest else rng.uniform(finest, -1)):.2g}")
+
+
+def cases(seed, general=False, question="critical", any_rtol=False):
+    """The planted problems of a seed, each with its rtol."""
+    drawn = (planted_general.draw if general else QUESTIONS[question])(seed)
+    return [(case, None if question == "critical" else draw_rtol(seed, case.margin, any_rtol)) for case in drawn]
+
+
+def miss(enclosure, truth):
+    inside = not any(map(math.isnan, enclosure)) and Decimal(enclosure[0]) <= truth <= Decimal(enclosure[1])
+    return "" if inside else f"{enclosure} misses {truth:.17g}"
+
+
+def judge(solution, truth, rtol, verify):
+    low, high = solution.enclosure
+    if missed := miss((low, high), truth):
+        return "WRONG", missed
+    if rtol and high - low > rtol * high:
+        return "WRONG", f"{(low, high)} is wider than rtol={rtol}"
+    try:
+        missed = verify and miss(bangbang.verify(solution.to_dict()), truth)
+    except bangbang.BangBangError as failure:
+        return "not verified", repr(failure)
+    except Exception as failure:
+        missed = repr(failure)
+    return ("WRONG", f"verify: {missed}") if missed else ("certified", "")
+
+
+def attempt(seed, case, rtol=None, verify=False):
+    options = {key: value for key, value in {"bound": case.bound, "rtol": rtol}.items() if value is not None}
+    started, solution, error = time.perf_counter(), None, 0.0
     try:
         solution = getattr(bangbang, case.call)(bangbang.Problem(**case.keys), **options)
-        verdict, enclosure, detail = "certified", solution.enclosure, ""
-        error = float(abs(Decimal(solution.value) / case.truth - 1))
     except bangbang.NotCertified as failure:
-        verdict, enclosure, detail, error = "not certified", failure.enclosure, str(failure), 0.0
-    except bangbang.BangBangError as failure:
-        verdict, enclosure, detail, error = "WRONG", (0, 0), repr(failure), 0.0
-    if not Decimal(enclosure[0]) <= case.truth <= Decimal(enclosure[1]):
-        verdict, detail = "WRONG", f"{detail} {enclosure} misses {case.truth:.17g}"
-    return Outcome(seed, f"{case.call}: {case.kind}", verdict, error, time.perf_counter() - started, detail)
+        missed = miss(failure.enclosure, case.truth)
+        verdict, detail = "WRONG" if missed else "not certified", f"{failure} {missed}".strip()
+    except Exception as failure:
+        verdict, detail = "WRONG", repr(failure)
+    seconds = time.perf_counter() - started
+    if solution is not None:
+        error = float(abs(Decimal(solution.value) / case.truth - 1))
+        verdict, detail = judge(solution, case.truth, rtol, verify)
+    kind = f"{case.call}: {case.kind}" + (", rtol given" if rtol else "")
+    return Outcome(seed, kind, verdict, error, seconds, detail)
 
 
-def outcomes(seed, general=False):
-    return [attempt(seed, case) for case in (planted_general if general else planted).draw(seed)]
+def outcomes(seed, general=False, question="critical", any_rtol=False):
+    return [attempt(seed, *case, verify=question != "critical") for case in cases(seed, general, question, any_rtol)]
+
+
+def print_kinds(results):
+    kinds = defaultdict(Counter)
+    for one in results:
+        for kind in one.kind.partition(": ")[2].split(", "):
+            kinds[kind][one.verdict] += 1
+    print(f"\n{'kind of draw':28}{'drawn':>7}", *(f"{verdict.lower():>14}" for verdict in VERDICTS[1:]))
+    for kind, counts in sorted(kinds.items()):
+        print(f"{kind:28}{counts.total():7}", *(f"{counts[verdict]:14}" for verdict in VERDICTS[1:]))
+    print()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--problems", type=int, default=200, help="each seed gives two")
+    parser.add_argument("--question", choices=QUESTIONS, default="critical")
+    parser.add_argument("--problems", type=int, default=200, help="a seed gives two for critical, and otherwise one")
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, help="run just this one, and print its call and its answer")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--general", action="store_true", help="time-varying data, any box, any end conditions")
+    parser.add_argument("--any-rtol", action="store_true", help="draw rtol regardless of the margin")
     options = parser.parse_args()
-    seeds, results = range(options.first_seed, options.first_seed + options.problems // 2), []
+    critical = options.question == "critical"
+    if options.general and not critical:
+        parser.error("--general goes with --question critical")
+    choice = {"general": options.general, "question": options.question, "any_rtol": options.any_rtol}
+    seeds, results = range(options.first_seed, options.first_seed + options.problems // (1 + critical)), []
+    if options.seed is not None:
+        seeds = [options.seed]
+        for case, rtol in cases(options.seed, **choice):
+            arguments = (f", {case.bound!r}" if case.bound else "") + (f", rtol={rtol}" if rtol else "")
+            print(
+                f"# {case.kind}\nbangbang.{case.call}(bangbang.Problem(**{case.keys}){arguments})\n# {case.truth:.30g}"
+            )
     with ProcessPoolExecutor(options.jobs) as pool:
-        for pair in pool.map(partial(outcomes, general=options.general), seeds, chunksize=10):
-            results += pair
-            for one in pair:
+        for some in pool.map(partial(outcomes, **choice), seeds, chunksize=10 if critical else 1):
+            results += some
+            for one in some:
                 if one.verdict != "certified":
                     print(f"seed {one.seed} ({one.kind}): {one.verdict}: {one.detail}", flush=True)
     counts = Counter(one.verdict for one in results)
     seconds = np.percentile([one.seconds for one in results], [50, 99, 100])
+    if not critical and options.seed is None:
+        print_kinds(results)
+    rejected = "" if critical else f"{counts['not verified']} rejected by verify, "
     print(
         f"{len(results)} problems: {counts['certified']} certified, {counts['not certified']} not certified, "
-        f"{counts['WRONG']} wrong\nlargest relative error {max(one.error for one in results):.1e}\n"
+        f"{rejected}{counts['WRONG']} wrong\nlargest relative error {max(one.error for one in results):.1e}\n"
         "seconds for one: median {:.3f}, 99th percentile {:.2f}, longest {:.1f}".format(*seconds)
     )
     # Data that depend on time have no higher precision to fall back on, so some draws are beyond any certificate.
-    too_many_open = not options.general and 1000 * counts["not certified"] > len(results)
+    too_many_open = not options.general and (1000 if critical else 200) * counts["not certified"] > len(results)
     return int(counts["WRONG"] > 0 or too_many_open)
 
 
