@@ -18,10 +18,10 @@ from .._motion.extremal import Plan, Regulator
 from .._motion.record import Record
 from .._numerics.errors import Unreachable
 from .bounds import RTOL, UNKNOWN, Bounds
-from .costs import Cost, Setting, dual_bound, priced, slack_on
-from .energy import Energy, priced_alone
-from .fuel import Fuel
-from .regulator import certified
+from .costs.energy import Energy, priced_alone
+from .costs.fuel import Fuel
+from .costs.pricing import Cost, Setting, dual_bound, priced, slack_on
+from .costs.regulator import certified
 from .sizing import ZERO, Room, critical_bounds, excess, floor, gap_bounds, rest_bounds
 from .support import Support
 from .time.exclusions import Exclusions

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._check.costs import Setting, dual_bound, priced
-from .._check.energy import Energy
+from .._check.costs.energy import Energy
+from .._check.costs.pricing import Setting, dual_bound, priced
 from .._motion.record import Record
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory, SearchBases, bases_for
+from .._search.costs.cheapest import Attempt, cheapest, record_of
 from .._search.costs.energy import least_energy
-from .._search.costs.feasible import Attempt, cheapest, record_of
 from .._search.costs.saturated_newton import with_room_to_spare
 from .._search.critical import Critical
 from .._search.effort import Effort, solving

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._basis.quadrature import Nodes
 from .._check.bounds import RTOL
-from .._check.costs import Setting, dual_bound, priced
-from .._check.fuel import Fuel
+from .._check.costs.fuel import Fuel
+from .._check.costs.pricing import Setting, dual_bound, priced
 from .._motion.record import Record
 from .._problem.problem import Problem
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory, bases_for
-from .._search.costs.feasible import Attempt, cheapest, record_of
+from .._search.costs.cheapest import Attempt, cheapest, record_of
 from .._search.costs.fuel import least_fuel
 from .._search.effort import solving
 from .options import check_options

@@ -9,7 +9,7 @@ from .._problem.problem import Problem
 from .._results.solution.solution import Solution
 from .._search import gap
 from .._search.continuation import Memory, bases_for
-from .._search.costs.feasible import verdict
+from .._search.costs.cheapest import verdict
 from .._search.effort import solving
 from .best_approximation import nearest
 from .min_energy import at_any_margin

@@ -10,7 +10,7 @@ import numpy as np
 from ..._basis.control import FREE
 from ..._basis.quadrature import Nodes, plain
 from ..._basis.zonoid import Steps
-from ..._check.energy import Energy
+from ..._check.costs.energy import Energy
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.work import tick
 

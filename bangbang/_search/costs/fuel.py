@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._basis.moments import as_columns
 from ..._basis.zonoid import Steps, Zonoid, in_order
-from ..._check.fuel import Fuel
+from ..._check.costs.fuel import Fuel
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..switching.candidate import Candidate

@@ -6,15 +6,15 @@ import numpy as np
 
 from ..._basis.control import FREE, Costate
 from ..._check.bounds import RTOL
-from ..._check.costs import Setting
-from ..._check.regulator import certified
+from ..._check.costs.pricing import Setting
+from ..._check.costs.regulator import certified
 from ..._motion.extremal import Plan, Regulator, Trajectory
 from ..._motion.record import Record
 from ..._numerics.arrays import EPS
 from ..._numerics.work import tick
 from ..._problem.table import Table
 from ..continuation import SearchBases
-from .feasible import Attempt
+from .cheapest import Attempt
 
 
 def attempt(bases: SearchBases, setting: Setting) -> Attempt:

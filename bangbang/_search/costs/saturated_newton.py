@@ -9,8 +9,8 @@ from scipy.linalg import lapack
 from scipy.special import roots_legendre
 
 from ..._basis.quadrature import limit_series, plain
-from ..._check.costs import Priced
-from ..._check.energy import Energy, priced_alone
+from ..._check.costs.energy import Energy, priced_alone
+from ..._check.costs.pricing import Priced
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import TERMS

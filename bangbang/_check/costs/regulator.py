@@ -8,16 +8,16 @@ from functools import cache
 
 import numpy as np
 
-from .._basis.control import Interior
-from .._basis.quadrature import Nodes
-from .._motion import general_simulation
-from .._motion.extremal import SLIVER, Plan, Regulator, Trajectory
-from .._numerics import legendre
-from .._numerics.arrays import Array
-from .._numerics.series import Series
-from .._problem.box import within
-from .bounds import Bounds
-from .costs import Setting
+from ..._basis.control import Interior
+from ..._basis.quadrature import Nodes
+from ..._motion import general_simulation
+from ..._motion.extremal import SLIVER, Plan, Regulator, Trajectory
+from ..._numerics import legendre
+from ..._numerics.arrays import Array
+from ..._numerics.series import Series
+from ..._problem.box import within
+from ..bounds import Bounds
+from .pricing import Setting
 
 
 def certified(regulator: Regulator, plan: Plan, motion: Trajectory, setting: Setting) -> tuple[float, Bounds]:

@@ -7,15 +7,15 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from .._basis.control import FREE
-from .._basis.quadrature import Nodes, limit_series, overlaid, plain
-from .._basis.reduced import Reduced
-from .._basis.roots import sign_pattern
-from .._basis.zonoid import Steps, Zonoid
-from .._numerics.arrays import EPS, Array
-from .._numerics.legendre import TERMS
-from .bounds import Bounds
-from .costs import Priced, dual_bound
+from ..._basis.control import FREE
+from ..._basis.quadrature import Nodes, limit_series, overlaid, plain
+from ..._basis.reduced import Reduced
+from ..._basis.roots import sign_pattern
+from ..._basis.zonoid import Steps, Zonoid
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.legendre import TERMS
+from ..bounds import Bounds
+from .pricing import Priced, dual_bound
 
 
 class Energy:

@@ -8,15 +8,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._basis.bases import Bases
-from .._basis.control import Interior
-from .._basis.quadrature import Nodes
-from .._basis.reduced import Reduced
-from .._basis.zonoid import Steps
-from .._numerics.arrays import EPS, Array
-from .._numerics.copies import combined
-from .bounds import Bounds
-from .sizing import excess
+from ..._basis.bases import Bases
+from ..._basis.control import Interior
+from ..._basis.quadrature import Nodes
+from ..._basis.reduced import Reduced
+from ..._basis.zonoid import Steps
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.copies import combined
+from ..bounds import Bounds
+from ..sizing import excess
 
 NEAR = 1e-4  # a margin below this makes a cost more sensitive to rounding than the default tolerance
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..._basis.bases import is_best
 from ..._basis.control import Interior
 from ..._check.bounds import RTOL, Bounds
-from ..._check.costs import NEAR, Cost, Priced, Setting, slack_on
+from ..._check.costs.pricing import NEAR, Cost, Priced, Setting, slack_on
 from ..._motion.record import Record
 from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.work import OutOfReach

@@ -1,0 +1,1 @@
+"""The bounds on the least cost of a feasible move."""
