@@ -7,8 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from .._numerics import legendre
 from .._numerics.arrays import Array
 from .._problem.problem import Problem
+from .._problem.table import Table
+from .._problem.timed import sampled
 from .build import best_moments, cheap_moments
 from .control import Control
 from .moments import Moments
@@ -54,6 +57,20 @@ class Bases:
         unused = [(arcs.levels == rest).all() for arcs, rest in zip(control, shape.rest, strict=True)]
         idle = np.array(unused) & (np.abs(shape.rest) == 1)
         return type(self)(self.problem, held=idle) if idle.any() else None
+
+    def rank(self, inputs: Array) -> int:
+        """How many independent end conditions the inputs in a mask can move."""
+        problem, boundary = self.problem, self.problem._boundary
+        tables = {key: table for key, table in problem._tables.items() if key in ("A", "B", "horizon", "breakpoints")}
+        tables |= {"x0": Table(0 * boundary.start.values), "e": Table(0 * boundary.e.values)}
+        at_rest = Problem._of(tables | {"E0": boundary.E0, "Ef": boundary.Ef})
+        return len(best_moments(at_rest, inputs.astype(float)).d) if inputs.any() and boundary.labels else 0
+
+    def acting(self, reduced: Reduced) -> Array:
+        """The segments on which an input has a choice, and a column of B that is not zero."""
+        problem, edges, B = self.problem, reduced.moments.edges, self.problem._tables["B"]
+        t = problem._horizon.values[0] + problem._duration * legendre.nodes_on(edges[:-1], np.diff(edges))
+        return (reduced.widest > 0) & (sampled("B", B, t).any((1, 2)).T.ravel() if B.varies else True)
 
     def _each(self, whiten: bool) -> Iterator[Reduced]:
         if (True, whiten and self._weights is not None) not in self._moments and (cheap := self._built(False, whiten)):

@@ -52,7 +52,19 @@ class Witness(NamedTuple):
 
 
 class Interior(NamedTuple):
-    """A control that makes the move with room to spare at a bound. The certificate needs one for some boxes."""
+    """A control that makes the move with room to spare at a bound. A high end mixes in a little of one.
+
+    Its free arcs follow `costate`, and it is drawn toward the middle of the box by `share`.
+    """
 
     bound: float
     control: Control
+    share: float = 1.0
+    costate: Costate | None = None
+
+
+class Forcing(NamedTuple):
+    """On the edge of the box's reach: the costate that pins some inputs, and the one that the others follow."""
+
+    pinning: Costate
+    followed: Costate

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._numerics import legendre
@@ -37,17 +35,6 @@ def plain(reduced: Reduced, steps: Steps, shortest: float = 1e-13) -> Steps:
     return steps.only(opens)
 
 
-def limit_series(reduced: Reduced) -> Array:
-    """Shape (2, segments, TERMS): the lower and the upper limit at bound 1."""
-    series = np.zeros((2, reduced.zonoid.count, TERMS))
-    if reduced.limits is None:
-        series[:, :, 0] = [[-1], [1]]
-        return series
-    values = np.array(reduced.limits[:2]).reshape(series.shape)
-    series[:, :, 0] = values[:, :, 0]
-    return series + (values - values[:, :, :1]) @ legendre.gauss().analysis.T
-
-
 class Nodes:
     """Arrays here have a row for each piece: a stretch of one segment on which the control has one formula."""
 
@@ -64,14 +51,13 @@ class Nodes:
         self.lengths = spans * reduced.zonoid.width[self.segment] / 2
         self.weights = self.lengths[:, None] * rule.weights
         self._basis = legendre.values(self.x)
-        self._series = reduced.moments.G.reshape(count, TERMS, reduced.k)[self.segment]
-        self.G = self._basis @ self._series
+        self.G = self._basis @ reduced.moments.G.reshape(count, TERMS, reduced.k)[self.segment]
 
     @cached_property
     def limits(self) -> Array:
         if self.reduced.limits is None:
             return np.array([-1.0, 1.0])
-        return (self._basis @ limit_series(self.reduced)[:, self.segment, :, None])[..., 0]
+        return (self._basis @ self.reduced.limit_series[:, self.segment, :, None])[..., 0]
 
     @property
     def tau(self) -> Array:
@@ -79,13 +65,24 @@ class Nodes:
         starts, widths = reduced.moments.edges[self.segment % reduced.panels], reduced.zonoid.width[self.segment]
         return starts[:, None] + widths[:, None] * (self.x + 1) / 2
 
-    def control(self, bound: float, free: Callable[[], Array] | None = None) -> Array:
-        """The control's values. `free` gives those that it has between the limits."""
+    def control(self, bound: float, free: Array | None = None) -> Array:
+        """The control's values. `free` holds those that it has between the limits."""
         lower, upper = bound * self.limits
-        if free is not None:  # such a control is otherwise at a limit
-            return np.where(self.level == FREE, free(), np.where(self.level > 0, upper, lower))
-        values = np.where(self.level == OFF, np.clip(0, lower, upper), within(lower, upper, self.level))
-        return values + np.zeros(self.x.shape)
+        values = np.where(self.level > 0, upper, lower) + np.zeros(self.x.shape)
+        if ((np.abs(self.level) != 1) & (self.level != FREE)).any():
+            inside = np.where(self.level == OFF, np.clip(0, lower, upper), within(lower, upper, self.level))
+            values = inside + np.zeros(self.x.shape)
+        return values if free is None else np.where(self.level == FREE, free, values)
+
+    def by_input(self, values: Array) -> Array:
+        """The sums of one number for each piece."""
+        return np.bincount(self.owner, values, self.reduced.inputs)
+
+    def peaks(self, u: Array) -> Array:
+        """No value of each input is larger in size."""
+        peaks = np.zeros(self.reduced.inputs)
+        np.maximum.at(peaks, self.owner, np.abs(u @ legendre.gauss().analysis.T).sum(1))
+        return peaks
 
     def integral(self, values: Array) -> float:
         return float((self.weights * values).sum())
@@ -93,19 +90,21 @@ class Nodes:
     def moments(self, u: Array) -> Array:
         return (self.weights * u).ravel() @ self.G.reshape(u.size, self.reduced.k)
 
-    def error(self, u: Array, bound: float) -> Array:
-        """How far the true `d - moments(u)` may be from the computed one."""
-        reduced, sizes = self.reduced, np.abs(self._series).sum(1)
-        mass = np.abs(u * self.weights).sum(1)
-        own = reduced.moments.G_error.reshape(reduced.zonoid.count, reduced.k)[self.segment]
-        # The basis's error is a mean over its panel, and a short piece may meet a few times that.
-        local = np.minimum(np.sqrt(reduced.zonoid.width[self.segment] / self.lengths), 3)
-        rounding = (EPS * (2 + len(mass) ** 0.5 / 8) * mass + self.limit_error(bound)) @ sizes
-        return reduced.d_error + EPS * np.abs(reduced.d) + (mass * local) @ own + rounding
+    def rounding(self, u: Array, slips: Array) -> Array:
+        """The error of `d - moments(u)` for an exact G, if on each piece u is off by `slips` in L1."""
+        reduced, mass = self.reduced, np.abs(u * self.weights).sum(1)
+        summed = (EPS * (2 + len(mass) ** 0.5 / 8) * mass + slips) @ reduced.G_sizes[self.segment]
+        return reduced.d_error + EPS * np.abs(reduced.d) + summed
 
-    def limit_error(self, bound: float) -> Array:
-        """For each piece, the integral of how far a limit that the control is on may be off."""
+    def error(self, u: Array, slips: Array) -> Array:
+        """The same with the error of G."""
+        # That is a root mean square over its panel, so Cauchy and Schwarz bound its product with u there.
+        squares = np.bincount(self.segment, (self.weights * u * u).sum(1), self.reduced.zonoid.count)
+        return self.rounding(u, slips) + np.sqrt(squares * self.reduced.zonoid.width) @ self.reduced.G_error
+
+    def limit_error(self, u: Array, bound: float) -> Array:
+        """For each piece, the integral of how far a control may be off because its limits are. Zero is exact."""
         if self.reduced.limits is None:
             return np.zeros(len(self.lengths))
-        on_limit = np.abs(self.level[:, 0]) == 1
-        return np.where(on_limit, bound * self.lengths * self.reduced.limits.error.ravel()[self.segment], 0)
+        follows_limits = (self.level[:, 0] != FREE) & u.any(1)
+        return np.where(follows_limits, bound * self.lengths * self.reduced.limits.error.ravel()[self.segment], 0)

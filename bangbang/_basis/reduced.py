@@ -9,6 +9,7 @@ import numpy as np
 
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
+from .._numerics.caching import cached_property
 from .._numerics.copies import combined
 from .._numerics.legendre import TERMS
 from .._numerics.series import Series
@@ -48,7 +49,34 @@ class Reduced:
         rest = shape.rest[owner] if shape else np.zeros(count)
         first = chain_starts(H, moments).ravel()
         self.zonoid = Zonoid(H.reshape(count, TERMS, self.k), widths[panel], first, rest, owner)
-        self.basis_error = self.zonoid.width @ errors.reshape(count, self.k)  # in the moments of any control
+        self.G_error, self.H_error = moments.G_error.reshape(count, self.k), errors.reshape(count, self.k)
+        self.basis_error = self.zonoid.width @ self.H_error  # in the moments of any control
+
+    @cached_property
+    def G_sizes(self) -> Array:
+        """Shape (segments, k): no value of G on the segment is larger."""
+        return np.abs(self.moments.G).sum(2).reshape(self.zonoid.count, self.k)
+
+    @cached_property
+    def limit_series(self) -> Array:
+        """Shape (2, segments, TERMS): the lower and the upper limit at bound 1."""
+        series = np.zeros((2, self.zonoid.count, TERMS))
+        if self.limits is None:
+            series[:, :, 0] = [[-1], [1]]
+            return series
+        values = np.array(self.limits[:2]).reshape(series.shape)
+        series[:, :, 0] = values[:, :, 0]
+        return series + (values - values[:, :, :1]) @ legendre.gauss().analysis.T
+
+    @cached_property
+    def widest(self) -> Array:
+        """For each segment, no half width of the box at bound 1 is larger."""
+        return np.abs(self.limit_series[1] - self.limit_series[0]).sum(1) / 2
+
+    @cached_property
+    def tallest(self) -> Array:
+        """For each segment, no limit at bound 1 is larger in size."""
+        return np.abs(self.limit_series).sum(2).max(0)
 
     def _in_the_box(self, limits: Limits, widths: Array) -> tuple[Array, Array]:
         """Sets the offset, and gives H with its errors."""
@@ -80,6 +108,12 @@ class Reduced:
         other.d_error += EPS * (np.abs(self.d) + bound * np.abs(self.offset))
         other.offset, other.offset_error, other.lopsided = np.zeros(self.k), np.zeros(self.k), 0.0
         other.zonoid = Zonoid(zonoid.H, zonoid.width, zonoid.first, np.zeros(zonoid.count), zonoid.owner)
+        return other
+
+    def aiming_at(self, d: Array) -> Reduced:
+        """The same with another target."""
+        other = copy.copy(self)
+        other.d = d
         return other
 
     def error(self, steps: Steps) -> Array:

@@ -28,6 +28,11 @@ class Bounds(NamedTuple):
     def times(self, factor: float) -> Bounds:
         return Bounds(self.low * factor * (1 - 2 * EPS), self.high * factor * (1 + 2 * EPS))
 
+    def padded(self) -> Bounds:
+        """Wide bounds are mostly rounding, which comes out a little differently once the evidence is saved."""
+        more = 0.0 if self.closed(RTOL) or math.isinf(self.high) else (self.high - self.low) / 8
+        return Bounds(max(self.low - more, self.low / 2), self.high + more)
+
     def clip(self, value: float) -> float:
         return float(min(max(value, self.low), self.high))
 

@@ -10,24 +10,23 @@ from typing import Any
 import numpy as np
 
 from .._basis.bases import Bases
-from .._basis.moments import DOUBLE_BITS
+from .._basis.control import Costate
 from .._basis.quadrature import Nodes, overlaid
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps
-from .._motion.extremal import Plan, Regulator
 from .._motion.record import Record
+from .._numerics.arrays import Array
 from .._numerics.errors import Unreachable
 from .bounds import RTOL, UNKNOWN, Bounds
-from .costs.energy import Energy, priced_alone
+from .costs.correction import pinned_by
+from .costs.energy import Energy
 from .costs.fuel import Fuel
-from .costs.pricing import Cost, Setting, dual_bound, priced, slack_on
-from .costs.regulator import certified
+from .costs.pricing import Evidence, Trial, priced
+from .costs.regulator import MOVED, regulated_claim
 from .sizing import ZERO, Room, critical_bounds, excess, floor, gap_bounds, rest_bounds
 from .support import Support
 from .time.exclusions import Exclusions
 from .time.witnesses import first_witness
-
-_MOVED = "its junctions are not where its switching function meets the limits"
 
 
 def in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
@@ -36,8 +35,12 @@ def in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
     bounds, rounding, fault = _RECOMPUTED[record.question](record, bases)
     if spread > max(record.rtol * float(record.value), rounding):
         fault = fault or "its enclosure is wider than its rtol"
-    # A costate from a basis in doubles brings that basis's error with it, which the saved enclosure covers.
-    return bounds, rounding + (spread if record.bits == DOUBLE_BITS else 0.0), fault
+    if any((np.abs(arcs.levels[np.isfinite(arcs.levels)]) > 1).any() for arcs in record.control):
+        fault = "its control leaves the box"
+    if bounds.high < float(record.enclosure[0]) - rounding or bounds.low > float(record.enclosure[1]) + rounding:
+        fault = "the answer lies outside its enclosure"
+    # The saved bounds came from another basis, and hold that one's rounding.
+    return bounds, rounding + min(spread, RTOL * abs(float(record.value))), fault
 
 
 def _pair(record: Record, reduced: Reduced) -> tuple[Support | None, Steps]:
@@ -52,7 +55,7 @@ def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     if bound == 0 or (bases.shape and bases.shape.excludes_zero):
         return UNKNOWN, 0.0, None
     if record.interior and record.interior.bound > 0:
-        far, control = record.interior
+        far, control, *_ = record.interior
         room = Room(far, -excess(reduced, reduced.steps(control), far))
     dual, steps = _pair(record, reduced)
     rounding = 4 * bound * reduced.zonoid.spread(reduced.error(steps))
@@ -85,45 +88,34 @@ def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
 
 
 def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
-    problem, bound, interior = record.problem, float(record.bound.values), record.interior
+    problem, bound, rounding = record.problem, float(record.bound.values), 1e-13 * abs(float(record.value)) + ZERO
+    if not bound > 0 or (math.isinf(bound) and bases.shape):
+        return UNKNOWN, 0.0, None
+    if record.question == "min_energy" and problem._couples:
+        return regulated_claim(record, bases)
     if bases.shape and record.question == "min_fuel":
         bases.shape.mark_zero_crossings()
-    # At the critical bound itself, the control is that of a bound larger by a rounding.
-    used = interior.bound if interior and bound < interior.bound < bound * (1 + 1e-10) else bound
-    # Near the critical bound the enclosure is mostly rounding, which a fresh basis has a little more or less of.
-    rounding = 1e-13 * float(record.value) + (float(record.enclosure[1]) - float(record.enclosure[0])) / 2 + ZERO
-    reduced = bases.best(for_rays=False)
-    if not bound > 0:
-        return UNKNOWN, 0.0, None
-    slack = slack_on(bases, reduced, interior, used)
-    if record.question == "min_energy" and problem._couples:
-        regulator, plan = Regulator(problem, used), Plan.of(record.control)
-        motion = regulator.solved(plan)
-        bounds = certified(regulator, plan, motion, Setting(reduced, used, slack, interior, 1.0, None))[1]
-        apart = regulator.dual(regulator.planned(motion.s), motion)[2]
-        again = min(bounds.high - bounds.low, RTOL * float(record.value))  # this motion has a rounding of its own
-        return bounds, 2 * rounding + again, None if apart <= 1e-11 * np.abs(motion.s.series).max() else _MOVED
+    reduced, weights = bases.best(for_rays=False), np.diag(problem._weights[1])
+    cost = Fuel(reduced, bound) if record.question == "min_fuel" else Energy(reduced, bound, weights)
 
-    def cost_at(size: float) -> Cost:
-        return (
-            Fuel(reduced, size)
-            if record.question == "min_fuel"
-            else Energy(reduced, size, np.diag(problem._weights[1]))
-        )
+    def multiplier(costate: Costate | None) -> Array:
+        return reduced.coordinates(costate) if costate else np.zeros(reduced.k)
 
-    cost, p, steps = cost_at(used), reduced.coordinates(record.costate), reduced.steps(record.control)
-    if isinstance(cost, Energy) and interior is None and math.isfinite(bound):
-        found = priced_alone(cost, p, steps, Nodes(reduced, steps))
-    else:
-        found = priced(cost, p, steps, slack, interior)
-    low, fault = max(dual_bound(cost_at(bound), p), 0), None
-    missing = (reduced.k + 2) * max(low - found.bounds.low, 0) if used > bound else 0.0  # as in `cheapest`
-    bounds = Bounds(low, found.bounds.high + missing)
+    p, forcing, room = multiplier(record.costate), record.forcing, record.interior
+    control = Trial(reduced.steps(record.control), multiplier(forcing.followed) if forcing else p, bound)
+    interior = room and Trial(reduced.steps(room.control), multiplier(room.costate), room.bound, room.share)
+    bounds = priced(
+        bases, cost, Evidence(p, control, interior, multiplier(forcing.pinning) if forcing else None)
+    ).bounds
+    fault = None
     if record.question == "min_energy":  # a moved junction changes the cost only to second order
-        saved, own = overlaid(steps, cost.arcs(p))
-        moved = np.subtract(*(cost.control(Nodes(reduced, one), p) for one in (saved, saved._replace(level=own))))
-        if not np.abs(moved).max() <= RTOL * (np.linalg.norm(p) / np.diag(problem._weights[1]).min()):
-            fault = _MOVED
+        saved, own = overlaid(control.steps, cost.arcs(control.p))
+        nodes = [Nodes(reduced, one) for one in (saved, saved._replace(level=own))]
+        moved = np.subtract(*(one.control(bound, cost.free(one, control.p)) for one in nodes))
+        moved[pinned_by(reduced, multiplier(forcing.pinning) if forcing else None)[nodes[0].owner]] = 0
+        fault = None if np.abs(moved).max() <= RTOL * np.linalg.norm(control.p) / weights.min() else MOVED
+    if not record.value and cost.rests() and bounds.high < math.inf:  # a cost of 0 has no relative width
+        rounding += 2 * bounds.high * problem._duration
     return bounds.times(problem._duration), rounding, fault
 
 

@@ -19,7 +19,7 @@ from .bounds import Bounds
 from .support import Support
 
 
-def _support(reduced: Reduced, dual: Support) -> float:
+def most(reduced: Reduced, dual: Support) -> float:
     """An upper bound on `p . moments` over the box, counting the stretches whose sign is lost in rounding."""
     dual = dual.on(reduced.zonoid)
     unsigned = reduced.zonoid.width @ noise(reduced.zonoid, dual.p)
@@ -61,7 +61,7 @@ def critical_bounds(
     low = 0.0
     if dual is not None:
         d_error = reduced.d_error + EPS * np.abs(reduced.d)
-        low = (dual.p @ reduced.d - np.abs(dual.p) @ d_error) / _support(reduced, dual)
+        low = (dual.p @ reduced.d - np.abs(dual.p) @ d_error) / most(reduced, dual)
     over = excess(reduced, steps, bound)
     far, margin = room or Room(math.inf, 1 - reduced.lopsided)
     share = 0.0 if over <= 0 else over / (over + margin) if margin > 0 else math.nan
@@ -85,7 +85,7 @@ def gap_bounds(reduced: Reduced, dual: Support | None, steps: Steps, bound: floa
     low = 0.0
     if dual is not None:
         p = dual.p
-        low = (p @ reduced.d - np.abs(p) @ d_error - bound * _support(reduced, dual)) / _size(p)
+        low = (p @ reduced.d - np.abs(p) @ d_error - bound * most(reduced, dual)) / _size(p)
     gap = reduced.d - bound * (reduced.offset + reduced.zonoid.moments(steps))
     high = _size(np.abs(gap) + d_error + bound * reduced.error(steps))
     if np.abs(steps.level).max() > 1:

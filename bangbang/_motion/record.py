@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.build import best_moments
-from .._basis.control import FREE, OFF, Control, Costate, Interior, Witness
+from .._basis.control import FREE, OFF, Control, Costate, Forcing, Interior, Witness
 from .._numerics.arrays import Array, frozen
 from .._numerics.caching import cached_property
 from .._numerics.series import Series
@@ -52,6 +52,7 @@ class Record:
     critical_is_pending: bool = False  # the solver did not need it, so it is found when it is first asked for
     series: tuple[Series, Series | None] | None = None  # as `Moments.series` gives them; rebuilt when missing
     interior: Interior | None = None
+    forcing: Forcing | None = None
     follows: Series | None = None  # the control on FREE arcs, where that is not the switching function over R
     exclusions: tuple[Witness, ...] = ()  # for the least time: each excludes the next stretch of horizons
     digits: int | None = None
@@ -112,5 +113,11 @@ def _rebuilt(record: Record) -> Functions:
             moments = best_moments(problem)
             assert moments.coordinates is not None
             series = moments.series(moments.coordinates(record.costate))
-    weights = np.diag(problem._weights[1])[:, None, None]
-    return Functions(*series, follows or replace(series[0], series=series[0].series / weights))
+            if record.forcing:
+                follows = over_weights(problem, moments.series(moments.coordinates(record.forcing.followed))[0])
+    return Functions(*series, follows or over_weights(problem, series[0]))
+
+
+def over_weights(problem: Problem, switching: Series) -> Series:
+    """The control of least energy that a switching function calls for, where R is diagonal."""
+    return replace(switching, series=switching.series / np.diag(problem._weights[1])[:, None, None])

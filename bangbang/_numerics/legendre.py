@@ -158,6 +158,15 @@ def bernstein_halves() -> Array:
     return frozen(np.hstack([left, left[::-1, ::-1]]))
 
 
+def control_points(values: Array) -> Array:
+    """Shape (..., 8, TERMS): Bernstein coefficients on eight pieces, from values at the Gauss nodes.
+
+    On each piece the function lies between the least and the greatest, and its mean is their mean.
+    """
+    varying = (values - values[..., :1]) @ gauss().analysis.T @ bernstein(8)
+    return (varying + values[..., :1]).reshape(*values.shape[:-1], 8, TERMS)
+
+
 def on_panels(edges: Array, series: Array, tau: Array) -> Array:
     """Shape (m, N): the functions in `series`, of shape (m, panels, TERMS), at the points `tau`."""
     panel = np.clip(np.searchsorted(edges, tau, "right") - 1, 0, len(edges) - 2)

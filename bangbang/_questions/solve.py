@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
+from .._check.bounds import RTOL
 from .._motion.record import Record
+from .._numerics.errors import Infeasible
 from .._problem.problem import Problem
 from .._results.solution.solution import Solution
-from .._search import gap
 from .._search.continuation import Memory, bases_for
-from .._search.costs.cheapest import verdict
+from .._search.costs.margin import margin_of
 from .._search.effort import solving
+from .._search.gap import narrowest
 from .best_approximation import nearest
-from .min_energy import at_any_margin
+from .min_energy import least_energy
 from .options import check_options
 
 
@@ -29,10 +32,10 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
     limit = problem._bound_for_call(bound)
     with solving("answer", rtol) as effort:
         bases, size = bases_for(problem, memory), float(limit.values)
-        least = gap.narrowest(bases, size)
-        least = least and verdict(bases, size, least)
-        if least and size >= least.bounds.low:
-            effort.quantity = "least energy of this feasible move"
-            return at_any_margin(bases, limit, effort.rtol, effort, least)
+        least = narrowest(bases, size)
+        if least and size >= least.bounds.low * (1 - 2 * RTOL):
+            with suppress(Infeasible):
+                margin, effort.quantity = margin_of(bases, limit, least), "least energy of this feasible move"
+                return least_energy(bases, limit, effort, margin)
         effort.quantity = "gap"
         return nearest(bases, limit, effort, least)

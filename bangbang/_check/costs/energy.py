@@ -8,26 +8,27 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._basis.control import FREE
-from ..._basis.quadrature import Nodes, limit_series, overlaid, plain
+from ..._basis.quadrature import Nodes, overlaid, plain
 from ..._basis.reduced import Reduced
 from ..._basis.roots import sign_pattern
 from ..._basis.zonoid import Steps, Zonoid
+from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
-from ..bounds import Bounds
-from .pricing import Priced, dual_bound
+from .cost import Cost
 
 
-class Energy:
+class Energy(Cost):
     """Half the integral of `weights u^2`. The bound may be infinite."""
 
     def __init__(self, reduced: Reduced, bound: float, weights: Array) -> None:
-        self.reduced, self.bound, self.weights = reduced, bound, weights
+        super().__init__(reduced, bound)
+        self.weights, self.steepest = weights, float(bound * reduced.tallest.max() * weights.max())
         if math.isfinite(bound):
             # The junctions are the roots of s / weight less a limit: a switching function with one more row.
             zonoid, count = reduced.zonoid, reduced.zonoid.count
             G = reduced.moments.G.reshape(count, TERMS, reduced.k) / weights[zonoid.owner, None, None]
-            H = np.concatenate([np.concatenate([G, G]), bound * limit_series(reduced).reshape(-1, TERMS, 1)], 2)
+            H = np.concatenate([np.concatenate([G, G]), bound * reduced.limit_series.reshape(-1, TERMS, 1)], 2)
             first, knots = zonoid.first, reduced.moments.knots
             if knots is not None:
                 first = first | np.tile(np.isin(reduced.moments.edges[:-1], knots), reduced.inputs)
@@ -46,32 +47,43 @@ class Energy:
         levels = np.where(over_upper > 0, 1.0, np.where(steps.level < 0, -1.0, FREE))
         return plain(self.reduced, steps._replace(level=levels), 4 * EPS)
 
-    def control(self, nodes: Nodes, p: Array) -> Array:
-        return nodes.control(self.bound, lambda: nodes.G @ p / self.weights[nodes.owner, None])
+    def free(self, nodes: Nodes, p: Array) -> Array:
+        return nodes.G @ p / self.weights[nodes.owner, None]
 
     def density(self, nodes: Nodes, u: Array) -> Array:
         return self.weights[nodes.owner, None] * u * u / 2
 
-    def rise(self, nodes: Nodes, u: Array, size: float) -> float:
-        slope = math.sqrt(nodes.integral((self.weights[nodes.owner, None] * u) ** 2))
-        return size * (slope + self.weights.max() * size / 2)
+    def rise(self, nodes: Nodes, u: Array, l1: Array, l2: Array) -> float:
+        norms = np.sqrt(nodes.by_input((nodes.weights * u * u).sum(1)))
+        return float(self.weights @ (np.minimum(norms * l2, nodes.peaks(u) * l1) + l2 * l2 / 2))
 
+    def reach(self, weights: Array, cost: float) -> float:
+        zonoid = self.reduced.zonoid
+        return math.sqrt(2 * cost * zonoid.width @ (weights**2 / self.weights[zonoid.owner]))
 
-def priced_alone(energy: Energy, p: Array, steps: Steps, nodes: Nodes, follows_p: bool = False) -> Priced:
-    """The certificate for a control with room between its junctions, which needs no interior control.
+    def overshoot(self, nodes: Nodes, u: Array, p: Array) -> Array | float:
+        if math.isinf(self.bound):
+            return 0.0
+        lower, upper = self.bound * nodes.limits
+        beyond = np.maximum(legendre.control_points(np.array([u - upper, lower - u])), 0).mean(3).sum(0)
+        noise = 2 * EPS * self.reduced.G_sizes[nodes.segment] @ np.abs(p) / self.weights[nodes.owner]
+        return (nodes.level[:, 0] == FREE) * nodes.lengths * np.minimum(beyond, noise[:, None]).mean(1)
 
-    With `room = (upper - u)(u - lower) / (upper - lower)`, the change `room G'c` stays in the box while abs(G'c) is
-    at most 1, and some such c removes the moment residual r. It costs `p . r` to first order.
-    """
-    reduced, u = energy.reduced, energy.control(nodes, p)
-    value, (lower, upper) = nodes.integral(energy.density(nodes, u)), energy.bound * nodes.limits
-    room = np.where(nodes.level == FREE, (upper - u) * (u - lower) / (upper - lower), 0).ravel()
-    G = nodes.G.reshape(len(room), reduced.k)
-    residual = np.abs(reduced.d - nodes.moments(u)) + nodes.error(u, energy.bound)
-    _, inverse, fails = lapack.dposv((G.T * (nodes.weights.ravel() * room)) @ G, np.eye(reduced.k))
-    high = math.inf
-    if not fails and room.min() >= 0 and (np.abs(G @ inverse) @ residual).max() < 0.01:
-        second_order = energy.weights.max() * room.max() * (residual @ np.abs(inverse) @ residual)
-        high = value * (1 + 8 * EPS) + np.abs(p) @ residual + second_order
-    bounds = Bounds.checked(dual_bound(energy, p, nodes if follows_p else None), high)
-    return Priced(p, steps, bounds.clip(value), bounds)
+    def repair(self, p: Array, nodes: Nodes, u: Array, residual: Array, error: Array) -> float:
+        """With `room = (upper - u)(u - lower) / (upper - lower)`, the change `room G'c` stays in the box while
+        abs(G'c) is at most 1, and some c removes the residual r. It costs `p . r` to first order.
+        """
+        lower, upper = self.bound * nodes.limits
+        room = np.where(nodes.level == FREE, np.maximum((upper - u) * (u - lower) / (upper - lower), 0), 0).ravel()
+        G, weights = nodes.G.reshape(len(room), self.reduced.k), nodes.weights.ravel() * room
+        if not (self.reduced.k and room.any() and np.isfinite(room).all()):
+            return math.inf
+        gramian = (G.T * weights) @ G
+        _, inverse, fails = lapack.dposv(gramian, np.eye(self.reduced.k))
+        c, blur = inverse @ residual, np.abs(inverse) @ error
+        is_sharp = np.abs(inverse).sum(1).max() * np.abs(gramian).sum(1).max() < 1e12
+        # Between the nodes a series is at most ten times its values at them, and the other ten are to spare.
+        if fails or not (is_sharp and (np.abs(G[room > 0]) @ (np.abs(c) + blur)).max() < 0.01):
+            return math.inf
+        second_order = 2 * self.weights.max() * room.max() * (c @ residual + blur @ error)
+        return float(p @ residual + np.abs(p) @ error + second_order)

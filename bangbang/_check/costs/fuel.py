@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..._basis.control import OFF
@@ -14,15 +12,19 @@ from ..._basis.zonoid import Steps, Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import TERMS
+from .cost import Cost
 
 _SIDES = np.array([1.0, -1.0])
+_PEAK = 3.0  # of a rounding error on a panel, over its root mean square
 
 
-class Fuel:
+class Fuel(Cost):
     """The integral of abs(u). No limit may cross zero inside a panel."""
 
+    steepest = 1.0
+
     def __init__(self, reduced: Reduced, bound: float) -> None:
-        self.reduced, self.bound = reduced, bound
+        super().__init__(reduced, bound)
         shape, moments = (reduced.inputs, reduced.panels, TERMS), reduced.moments
         lower, upper = (np.full(shape, -1.0), np.ones(shape)) if reduced.limits is None else reduced.limits[:2]
         ends = np.array([[np.maximum(lower, 0), np.maximum(upper, 0)], [np.minimum(lower, 0), np.minimum(upper, 0)]])
@@ -60,11 +62,13 @@ class Fuel:
     def arcs(self, p: Array) -> Steps:
         return self.joined(sign_pattern(self._parts, np.append(p, -1.0)))
 
-    def control(self, nodes: Nodes, p: Array) -> Array:
-        return nodes.control(self.bound)
-
     def density(self, nodes: Nodes, u: Array) -> Array:
         return np.abs(u)
 
-    def rise(self, nodes: Nodes, u: Array, size: float) -> float:
-        return math.sqrt(self.reduced.inputs) * size + float(nodes.limit_error(self.bound).sum())
+    def rise(self, nodes: Nodes, u: Array, l1: Array, l2: Array) -> float:
+        # A level between limits that vary may pass through zero, where the quadrature does not see the kink.
+        kinks = np.abs(legendre.control_points(u)).mean((1, 2)) - np.abs(u) @ legendre.gauss().weights
+        return float(l1.sum() + nodes.lengths @ np.maximum(kinks, 0))
+
+    def reach(self, weights: Array, cost: float) -> float:
+        return _PEAK * float(weights.max(initial=0)) * cost

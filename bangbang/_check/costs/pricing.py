@@ -1,129 +1,119 @@
-"""The certificate for a cost on a feasible move. A new cost is one more class with the methods of `Cost`."""
+"""Both ends of a cost, from any evidence. A new cost is one more subclass of `Cost`."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._basis.bases import Bases
-from ..._basis.control import Interior
-from ..._basis.quadrature import Nodes
-from ..._basis.reduced import Reduced
+from ..._basis.control import FREE, OFF
+from ..._basis.quadrature import Nodes, overlaid
 from ..._basis.zonoid import Steps
+from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.copies import combined
 from ..bounds import Bounds
-from ..sizing import excess
+from .correction import Correction, pinned_by
+from .cost import Cost
 
-NEAR = 1e-4  # a margin below this makes a cost more sensitive to rounding than the default tolerance
+TIE = 1e-10  # of the move: a control that is said to lie on the edge of the box's reach must miss by less
 
 
-class Cost(Protocol):
-    """The integral over [0, 1] of a convex function of each input, in the box at `bound`."""
+class Trial(NamedTuple):
+    """A control in the box at `bound`, whose free arcs follow p. It is drawn toward the middle by `share`."""
 
-    reduced: Reduced
+    steps: Steps
+    p: Array
     bound: float
+    share: float = 1.0
 
-    def arcs(self, p: Array) -> Steps:
-        """The control that makes `s u - cost` largest at every time, for s = G'p."""
 
-    def control(self, nodes: Nodes, p: Array) -> Array: ...
+class Evidence(NamedTuple):
+    """A multiplier for the low end, and for the high end a control, one with room, and what forces both."""
 
-    def density(self, nodes: Nodes, u: Array) -> Array: ...
-
-    def rise(self, nodes: Nodes, u: Array, size: float) -> float:
-        """The most that the cost can grow when the control changes by `size` in L2."""
+    p: Array
+    control: Trial
+    interior: Trial | None = None
+    forcing: Array | None = None
 
 
 class Priced(NamedTuple):
-    """A multiplier and a control, with the control's cost and the bounds on the least, on the horizon [0, 1]."""
+    """The control's cost and the bounds on the least, on the horizon [0, 1]."""
 
-    p: Array
-    steps: Steps
     value: float
     bounds: Bounds
 
 
-def dual_bound(cost: Cost, p: Array, nodes: Nodes | None = None) -> float:
-    """Every feasible u has `integral s u = p . d`, so it costs at least `p . d - max integral (s u - cost)`.
+def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
+    """Above: the control and the interior one are each made exactly feasible, and mixed until they are in the box.
 
-    `nodes` are those of `cost.arcs(p)`, if they are at hand.
+    The cost of a mix is at most the same mix of their costs. With a forcing multiplier, the bounds are those of
+    every target within the control's residual of d that the box can reach, as the control's own is.
     """
-    reduced, nodes = cost.reduced, nodes or Nodes(cost.reduced, cost.arcs(p))
-    u = cost.control(nodes, p)
-    spent = nodes.integral(cost.density(nodes, u))
-    return float(spent + p @ (reduced.d - nodes.moments(u)) - np.abs(p) @ nodes.error(u, cost.bound) - 8 * EPS * spent)
+    reduced, pinned = cost.reduced, pinned_by(cost.reduced, evidence.forcing)
+    own = Sampled(cost, evidence.control._replace(bound=cost.bound, share=1.0), pinned)
+    high = own.value * (1 + 8 * EPS) + cost.slipped(own.nodes, own.u, own.slips)
+    high += cost.repair(evidence.control.p, own.nodes, own.u, own.residual, own.error)
+    if evidence.forcing is None:
+        doubt = np.zeros(reduced.k)
+    elif np.linalg.norm(own.residual) <= TIE * (np.linalg.norm(reduced.d) + math.sqrt(own.nodes.integral(own.u**2))):
+        doubt = np.abs(own.residual) + own.error
+    else:
+        return Priced(own.value, Bounds.checked(cost.low(evidence.p), high))
+    low = cost.low(evidence.p, doubt)
+    if not Bounds(low, high).closed(1e-12):
+        correction = Correction(bases, reduced, cost.bound, evidence.forcing, doubt)
+        outside, mixed = own.corrected(correction)
+        if outside > 0 and math.isfinite(cost.bound):
+            room, dearer = 0.0, math.inf
+            if (interior := evidence.interior) and _is_within(bases, interior, cost.bound):
+                room, dearer = Sampled(cost, interior, pinned).corrected(correction)
+            mixed = mixed + outside / (outside - room) * max(dearer - mixed, 0) if room < 0 else math.inf
+        high = float(np.fmin(high, mixed)) if evidence.forcing is None else mixed
+    bounds = Bounds.checked(low, high)
+    return Priced(bounds.clip(own.value), bounds)
 
 
-class Slack:
-    """What an interior control is good for: mixed into a control that is slightly outside, it brings that in."""
-
-    def __init__(self, rays: Reduced, interior: Interior | None, bound: float, widest: float) -> None:
-        self.rays, self._widest, self._room = rays, widest, 0.0
-        self._bound, self._unbounded = bound, math.isinf(bound)
-        if interior is not None and interior.bound <= bound:
-            self._room = -interior.bound * excess(rays, rays.steps(interior.control), interior.bound)
-
-    def correction(self, residual: Array, error: Array) -> tuple[float, float]:
-        """The peak, in half widths of the box at bound 1, and the L2 norm, of a change that removes a residual."""
-        residual, error = residual @ self.rays.mix, combined(error, self.rays.mix)
-        peak = self.rays.zonoid.peak(residual) + self.rays.zonoid.spread(error) if self.rays.k else 0.0
-        return 1.01 * peak, 1.01 * self._widest * float(np.linalg.norm(np.abs(residual) + error))
-
-    def allowance(self, outside: float, dearer: Callable[[], float], s_norm: float) -> float:
-        """What it may cost to bring a control back from `outside` the box. NaN if there is no room to.
-
-        `dearer` gives how much more the interior control costs. Very near the critical bound that is far too
-        cautious. The cost then falls like a root of the margin, so a few times its slope is taken instead, and
-        the slope is no more than the integral of abs(s).
-        """
-        if self._unbounded or outside <= 0:
-            return 0.0
-        if not self._room > 0:
-            return math.nan
-        mixed = outside / (outside + self._room) * max(dearer(), 0)
-        if outside < self._room / 2 and self._room < NEAR * self._bound:
-            return min(mixed, (self.rays.k + 2) * outside * self._widest * math.sqrt(self.rays.inputs) * s_norm)
-        return mixed
+def _is_within(bases: Bases, trial: Trial, bound: float) -> bool:
+    """A smaller bound's box lies in a larger one's only if it holds zero."""
+    is_nested = 0 < trial.bound < bound and not (bases.shape and bases.shape.excludes_zero)
+    return 0 <= trial.share <= 1 and (trial.bound == bound or is_nested)
 
 
-def priced(cost: Cost, p: Array, steps: Steps, slack: Slack, interior: Interior | None) -> Priced:
-    """Above: the control is made exactly feasible, and then mixed with the interior one to be in the box."""
-    reduced, nodes = cost.reduced, Nodes(cost.reduced, steps)
-    u = cost.control(nodes, p)
-    value = nodes.integral(cost.density(nodes, u))
-    outside, size = slack.correction(reduced.d - nodes.moments(u), nodes.error(u, cost.bound))
-    high = value * (1 + 8 * EPS) + cost.rise(nodes, u, size)
+class Sampled:
+    """A trial at the nodes of its arcs. Its free arcs are cut off at the limits, so it lies in the box."""
 
-    def dearer() -> float:
-        assert interior is not None
-        roomy = Nodes(reduced, reduced.steps(interior.control))
-        return 1.000001 * roomy.integral(cost.density(roomy, roomy.control(interior.bound))) - value
+    def __init__(self, cost: Cost, trial: Trial, pinned: Array) -> None:
+        self._cost, self._pinned, steps = cost, pinned, trial.steps
+        best = cost.best(trial.p) if trial.bound == cost.bound and (steps.level == FREE).any() else None
+        if best and all(map(np.array_equal, steps, best.steps)):
+            nodes, u = best.nodes, best.u
+        else:
+            steps, cut = overlaid(steps, best.steps) if best else (steps, np.array(OFF))
+            nodes = Nodes(cost.reduced, steps._replace(level=np.where(steps.level == FREE, cut, steps.level)))
+            u = nodes.control(trial.bound, cost.free(nodes, trial.p))
+        is_free = ~pinned[nodes.owner, None]
+        if trial.share < 1:
+            u = u + is_free * (1 - trial.share) * (trial.bound * nodes.limits.mean(0) - u)
+        self.nodes, self.u, self.value = nodes, u, nodes.integral(cost.density(nodes, u))
+        self.residual = cost.reduced.d - nodes.moments(u)
+        self.slips = nodes.limit_error(u, trial.bound) + cost.overshoot(nodes, u, trial.p)
+        self.error = nodes.error(u, self.slips)
+        reach = np.minimum(np.abs(nodes.level[is_free]), 1).max(initial=0)
+        self._room = trial.bound * (1 - trial.share * reach - 4 * EPS) if trial.share * reach < 1 else 0.0
 
-    high += slack.allowance(outside, dearer, float(np.linalg.norm(p)))
-    if np.abs(steps.level[np.isfinite(steps.level)]).max(initial=0) > 1:
-        high = math.inf
-    bounds = Bounds.checked(dual_bound(cost, p), high)
-    return Priced(p, steps, bounds.clip(value), bounds)
-
-
-class Setting(NamedTuple):
-    """One basis, with what a cost needs beside it. The bound may be infinite."""
-
-    reduced: Reduced
-    bound: float
-    slack: Slack
-    interior: Interior | None
-    margin: float
-    critical: Array | None  # the critical multiplier, where it is known on this basis
-
-
-def slack_on(bases: Bases, reduced: Reduced, interior: Interior | None, bound: float) -> Slack:
-    if bases.shape is None:
-        return Slack(reduced, interior, bound, 1.0)
-    assert reduced.limits is not None
-    widest = float((reduced.limits.upper - reduced.limits.lower).max()) / 2
-    return Slack(Reduced(reduced.moments, bases.shape, whiten=True), interior, bound, 1.1 * widest)
+    def corrected(self, correction: Correction) -> tuple[float, float]:
+        """Once it is exactly feasible: how far it leaves the box, in half widths at bound 1, and its cost."""
+        (peak, l1, l2), nodes, u = correction.of(self.residual, self.error), self.nodes, self.u
+        if self._pinned.any():  # only a change that makes an input larger can cost more
+            limits = self._cost.bound * nodes.limits
+            spare = [
+                legendre.control_points(side - np.sign(u.sum(1))[:, None] * u).max((1, 2))
+                for side in (limits[1], -limits[0])
+            ]
+            outward = nodes.by_input(nodes.lengths * np.maximum(np.maximum(*spare), 0))
+            shrink = np.where(self._pinned & (outward < l1), outward / l1, 1)
+            l1, l2 = l1 * shrink, l2 * np.sqrt(shrink)
+        rise = self._cost.rise(nodes, u, l1, l2) + self._cost.slipped(nodes, u, self.slips)
+        return peak - self._room, self.value * (1 + 8 * EPS) + rise

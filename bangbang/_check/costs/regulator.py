@@ -8,16 +8,18 @@ from functools import cache
 
 import numpy as np
 
+from ..._basis.bases import Bases
 from ..._basis.control import Interior
 from ..._basis.quadrature import Nodes
 from ..._motion import general_simulation
 from ..._motion.extremal import SLIVER, Plan, Regulator, Trajectory
+from ..._motion.record import Record
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.series import Series
 from ..._problem.box import within
-from ..bounds import Bounds
-from .pricing import Setting
+from ..bounds import RTOL, Bounds
+from .slack import Setting, slack_on
 
 
 def certified(regulator: Regulator, plan: Plan, motion: Trajectory, setting: Setting) -> tuple[float, Bounds]:
@@ -36,7 +38,7 @@ def certified(regulator: Regulator, plan: Plan, motion: Trajectory, setting: Set
     nodes = Nodes(reduced, reduced.steps((arcs,) * regulator.m))
     values = motion.u(nodes.tau.ravel()).reshape(regulator.m, *nodes.x.shape)
     u = values[nodes.owner, np.arange(len(nodes.owner))]
-    residual, error = reduced.d - nodes.moments(u), nodes.error(u, 0.0)
+    residual, error = reduced.d - nodes.moments(u), nodes.error(u, np.zeros(len(u)))
     s_norm = math.sqrt(weights @ np.square(motion.s(tau)).sum(0))
 
     @cache
@@ -84,3 +86,16 @@ def _cost_of(regulator: Regulator, interior: Interior) -> float:
     tau = legendre.nodes_on(x.edges[:-1], np.diff(x.edges)).ravel()
     weights = np.outer(np.diff(x.edges), legendre.gauss().weights).ravel()
     return regulator.cost(weights, x(tau).T / sampler.units, u(tau).T)
+
+
+MOVED = "its junctions are not where its switching function meets the limits"
+
+
+def regulated_claim(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
+    """The bounds that a saved solution gives, the room to allow for rounding, and any other fault."""
+    problem, bound, reduced = record.problem, float(record.bound.values), bases.best(for_rays=False)
+    regulator, plan = Regulator(problem, bound), Plan.of(record.control)
+    motion, slack = regulator.solved(plan), slack_on(bases, reduced, record.interior, bound)
+    bounds = certified(regulator, plan, motion, Setting(reduced, bound, slack, record.interior, 1.0, None))[1]
+    apart = regulator.dual(regulator.planned(motion.s), motion)[2]
+    return bounds, RTOL * float(record.value), None if apart <= 1e-11 * np.abs(motion.s.series).max() else MOVED

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._basis.control import FREE, Arcs, Control, Costate
+from ..._basis.control import FREE, Arcs, Control, Forcing
 from ..._motion.record import VALUES, Number, Record
 from ..._numerics import limits
 from ..._numerics.arrays import EPS, Array, frozen
@@ -32,6 +33,8 @@ def to_dict(solution: View) -> dict[str, Any]:
     inputs = range(len(record.control))
     evidence: dict[str, Any] = {"exclusions": arcs.saved_exclusions(record.exclusions)} if record.exclusions else {}
     evidence |= {"interior": arcs.saved_interior(record.interior)} if record.interior else {}
+    if record.forcing:
+        evidence["forcing"] = {key: arcs.saved_costate(one) for key, one in record.forcing._asdict().items()}
     return {
         "format": FORMAT,
         "question": record.question,
@@ -47,7 +50,7 @@ def to_dict(solution: View) -> dict[str, Any]:
         "levels": plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs],
         "miss": plain(solution.miss),
         "notes": list(solution.notes),
-        "costate": {end: list(values) for end, values in record.costate._asdict().items()},
+        "costate": arcs.saved_costate(record.costate),
         **evidence,
         "rtol": record.rtol,
         "digits": record.digits,
@@ -89,9 +92,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         bound = problem._reader.scalar("bound", keys["bound"])
     saved.require("bound", bound.values >= 0)
     times = saved.per_input("switch_times", problem, kind)
-    ends = [saved.get("costate", dict).get(end) for end in Costate._fields]
-    for end in ends:
-        saved.numbers("costate", end, Decimal, len(problem.states))
+    costate, is_cost = partial(arcs.read_costate, states=len(problem.states)), question in ("min_energy", "min_fuel")
     low, high = saved.numbers("enclosure", saved.get("enclosure", list), kind, 2).tolist()
     return Record(
         problem,
@@ -100,7 +101,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         (low, high),
         bound,
         saved.control(problem, float(bound.values), times, question),
-        Costate(*(tuple(map(str, end or ())) for end in ends)),
+        saved.parsed("costate", costate),
         feasible=saved.get("feasible", bool),
         critical_bound=None if keys.get("critical_bound") is None else saved.number("critical_bound", kind),
         rtol=float(saved.number("rtol", float)),
@@ -109,12 +110,9 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         digits=digits,
         given_times=times,
         given_levels=saved.per_input("levels", problem, Decimal) if digits else None,
-        interior=saved.parsed("interior", lambda one: arcs.read_interior(one, len(times)))
-        if "interior" in keys
-        else None,
-        exclusions=saved.parsed("exclusions", lambda one: arcs.read_exclusions(one, problem))
-        if "exclusions" in keys
-        else (),
+        interior=saved.optional("interior", lambda one: arcs.read_interior(one, problem, is_cost)),
+        forcing=saved.optional("forcing", lambda one: Forcing(*(costate(one[key]) for key in Forcing._fields))),
+        exclusions=saved.optional("exclusions", lambda one: arcs.read_exclusions(one, problem)) or (),
     )
 
 
@@ -143,7 +141,7 @@ class _Saved:
             numbers = [Decimal(str(entry)) for entry in entries]
         except (ArithmeticError, ValueError):
             numbers = [Decimal("NaN")]
-        self.require(key, all(x.is_finite() and (key == "costate" or -2000 < x.adjusted() < 305) for x in numbers))
+        self.require(key, all(x.is_finite() and -2000 < x.adjusted() < 305 for x in numbers))
         return frozen(np.array(numbers, object if kind is Decimal else float))
 
     def number(self, key: str, kind: type) -> Number:
@@ -164,8 +162,11 @@ class _Saved:
     def parsed(self, key: str, parse: Callable[[Any], Any]) -> Any:
         try:
             return parse(self.get(key, object))
-        except (ValueError, TypeError, LookupError, OverflowError):
+        except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError):
             self.require(key, False)
+
+    def optional(self, key: str, parse: Callable[[Any], Any]) -> Any:
+        return self.parsed(key, parse) if key in self._keys else None
 
     def control(self, problem: Problem, bound: float, times: tuple[Array, ...], question: str) -> Control:
         def read(saved: Any) -> list[Array]:

@@ -1,4 +1,4 @@
-"""What the costs of a feasible move share: the verdict, a control with room, and nearness to the critical bound."""
+"""The least cost of a feasible move: ever better evidence, until the checker's enclosure closes."""
 
 from __future__ import annotations
 
@@ -9,122 +9,166 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.bases import is_best
-from ..._basis.control import Interior
-from ..._check.bounds import RTOL, Bounds
-from ..._check.costs.pricing import NEAR, Cost, Priced, Setting, slack_on
-from ..._motion.record import Record
-from ..._numerics.errors import Infeasible, rounded_up
-from ..._numerics.work import OutOfReach
-from ..._problem.problem import Problem
+from ..._basis.control import Forcing, Interior
+from ..._basis.reduced import Reduced
+from ..._basis.zonoid import Steps
+from ..._check.bounds import Bounds
+from ..._check.costs.cost import Cost
+from ..._check.costs.pricing import Evidence, Trial, priced
+from ..._motion.record import Record, over_weights
+from ..._numerics.arrays import Array
 from ..._problem.table import Table
 from ..continuation import SearchBases
-from ..critical import Critical, solve_ray
-from ..effort import Effort
-from ..gap import NO_MARGIN, bound_that_would_do, narrowest
+from ..critical import Critical
+from ..effort import WIDEST, Effort
+from ..gap import bound_that_would_do
+from .face import face_of
+from .margin import NEAR, TIED, Margin, margin_of, narrowest_near, share_to_spare
 
-_SENSITIVITY = 1e-12  # over the square root of the margin: the relative width that rounding may then force
-_TIE = 1e-14
-
-
-class Attempt(NamedTuple):
-    """A cost's record, and the lower bound that its multiplier gives at any bound, in the user's time."""
-
-    record: Record
-    low_at: Callable[[float], float]
+_WIDEST_NEAR_A_TIE = 1e-5
 
 
-def verdict(bases: SearchBases, bound: float, least: Critical | None = None) -> Critical:
-    """The narrowest box about the middle that makes the move, on a basis good enough to compare it with `bound`."""
-    least = least or narrowest(bases, bound)
-    if least is None:
-        raise OutOfReach("the limits leave the inputs no room to move some end condition; widen them")
-    if abs(least.value / bound - 1) < NEAR and not is_best(least.reduced):
-        least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), RTOL)
-    return least
+class Start(NamedTuple):
+    """What a cost's search may begin from."""
+
+    last: Array | None  # a guess of the multiplier
+    critical: Array | None  # the critical multiplier, where it is known on this basis
+    margin: float
+    interior: Trial | None
 
 
-def cheapest(
-    bases: SearchBases,
-    limit: Table,
-    rtol: float,
-    effort: Effort,
-    attempt: Callable[[Setting], Attempt],
-    least: Critical | None = None,
-) -> Record:
-    """The first of a cost's attempts whose enclosure closes. `least` is from `verdict`, if it is at hand."""
-    bound = solved_at = float(limit.values)
-    enough: float | None = None
-    notes: tuple[str, ...] = ()
-    if math.isfinite(bound):
-        least = least or verdict(bases, bound)
-        enough = bound_that_would_do(bases, least)
-        if bound < least.bounds.low:
-            remedy = f"use a bound of at least {rounded_up(enough)}, or" if enough else "widen the limits, or use"
-            raise Infeasible(
-                f"the move is infeasible at bound {bound:.15g}; {remedy} best_approximation (bangbang solve)", enough
-            )
-        doubt = 4 * (least.bounds.high - least.bounds.low) + _TIE * bound
-        if not doubt < 1e-6 * bound and bound < least.bounds.high:
-            raise OutOfReach("it is not certain that the move is feasible at this bound")
-        if bound < least.value + doubt < bound * (1 + 1e-6):
-            solved_at, notes = bound + 2 * doubt, (NO_MARGIN,)
-            least = verdict(bases, solved_at)
-    for setting in _settings(bases, solved_at, least, enough):
-        record, low_at = attempt(setting)
+class Engine(NamedTuple):
+    """A cost on any basis and at any bound, and the search for its multiplier and its control."""
+
+    question: str
+    cost: Callable[[Reduced, float], Cost]
+    solve: Callable[..., tuple[Array, Steps]]  # of that cost and a `Start`
+
+
+def cheapest(bases: SearchBases, limit: Table, effort: Effort, engine: Engine, margin: Margin | None = None) -> Record:
+    bound = float(limit.values)
+    margin = margin or margin_of(bases, limit)
+    return best_of(_records(bases, bound, engine, margin), limit, effort, margin)
+
+
+def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Margin) -> Record:
+    """The first record whose enclosure meets the aim, or else the narrowest if the call accepts it."""
+    best, narrowest = None, Bounds(0.0, math.inf)
+    for record in records:
         bounds = Bounds(*map(float, record.enclosure))
-        if solved_at > bound:
-            # The cost falls like a root of the margin, so its slope just above the bound limits what is missing.
-            low = low_at(bound)
-            bounds = Bounds(max(low, 0), bounds.high + (setting.reduced.k + 2) * max(low - bounds.low, 0))
-        effort.offer(bounds)
-        allowed = _SENSITIVITY / math.sqrt(max(setting.margin, _TIE)) if setting.margin < NEAR else 0.0
-        allowed = _SENSITIVITY / math.sqrt(_TIE) if solved_at > bound else allowed
-        if bounds.closed(rtol) or (is_best(setting.reduced) and (bounds.closed(allowed) or record.value == 0)):
-            if record.value and not bounds.closed(rtol):
-                rtol = allowed
-                notes += (
-                    "So near the critical bound, rounding leaves the cost uncertain by "
-                    f"{(bounds.high - bounds.low) / bounds.low:.0e} of itself.",
-                )
-            value, notes = bounds.clip(float(record.value)), record.notes + notes
-            return replace(
-                record, value=value, enclosure=bounds[:], bound=limit, rtol=rtol, critical_bound=enough, notes=notes
-            )
-    raise effort.too_wide()
+        # A move that is not surely feasible may have no least cost at all.
+        effort.offer(bounds if margin.is_sure or not record.forcing else Bounds(bounds.low, math.inf))
+        if best is None or not narrowest.high - narrowest.low <= bounds.high - bounds.low:
+            best, narrowest = record, bounds
+        if narrowest.closed(effort.rtol):
+            break
+    is_near = math.isfinite(limit.values) and share_to_spare(margin.least, float(limit.values)) < NEAR
+    # A cost of 0 has no relative width. The multiplier is zero only where resting makes the move to rounding.
+    is_free = best and best.value == 0 and narrowest.high < math.inf and not any(map(float, best.costate.final))
+    if best is None or not (is_free or effort.accepts(narrowest, _WIDEST_NEAR_A_TIE if is_near else WIDEST)):
+        raise effort.too_wide()
+    notes = best.notes + (TIED,) * bool(best.forcing and not margin.is_sure)
+    best = replace(best, bound=limit, critical_bound=margin.enough, notes=notes)
+    return effort.noted(best, "So near the critical bound, rounding" if is_near else "Rounding")
 
 
-def _settings(bases: SearchBases, bound: float, least: Critical | None, enough: float | None) -> Iterator[Setting]:
-    interior, margin = None, 1.0
-    if least is not None:
-        margin, roomy, at = 1 - least.value / bound, least, bound
-        if bases.shape and not bases.shape.symmetric and enough and 4 * enough < bound:
-            at = 2 * enough  # the middle of a box that is much too large is a needlessly costly control
-            roomy = verdict(bases, at)
-        interior = Interior(at, roomy.reduced.control(roomy.steps_at(at)))
+def _records(bases: SearchBases, bound: float, engine: Engine, margin: Margin) -> Iterator[Record]:
+    spare = share_to_spare(margin.least, bound) if math.isfinite(bound) else 1.0
+    has_width = not bases.shape or bases.shape.sizes.all()
+    for cost, evidence in _with_room(bases, bound, engine, margin.least) if spare and has_width else ():
+        yield record_of(bases, engine.question, cost, evidence)
+    if spare < 1e-10 or not has_width:
+        for cost, evidence in _on_the_edge(bases, bound, engine, None if spare > 1e-10 else margin.least):
+            yield record_of(bases, engine.question, cost, evidence)
+
+
+def _with_room(
+    bases: SearchBases, bound: float, engine: Engine, least: Critical | None
+) -> Iterator[tuple[Cost, Evidence]]:
+    """On each basis, first with the critical control for room, and then with one that costs next to the least."""
+    memory, margin = bases.memory, 1.0 if least is None else 1 - least.value / bound
+    roomy = least and roomy_control(bases, bound, least)
     for reduced in bases.for_distances():
-        critical = None
+        cost, critical = engine.cost(reduced, bound), None
         if least and least.candidate and least.reduced.moments.d is reduced.moments.d:
             critical = least.reduced.mix @ least.candidate.dual.p
-        yield Setting(reduced, bound, slack_on(bases, reduced, interior, bound), interior, margin, critical)
+        interior = roomy and Trial(reduced.steps(roomy.control), np.zeros(reduced.k), roomy.bound)
+        start = Start(memory.start(engine.question, reduced) if memory else None, critical, margin, interior)
+        p, steps = _solved(engine, cost, start)
+        if memory:
+            memory.keep(engine.question, reduced, p)
+        yield cost, Evidence(p, Trial(steps, p, bound), interior)
+        if margin < 0.1:  # a control that overshoots the target has room once it is drawn back to it
+            further = reduced.aiming_at(reduced.d + margin / 4 * (reduced.d - bound * reduced.offset))
+            q, beyond = _solved(engine, engine.cost(further, bound), start._replace(last=p, margin=0.75 * margin))
+            yield cost, Evidence(p, Trial(steps, p, bound), Trial(beyond, q, bound, 1 / (1 + margin / 4)))
 
 
-def record_of(problem: Problem, question: str, cost: Cost, found: Priced, interior: Interior | None) -> Record:
-    """For a cost whose control follows from k multipliers."""
-    reduced, duration = cost.reduced, problem._duration
+def _solved(engine: Engine, cost: Cost, start: Start) -> tuple[Array, Steps]:
+    p = np.zeros(cost.reduced.k)
+    return (p, cost.best(p).steps) if cost.rests() else engine.solve(cost, start)
+
+
+def roomy_control(bases: SearchBases, bound: float, least: Critical) -> Interior:
+    """The control that strays least from the middle of the box, or of a smaller one that will do."""
+    if bases.shape and not bases.shape.symmetric and least.value > 0.6 * bound:
+        enough = bound_that_would_do(bases, least)
+        # The middle of a box that is much too large is a needlessly costly control.
+        if enough and 4 * enough < bound and (smaller := narrowest_near(bases, 2 * enough)):
+            bound, least = 2 * enough, smaller
+    return Interior(bound, least.reduced.control(least.steps_at(bound)))
+
+
+def _on_the_edge(
+    bases: SearchBases, bound: float, engine: Engine, least: Critical | None
+) -> Iterator[tuple[Cost, Evidence]]:
+    """The same for the inputs that are not forced. The low end takes the best multiple of the forcing multiplier."""
+    face = face_of(bases, bound, least)
+    cost = engine.cost(face.whole, bound)
+    for part, found in _with_room(face.bases, bound, engine, face.least):
+        control, interior = (
+            one and one._replace(steps=face.joined(part.reduced.control(one.steps)), p=face.mix @ one.p)
+            for one in (found.control, found.interior)
+        )
+        assert control
+        yield cost, Evidence(_ascended(cost, control.p, face.forcing), control, interior, face.forcing)
+
+
+def _ascended(cost: Cost, p: Array, direction: Array) -> Array:
+    """The low end is concave, so it is followed until it falls."""
+    best, low = p, cost.low(p)
+    for size in min(np.linalg.norm(p) or math.inf, cost.steepest) * 10 ** np.arange(-2, 16, 0.5):
+        if (there := cost.low(p + size * direction)) < low - 1e-9 * abs(low):
+            break
+        if there > low:
+            best, low = p + size * direction, there
+    return best
+
+
+def record_of(bases: SearchBases, question: str, cost: Cost, evidence: Evidence) -> Record:
+    problem, reduced, (p, control, interior, forcing) = bases.problem, cost.reduced, evidence
+    value, bounds = priced(bases, cost, evidence)
     return Record(
         problem,
         question,
-        found.value * duration,
-        found.bounds.times(duration)[:],
+        value * problem._duration,
+        bounds.padded().times(problem._duration)[:],
         Table(np.array(cost.bound)),
-        reduced.control(found.steps),
-        reduced.costate(found.p),
+        reduced.control(control.steps),
+        reduced.costate(p),
         feasible=True,
         critical_bound=None,
-        rtol=RTOL,
+        rtol=0.0,
         bits=reduced.moments.bits,
         notes=reduced.moments.notes,
-        series=reduced.series(found.p),
-        interior=interior,
+        series=reduced.series(p),
+        interior=interior
+        and Interior(
+            interior.bound,
+            reduced.control(interior.steps),
+            interior.share,
+            reduced.costate(interior.p) if interior.p.any() else None,
+        ),
+        forcing=None if forcing is None else Forcing(reduced.costate(forcing), reduced.costate(control.p)),
+        follows=None if forcing is None else over_weights(problem, reduced.series(control.p)[0]),
     )

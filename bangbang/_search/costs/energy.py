@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._basis.control import FREE
-from ..._basis.quadrature import Nodes, plain
+from ..._basis.quadrature import plain
 from ..._basis.zonoid import Steps
 from ..._check.costs.energy import Energy
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.work import tick
+from ..._problem.problem import Problem
+from .cheapest import Engine, Start
 
 _ITERATIONS = 150
 _CORNER = 1e-3
@@ -21,7 +24,6 @@ _CORNER = 1e-3
 class Point(NamedTuple):
     p: Array
     steps: Steps
-    nodes: Nodes
     dual: float
     unmet: Array  # the dual's gradient
     curvature: Array
@@ -29,23 +31,25 @@ class Point(NamedTuple):
 
 
 def point_at(energy: Energy, p: Array) -> Point:
-    steps = energy.arcs(p)
-    nodes = Nodes(energy.reduced, steps)
-    u = energy.control(nodes, p)
+    steps, nodes, u = energy.best(p)
     unmet = energy.reduced.d - nodes.moments(u)
     weights = (nodes.weights * (nodes.level == FREE) / energy.weights[nodes.owner, None]).ravel()
     G = nodes.G.reshape(len(weights), len(p))
     blur = EPS * (np.abs(nodes.weights * u).ravel() @ np.abs(G) + np.abs(energy.reduced.d))
-    return Point(p, steps, nodes, nodes.integral(energy.density(nodes, u)) + p @ unmet, unmet, G.T * weights @ G, blur)
+    return Point(p, steps, nodes.integral(energy.density(nodes, u)) + p @ unmet, unmet, G.T * weights @ G, blur)
 
 
-def least_energy(energy: Energy, last: Array | None, critical: Array | None, margin: float) -> tuple[Array, Steps]:
+def engine(problem: Problem) -> Engine:
+    return Engine("min_energy", partial(Energy, weights=np.diag(problem._weights[1])), _least_energy)
+
+
+def _least_energy(energy: Energy, given: Start) -> tuple[Array, Steps]:
     """Newton's method on the dual, from the `last` p or else the one that ignores the limits.
 
     As the bound falls to within `margin` of the critical one, p grows like the `critical` multiplier over the
     square root of the margin. Starting there saves the many steps that it would take to get that far.
     """
-    reduced = energy.reduced
+    reduced, (last, critical, margin, _) = energy.reduced, given
     unlimited = point_at(Energy(reduced, math.inf, energy.weights), np.zeros(reduced.k))
     start = np.linalg.solve(unlimited.curvature, reduced.d)
     point = point_at(energy, start if last is None or math.isinf(energy.bound) else last)

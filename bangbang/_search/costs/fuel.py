@@ -6,22 +6,35 @@ cost is then where a ray leaves a zonoid, which is the search that the critical 
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..._basis.moments import as_columns
+from ..._basis.quadrature import Nodes
 from ..._basis.zonoid import Steps, Zonoid, in_order
+from ..._check.bounds import RTOL
 from ..._check.costs.fuel import Fuel
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
+from ..._numerics.work import OutOfReach
 from ..switching.candidate import Candidate
 from ..switching.laws import Ray
 from ..switching.repair import restored
 from ..switching.search import search
+from .cheapest import Engine, Start
 
 
-def least_fuel(fuel: Fuel, known: float, tolerance: float, last: Array | None) -> tuple[Array, Steps]:
-    """`known` is the cost of some feasible control, and `last` a guess of the multiplier."""
-    reduced = fuel.reduced
+def engine(rtol: float) -> Engine:
+    return Engine("min_fuel", Fuel, partial(_least_fuel, tolerance=min(rtol, RTOL) / 4))
+
+
+def _least_fuel(fuel: Fuel, given: Start, tolerance: float) -> tuple[Array, Steps]:
+    reduced, last, interior = fuel.reduced, given.last, given.interior
+    if interior is None:
+        raise OutOfReach("the limits leave the inputs no room to move some end condition; widen them")
+    roomy = Nodes(reduced, interior.steps)
+    known = roomy.integral(np.abs(roomy.control(interior.bound)))
     tau = legendre.nodes_on(reduced.moments.edges[:-1], np.diff(reduced.moments.edges))
     fixed = None
     # If the end conditions fix the fuel, as for a thruster that only pushes, every feasible control is optimal.

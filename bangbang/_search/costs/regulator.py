@@ -6,24 +6,36 @@ import numpy as np
 
 from ..._basis.control import FREE, Costate
 from ..._check.bounds import RTOL
-from ..._check.costs.pricing import Setting
 from ..._check.costs.regulator import certified
+from ..._check.costs.slack import Setting, slack_on
 from ..._motion.extremal import Plan, Regulator, Trajectory
 from ..._motion.record import Record
 from ..._numerics.arrays import EPS
 from ..._numerics.work import tick
 from ..._problem.table import Table
 from ..continuation import SearchBases
-from .cheapest import Attempt
+from ..effort import Effort
+from .cheapest import best_of, roomy_control
+from .margin import Margin, margin_of
 
 
-def attempt(bases: SearchBases, setting: Setting) -> Attempt:
+def least_regulated(bases: SearchBases, limit: Table, effort: Effort, margin: Margin | None) -> Record:
+    bound = float(limit.values)
+    margin = margin or margin_of(bases, limit)
+    interior = margin.least and roomy_control(bases, bound, margin.least)
+    each = (
+        Setting(one, bound, slack_on(bases, one, interior, bound), interior, 1.0, None) for one in bases.for_distances()
+    )
+    return best_of((_attempt(bases, setting) for setting in each), limit, effort, margin)
+
+
+def _attempt(bases: SearchBases, setting: Setting) -> Record:
     problem = bases.problem
     regulator = Regulator(problem, setting.bound)
     plan, motion = regulated(regulator)
     value, bounds = certified(regulator, plan, motion, setting)
     switching, costate = regulator.in_users_units(motion)
-    record = Record(
+    return Record(
         problem,
         "min_energy",
         value,
@@ -40,13 +52,6 @@ def attempt(bases: SearchBases, setting: Setting) -> Attempt:
         interior=setting.interior,
         follows=motion.u,
     )
-
-    def low_at(bound: float) -> float:
-        other = Regulator(problem, bound)
-        dual, blur, _ = other.dual(other.planned(motion.s), motion)
-        return (dual - blur) * regulator.scale * problem._duration
-
-    return Attempt(record, low_at)
 
 
 _ITERATIONS = 120

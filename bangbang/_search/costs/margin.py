@@ -1,0 +1,81 @@
+"""Whether a bound is enough for a move, and by how much."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..._basis.bases import is_best
+from ..._check.bounds import RTOL
+from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, rounded_up
+from ..._numerics.work import OutOfReach
+from ..._problem.expression import to_fraction
+from ..._problem.table import Table
+from ..continuation import SearchBases
+from ..critical import Critical, solve_ray
+from ..effort import Effort
+from ..gap import bound_that_would_do, critical_if_any, narrowest
+
+NEAR = 1e-4  # a margin below this makes a cost more sensitive to rounding than the default tolerance
+TIED = (
+    "The bound is only just enough, to rounding, so the move has no margin. The answer holds for every target "
+    "within rounding of this one that the bound can reach."
+)
+_DIGITS = 40  # to which a tie is looked into
+
+
+class Margin(NamedTuple):
+    least: Critical | None  # from `narrowest_near`
+    enough: float | None  # the critical bound
+    is_sure: bool  # whether the move was shown to be feasible
+
+
+def narrowest_near(bases: SearchBases, bound: float, least: Critical | None = None) -> Critical | None:
+    """The narrowest box about the middle that makes the move, on a basis good enough to compare it with `bound`."""
+    least = least or narrowest(bases, bound)
+    if least and abs(least.value / bound - 1) < NEAR and not is_best(least.reduced):
+        least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), RTOL)
+    return least
+
+
+def share_to_spare(least: Critical | None, bound: float) -> float:
+    """How much of the box's width the move surely leaves; 0 if rounding could take it all."""
+    if least is None:
+        return 0.0
+    doubt = 4 * (least.bounds.high - least.bounds.low) + 1e-14 * bound
+    return 1 - least.value / bound if least.value + min(doubt, bound / 2) < bound else 0.0
+
+
+def margin_of(bases: SearchBases, limit: Table, least: Critical | None = None) -> Margin:
+    """Raises `Infeasible` if the bound is too small, unless it is the very one that `critical` gives."""
+    if math.isinf(bound := float(limit.values)):
+        return Margin(None, None, True)
+    least = narrowest_near(bases, bound, least)
+    enough = bound_that_would_do(bases, least)
+    # An idle one-sided input has no room in any box, but a smaller box lies within this one.
+    if (least and least.bounds.high <= bound) or (enough is not None and enough * (1 + 2 * RTOL) < bound):
+        return Margin(least, enough, True)
+    is_near = enough is not None and abs(enough / bound - 1) < 2 * RTOL
+    if not (is_near and not limit.exact and bound == critical_if_any(bases.problem)) and (
+        (least and bound < least.bounds.low) or (is_near and _is_short_exactly(bases, limit))
+    ):
+        remedy = "widen the limits, or use"
+        if enough:
+            remedy = f"use a bound of at least {rounded_up(max(enough, bound * (1 + 1e-14)))}, or"
+        given = repr(bound).removesuffix(".0")
+        raise Infeasible(
+            f"the move is infeasible at bound {given}; {remedy} best_approximation (bangbang solve)", enough
+        )
+    return Margin(least, enough, False)
+
+
+def _is_short_exactly(bases: SearchBases, limit: Table) -> bool:
+    from ..precise.digits import proved
+
+    if not bases.problem._depends_on_time:
+        with suppress(InvalidProblem, OutOfReach, Unreachable):
+            low = proved(bases.problem, None, _DIGITS, Effort("critical bound")).enclosure[0]
+            return Fraction(low) > to_fraction(limit.trees()[0])
+    return False
