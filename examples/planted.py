@@ -160,7 +160,7 @@ class Run:
         return Planted(keys, "critical", None, newton, kind)
 
 
-def roots(s, known):
+def roots(s, known, noise=1e-15):
     """Times in (0, 1) that include every sign change of s, given some roots that it is known to have."""
     nodes = chebyshev.chebpts1(81)
     values = []
@@ -172,7 +172,7 @@ def roots(s, known):
         values.append(float(value))
     series = chebyshev.chebvander(nodes, 80).T @ values
     series[0] /= 2
-    found = chebyshev.chebroots(chebyshev.chebtrim(series, 1e-15 * np.abs(series).max()))
+    found = chebyshev.chebroots(chebyshev.chebtrim(series, noise * np.abs(series).max()))
     slope, times = s.derivative(), list(known)
     for root in found[(np.abs(found.imag) < 1e-7) & (np.abs(found.real) < 1)].real.tolist():
         time = start = arb(root + 1) / 2

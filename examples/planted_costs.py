@@ -12,6 +12,7 @@ import math
 from collections import defaultdict
 from decimal import localcontext
 from fractions import Fraction
+from itertools import count
 
 import numpy as np
 from flint import arb, arb_mat, arb_poly, ctx
@@ -93,30 +94,31 @@ def optimal(style, n, m, wanted, weights):
 def candidates(style, n, m, wanted, weights):
     """Endless parts with an optimal control, whose margin may be near the one wanted."""
     rng, tight = style.rng, wanted not in (None, COMFORTABLE)
-    while True:
+    for failures in count():
+        # Some plants always fall short of the margin aimed at, so later ones aim higher.
+        aim = wanted ** rng.uniform(max(0.5, 1 - failures / 100), 1) if tight else None
         part = style.plant(n, m)
         effects, k = part.effects(), len(part.rows)
         pulses = not weights and rng.random() < (0.1 if style.box in ("unit", "unequal") else 0.7)
         if pulses:
-            mix, known = _pulses(rng, part, effects, wanted if tight else None)
+            mix, known = _pulses(rng, part, effects, aim)
         else:
             switches = int(rng.choice([0, rng.integers(k), k - 1, k - 1 if tight else 0]))
             mix, known = multipliers(style, part, effects, switches), defaultdict(list)
         s = [combine(effect, mix) for effect in effects] if mix else []
         if all(map(is_zero, s)):
             continue
-        scale = arb(1) if pulses else _scale(rng, part, s, wanted if tight else None, weights)
+        scale = arb(1) if pulses else _scale(rng, part, s, aim, weights)
         for i, (lower, upper) in enumerate(zip(part.lower, part.upper, strict=True)):
             if weights:
                 arcs = _energy_arcs(s[i] * (scale / ball(weights[i])), lower, upper)
             else:
-                times = [time for side in (1, -1) for time in _crossings(s[i] * scale - side, known[i, side])]
-                share = 1 - arb(wanted if tight else rng.uniform(0.1, 0.9))
+                times = [time for side in (1, -1) for time in crossings(s[i] * scale - side, known[i, side])]
+                share = 1 - arb(aim or rng.uniform(0.1, 0.9))
                 arcs = _fuel_arcs(s[i] * scale, lower, upper, times, share)
             part.control.append(arcs)
-            part.tags |= _tags(arcs, lower, upper) | (
-                {"singular"} if not weights and _singular(s[i] * scale) else set()
-            )
+            part.tags |= {"held input"} if is_held(arcs, lower, upper) else set()
+            part.tags |= {"singular"} if not weights and _singular(s[i] * scale) else set()
         part.tags |= {"slack axis"} if wanted is None else set()
         part.costate = [x * scale for x in (balls(part.rows).transpose() * arb_mat(k, 1, mix)).entries()]
         if not all(is_zero(u) for arcs in part.control for *_, u in arcs):
@@ -166,15 +168,15 @@ def _pulses(rng, part, effects, wanted):
     return mix, known
 
 
-def _crossings(poly, known=()):
-    return [] if is_zero(poly.derivative()) else roots(poly, known)
+def crossings(poly, known=()):
+    return [] if is_zero(poly.derivative()) else roots(poly, known, noise=1e-14)
 
 
 def _energy_arcs(free, lower, upper):
     arcs = []
     for start, end in pieces([lower, upper]):
         low, high = (limit.poly((start + end) / 2) for limit in (lower, upper))
-        for a, b in pieces([lower, upper], _crossings(free - low) + _crossings(free - high)):
+        for a, b in pieces([lower, upper], crossings(free - low) + crossings(free - high)):
             if start < (middle := (a + b) / 2) < end:
                 arcs.append((a, b, _clipped(free, low, high, middle)))
     return arcs
@@ -199,6 +201,5 @@ def _clipped(u, low, high, time):
     return low if u(time) < low(time) else high if u(time) > high(time) else u
 
 
-def _tags(arcs, lower, upper):
-    held = any(all(is_zero(u - one.poly((a + b) / 2)) for a, b, u in arcs) for one in (lower, upper))
-    return {"held input"} if held else set()
+def is_held(arcs, lower, upper):
+    return any(all(is_zero(u - one.poly((a + b) / 2)) for a, b, u in arcs) for one in (lower, upper))

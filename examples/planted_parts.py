@@ -6,7 +6,6 @@ ends of its run. Its data are exact: fractions, or for an end state a sum of exp
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 from flint import arb, arb_mat, arb_poly
@@ -121,11 +120,11 @@ class Part:
     tags: set = field(default_factory=set)
     costate: list | None = None  # at the end, where the control follows one
 
-    @cached_property
+    @property
     def flow(self):
         return balls(self.A).exp()
 
-    @cached_property
+    @property
     def responses(self):
         """exp(A (1 - s)) B, as polynomials by input and state."""
         return flow_series(balls(self.A), self.flow, np.array(balls(self.B).tolist()))
