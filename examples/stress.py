@@ -22,11 +22,15 @@ import bangbang
 import planted
 import planted_costs
 import planted_general
+import planted_regulator
+import planted_time
 
 QUESTIONS = {
     "critical": planted.draw,
+    "time": planted_time.draw,
     "fuel": partial(planted_costs.draw, question="fuel"),
     "energy": partial(planted_costs.draw, question="energy"),
+    "regulator": planted_regulator.draw,
 }
 VERDICTS = ("certified", "not certified", "not verified", "WRONG")
 
