@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._numerics.arrays import Array
+from .._numerics.arrays import EPS, Array
 from .._numerics.errors import InvalidProblem
 from .table import Table
 from .timed import sampled
@@ -38,8 +38,10 @@ class Box:
 
 
 def within(lower: Array, upper: Array, level: Array) -> Array:
-    """The value at a level from -1 to 1. At either end it is exactly the limit."""
-    inside = np.clip((upper + lower) / 2 + level * ((upper - lower) / 2), lower, upper)
+    """The value at a level from -1 to 1. At either end it is exactly the limit, and at zero's level exactly 0."""
+    middle = (upper + lower) / 2
+    inside = middle + level * ((upper - lower) / 2)
+    inside = np.clip(np.where(np.abs(inside) < 8 * EPS * np.abs(middle), 0, inside), lower, upper)
     return np.where(level >= 1, upper, np.where(level <= -1, lower, inside))
 
 
