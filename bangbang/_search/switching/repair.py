@@ -12,6 +12,8 @@ from ..._numerics.arrays import EPS, Array
 from .candidate import Candidate, Dual, better, paired
 from .laws import Law
 
+_SAME_LEVEL = 1e-11
+
 
 def _unmet(zonoid: Zonoid, law: Law, p: Array, steps: Steps, effects: Array) -> tuple[Array, Array]:
     """What the moments lack, and the columns of `effects` without the part that a ray's reach takes up."""
@@ -93,7 +95,10 @@ def _flipped(zonoid: Zonoid, steps: Steps, flips: Steps) -> Steps:
 
 
 def simplified(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candidate:
-    """The same answer without the slivers of arcs that it does not need."""
+    """The same answer without the slivers of arcs, and the steps between equal levels, that it does not need."""
+    if (level := _levelled(zonoid, best.steps)) is not best.steps:
+        plainer = paired(zonoid, law, best.dual, level)
+        best = plainer._replace(layers=best.layers) if plainer.defect <= max(goal, 2 * best.defect) else best
     if zonoid.pruned(best.steps, 1e-7) is best.steps:
         return best
     for steps in _plainer(zonoid, best.steps):
@@ -101,6 +106,17 @@ def simplified(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candid
         if plainer.defect <= max(goal, best.defect):
             return plainer._replace(layers=best.layers)
     return best
+
+
+def _levelled(zonoid: Zonoid, steps: Steps) -> Steps:
+    """Neighbouring arcs whose levels differ only by rounding get their mean level, or the limit if they reach it."""
+    apart = (np.abs(np.diff(steps.level)) > _SAME_LEVEL) | (np.diff(zonoid.owner[steps.segment]) != 0)
+    if apart.all():
+        return steps
+    run, lengths = np.append(0, apart.cumsum()), zonoid.lengths(steps) + 1e-300
+    first = steps.level[np.append(True, apart)]
+    mean = first + np.bincount(run, lengths * (steps.level - first[run])) / np.bincount(run, lengths)
+    return zonoid.merged(steps._replace(level=np.where(np.abs(mean) > 1 - 8 * EPS, np.sign(mean), mean)[run]))
 
 
 def _plainer(zonoid: Zonoid, steps: Steps) -> Iterator[Steps]:
