@@ -19,11 +19,15 @@ class Arcs:
 
     Switch j is at the fraction `coarse[j] + fine[j]` of the horizon. One double would not do: beside a
     mode that is 1e7 times faster than the horizon, its last bit moves the answer in the ninth digit.
+
+    The limits are those at `share` of the bound. That is below 1 only for an input with slack whose limits do not
+    keep their ratio, since no constant level of the whole box is then a limit of a smaller one.
     """
 
     coarse: Array
     fine: Array
     levels: Array
+    share: float = 1.0
 
     @property
     def fractions(self) -> Array:

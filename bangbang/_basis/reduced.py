@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -14,9 +15,11 @@ from .._numerics.copies import combined
 from .._numerics.legendre import TERMS
 from .._numerics.series import Series
 from .._numerics.work import OutOfReach
+from .._problem.box import level_of
 from .control import Arcs, Control, Costate
 from .moments import Moments, as_columns
 from .shape import Limits, Shape
+from .shares import shrunken
 from .zonoid import Steps, Zonoid, in_order
 
 
@@ -32,6 +35,7 @@ class Reduced:
     """
 
     def __init__(self, moments: Moments, shape: Shape | None = None, whiten: bool = False) -> None:
+        self.shape = shape
         self.limits: Limits | None = None
         if shape is not None:
             moments, self.limits = shape.on_panels(moments)
@@ -39,6 +43,7 @@ class Reduced:
         self.inputs, self.panels, _, self.k = moments.G.shape
         self.lopsided = shape.lopsided if shape else 0.0
         self.offset, self.offset_error, self.mix = np.zeros(self.k), np.zeros(self.k), np.eye(self.k)
+        self.offsets = np.zeros((self.inputs, self.k))  # each input's part of the offset
         H, errors, widths = moments.G, moments.G_error, np.diff(moments.edges)
         if self.limits is not None:
             H, errors = self._in_the_box(self.limits, widths)
@@ -48,9 +53,11 @@ class Reduced:
         owner, panel = np.divmod(np.arange(count), self.panels)
         rest = shape.rest[owner] if shape else np.zeros(count)
         first = chain_starts(H, moments).ravel()
-        self.zonoid = Zonoid(H.reshape(count, TERMS, self.k), widths[panel], first, rest, owner)
         self.G_error, self.H_error = moments.G_error.reshape(count, self.k), errors.reshape(count, self.k)
-        self.basis_error = self.zonoid.width @ self.H_error  # in the moments of any control
+        self.basis_error = widths[panel] @ self.H_error  # in the moments of any control
+        basis, move, size = (math.hypot(*one.tolist()) for one in (self.basis_error, self.d_error, self.d))
+        doubt = basis + (min(move / size, 1e-12) if size else 0.0)
+        self.zonoid = Zonoid(H.reshape(count, TERMS, self.k), widths[panel], first, rest, owner, doubt)
 
     @cached_property
     def G_sizes(self) -> Array:
@@ -84,7 +91,8 @@ class Reduced:
         units = np.where(weights, weights, 1)[:, None]
         lower, upper, error = limits.lower / units[..., None], limits.upper / units[..., None], limits.error / units
         middle, errors = times_limit(self.moments, (upper + lower) / 2, error * (upper + lower).any(2))
-        self.offset, self.offset_error = (widths @ middle[:, :, 0]).sum(0), (widths @ errors).sum(0)
+        self.offsets = widths @ middle[:, :, 0]
+        self.offset, self.offset_error = self.offsets.sum(0), (widths @ errors).sum(0)
         return times_limit(self.moments, (upper - lower) / 2, error * (upper > lower).any(2))
 
     def _whitened(self, H: Array, errors: Array, widths: Array) -> tuple[Array, Array]:
@@ -94,6 +102,7 @@ class Reduced:
         self.mix = mix = np.linalg.inv(R)
         self.d, self.d_error = self.d @ mix, combined(self.d_error + EPS * np.abs(self.d), mix)
         self.offset, self.offset_error = self.offset @ mix, combined(self.offset_error, mix)
+        self.offsets = self.offsets @ mix
         return H @ mix, combined(errors + EPS * legendre.rms(H), mix)
 
     def about_the_middle(self, bound: float) -> Reduced:
@@ -103,11 +112,13 @@ class Reduced:
         """
         if not self.lopsided:
             return self
-        other, zonoid = copy.copy(self), self.zonoid
+        other = copy.copy(self)
         other.d, other.d_error = self.d - bound * self.offset, self.d_error + bound * self.offset_error
         other.d_error += EPS * (np.abs(self.d) + bound * np.abs(self.offset))
         other.offset, other.offset_error, other.lopsided = np.zeros(self.k), np.zeros(self.k), 0.0
-        other.zonoid = Zonoid(zonoid.H, zonoid.width, zonoid.first, np.zeros(zonoid.count), zonoid.owner)
+        other.shape, other.offsets = None, 0 * self.offsets
+        other.zonoid = copy.copy(self.zonoid)
+        other.zonoid.rest = np.zeros(self.zonoid.count)
         return other
 
     def aiming_at(self, d: Array) -> Reduced:
@@ -142,11 +153,14 @@ class Reduced:
         return tuple(Arcs(coarse[a + 1 : b], fine[a + 1 : b], steps.level[a:b]) for a, b in pairwise(cuts))
 
     def steps(self, control: Control) -> Steps:
-        """The inverse of `control`."""
+        """The inverse of `control`. Arcs with a `share` become other steps that have their moments."""
         parts = []
         for i, arcs in enumerate(control):
             panel, x = places(self.moments.edges, arcs)
             parts.append(Steps(np.append(0, panel) + i * self.panels, np.append(-1.0, x), arcs.levels))
+            if arcs.share != 1 and self.limits is not None:
+                zero = level_of(self.limits.lower[i], self.limits.upper[i], np.array(0.0)).clip(-2, 2)
+                parts[i] = shrunken(self.zonoid, parts[i], i, arcs.share, zero, -self.offsets[i])
         given, starts = in_order(*parts), self.zonoid.starts
         later = starts[starts % self.panels > 0]
         held = given.level[given.segment.searchsorted(later) - 1]

@@ -36,11 +36,12 @@ class Shape:
         self.held = np.zeros(len(problem.inputs), bool) if held is None else held
         self.edges = self.knots = problem._horizon.values
         self.excludes_zero: tuple[int, float | None] | None = None  # an input whose box does, and from when
+        self.holds_zero = np.ones(len(problem.inputs), bool)
         lower, upper = self._box.lower.values[:, None], self._box.upper.values[:, None]
         if self._box.varies:
             lower, upper = self._follow()
         elif (outside := (lower > 0) | (upper < 0)).any():
-            self.excludes_zero = int(outside.argmax()), None
+            self.excludes_zero, self.holds_zero = (int(outside.argmax()), None), ~outside[:, 0]
         half, middle = (upper - lower) / 2, (upper + lower) / 2
         self.symmetric = not middle[~self.held].any()
         self.sizes = np.maximum(np.abs(lower), np.abs(upper)).max(1) * ~self.held
@@ -51,6 +52,7 @@ class Shape:
         low, high = np.fmin.reduce(zero_level, 1), np.fmax.reduce(zero_level, 1)
         # The level nearest to u = 0, if it is the same at all times; otherwise the middle of the box.
         self.rest = np.where(high - low <= 8 * EPS, np.where(np.abs(low) > np.abs(high), low, high), 0.0)
+        self.zero_moves = (high - low > 8 * EPS) & ~self.held
 
     def _follow(self) -> tuple[Array, Array]:
         from .varying.timeline import Timeline
@@ -70,6 +72,7 @@ class Shape:
                 raise self._box.crossing(column, when)
             if when is not None:
                 self.excludes_zero = self.excludes_zero or (column % count, when)
+                self.holds_zero[column % count] = False
         nodes = legendre.nodes_on(found.edges[:-1], np.diff(found.edges)).ravel()
         turns = [found.zeros(column, derivative=True) for column in range(3 * count)]
         return self._box.at(np.concatenate([nodes, _inside_ends(found.edges), *turns]))

@@ -32,12 +32,13 @@ class Steps(NamedTuple):
 class Zonoid:
     """All values of the integral of H w for controls with abs(w) <= 1."""
 
-    def __init__(self, H: Array, width: Array, first: Array, rest: Array, owner: Array) -> None:
+    def __init__(self, H: Array, width: Array, first: Array, rest: Array, owner: Array, doubt: float = 0.0) -> None:
         self.H = H  # (segments, TERMS, k)
         self.width = width
         self.first = first  # whether a segment starts a chain
         self.rest = rest  # the level to hold where nothing is needed
         self.owner = owner  # the input that a segment belongs to
+        self.doubt = doubt  # the share of a move on it that may be the error of the basis
         self.count, _, self.k = H.shape
         self.whole = H[:, 0] * width[:, None]  # the integral over each segment
         self.sizes = np.abs(H).sum(1)  # (segments, k): no value on the segment is larger
@@ -48,11 +49,11 @@ class Zonoid:
     def restricted(self, which: Array) -> Zonoid:
         """The zonoid of the segments in a mask."""
         first = self.first | ~np.roll(which, 1)
-        return Zonoid(self.H[which], self.width[which], first[which], self.rest[which], self.owner[which])
+        return Zonoid(self.H[which], self.width[which], first[which], self.rest[which], self.owner[which], self.doubt)
 
-    def projected(self, basis: Array) -> Zonoid:
-        """The zonoid of `basis' H`."""
-        return Zonoid(self.H @ basis, self.width, self.first, self.rest, self.owner)
+    def projected(self, basis: Array, portion: float = 1.0) -> Zonoid:
+        """The zonoid of `basis' H`, for a `portion` of the move."""
+        return Zonoid(self.H @ basis, self.width, self.first, self.rest, self.owner, self.doubt / portion)
 
     def at(self, segment: Array, x: Array) -> Array:
         """Shape (N, 3, k): H, its slope in x, and its integral in x from the segment's start."""

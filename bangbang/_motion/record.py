@@ -75,7 +75,8 @@ class Record:
         box = self.problem._box
         if box.is_unit and np.isfinite(levels).all():
             return self.bound.values * levels
-        lower, upper = (self.bound.values * limit for limit in box.at(t))
+        bounds = self.bound.values * np.array([[arcs.share] for arcs in self.control])
+        lower, upper = (bounds * limit for limit in box.at(t))
         with np.errstate(invalid="ignore"):
             u = np.where(levels == OFF, np.clip(0, lower, upper), within(lower, upper, levels))
         if (levels == FREE).any():

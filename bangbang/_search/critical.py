@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.bases import is_best
-from .._basis.control import Costate, Interior
+from .._basis.control import Control, Costate, Interior
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps
 from .._check.bounds import RTOL, Bounds
@@ -24,9 +24,11 @@ from .effort import Effort
 from .switching.candidate import Candidate
 from .switching.laws import Ray
 from .switching.one_sided import obstacle
+from .switching.own_bounds import for_slack
 from .switching.search import Searcher, search
 
 _ONE_SIDED = 0.99  # with zero this near a limit, u = 0 has too little room to serve the certificate
+_CRAMPED = 2e-3  # a margin below this is sought again at a nearer bound
 
 
 class Critical(NamedTuple):
@@ -41,6 +43,10 @@ class Critical(NamedTuple):
     @property
     def steps(self) -> Steps:
         return self.candidate.steps if self.candidate else self.reduced.zonoid.resting()
+
+    @property
+    def control(self) -> Control:
+        return (self.candidate and self.candidate.control) or self.reduced.control(self.steps)
 
     def steps_at(self, bound: float) -> Steps:
         """The same control as levels of a symmetric box with another bound, cut down to it if that is smaller."""
@@ -81,13 +87,14 @@ def find_critical(
 
 def _with_idle_held(bases: SearchBases, found: Critical, rtol: float, effort: Effort) -> Critical:
     """A control that uses fewer inputs still gives an upper bound."""
-    if found.candidate and (fewer := bases.without_idle(found.reduced.control(found.steps))):
+    if found.candidate and (fewer := bases.without_idle(found.control)):
         with suppress(Unreachable, OutOfReach):
             held = find_critical(fewer, rtol / 2, Effort(effort.quantity))
             if found.bounds.low <= held.bounds.high < found.bounds.high and held.candidate:
                 effort.offer(bounds := Bounds(found.bounds.low, held.bounds.high))
                 steps = found.reduced.steps(held.reduced.control(held.steps))
-                candidate = found.candidate._replace(steps=steps, moments=found.reduced.zonoid.moments(steps))
+                moments = found.reduced.zonoid.moments(steps)
+                candidate = found.candidate._replace(steps=steps, moments=moments, control=held.candidate.control)
                 return Critical(found.reduced, candidate, bounds.clip(held.value), bounds, held.interior)
     return found
 
@@ -108,16 +115,22 @@ def solve_ray(problem: Problem, reduced: Reduced, rtol: float, search: Searcher 
         raise _one_way(problem, reduced.costate(p))
     candidate = search(zonoid, ray, min(rtol, RTOL) / 2, None)
     value = float(size / (candidate.dual.p @ (reduced.offset + candidate.moments)))
-    interior, bounds = None, critical_bounds(reduced, candidate.dual, candidate.steps, value)
-    for far in (2 * value, 1.01 * value) if reduced.lopsided and 0 < value < math.inf else ():
-        if bounds.closed(rtol) and (interior or not one_sided):
+    steps = candidate.steps
+    if control := for_slack(reduced, candidate, reduced.d / value):
+        own = reduced.steps(control)
+        if excess(reduced, own, value) <= max(4 * excess(reduced, steps, value), rtol / 100):
+            candidate, steps = candidate._replace(control=control), own
+    interior, bounds, far, margin = None, critical_bounds(reduced, candidate.dual, steps, value), 2 * value, 0.0
+    for _ in range(2 if reduced.lopsided and 0 < value < math.inf else 0):
+        if bounds.closed(rtol) and (margin > _CRAMPED or not one_sided):
             break
         roomy = solve_ray(problem, reduced.about_the_middle(far), RTOL).steps_at(far)
-        tighter = critical_bounds(
-            reduced, candidate.dual, candidate.steps, value, Room(far, -excess(reduced, roomy, far))
-        )
+        margin = -excess(reduced, roomy, far)
+        tighter = critical_bounds(reduced, candidate.dual, steps, value, Room(far, margin))
         if tighter.high <= bounds.high or (one_sided and not interior):
             interior, bounds = Interior(far, reduced.control(roomy)), tighter
+        # Rounding counts (far - value) / margin times, and no bound gives room to a one-way input with little to do.
+        far = value * (1 + (4 * margin if 0 < margin < _CRAMPED else 0.01))
     return Critical(reduced, candidate, bounds.clip(value), bounds, interior)
 
 
@@ -144,7 +157,7 @@ def record(problem: Problem, found: Critical, rtol: float) -> Record:
         found.value,
         (found.bounds.low, found.bounds.high),
         Table(np.array(found.value)),
-        reduced.control(found.steps),
+        found.control,
         reduced.costate(p),
         feasible=True,
         critical_bound=found.value,

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.bases import is_best
+from .._basis.control import Control
 from .._basis.reduced import Immovable, Reduced
 from .._basis.zonoid import Steps
 from .._check.bounds import RTOL, Bounds
-from .._check.sizing import FLOOR, floor, gap_bounds
+from .._check.sizing import FLOOR, excess, floor, gap_bounds
 from .._motion.record import Record
 from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem, Unreachable
@@ -25,6 +26,7 @@ from .effort import Effort
 from .switching.candidate import Candidate, Dual
 from .switching.grid import first_grid
 from .switching.laws import Nearest
+from .switching.own_bounds import about_zero, for_slack
 from .switching.search import EXACT, Searcher, is_plain, quick_guess, search
 from .switching.times import follow
 
@@ -76,6 +78,10 @@ def _certified(bases: SearchBases, reduced: Reduced, candidate: Candidate, bound
     root = math.sqrt(bases.problem._duration)
     bounds = gap_bounds(reduced, candidate.dual, candidate.steps, bound).times(root)
     value = bound * root * math.hypot(*(reduced.d / bound - reduced.offset - candidate.moments).tolist())
+    if control := for_slack(reduced, candidate, reduced.offset + candidate.moments):
+        own = gap_bounds(reduced, candidate.dual, reduced.steps(control), bound).times(root)
+        if own.high - own.low <= max(4 * (bounds.high - bounds.low), RTOL / 100 * own.low):
+            candidate, bounds = candidate._replace(control=control), own
     return Gap(reduced, candidate, candidate.steps, bounds.clip(value) if bounds.low else 0.0, bounds, least)
 
 
@@ -156,6 +162,24 @@ def _first_guess(least: Critical, law: Nearest) -> Array | None:
     return multiple * p if multiple > 0 else None
 
 
+def _control(bases: SearchBases, found: Gap, bound: float) -> Control:
+    """A feasible move is shown about the middle of the box, but is handed out with each input's own least bound."""
+    control = (found.candidate and found.candidate.control) or found.reduced.control(found.steps)
+    if found.candidate or not (found.least and bases.shape and not bases.shape.symmetric):
+        return control
+    everyone, root = np.ones(len(control), bool), math.sqrt(bases.problem._duration)
+    with suppress(OutOfReach, np.linalg.LinAlgError):
+        for rays in bases.for_rays():
+            if not (own := about_zero(rays, rays.steps(control), rays.d / bound, everyone)):
+                break
+            if excess(rays, rays.steps(own), bound) <= 0:
+                return own
+            reduced = bases.best(for_rays=False) if is_best(rays) else next(bases.for_distances())
+            if gap_bounds(reduced, None, reduced.steps(own), bound).high * root <= floor(bases, bound):
+                return own
+    return control
+
+
 def record(bases: SearchBases, found: Gap, limit: Table, rtol: float) -> Record:
     reduced = found.reduced
     p = limit.values * found.candidate.dual.p if found.candidate else np.zeros(reduced.k)
@@ -168,7 +192,7 @@ def record(bases: SearchBases, found: Gap, limit: Table, rtol: float) -> Record:
         found.value,
         (found.bounds.low, found.bounds.high),
         limit,
-        reduced.control(found.steps),
+        _control(bases, found, float(limit.values)),
         reduced.costate(p),
         feasible=found.bounds.low == 0,
         critical_bound=least,

@@ -49,6 +49,8 @@ def saved_levels(record: Record, i: int) -> list[Any]:
     def saved(level: float) -> Any:
         if level == OFF:
             return 0.0
+        if (share := record.control[i].share) != 1:
+            return {"position": level, "share": share}
         if level == FREE or box.varies:
             return words.get(level, {"position": level})
         return float(within(*_limits(record.problem, float(record.bound.values), i), np.array(level)))
@@ -70,6 +72,14 @@ def read_level(problem: Problem, bound: float, i: int, saved: Any, may_be_off: b
     return (
         float(np.clip(level_of(*_limits(problem, bound, i), np.array(number)), -1e9, 1e9)) if bound or number else 0.0
     )
+
+
+def read_share(problem: Problem, saved: Any) -> float:
+    """The share of the bound that all of an input's levels state. Raises as `read_level` does."""
+    (share,) = {float(one.get("share", 1)) if isinstance(one, dict) else 1.0 for one in saved}
+    if not (share == 1 or (0 <= share < 1 and problem._box.varies)):
+        raise ValueError
+    return share
 
 
 def _limits(problem: Problem, bound: float, i: int) -> tuple[Array, Array]:

@@ -176,13 +176,15 @@ class _Saved:
         levels, control = self.parsed("levels", read), []
         self.require("levels", [len(one) - 1 for one in levels] == list(map(len, times)))
         self.require("levels", question == "min_energy" or not any((one == FREE).any() for one in levels))
+        shares = self.parsed("levels", lambda saved: [arcs.read_share(problem, one) for one in saved])
+        self.require("levels", question not in ("min_energy", "min_fuel") or set(shares) == {1})
         corrections = self.per_input("switch_time_corrections", problem, float)
-        for one, more, held in zip(times, corrections, levels, strict=True):
+        for one, more, held, share in zip(times, corrections, levels, shares, strict=True):
             small = (np.abs(more) <= 8 * EPS * np.abs(problem._horizon.values).max()).all()
             self.require("switch_time_corrections", small and len(more) == len(one))
             places = arcs.fractions(problem, one, more)
             self.require("switch_times", places)
-            control += [Arcs(*places, held)] if places else []
+            control += [Arcs(*places, held, share)] if places else []
         return tuple(control)
 
     def refinement(self, problem: Problem) -> Refinement:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..._basis.control import FREE, OFF
 from ..._motion.record import VALUES
+from ..._numerics.arrays import Array
 from ..._numerics.errors import counted, rounded_up
 from ..text import printable, table
 from .view import View
 
 _TIE = 1e-9
+_SIDES = ("lower limit", "upper limit")
 
 
 def report(solution: View) -> str:
@@ -109,32 +112,32 @@ def _arcs(solution: View, i: int) -> str:
     times = [f"{t:.{digits}g}" for t in edges]
     if record.digits:
         times[1:-1] = (f"{t:.{record.digits}g}" for t in solution.switch_times[i])
-    values = record.u((edges[:-1] + edges[1:]) / 2)[i]
+    middles = (edges[:-1] + edges[1:]) / 2
     rows = [["arc", "from", "to", "lasts", label]]
-    for j, value in enumerate(values):
-        rows.append(
-            [
-                str(j + 1),
-                times[j],
-                times[j + 1],
-                f"{edges[j + 1] - edges[j]:.4g}",
-                _level(solution, record.control[i].levels[j], value),
-            ]
-        )
+    for j, level in enumerate(_levels(solution, i, middles)):
+        rows.append([str(j + 1), times[j], times[j + 1], f"{edges[j + 1] - edges[j]:.4g}", level])
     kind = "Control" if solution.feasible else "Nearest control"
-    return f"{kind} {printable(label)}, with {counted(len(values) - 1, 'switch', 'switches')}:\n{table(rows)}"
+    return f"{kind} {printable(label)}, with {counted(len(middles) - 1, 'switch', 'switches')}:\n{table(rows)}"
 
 
-def _level(solution: View, level: float, value: float) -> str:
-    if level == FREE:
-        return "between the limits" if math.isfinite(solution.bound) else "varies"
-    if level == OFF and not value:
-        return "off"
-    if not solution.problem._box.varies:
-        return f"{value:+.10g}"
-    return {1: "upper limit", -1: "lower limit", OFF: "nearest to off"}.get(
-        level, f"{50 * (1 + level):.6g}% up its range"
-    )
+def _levels(solution: View, i: int, middles: Array) -> Iterator[str]:
+    """What an input does on each arc. With limits that change, one with slack follows those of its own bound."""
+    arcs, box, need = solution._record.control[i], solution.problem._box, solution.input_bounds[i]
+    values, (lower, upper) = solution._record.u(middles)[i].tolist(), (need * end[i] for end in box.at(middles))
+    for level, value, *own in zip(arcs.levels.tolist(), values, lower, upper, strict=True):
+        if level == FREE:
+            yield "between the limits" if math.isfinite(solution.bound) else "varies"
+        elif level == OFF:
+            yield "nearest to off" if value and box.varies else f"{value:+.10g}" if value else "off"
+        elif not box.varies:
+            yield f"{value:+.10g}"
+        elif abs(level) == 1 == arcs.share:
+            yield _SIDES[level > 0]
+        elif math.isclose(value, own[value > 0], rel_tol=_TIE):
+            yield f"{_SIDES[value > 0]} at bound {need:.10g}"
+        else:
+            within = f" at bound {arcs.share * solution.bound:.10g}" if arcs.share < 1 else ""
+            yield f"{50 * (1 + level):.6g}% up its range{within}"
 
 
 def _ending(solution: View) -> str:

@@ -89,6 +89,8 @@ class _Proof:
         bases, bound, rough = self._bases, to_ball(limit.trees()[0]), float(limit.values)
         found = find_gap(bases, rough, RTOL, self._effort)
         least, enough = found.least, bound_that_would_do(bases, found.least)
+        if bases.shape and 0 < bases.shape.lopsided < 1 and enough is not None and rough > enough * (1 + 1e-6):
+            least = find_critical(bases, RTOL, Effort("critical bound"))  # its control has room in the larger box
         if least is None or rough < least.bounds.low * (1 - 1e-9):
             sharp = self._sharpened(found.reduced, found.candidate, bound)
         elif least.reduced is not bases.best(for_rays=True):  # a lopsided box

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._basis.control import Control
 from ..._basis.zonoid import Steps, Zonoid
 from ..._check.support import Support
 from ..._numerics.arrays import Array
@@ -35,6 +36,7 @@ class Candidate(NamedTuple):
     defect: float
     moments: Array  # of the control
     layers: tuple[Layer, ...] = ()  # where inputs have slack: those that set the answer come first
+    control: Control | None = None  # to hand out, where `steps` cannot give a slack input its own least bound
 
 
 def paired(zonoid: Zonoid, law: Law, dual: Dual, steps: Steps) -> Candidate:

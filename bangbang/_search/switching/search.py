@@ -34,13 +34,19 @@ def search(
     try:
         for candidate in chain(first, _candidates(zonoid, law, tolerance, goal, start)):
             best = candidate if best is None else better(best, candidate)
-            if best.defect <= goal:
+            if best.defect <= _enough(zonoid, best, goal):
                 break
     except OutOfReach:
         if best is None:
             raise
     assert best is not None
-    return _centred(zonoid, law, simplified(zonoid, law, best, goal), goal)
+    best = _centred(zonoid, law, simplified(zonoid, law, best, goal), goal)
+    return _eased(zonoid, law, best, tolerance, goal)
+
+
+def _enough(zonoid: Zonoid, found: Candidate, goal: float) -> float:
+    """Layers leave out what is only the error of the basis. A search that went on would set idle inputs to undo it."""
+    return goal + 4 * zonoid.doubt * bool(found.layers)
 
 
 def is_plain(zonoid: Zonoid, found: Candidate) -> bool:
@@ -60,9 +66,25 @@ def _centred(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candidat
     return centred if centred.defect <= max(goal, best.defect) else best
 
 
+def _eased(zonoid: Zonoid, law: Law, best: Candidate, tolerance: float, goal: float) -> Candidate:
+    """A pair can be exact and still drive an input with slack harder than it must. Then it is solved in layers."""
+    if zonoid.owner[0] == zonoid.owner[-1]:
+        return best
+    mass = np.bincount(zonoid.owner, zonoid.width * np.abs(zonoid.H @ best.dual.p).sum(1))[zonoid.owner]
+    idle = mass < tolerance * mass.max()
+    if not idle.any() or (best.layers and not idle[best.layers[0].segments].any()):
+        return best
+    with suppress(np.linalg.LinAlgError, OutOfReach):
+        layered = in_layers(zonoid, law, idle, tolerance, search)
+        if layered and layered.defect <= max(_enough(zonoid, layered, goal), 4 * best.defect):
+            return simplified(zonoid, law, layered, goal)
+    return best
+
+
 def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: Array | None) -> Iterator[Candidate]:
     """Ever more careful attempts. On a regular problem the first is exact."""
     tried: set[bytes] = set()
+    masses: list[Array] = []
 
     def layered(loose: Array) -> Iterator[Candidate]:
         if loose.any() and loose.tobytes() not in tried:
@@ -73,10 +95,11 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
 
     def attempts(grid: Grid, relaxed: Relaxed, dual: Dual) -> Iterator[Candidate]:
         loose = _loose(zonoid, grid, relaxed)
-        idle = np.bincount(zonoid.owner, ~loose)[zonoid.owner] == 0
-        if idle.any() and not tried and (apart := axis_by_axis(zonoid, law, tolerance, search)):
-            yield apart
-        yield from layered(idle)
+        yield from layered(np.bincount(zonoid.owner, ~loose)[zonoid.owner] == 0)
+        # An input with slack that stays near a limit has an s far above the gap, but one that falls with the gap.
+        masses.append(_masses(zonoid, grid, relaxed.p))
+        if len(masses) > 1:
+            yield from layered(masses[-1] < 0.1 * masses[-2])
         yield follow(zonoid, law, dual, goal)
         suggested = suggested_arcs(zonoid, grid, relaxed)
         if len(suggested.x) <= 2 * (len(dual.steps.x) + zonoid.k):  # more is chatter, where s is lost in rounding
@@ -89,6 +112,8 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
     grid, fallback, spare_rounds = first_grid(zonoid), None, 2
     if start is None and (guess := quick_guess(zonoid, grid, law)) is not None:
         yield (best := follow(zonoid, law, Dual(zonoid, law, guess), goal))
+    if apart := axis_by_axis(zonoid, law, tolerance, search):
+        yield apart
     for depth in _DEPTHS:
         relaxed, found = solve_on_grid(grid.cells, law, depth), []
         dual = Dual(zonoid, law, relaxed.p)
@@ -115,8 +140,13 @@ def quick_guess(zonoid: Zonoid, grid: Grid, law: Law) -> Array | None:
     p = smoothed(grid.cells, law)
     if p is None or zonoid.owner[0] == zonoid.owner[-1]:
         return p
+    return p if _masses(zonoid, grid, p).min() > 0.01 else None
+
+
+def _masses(zonoid: Zonoid, grid: Grid, p: Array) -> Array:
+    """For each segment, the integral of abs(s) on its input, as a share of the largest."""
     mass = np.bincount(zonoid.owner[grid.starts.segment], np.abs(grid.cells @ p))[zonoid.owner]
-    return p if mass.min() > 0.01 * mass.max() else None
+    return mass / mass.max()
 
 
 def _loose(zonoid: Zonoid, grid: Grid, relaxed: Relaxed) -> Array:
