@@ -9,7 +9,6 @@ boundary, an idle input or a margin of 0, is a part with exact data and only one
 """
 
 import math
-from collections import defaultdict
 from decimal import localcontext
 from fractions import Fraction
 from itertools import count
@@ -104,7 +103,7 @@ def candidates(style, n, m, wanted, weights):
             mix, known = _pulses(rng, part, effects, aim)
         else:
             switches = int(rng.choice([0, rng.integers(k), k - 1, k - 1 if tight else 0]))
-            mix, known = multipliers(style, part, effects, switches), defaultdict(list)
+            mix, known = multipliers(style, part, effects, switches), []
         s = [combine(effect, mix) for effect in effects] if mix else []
         if all(map(is_zero, s)):
             continue
@@ -113,7 +112,7 @@ def candidates(style, n, m, wanted, weights):
             if weights:
                 arcs = _energy_arcs(s[i] * (scale / ball(weights[i])), lower, upper)
             else:
-                times = [time for side in (1, -1) for time in crossings(s[i] * scale - side, known[i, side])]
+                times = [time for side in (1, -1) for time in crossings(s[i] * scale - side, known)]
                 share = 1 - arb(aim or rng.uniform(0.1, 0.9))
                 arcs = _fuel_arcs(s[i] * scale, lower, upper, times, share)
             part.control.append(arcs)
@@ -148,11 +147,11 @@ def _scale(rng, part, s, wanted, weights):
 
 
 def _pulses(rng, part, effects, wanted):
-    """Multipliers for fuel with a switch for each end condition, and those switches by input and sign.
+    """Multipliers for fuel with a switch for each end condition, and the times of those switches.
 
     A one-sided input has no coasting arcs that larger multipliers could shorten. Its margin is a short pulse or pause.
     """
-    basis, mix, known = span(part.free_effects()), [arb(0)] * len(part.rows), defaultdict(list)
+    basis, mix = span(part.free_effects()), [arb(0)] * len(part.rows)
     times = [arb(x) for x in rng.uniform(0.02, 0.98, len(mix) - len(basis))]
     inputs = rng.integers(len(effects), size=len(times)).tolist()
     if wanted and len(times) > 1 and rng.random() < 0.5:
@@ -164,11 +163,12 @@ def _pulses(rng, part, effects, wanted):
         if new := remainder(row, basis):
             step = (side - np.dot(row, mix)) / np.dot(row, new)
             mix, basis = [(a + step * b).mid() for a, b in zip(mix, new, strict=True)], [*basis, new]
-            known[i, side].append(time)
-    return mix, known
+    return mix, times
 
 
 def crossings(poly, known=()):
+    """Times that include every change of sign. Those of `known` that are roots may be too close to find otherwise."""
+    known = [time for time in known if abs(poly(time).mid()) < 1e-60]
     return [] if is_zero(poly.derivative()) else roots(poly, known, noise=1e-14)
 
 

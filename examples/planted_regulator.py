@@ -28,11 +28,12 @@ def draw(seed):
     rng = np.random.default_rng([seed, 4])
     with ctx.workprec(BITS), localcontext(prec=2 * DIGITS):
         style = Style(rng)
-        wanted, fixed, sizes = layout(style)
         full, coupled = rng.random() < 0.45, rng.random() < 0.5
-        while not (found := _attempt(style, wanted, fixed, sizes, full, coupled)):
-            pass
-        return [found]
+        while True:
+            wanted, fixed, sizes = layout(style)
+            for _ in range(5):  # with Q, some layouts hardly ever give a small margin
+                if found := _attempt(style, wanted, fixed, sizes, full, coupled):
+                    return [found]
 
 
 def _attempt(style, wanted, fixed, sizes, full, coupled):
