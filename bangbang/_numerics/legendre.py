@@ -136,19 +136,24 @@ def powers(count: int) -> Array:
 @functools.cache
 def bernstein(pieces: int) -> Array:
     """Shape (TERMS, pieces * TERMS): takes a series to its Bernstein coefficients on equal pieces."""
-    ends = np.linspace(-1, 1, pieces + 1)[:, None]
+    return frozen(bernstein_on(np.linspace(-1, 1, pieces + 1)).reshape(TERMS, pieces * TERMS))
+
+
+def bernstein_on(edges: Array) -> Array:
+    """Shape (TERMS, pieces, TERMS): the Bernstein coefficients of each polynomial between each two edges."""
+    ends = edges[:, None]
 
     def times_line(form: Array, first: Array | float, last: Array | float) -> Array:
         share = np.arange(form.shape[-1] + 1) / form.shape[-1]
         pad = np.zeros((*form.shape[:-1], 1))
         return first * (1 - share) * np.append(form, pad, -1) + last * share * np.append(pad, form, -1)
 
-    forms = np.ones((1, pieces, 1))
+    forms = np.ones((1, len(edges) - 1, 1))
     for j in range(TERMS - 1):
         times_x, forms = times_line(forms[j], ends[:-1], ends[1:]), times_line(forms, 1.0, 1.0)
         following = ((2 * j + 1) * times_x - j * forms[j - 1]) / (j + 1)
         forms = np.append(forms, following[None], 0)
-    return frozen(forms.reshape(TERMS, pieces * TERMS))
+    return forms
 
 
 @functools.cache

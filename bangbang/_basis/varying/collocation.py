@@ -90,3 +90,27 @@ def _collocated(weights: Array, M: Array, slopes: Array) -> Array:
         lambda Y: Y - integral(M @ Y.reshape(shape)),
         integral(slopes),
     ).reshape(shape)
+
+
+def changes(M: Array, X: Array, step: float) -> Array:
+    """`Stepper.change` for many unforced fields at once, along one more leading axis.
+
+    A field's copies differ only by rounding, so they share the factors of the first and are refined from there.
+    """
+    count, copies, n, columns = X.shape
+    weights, size = step * _integration(extended.real_of(X)), TERMS * n
+
+    def integral(values: Array) -> Array:
+        return (weights @ values.reshape(count, copies, TERMS, -1)).reshape(values.shape)
+
+    def factored(M: Array) -> tuple[Array, Array]:
+        coupling = weights[0].astype(float)[:, None, :, None] * M.astype(float).swapaxes(0, 1)
+        return lapack.dgetrf(np.eye(size) - coupling.reshape(size, size))[:2]
+
+    def roughly(right: Array) -> Array:
+        sides = np.moveaxis(right, 1, 3).reshape(count, size, -1)
+        solved = np.array([lapack.dgetrs(*one, side)[0] for one, side in zip(factors, sides, strict=True)])
+        return np.moveaxis(solved.reshape(count, TERMS, n, copies, columns), 3, 1)
+
+    factors = [factored(one) for one in M[:, 0]]
+    return extended.refined(roughly, lambda Y: Y - integral(M @ Y), integral(M @ X[:, :, None]))

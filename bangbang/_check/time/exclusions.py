@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from ..._problem.problem import Problem
 from .constant import ConstantExclusion
 from .witnesses import Stretch
 
+if TYPE_CHECKING:
+    from .varying import VaryingExclusion
+
 
 class Exclusions:
     """Advances over the horizons that witnesses exclude, in whichever way suits the problem."""
@@ -21,9 +25,10 @@ class Exclusions:
     def __init__(self, problem: Problem, bound: float, accuracy: float) -> None:
         self._problem, self._bound, self._accuracy = problem, bound, accuracy
         self.is_constant = not (problem._varies or problem._box.varies or len(problem._boundary.free))
-        self._ways: dict[bool, Any] = {}
+        self._ways: dict[bool, ConstantExclusion] = {}
         rate = 0.0 if problem._tables["A"].varies else fastest_rate(problem.A)
         self._guess = 1 / rate if rate > 1e-100 else problem._duration if problem.horizon else 1.0
+        self._span = 4 / rate if rate > 1e-100 else 4.0
         self.long = 1e4 * self._guess  # from here on, ask whether any horizon works before going further
         self.far = self._guess * (1e12 if rate > 1e-100 else 1e60)  # the default for the longest horizon
 
@@ -45,17 +50,20 @@ class Exclusions:
         return not (problem.A @ problem._tables[key].values + (0 if problem.drift is None else problem.drift)).any()
 
     def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
+        """How far from `low` on, up to `limit`, any witness at all shows every duration to be too short."""
+        if not (low < limit and witness.multipliers.any()) or (witness.backward and not self.may_run_backward(0.0)):
+            return Stretch(low)
+        top = Fraction(np.abs(witness.multipliers).max())
+        scale = Fraction(2) ** (top.denominator.bit_length() - top.numerator.bit_length())  # so that doubles hold it
+        witness = witness._replace(multipliers=witness.multipliers * scale)
+        if not self.is_constant:
+            return self._varying.advance(witness, low, limit)
         if witness.backward not in self._ways:
-            if self.is_constant:
-                self._ways[witness.backward] = ConstantExclusion(self._problem, self._bound, witness.backward)
-            else:
-                from .varying import SampledExclusion
-
-                self._ways[witness.backward] = SampledExclusion(self._problem, self._bound)
+            self._ways[witness.backward] = ConstantExclusion(self._problem, self._bound, witness.backward)
         guess = min(self._guess, limit)
         stretch = self._ways[witness.backward].advance(witness, low, guess, limit, self._accuracy)
         is_blurred = self._accuracy * stretch.low < stretch.high - stretch.low < math.inf
-        if is_blurred and self.is_constant and not witness.backward and self._decay * stretch.low > 4:
+        if is_blurred and not witness.backward and self._decay * stretch.low > 4:
             other = self._settling.advance(witness, stretch.low, guess, limit, self._accuracy)
             return Stretch(other.low, min(other.high, stretch.high))
         return stretch
@@ -63,3 +71,9 @@ class Exclusions:
     @cached_property
     def _settling(self) -> ConstantExclusion:
         return ConstantExclusion(self._problem, self._bound, settling=True)
+
+    @cached_property
+    def _varying(self) -> VaryingExclusion:
+        from .varying import VaryingExclusion
+
+        return VaryingExclusion(self._problem, self._bound, self._accuracy, self._span)

@@ -1,111 +1,130 @@
-"""Horizons that are too short, for data that depend on time or an initial state that is partly free.
+"""Durations that are too short, for data that depend on time or an initial state that is partly free.
 
-The shortfall is then no single integral, so it is worked out at sample horizons and interpolated between them.
+On a sheet of durations, multipliers give the shortfall `d(T) - integral of abs(g(T))`, where d and g are
+polynomials in T. Write them in the Bernstein basis b_j of any stretch of T. The b_j are not negative, so
+
+    shortfall(T) >= sum over j of b_j(T) (d_j - integral of abs(g_j)).
+
+The right side is a polynomial, and every T before its first zero is infeasible. It loses only where g changes
+sign, and then as the square of the stretch.
 """
 
 from __future__ import annotations
 
-import numpy as np
-from numpy.polynomial import chebyshev
-from scipy import optimize
+import math
+from contextlib import suppress
 
-from ..._basis.control import Costate, Witness
-from ..._basis.moments import DOUBLE_BITS, Moments
-from ..._basis.reduced import Reduced
+import numpy as np
+
+from ..._basis.control import Witness
+from ..._basis.reach import independent_rows
 from ..._basis.roots import sign_pattern
-from ..._basis.shape import Shape
-from ..._basis.varying.costates import costates
-from ..._basis.varying.sampler import PLANT, Sampler
-from ..._basis.varying.timeline import Timeline
+from ..._basis.varying import extended
+from ..._basis.varying.extended import Real
+from ..._basis.zonoid import Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.copies import SAFETY
-from ..._numerics.errors import InvalidProblem
-from ..._numerics.work import tick
+from ..._numerics.legendre import TERMS
+from ..._numerics.work import OutOfReach, tick
 from ..._problem.problem import Problem
+from .course import Course
+from .sheets import Row, Sheet
 from .witnesses import Stretch
 
-_NODES = 7
-_PROBES = np.linspace(-1, 1, 65)
+_TRIES = 200  # stretches on one sheet; after that a fresh multiplier will do better than creeping
+_LATER = 4 * EPS * 3.0 ** np.arange(TERMS)
 
 
-class SampledExclusion:
-    def __init__(self, problem: Problem, bound: float) -> None:
-        self._problem, self._bound = problem, bound
-        self._timeline: tuple[float, Timeline] | None = None
+class VaryingExclusion:
+    """The sheets depend on neither `limit` nor the problem's horizon, so a replay gets exactly as far."""
 
-    def _sampler(self, duration: float) -> Sampler:
-        """Data are followed once, as far as they have been needed, and not again for each horizon."""
-        problem = self._problem._over(duration)
-        if self._timeline is None or self._timeline[0] < duration:
-            self._timeline = duration, Timeline(problem, PLANT)
-        return Sampler(problem, self._timeline[1])
+    def __init__(self, problem: Problem, bound: float, accuracy: float, span: float) -> None:
+        """`span` is a guess at the order of the durations."""
+        independent_rows(problem)  # names a contradiction as such
+        self._problem, self._bound, self._accuracy, self._span = problem, bound, accuracy, span
+        self._sheets: dict[Real, Sheet] = {}
 
-    def shortfall(self, z: Array, duration: float) -> tuple[float, float, float]:
-        """The shortfall, its error, and the duration of the last panel: nothing changes much faster than that."""
-        tick(f"excluding horizons near {duration:.6g}")
-        sampler = self._sampler(duration)
-        raw, problem = costates(sampler), sampler.problem
-        mix = np.linalg.lstsq(raw.multipliers, z, rcond=1e-13)[0][:, None]
-        G, d = raw.responses @ mix, raw.d @ mix
-        G_error = SAFETY * legendre.rms(G[1:] - G[0]).max(0) + 2 * EPS * legendre.rms(raw.responses[0]) @ np.abs(mix)
-        d_error = SAFETY * np.abs(d[1:] - d[0]).max(0) + raw.d_floor @ np.abs(mix)
-        moments = Moments(raw.edges, G[0], d[0], G_error, d_error, 0.0, DOUBLE_BITS, lambda _: Costate((), ()))
-        reduced = Reduced(moments, None if problem._box.is_unit else Shape(problem))
-        steps = sign_pattern(reduced.zonoid, np.ones(1))
-        most = self._bound * (reduced.offset + reduced.zonoid.moments(steps))
-        error = d_error + EPS * np.abs(d[0]) + self._bound * reduced.error(steps)
-        return float((d[0] - most)[0]), float(error[0]), duration * float(np.diff(raw.edges).max())
-
-    def _knot_after(self, low: float, high: float) -> float:
-        """`high`, or the first jump or kink in the data before it."""
-        problem = self._problem._over(high)
-        knots = self._sampler(high).knots * high
-        if problem._box.varies:
-            knots = np.append(knots, Shape(problem).knots - problem._horizon.values[0])
-        return float(knots[knots > low * (1 + 1e-12)].min(initial=high))
-
-    def advance(self, witness: Witness, low: float, guess: float, limit: float, accuracy: float) -> Stretch:
-        z, start = witness.multipliers.astype(float), low
-        here, error, smooth = self.shortfall(z, low) if low else (np.inf, 0.0, guess)
-        step = min(low or guess, smooth)
-        while low < limit and here > error and step > 1e-14 * (low or guess):
-            try:
-                end = self._knot_after(low, min(low + step, limit))
-                there, its_error, smooth = self.shortfall(z, end)
-            except InvalidProblem:  # the data end before there, but the move may be over by then
-                if step < 1e-9 * (low or guess):
-                    raise
-                step /= 2
-                continue
-            if there > its_error:
-                if self._stays_positive(z, low, end, False):
-                    low, here, error, step = end, there, its_error, min(2 * (end - low), 4 * smooth)
-                else:
-                    step = (end - low) / 3
-            elif low == 0:
-                step /= 8
-            else:
-                blur = max(error, its_error)
-                root = end
-                if there < 0:
-                    root = optimize.brentq(lambda T: self.shortfall(z, T)[0], low, end, xtol=EPS * end, rtol=4 * EPS)
-                near = root - min(root - low, 1e-6 * root)
-                doubt = 2 * blur * (root - near) / max(self.shortfall(z, near)[0] - blur, 1e-300) + 4 * EPS * root
-                if doubt < root - low and self._stays_positive(z, low, root, True):
-                    return Stretch(root - doubt, root + doubt)
-                if root - low < 1e-9 * root:
-                    return Stretch(low, root + (root - low))
-                step = (root - low) / 2
-            if low > start > 0 and step < 1e-3 * (low - start):  # a fresh multiplier will do better than creeping
+    def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
+        z = witness.multipliers.astype(float)
+        stretch = self._walk(z, low, limit, np.float64)
+        for _ in range(0 if low else 10):  # data are followed, and errors arise, in proportion to the first span
+            if not stretch.low < min(self._span / 64, limit):
                 break
-        return Stretch(low)
+            self._span, self._sheets = max(4 * stretch.low, self._span / 1e4), {}
+            stretch = self._walk(z, low, limit, np.float64)
+        if extended.AVAILABLE and stretch.high < math.inf and stretch.is_blurred(low, self._accuracy):
+            with suppress(OutOfReach):
+                return self._walk(z, stretch.low, limit, extended.LONG)
+        return stretch
 
-    def _stays_positive(self, z: Array, low: float, high: float, ends_at_zero: bool) -> bool:
-        """Whether an interpolant stays above zero by several times its own last terms, but for a zero at `high`."""
-        if high - low < 1e-6 * high:
-            return True
-        x = chebyshev.chebpts1(_NODES)
-        values, errors, _ = np.array([self.shortfall(z, low + (high - low) * (1 + one) / 2) for one in x.tolist()]).T
-        series = chebyshev.chebfit(x, (values - errors) / (1 - x if ends_at_zero else 1), _NODES - 1)
-        return bool(chebyshev.chebval(_PROBES, series).min() > 8 * np.abs(series[-2:]).sum())
+    def _walk(self, z: Array, start: float, limit: float, real: Real) -> Stretch:
+        low = start
+        while low < limit:
+            sheet = self._sheet_at(low, real)
+            stretch = _across(sheet, z, low)
+            closer = min(stretch.low + (sheet.end - sheet.start) / 32, sheet.end)
+            # The error is in proportion to the largest value on a sheet, which may be far from here.
+            is_open = stretch.low < min(closer, limit) and stretch.is_blurred(start, self._accuracy)
+            if is_open and (narrow := sheet.narrowed(stretch.low, closer)).is_resolved:
+                sheet, stretch = narrow, _across(narrow, z, stretch.low)
+            if (low := stretch.low) < min(sheet.end, limit):
+                return stretch
+        return Stretch(limit)
+
+    def _sheet_at(self, duration: float, real: Real) -> Sheet:
+        if real not in self._sheets or duration < self._sheets[real].start:
+            self._sheets[real] = Sheet.first(self._problem, Course(self._problem, self._bound, self._span, real))
+        while self._sheets[real].end <= duration:
+            self._sheets[real] = self._sheets[real].following()
+        return self._sheets[real]
+
+
+def _across(sheet: Sheet, z: Array, low: float) -> Stretch:
+    """How far from `low` the shortfall stays above its error on one sheet."""
+    row, half = sheet.row(z), (sheet.end - sheet.start) / 2
+    x, width = max((low - sheet.start) / half - 1 - 4 * EPS, -1.0), 2.0
+    for _ in range(_TRIES):
+        tick(f"excluding horizons beyond {low:.6g}")
+        width = min(width, 1 - x)
+        least = _shortfalls(row, legendre.bernstein_on(np.array([x, x + width]))[:, 0].T) - row.error
+        if not least[0] > row.error / 16:
+            break
+        share = _positive_share(least)
+        if share == 1 and width == 1 - x:
+            return Stretch(sheet.end)
+        x, width = x + share * width, width * (4 if share == 1 else max(share, 1e-3) / 16)
+        if width < EPS:
+            break
+    low = max(low, sheet.start + half * (x + 1 - 4 * EPS) - 2 * EPS * sheet.end)
+    later = low * (1 + _LATER)
+    places = np.minimum((later - sheet.start) / half - 1, 1.001)
+    ended = _shortfalls(row, np.polynomial.legendre.legvander(places, TERMS - 1)) < -row.error
+    return Stretch(low, float(later[ended].min(initial=math.inf)))
+
+
+def _shortfalls(row: Row, weights: Array) -> Array:
+    """`d - integral of abs(g)`, rounded down, for each row of weights on the terms in T."""
+    g = np.tensordot(weights, row.g, 1).reshape(-1, TERMS, 1)
+    ones = np.ones(len(g))
+    zonoid = Zonoid(g, ones, ones > 0, 0 * ones, np.zeros(len(g), int))
+    signs = sign_pattern(zonoid, np.ones(1))
+    which, jumps = zonoid.switches(signs)
+    means = signs.level[signs.segment.searchsorted(np.arange(len(g)), "right") - 1] * g[:, 0, 0]
+    means -= np.bincount(signs.segment[which], jumps * zonoid.at(signs.segment[which], signs.x[which])[:, 2, 0], len(g))
+    sizes = np.abs(row.d) + np.abs(row.g).sum((1, 2))
+    return weights @ row.d - means.reshape(len(weights), -1).sum(1) - 8 * EPS * np.abs(weights) @ sizes
+
+
+def _positive_share(form: Array) -> float:
+    """How much of [0, 1], from 0 on, a polynomial with these Bernstein coefficients is shown to be positive on."""
+    share, pending = 0.0, [(form, 1.0)]
+    while pending:
+        form, width = pending.pop()
+        if (form > 0).all():
+            share += width
+        elif width < EPS or not form[0] > 0:
+            break
+        else:
+            left, right = (form @ legendre.bernstein_halves()).reshape(2, TERMS)
+            pending += [(right, width / 2), (left, width / 2)]
+    return share

@@ -78,3 +78,7 @@ class Stretch(NamedTuple):
 
     low: float
     high: float = math.inf
+
+    def is_blurred(self, start: float, accuracy: float) -> bool:
+        """Whether the error takes a real part of the stretch from `start`, and more than `accuracy` allows."""
+        return self.high - self.low > max(accuracy * self.low, (self.low - start) / 100)
