@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ..._basis.moments import Moments
 from ..._basis.roots import sign_pattern
 from ..._basis.zonoid import Zonoid
 from ..._numerics import legendre
-from ..._numerics.arrays import EPS
+from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
 from ..._numerics.legendre import TERMS
 from ..._numerics.work import tick
@@ -96,9 +97,7 @@ class ConstantExclusion:
             if (moments := _signed(build, plant._over(span))) is None:
                 continue
             stretch = self._within(moments, span, low)
-            if stretch.low == span or stretch.high - stretch.low <= max(
-                accuracy * stretch.low, (stretch.low - low) / 100
-            ):
+            if stretch.low == span or not stretch.is_blurred(low, accuracy):
                 break
             span = min(span, 1.05 * stretch.low or span)
         return stretch
@@ -109,24 +108,24 @@ class ConstantExclusion:
         owner, panel = np.divmod(np.arange(inputs * panels), panels)
         lengths = (edges[1:] - edges[:-1])[panel]
         signs = sign_pattern(Zonoid(G[:-1].reshape(-1, TERMS, 1), lengths, panel == 0, 0 * lengths, owner), _ONE)
-        switches = edges[panel[signs.segment]] + lengths[signs.segment] * (signs.x + 1) / 2
-        cuts = np.unique(np.concatenate([edges, [1 - low / span], switches]))
-        widths = cuts[1:] - cuts[:-1]
-        s = legendre.on_panels(edges, moments.G[..., 0], legendre.nodes_on(cuts[:-1], widths).ravel())
-        terms = (self._limits[..., None] * s[: len(G)]).max(0).reshape(len(G), -1, TERMS)
-        each_error = moments.G_error[:, edges.searchsorted(cuts[:-1], "right") - 1, 0]
-        errors = (self._gains @ each_error[: len(G)] + 4 * EPS * np.abs(terms).max(2).sum(0)) * widths
+        pieces = _Pieces.between(edges, panel[signs.segment], signs.x, 1 - low / span)
+        s = np.einsum("ptj,ipj->ipt", legendre.values(pieces.nodes), moments.G[..., 0][:, pieces.panel])
+        terms, each_error = (self._limits[..., None, None] * s[: len(G)]).max(0), moments.G_error[:, pieces.panel, 0]
+        errors = (self._gains @ each_error[: len(G)] + 4 * EPS * np.abs(terms).max(2).sum(0)) * pieces.widths
 
         # From here on time runs back from the end, as the horizon does, and the pieces come in that order.
-        widths, starts, ahead = widths[::-1], 1 - cuts[:0:-1], cuts[:0:-1] <= 1 - low / span
+        widths, starts, ahead = pieces.widths[::-1], pieces.left[::-1], pieces.is_early[::-1]
         rates = (terms.sum(0)[::-1, ::-1] @ rule.analysis.T) * widths[:, None]
         shortfall = -rates @ legendre.integration()
-        shortfall[:, 0] += moments.d[0] - (rates[:, 0].cumsum() - rates[:, 0])
+        shortfall[:, 0] += moments.d[0] - (rates[:, 0].cumsum(dtype=np.longdouble) - rates[:, 0])
         errors = moments.d_error[0] + 2 * EPS * abs(moments.d[0]) + errors[::-1].cumsum()
         if self._settling:
-            left = s[-1].reshape(-1, TERMS)[::-1, ::-1] / span
+            left = s[-1, ::-1, ::-1] / span
             shortfall -= left @ rule.analysis.T
             errors += TERMS * (each_error[-1, ::-1] / span + EPS * np.abs(left).max(1))
+
+        if not (np.isfinite(shortfall).all() and np.isfinite(errors).all()):
+            return Stretch(low)
 
         def end(way: int) -> tuple[int, float] | None:
             """The piece, and the x in it, at which the shortfall with its error one way first turns negative."""
@@ -152,12 +151,39 @@ class ConstantExclusion:
         return Stretch(duration(piece, x, -1), math.inf if latest is None else duration(latest[0], latest[1], 1))
 
 
+class _Pieces(NamedTuple):
+    """Parts of panels. Their nodes are kept within the panel: as times, their rounding would blur a thin layer."""
+
+    panel: Array
+    nodes: Array  # (pieces, TERMS), in [-1, 1]
+    widths: Array
+    left: Array  # the time from a piece's end to 1
+    is_early: Array  # whether a piece ends by the `cut`
+
+    @staticmethod
+    def between(edges: Array, panel: Array, x: Array, cut: float) -> _Pieces:
+        """Cut at the edges, at each x in its panel, and at the time `cut`."""
+        lengths = np.diff(edges)
+        own = min(int(edges.searchsorted(cut, "right")), len(lengths)) - 1
+        own_x = 2 * (cut - edges[own]) / lengths[own] - 1
+        panel = np.concatenate([np.arange(len(lengths)), panel, [own]])
+        x = np.concatenate([np.full(len(lengths), -1.0), x, [own_x]])
+        order = np.lexsort((x, panel))
+        panel, x = panel[order], x[order]
+        ends = np.append(np.where(panel[1:] == panel[:-1], x[1:], 1.0), 1.0)
+        panel, x, ends = (one[ends > x] for one in (panel, x, ends))
+        left = (1 - edges[panel + 1]) + lengths[panel] * (1 - ends) / 2
+        is_early = (panel < own) | ((panel == own) & (ends <= own_x))
+        nodes = np.clip(legendre.nodes_on(x, ends - x), -1, 1)
+        return _Pieces(panel, nodes, lengths[panel] * (ends - x) / 2, left, is_early)
+
+
 def _signed(build: Callable[[Problem], Moments | None], problem: Problem) -> Moments | None:
     """The moments of a problem with one output, with the sign of that output."""
     moments = build(problem)
     if moments is None or not moments.d.size:
         return None
-    sign = np.sign(moments.d * problem.yf)
+    sign = np.sign(moments.d) * np.sign(problem._tables["yf"].values)
     if not sign.any():
         sign = -np.sign(np.array(moments.costate(np.ones(1)).final, float) @ problem.C[0])
     return replace(moments, G=moments.G * sign, d=moments.d * sign)
