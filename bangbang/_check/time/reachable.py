@@ -56,7 +56,8 @@ def steps(piece: Piece, shares: Array) -> Steps:
     layer at that end stays on its panels, and G is smooth in the share however stiff the plant is.
     """
     real = piece.real
-    units = balanced_units(np.abs(piece.at(nodes(0, 1, real)[None])[0][0, 0]).mean(0).astype(float))
+    rates, strengths = (np.abs(one[0, 0]).max(0) for one in piece.at(nodes(0, 1, real)[None]))
+    units = balanced_units(rates.astype(float))
 
     def fields(shares: Array, a: float, b: float) -> tuple[Array, Array]:
         A, pushes = piece.at(shares[:, None] * (1 - nodes(a, b, real)))
@@ -65,7 +66,8 @@ def steps(piece: Piece, shares: Array) -> Steps:
 
     def longest(a: float, b: float) -> Field:
         M, pushes = fields(shares[-1:], a, b)
-        return Field(M[0, :1], None, pushes[0, :1])
+        # A push is known only to the rounding of its largest value, so it is resolved no further than that.
+        return Field(M[0, :1], None, pushes[0, :1] + 2 * strengths / units[:, None])
 
     unit, analysis = np.eye(piece.n, dtype=real)[None], extended.gauss(real).analysis
     X, peaks, parts = np.tile(unit, (len(shares), COPIES, 1, 1)), unit, []

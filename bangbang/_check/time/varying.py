@@ -48,7 +48,7 @@ class VaryingExclusion:
         z = witness.multipliers.astype(float)
         stretch = self._walk(z, low, limit, np.float64)
         for _ in range(0 if low else 10):  # data are followed, and errors arise, in proportion to the first span
-            if not stretch.low < min(self._span / 64, limit):
+            if stretch.high == 0 or stretch.low >= min(self._span / 64, limit):
                 break
             self._span, self._sheets = max(4 * stretch.low, self._span / 1e4), {}
             stretch = self._walk(z, low, limit, np.float64)
