@@ -25,7 +25,7 @@ from ..._numerics.legendre import TERMS
 from ..._numerics.work import tick
 from ..._problem.problem import Problem
 from ..._problem.table import Table
-from .witnesses import Stretch, exact, times, unmet_at_once
+from .witnesses import Stretch, doubt, exact, times, unmet_at_once
 
 _ONE = np.ones(1)
 _GROWTH = 4.0  # a stretch is looked for up to this many times as far as is already excluded
@@ -50,7 +50,7 @@ class ConstantExclusion:
         pushed = times(tables["A"], start * (not settling)) + (exact(tables["drift"]) if "drift" in tables else 0)
         A, B = tables["A"], np.column_stack([exact(tables["B"]), pushed])
         self._rows, self._unmet = boundary.Ef, exact(boundary.start) - start if backward else unmet_at_once(problem)
-        self._settling = settling
+        self._settling, self._doubt = settling, doubt(problem)
         if settling:
             B, self._unmet = np.column_stack([B, start]), self._unmet + times(boundary.Ef, start)
         if backward:
@@ -65,12 +65,12 @@ class ConstantExclusion:
     def advance(self, witness: Witness, low: float, guess: float, limit: float, accuracy: float) -> Stretch:
         """The stretch from `low` on, as far as `limit`. `guess` is a duration of the right order if `low` is 0."""
         z = witness.multipliers
-        row, short = np.zeros(self._rows.shape[1], object), z @ self._unmet
+        row, short = np.zeros(self._rows.shape[1], object), z @ self._unmet - self._doubt * np.abs(z).sum()
         if self._picks is None:
             row = z @ exact(self._rows)
         else:
             row[self._picks] = z
-        if not row.any():
+        if not row.any() or (low == 0 and short <= 0):
             return Stretch(limit if short > 0 else low)
         aim = {"C": Table.of(row[None]), "yf": Table.of(np.array([short], object))}
         plant, span = Problem._of(self._plant | aim), _GROWTH * low or _GROWTH * guess

@@ -62,15 +62,41 @@ def unmet_at_once(problem: Problem) -> Array:
     return exact(boundary.e) - times(boundary.E0, start) - times(boundary.Ef, start)
 
 
+def is_rational(*tables: Table) -> bool:
+    trees = (tree for table in tables for i, (_, tree) in table.exact.items() if i not in table.changing)
+    return all(isinstance(tree, Fraction) for tree in trees)
+
+
+def doubt(problem: Problem) -> Fraction:
+    """More than the error in `unmet_at_once` from holding irrational numbers as fractions."""
+    boundary = problem._boundary
+    if is_rational(boundary.e, boundary.E0, boundary.Ef, boundary.start):
+        return Fraction(0)
+    rows = np.abs(boundary.E0.values) + np.abs(boundary.Ef.values)
+    return Fraction((np.abs(boundary.e.values) + rows @ np.abs(boundary.start.filled)).max(initial=0)) / 2**200
+
+
 def first_witness(problem: Problem) -> Witness | None:
     """Multipliers that exclude the shortest horizons. None if the initial state meets the end conditions itself."""
+    unmet, is_free = unmet_at_once(problem), len(problem._boundary.free)
+    if is_free and unmet.any():
+        unmet = _beyond_the_free_entries(problem, unmet)
+    if not (size := np.abs(unmet).max(initial=0)) > doubt(problem):
+        return None
+    return Witness(np.array([Fraction(float(x / size)) for x in unmet]) if is_free else unmet, False)
+
+
+def _beyond_the_free_entries(problem: Problem, unmet: Array) -> Array:
+    """What least squares leaves of `unmet`. A ridge keeps the rounding of irrational numbers from passing for rank."""
+    from ..._numerics.rationals import echelon
+
     boundary = problem._boundary
-    unmet = unmet_at_once(problem)
-    if len(boundary.free) and unmet.any():
-        rows = exact(boundary.E0) + exact(boundary.Ef)
-        unmet, whole = unmet - rows[:, boundary.free] @ _mix_of(rows[:, boundary.free].T, unmet), np.abs(unmet).max()
-        unmet *= np.abs(unmet).max() > 1e-25 * whole
-    return Witness(unmet, False) if unmet.any() else None
+    effect = exact(boundary.E0.columns(boundary.free)) + exact(boundary.Ef.columns(boundary.free))
+    normal = effect.T @ np.column_stack([effect, unmet])
+    if not is_rational(boundary.E0, boundary.Ef):
+        np.fill_diagonal(normal, normal.diagonal() * (1 + Fraction(1, 2**300)))
+    solved = echelon(normal)
+    return unmet - effect[:, (solved != 0).argmax(1)] @ solved[:, -1]
 
 
 class Stretch(NamedTuple):
