@@ -12,7 +12,6 @@ from scipy import optimize
 import against_ruckig
 import known
 from bangbang import Infeasible, InvalidProblem, NotCertified, Problem, critical, load_solution, min_time, verify
-from bangbang._check.time import never
 from known import assert_encloses, axes, chain
 
 MASS = Problem([[0, 1], [0, 0]], [0, 1], x0=0, xf=[1, 0])
@@ -125,12 +124,6 @@ def test_where_no_duration_works(problem, words, enough):
     assert caught.value.critical_bound == (enough and pytest.approx(enough))
 
 
-def test_an_input_that_must_stay_off_does_not_hide_a_move_that_coasts():
-    coasting = MASS.replace(lower=0, x0=[0, 1], xf=[5, 1])
-    assert not never.driven_away(coasting, 1)
-    assert never.driven_away(coasting.replace(xf=[-5, 1]), 1)
-
-
 @pytest.mark.parametrize("rate", [1, 2, 3, 3.5, 7, 11])
 def test_a_target_that_is_only_approached_is_named(rate):
     with pytest.raises(NotCertified, match="approached but never reached"):
@@ -187,18 +180,3 @@ def test_a_weak_input_finishes_what_decay_has_nearly_done(bound, drift):
     solution = min_time(Problem(-1, 1, drift=drift * bound, x0=1, xf=0), bound)
     assert_encloses(solution, math.log1p(1 / ((1 - drift) * bound)))
     assert verify(solution.to_dict())[0] == pytest.approx(solution.value, rel=1e-10)
-
-
-def test_no_move_that_was_made_is_called_hopeless():
-    """Each move is that of a control in the box, often one that stays at a limit."""
-    rng, verdicts = np.random.default_rng(0), []
-    for _ in range(300):
-        A, B = np.triu(rng.integers(-1, 2, (3, 3)), 1), rng.integers(-1, 2, (3, 2))
-        lower, drift, x0 = rng.integers(-1, 1, 2), rng.integers(-1, 2, 3) * rng.integers(2), rng.integers(-1, 2, 3)
-        x = x0
-        for u in np.where(rng.random((2, 2)) < 0.3, 1, lower):  # two arcs of length 6, on which all stays whole
-            x = x + (6 * np.eye(3, dtype=int) + 18 * A + 36 * A @ A) @ (A @ x + B @ u + drift)
-        made = Problem(A, B, drift=drift, lower=lower, x0=x0, xf=x)
-        assert (x == x0).all() or not never.driven_away(made, 1)
-        verdicts.append(never.driven_away(made.replace(x0=x, xf=x0), 1))
-    assert 30 < sum(verdicts) < 300

@@ -1,57 +1,51 @@
-"""The search for a reason why no duration is long enough."""
+"""The search for a reason why no duration is long enough. Few moves need it, so its parts are imported late."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from ..._basis.control import Witness
 from ..._check.time.exclusions import Exclusions
-from ..._check.time.never import Modes, driven_away
-from ..._check.time.witnesses import witness_of
 from ..._numerics.caching import cached_property
 from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
-from .probes import probed
+from ..._problem.table import Table
+
+if TYPE_CHECKING:
+    from ..._check.time.modes import Modes
+
+_WORDS = {1: "the target lies beyond the reach of its decaying modes", -1: "its growing modes start too far out"}
 
 
 class Hopeless:
-    def __init__(self, problem: Problem, bound: float, exclusions: Exclusions) -> None:
-        self._problem, self._bound, self._exclusions = problem, bound, exclusions
+    def __init__(self, problem: Problem, limit: Table, exclusions: Exclusions) -> None:
+        self._problem, self._limit, self._bound = problem, limit, float(limit.values)
+        self._is_constant = exclusions.is_constant
 
     def check(self, low: float) -> None:
         """Raises `Infeasible` if every duration from `low` on can be excluded too."""
+        if not self._is_constant:
+            return
         start = f"no duration is long enough at bound {self._bound:.15g}"
         if self._is_one_way:
             raise Infeasible(f"{start}: the inputs cannot drive the plant toward the target; widen the limits")
-        for words, enough, exclusions, witness, endless in self._obstacles:
-            if exclusions.advance(witness, min(low, endless / 2), endless).low >= endless:
-                remedy = f"a bound of {rounded_up(enough)} would do" if enough else "change the ends or the bound"
-                raise Infeasible(f"{start}: {words}; {remedy}", enough)
+        for modes, words, enough in self._obstacles:
+            with suppress(OutOfReach):
+                if modes.exclude(low):
+                    remedy = f"a bound of {rounded_up(enough)} would do" if enough else "change the ends or the bound"
+                    raise Infeasible(f"{start}: {words}; {remedy}", enough)
 
     @cached_property
     def _is_one_way(self) -> bool:
-        return self._exclusions.is_constant and (
-            self._modes.one_way(self._bound) or driven_away(self._problem, self._bound)
-        )
+        from .one_way import is_one_way
+
+        return is_one_way(self._problem, self._limit)
 
     @cached_property
-    def _modes(self) -> Modes:
-        return Modes(self._problem)
+    def _obstacles(self) -> list[tuple[Modes, str, float | None]]:
+        from ..._check.time.modes import Modes
+        from .obstacles import obstacles
 
-    @cached_property
-    def _obstacles(self) -> list[tuple[str, float | None, Exclusions, Witness, float]]:
-        return list(self._find_obstacles()) if self._exclusions.is_constant else []
-
-    def _find_obstacles(self) -> Iterator[tuple[str, float | None, Exclusions, Witness, float]]:
-        """The groups of modes that fall short even on an endless horizon, by more than their rounding."""
-        bound = self._bound * (1 + 1e-9)
-        for problem, words, is_whole in self._modes.groups():
-            with suppress(OutOfReach):
-                probe = probed(problem, bound)
-                if probe.infeasible(bound) and probe.costate:
-                    symmetric = not probe.bases.shape or probe.bases.shape.symmetric
-                    enough = probe.least.value * (1 + 1e-9) if probe.least and is_whole and symmetric else None
-                    witness = witness_of(problem, probe.costate, False)
-                    yield words, enough, Exclusions(problem, bound, 1e-6), witness, problem._duration
+        problem, bound = self._problem, self._bound
+        return [(Modes(problem, bound, one), _WORDS[one.way], enough) for one, enough in obstacles(problem, bound)]

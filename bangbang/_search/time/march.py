@@ -40,7 +40,7 @@ class March:
         self._problem, self._limit, self._bound = problem, limit, float(limit.values)
         self._rtol, self._effort, self._neighbour, self._memory = rtol, effort, memory, Memory()
         self._exclusions = Exclusions(problem, self._bound, rtol / 16)
-        self._hopeless = Hopeless(problem, self._bound, self._exclusions)
+        self._hopeless = Hopeless(problem, limit, self._exclusions)
         self._used: list[Witness] = []
 
     def record(self, first: Witness, longest: float) -> Record:
