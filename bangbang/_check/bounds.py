@@ -28,9 +28,9 @@ class Bounds(NamedTuple):
     def times(self, factor: float) -> Bounds:
         return Bounds(self.low * factor * (1 - 2 * EPS), self.high * factor * (1 + 2 * EPS))
 
-    def padded(self) -> Bounds:
-        """Wide bounds are mostly rounding, which comes out a little differently once the evidence is saved."""
-        more = 0.0 if self.closed(RTOL) or math.isinf(self.high) else (self.high - self.low) / 8
+    def padded(self, share: float) -> Bounds:
+        """Wider on each side by a share of the width."""
+        more = share * (self.high - self.low)
         return Bounds(max(self.low - more, self.low / 2), self.high + more)
 
     def clip(self, value: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from ..._basis.control import Forcing, Interior
 from ..._basis.reduced import Reduced
 from ..._basis.zonoid import Steps
-from ..._check.bounds import Bounds
+from ..._check.bounds import RTOL, Bounds
 from ..._check.costs.cost import Cost
 from ..._check.costs.pricing import Evidence, Trial, priced
 from ..._motion.record import Record, over_weights
@@ -65,8 +65,13 @@ def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Mar
     is_near = math.isfinite(limit.values) and share_to_spare(margin.least, float(limit.values)) < NEAR
     # A cost of 0 has no relative width. The multiplier is zero only where resting makes the move to rounding.
     is_free = best and best.value == 0 and narrowest.high < math.inf and not any(map(float, best.costate.final))
-    if best is None or not (is_free or effort.accepts(narrowest, _WIDEST_NEAR_A_TIE if is_near else WIDEST)):
+    widest = _WIDEST_NEAR_A_TIE if is_near else WIDEST
+    if best is None or not (is_free or effort.accepts(narrowest, widest)):
         raise effort.too_wide()
+    if not (is_free or narrowest.closed(RTOL)):
+        # So wide an enclosure is mostly rounding, which will come out differently from the saved evidence.
+        padded = (narrowest.padded(share) for share in (1 / 2, 1 / 4, 1 / 8, 0))
+        best = replace(best, enclosure=next(one for one in padded if effort.accepts(one, widest))[:])
     notes = best.notes + (TIED,) * bool(best.forcing and not margin.is_sure)
     best = replace(best, bound=limit, critical_bound=margin.enough, notes=notes)
     return effort.noted(best, "So near the critical bound, rounding" if is_near else "Rounding")
@@ -152,7 +157,7 @@ def record_of(bases: SearchBases, question: str, cost: Cost, evidence: Evidence)
         problem,
         question,
         value * problem._duration,
-        bounds.padded().times(problem._duration)[:],
+        bounds.times(problem._duration)[:],
         Table(np.array(cost.bound)),
         reduced.control(control.steps),
         reduced.costate(p),

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._basis.control import FREE
 from ..._basis.quadrature import plain
@@ -73,6 +74,11 @@ def lack(point: Point) -> float:
     return float(np.linalg.norm(point.unmet))
 
 
+def _newton_step(curvature: Array, unmet: Array) -> Array:
+    *_, step, singular = lapack.dgesv(curvature, unmet)
+    return np.linalg.lstsq(curvature, unmet, rcond=EPS)[0] if singular else step
+
+
 def _ascended(energy: Energy, point: Point, metric: Array) -> Point:
     """The iterate that leaves least of the moments unmet."""
     reduced, damping, best, idle = energy.reduced, 1e-3, point, 0
@@ -83,7 +89,7 @@ def _ascended(energy: Energy, point: Point, metric: Array) -> Point:
             break
         # The damping is in proportion to what is unmet, so it fades as fast as Newton's method converges.
         reach = np.linalg.norm(metric @ point.p) + np.linalg.norm(reduced.d) + size
-        step = np.linalg.solve(point.curvature + damping * size / reach * metric, point.unmet)
+        step = _newton_step(point.curvature + damping * size / reach * metric, point.unmet)
         trial, promised = point_at(energy, point.p + step), point.unmet @ step
         gain = (trial.dual - point.dual) / promised
         if promised <= 16 * np.abs(point.p) @ point.blur:  # too flat to see it rise, so go by its slope at both ends

@@ -43,22 +43,47 @@ class Face(NamedTuple):
 
 def face_of(bases: SearchBases, bound: float, least: Critical | None) -> Face:
     """Fixes the inputs that the critical multiplier pins, and again for what is left, until that has room."""
-    whole = bases.best(for_rays=False)
-    face = _face(bases, bound, np.zeros(whole.k), whole.zonoid.resting()) if least is None else None
-    for _ in range(whole.inputs + 1):
-        least = face.least if face else least
+    whole, face = bases.best(for_rays=False), None
+    if least is None or least.candidate is None:  # only limits that meet are forced so far
+        face = _face(bases, bound, np.zeros(whole.k), whole.zonoid.resting())
+        least = face.least
+    for _ in range(whole.inputs):
         if least is None or least.candidate is None or (face and share_to_spare(least, bound)):
             break
         p, control = least.reduced.mix @ least.candidate.dual.p, least.reduced.control(_at_the_limits(least))
         if face is None:
-            face = _face(bases, bound, _in_terms_of(whole, least.reduced, p), whole.steps(control))
-            continue
-        # The new multiplier may point the wrong way on the inputs that are fixed already, so little of it is added.
-        steps, p = face.joined(control), face.mix @ p / np.linalg.norm(face.mix @ p)
-        mixes = [face.forcing + share * p for share in (1, 1e-1, 1e-2, 1e-3, 1e-5)]
-        gaps = [(bound * most(whole, Support(whole.zonoid, x)) - x @ whole.d) / np.linalg.norm(x) for x in mixes]
-        face = _face(bases, bound, mixes[int(np.argmax(np.array(gaps) <= 4 * abs(min(gaps))))], steps)
-    return face or _face(bases, bound, np.zeros(whole.k), whole.zonoid.resting())
+            p, steps = _in_terms_of(whole, least.reduced, p), whole.steps(control)
+            p = _cleaned(bases, whole, bound, p)
+        else:
+            p, steps = face.mix @ _cleaned(bases, face.bases.best(for_rays=False), bound, p, face), face.joined(control)
+            # That may point the wrong way on the inputs that are fixed already, so little of it is added.
+            shares = (1, 1e-1, 1e-2, 1e-3, 1e-5)
+            p = _first_tight(whole, bound, [face.forcing + share * p / np.linalg.norm(p) for share in shares])
+        least = (face := _face(bases, bound, p, steps)).least
+    assert face
+    return face
+
+
+def _cleaned(bases: SearchBases, reduced: Reduced, bound: float, p: Array, face: Face | None = None) -> Array:
+    """A search leaves a trace of s on inputs that are all but forced. This removes it from as many as it can."""
+    zonoid, choices = reduced.zonoid, []
+    sizes = np.abs(zonoid.H @ p).sum(1).reshape(reduced.inputs, -1).max(1)
+    unpinned = ~pinned_by(face.whole, face.forcing) if face else np.ones(reduced.inputs, bool)
+    for size in np.unique(sizes[unpinned & (sizes < 1e-2 * sizes.max()) & (sizes > 1e-10 * sizes.max())])[::-1]:
+        free = unpinned & (sizes <= size)
+        segments = free[zonoid.owner]
+        moved = orthonormalising(as_columns(zonoid.H[segments], zonoid.width[segments]), bases.rank(free))
+        if moved.shape[1] < reduced.k:
+            moved /= np.linalg.norm(moved, axis=0)
+            choices.append(p - moved @ (p @ moved))
+    return _first_tight(reduced, bound, [*choices, p])
+
+
+def _first_tight(reduced: Reduced, bound: float, multipliers: list[Array]) -> Array:
+    """The first that leaves about as little between the target and the box's reach as any does, with length 1."""
+    units = [p / np.linalg.norm(p) for p in multipliers]
+    gaps = np.abs([bound * most(reduced, Support(reduced.zonoid, p)) - p @ reduced.d for p in units])
+    return units[int(np.argmax(gaps <= 4 * np.nanmin(gaps)))]
 
 
 def _at_the_limits(least: Critical) -> Steps:
@@ -68,20 +93,29 @@ def _at_the_limits(least: Critical) -> Steps:
 
 
 def _in_terms_of(whole: Reduced, other: Reduced, p: Array) -> Array:
-    """A multiplier of another basis, of length 1. That one may lack the conditions that no input moves."""
+    """A multiplier of another basis, which may lack the conditions that no input moves."""
     if other.moments.d is not whole.moments.d:
         p = whole.coordinates(other.moments.costate(p))
-    return p / np.linalg.norm(p)
+    return p
 
 
 def _face(bases: SearchBases, bound: float, forcing: Array, steps: Steps) -> Face:
     whole = bases.best(for_rays=False)
     moments, pinned = whole.moments, pinned_by(whole, forcing)
-    nodes = Nodes(whole, steps)
-    u = nodes.control(bound) * pinned[nodes.owner, None]
-    G = moments.G * ~pinned[:, None, None, None]
-    mix = orthonormalising(as_columns(G, np.diff(moments.edges)), bases.rank(~pinned))
-    d, d_error = (whole.d - nodes.moments(u)) @ mix, combined(nodes.error(u, nodes.limit_error(u, bound)), mix)
+    fixed = pinned[whole.zonoid.owner] & (bases.acting(whole) | (whole.widest == 0))
+    G, widths = moments.G * ~pinned[:, None, None, None], np.diff(moments.edges)
+    mix = orthonormalising(as_columns(G, widths), bases.rank(~pinned))
+    along = mix / np.linalg.norm(mix, axis=0)
+
+    def left_by(steps: Steps) -> tuple[float, Steps, Array, Array]:
+        nodes = Nodes(whole, steps)
+        u = nodes.control(bound) * pinned[nodes.owner, None]
+        unmet, error = whole.d - nodes.moments(u), nodes.error(u, nodes.limit_error(u, bound))
+        beyond = max(np.linalg.norm(unmet - along @ (unmet @ along)), np.linalg.norm(error))
+        return float(beyond * pinned[nodes.owner].sum()), steps, unmet @ mix, combined(error, mix)
+
+    # The multiplier's own arcs have no slivers, but where it has few switches it does not place them.
+    _, steps, d, d_error = min(map(left_by, (Support(whole.zonoid, forcing).steps, steps)), key=lambda one: one[0])
     left = replace(
         moments,
         G=G @ mix,
@@ -91,5 +125,4 @@ def _face(bases: SearchBases, bound: float, forcing: Array, steps: Steps) -> Fac
     )
     rest = SearchBases(bases.problem, left)
     rest.shape = bases.shape
-    fixed = pinned[whole.zonoid.owner] & (bases.acting(whole) | (whole.widest == 0))
     return Face(whole, forcing, fixed, steps, rest, mix, narrowest_near(rest, bound))
