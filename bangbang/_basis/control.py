@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
+
+import numpy as np
 
 from .._numerics.arrays import Array
 
@@ -28,6 +32,12 @@ class Arcs:
     fine: Array
     levels: Array
     share: float = 1.0
+
+    @staticmethod
+    def at(fractions: Sequence[Fraction], levels: Array, share: float = 1.0) -> Arcs:
+        coarse = [float(tau) for tau in fractions]
+        fine = [float(tau - Fraction(near)) for tau, near in zip(fractions, coarse, strict=True)]
+        return Arcs(np.array(coarse), np.array(fine), levels, share)
 
     @property
     def fractions(self) -> Array:
@@ -65,6 +75,17 @@ class Interior(NamedTuple):
     control: Control
     share: float = 1.0
     costate: Costate | None = None
+
+
+class Arrival(NamedTuple):
+    """A control that shows a duration to be enough. It has room, unless it is decided in high precision.
+
+    Then `pinned` holds the exact switches, as fractions of the duration, of each input that has none.
+    """
+
+    duration: Fraction
+    control: Control
+    pinned: Mapping[int, Sequence[Fraction]] | None = None
 
 
 class Forcing(NamedTuple):

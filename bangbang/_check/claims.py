@@ -25,6 +25,7 @@ from .costs.pricing import Evidence, Trial, priced
 from .costs.regulator import MOVED, regulated_claim
 from .sizing import ZERO, Room, critical_bounds, excess, floor, gap_bounds, rest_bounds
 from .support import Support
+from .time.arrival import high_end
 from .time.exclusions import Exclusions
 from .time.witnesses import first_witness
 
@@ -120,21 +121,23 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
 
 
 def _time(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
-    """The witnesses must exclude everything below the enclosure, and the control must arrive to rounding."""
-    problem, bound, high = record.problem, float(record.bound.values), float(record.enclosure[1])
+    """The witnesses give the low end and the arrival the high end. The control itself must arrive to rounding."""
+    problem, bound = record.problem, float(record.bound.values)
     if not problem._duration or not bound:
         return UNKNOWN if first_witness(problem) else Bounds(0.0, 0.0), 0.0, None
-    exclusions, low = Exclusions(problem, bound, record.rtol / 16), 0.0
+    exclusions, low = Exclusions(problem, bound, min(record.rtol, RTOL) / 16), 0.0
     for witness in record.exclusions:
         if not witness.backward or exclusions.may_run_backward(0.0):
-            # Sampling closes in on a limit only slowly if the shortfall ends just there.
             low = exclusions.advance(witness, low, witness.reach * (1 if exclusions.is_constant else 2)).low
-    reduced = bases.best(for_rays=False)
-    steps = reduced.steps(record.control)
-    lack = gap_bounds(reduced, None, steps, bound).high
-    arrives = lack <= 4 * max(record.rtol, RTOL) * (np.linalg.norm(reduced.d) + bound * np.linalg.norm(reduced.offset))
-    fault = None if math.isclose(problem._duration, record.value, rel_tol=1e-15) else "its value is not its horizon"
-    return Bounds(low, high if arrives else math.inf), 1e-13 * high, fault
+    high = high_end(problem, record.bound, record.arrival, bases) if record.arrival else math.inf
+    reduced, fault = bases.best(for_rays=False), None
+    size = np.linalg.norm(reduced.d) + bound * np.linalg.norm(reduced.offset)
+    lack = gap_bounds(reduced, None, reduced.steps(record.control), bound).high
+    if not lack <= 4 * RTOL * size + floor(bases, bound) / math.sqrt(problem._duration):
+        fault = "its control does not make the move"
+    if not math.isclose(problem._duration, record.value, rel_tol=1e-15):
+        fault = "its value is not its horizon"
+    return Bounds(low, high), 1e-13 * problem._duration, fault
 
 
 _RECOMPUTED = {

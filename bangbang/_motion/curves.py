@@ -101,11 +101,9 @@ class Curves:
         return np.where(((lower > 0) | (upper < 0)).any(1), bound, np.minimum(needs.max(1), bound))
 
     @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        """Says so if the control arrives in theory but not once it is rounded to doubles."""
+    def unseen(self) -> Array:
+        """For each end condition, the miss that is too small to show beside the motion."""
         problem, record = self._problem, self._record
-        if not (record.feasible and record.bound.values):
-            return ()
         peaks = np.abs(self.motion.x(np.linspace(0, 1, 65))).max(1)
         # A state that stays at zero by cancellation has no size of its own, so its causes lend it one.
         t = self._times(np.linspace(0.01, 0.99, 9 if problem._varies else 1))
@@ -115,8 +113,14 @@ class Curves:
             pushes = np.abs(record.u(self._times(np.linspace(0, 1, 65)))).max(1)
         causes = A @ peaks + B @ pushes
         sizes = peaks + 1e-6 * problem._duration * causes
-        boundary, miss = problem._boundary, np.abs(self.motion.miss)
-        allowed = _VISIBLE * (np.abs(boundary.E0.values) + np.abs(boundary.Ef.values)) @ sizes
+        return _VISIBLE * (np.abs(problem._boundary.E0.values) + np.abs(problem._boundary.Ef.values)) @ sizes
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Says so if the control arrives in theory but not once it is rounded to doubles."""
+        if not (self._record.feasible and self._record.bound.values):
+            return ()
+        boundary, miss, allowed = self._problem._boundary, np.abs(self.motion.miss), self.unseen
         if (miss <= allowed).all():
             return ()
         worst = int(np.argmax(np.where(miss <= allowed, 0, miss)))
@@ -131,7 +135,9 @@ class Curves:
 class _NoMotion(Curves):
     """For a move of no duration, whose initial state meets the end conditions."""
 
-    warnings = ()
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return ()
 
     def simulate(self, schedule: Schedule) -> Motion:
         return self.motion

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.build import best_moments
-from .._basis.control import FREE, OFF, Control, Costate, Forcing, Interior, Witness
+from .._basis.control import FREE, OFF, Arrival, Control, Costate, Forcing, Interior, Witness
 from .._numerics.arrays import Array, frozen
 from .._numerics.caching import cached_property
 from .._numerics.series import Series
@@ -55,6 +55,7 @@ class Record:
     forcing: Forcing | None = None
     follows: Series | None = None  # the control on FREE arcs, where that is not the switching function over R
     exclusions: tuple[Witness, ...] = ()  # for the least time: each excludes the next stretch of horizons
+    arrival: Arrival | None = None  # and this shows the high end to be enough
     digits: int | None = None
     given_times: tuple[Array, ...] | None = None  # where they are known better than `control` gives them
     given_levels: tuple[Array, ...] | None = None  # likewise the control's values

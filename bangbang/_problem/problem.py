@@ -208,9 +208,10 @@ class Problem:
             other.__dict__.update(_boundary=boundary.assembled(tables, self._states))
         return other
 
-    def _over(self, duration: float) -> Problem:
+    def _over(self, duration: float | Fraction) -> Problem:
         start = self._tables["horizon"].rows(np.array([0])) if "horizon" in self._tables else Table(np.zeros(1))
-        end = expression.to_fraction(start.trees()[0]) + Fraction(repr(duration)) if start.values.any() else duration
+        exact = duration if isinstance(duration, Fraction) else Fraction(repr(duration))
+        end = expression.to_fraction(start.trees()[0]) + exact if start.values.any() else duration
         return self._with(horizon=stacked([start, Reader().table("horizon", [end])]))
 
     @property

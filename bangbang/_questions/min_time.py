@@ -36,4 +36,4 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
         witness = first_witness(problem)
         if witness is None:
             return already_there(problem, limit)
-        return March(problem, limit, effort.rtol, effort, memory or Memory()).record(witness, longest)
+        return March(problem, limit, effort, memory or Memory()).record(witness, longest)

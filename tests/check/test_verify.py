@@ -38,6 +38,8 @@ def nudged(number, keys):
 @pytest.mark.parametrize("name", SOLVES)
 def test_an_untouched_solution_passes_without_the_optimiser(name, monkeypatch):
     keys = saved(name)
+    if keys["question"] != "critical":  # beside another answer, the critical bound has no evidence of its own
+        keys["critical_bound"] = None
     monkeypatch.setattr(optimize, "root", None)
     monkeypatch.setattr("bangbang._search.switching.search.solve_on_grid", None)
     assert [float(end) for end in verify(keys)] == pytest.approx([float(keys["value"])] * 2, rel=1e-10, abs=1e-12)
@@ -81,7 +83,7 @@ def test_a_correction_cannot_hide_a_moved_switch():
 @pytest.mark.parametrize("junk", [None, "x", [], [["nan"]], {"a": 1}, -1])
 def test_damage_anywhere_is_a_plain_error(junk):
     good = saved("gap")
-    for key in set(good) - {"input_bounds", "horizon", "miss", "notes", "critical_bound", "digits"}:
+    for key in set(good) - {"notes", "digits"} - ({"critical_bound"} if junk is None else set()):
         with pytest.raises(BangBangError):
             verify(good | {key: junk})
 

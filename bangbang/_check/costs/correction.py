@@ -50,13 +50,22 @@ def pinned_by(reduced: Reduced, forcing: Array | None) -> Array:
 
 
 class Correction:
-    """`doubt` is how far the target of the control that makes the move may be from d."""
+    """`doubt` is how far the target of the control that makes the move may be from d.
+
+    Without a forcing multiplier, inputs may be `pinned` as they are, if the others are known to suffice.
+    """
 
     def __init__(
-        self, bases: Bases, reduced: Reduced, bound: float, forcing: Array | None = None, doubt: Array | float = 0.0
+        self,
+        bases: Bases,
+        reduced: Reduced,
+        bound: float,
+        forcing: Array | None = None,
+        doubt: Array | float = 0.0,
+        pinned: Array | None = None,
     ) -> None:
         self._reduced, self._bound, self._forcing, self._doubt = reduced, bound, forcing, doubt
-        self.pinned, zonoid = pinned_by(reduced, forcing), reduced.zonoid
+        self.pinned, zonoid = pinned_by(reduced, forcing) if pinned is None else pinned, reduced.zonoid
         free = ~self.pinned[zonoid.owner]
         rank = bases.rank(~self.pinned) if self.pinned.any() else reduced.k
         self._mix = np.eye(reduced.k)

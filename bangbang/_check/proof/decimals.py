@@ -55,11 +55,9 @@ def from_doubles(columns: Columns, i: int, arcs: Arcs) -> ExactArcs:
 
 
 def to_doubles(columns: Columns, i: int, arcs: ExactArcs, bound: Ball) -> Arcs:
-    coarse = [float(1 - x) for x in arcs.before_end]
-    fine = [float(1 - x - Fraction(near)) for x, near in zip(arcs.before_end, coarse, strict=True)]
     lower, upper = columns.lower[i], columns.upper[i]
     levels = [float((2 * (u / bound if bound > 0 else 0) - upper - lower) / (upper - lower)) for u in arcs.levels]
-    return Arcs(np.array(coarse), np.array(fine), np.clip(np.nan_to_num(levels), -1, 1))
+    return Arcs.at([1 - x for x in arcs.before_end], np.clip(np.nan_to_num(levels), -1, 1))
 
 
 def _end(plant: BallPlant) -> Ball:

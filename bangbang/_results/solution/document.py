@@ -18,7 +18,7 @@ from ..._numerics.errors import InvalidProblem, shown
 from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys
 from ..._problem.table import Table, stacked
-from . import arcs
+from . import arcs, evidence
 from .refinement import Refinement
 from .view import View
 
@@ -31,10 +31,11 @@ def to_dict(solution: View) -> dict[str, Any]:
         if table.functions:
             raise InvalidProblem(f"'{key}' is a Python function, which cannot be saved; give it as a formula in t")
     inputs = range(len(record.control))
-    evidence: dict[str, Any] = {"exclusions": arcs.saved_exclusions(record.exclusions)} if record.exclusions else {}
-    evidence |= {"interior": arcs.saved_interior(record.interior)} if record.interior else {}
+    more: dict[str, Any] = {"exclusions": evidence.saved_exclusions(record.exclusions)} if record.exclusions else {}
+    more |= {"interior": evidence.saved_interior(record.interior)} if record.interior else {}
+    more |= {"arrival": evidence.saved_arrival(record.arrival)} if record.arrival else {}
     if record.forcing:
-        evidence["forcing"] = {key: arcs.saved_costate(one) for key, one in record.forcing._asdict().items()}
+        more["forcing"] = {key: evidence.saved_costate(one) for key, one in record.forcing._asdict().items()}
     return {
         "format": FORMAT,
         "question": record.question,
@@ -50,8 +51,8 @@ def to_dict(solution: View) -> dict[str, Any]:
         "levels": plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs],
         "miss": plain(solution.miss),
         "notes": list(solution.notes),
-        "costate": arcs.saved_costate(record.costate),
-        **evidence,
+        "costate": evidence.saved_costate(record.costate),
+        **more,
         "rtol": record.rtol,
         "digits": record.digits,
         "bits": record.bits,
@@ -92,7 +93,10 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         bound = problem._reader.scalar("bound", keys["bound"])
     saved.require("bound", bound.values >= 0)
     times = saved.per_input("switch_times", problem, kind)
-    costate, is_cost = partial(arcs.read_costate, states=len(problem.states)), question in ("min_energy", "min_fuel")
+    costate, is_cost = (
+        partial(evidence.read_costate, states=len(problem.states)),
+        question in ("min_energy", "min_fuel"),
+    )
     low, high = saved.numbers("enclosure", saved.get("enclosure", list), kind, 2).tolist()
     return Record(
         problem,
@@ -110,10 +114,32 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         digits=digits,
         given_times=times,
         given_levels=saved.per_input("levels", problem, Decimal) if digits else None,
-        interior=saved.optional("interior", lambda one: arcs.read_interior(one, problem, is_cost)),
+        interior=saved.optional("interior", lambda one: evidence.read_interior(one, problem, is_cost)),
         forcing=saved.optional("forcing", lambda one: Forcing(*(costate(one[key]) for key in Forcing._fields))),
-        exclusions=saved.optional("exclusions", lambda one: arcs.read_exclusions(one, problem)) or (),
+        arrival=saved.optional("arrival", lambda one: evidence.read_arrival(one, problem)),
+        exclusions=saved.optional("exclusions", lambda one: evidence.read_exclusions(one, problem)) or (),
     )
+
+
+def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
+    """The first of the numbers that are written only for the reader, and that the solution does not give."""
+
+    def differs(key: str, own: Any, rtol: float, atol: Any = 0.0) -> bool:
+        try:
+            said = np.array(keys[key], float)
+        except (ValueError, TypeError, OverflowError):
+            return True
+        return said.shape != np.shape(own) or not np.isclose(said, own, rtol, atol).all()
+
+    if "horizon" in keys and differs("horizon", solution.horizon, 0.0):
+        return "its horizon is not that of its problem"
+    if "input_bounds" in keys and differs("input_bounds", needs := solution.input_bounds, 1e-5, 1e-7 * needs.max()):
+        return "its input bounds are not those of its control"
+    # Where the plant amplifies rounding, a control that is worked out again from its costate misses by another amount.
+    is_repeatable = "miss" in keys and (solution._record.steps_only or not solution._curves.warnings)
+    if is_repeatable and differs("miss", solution.miss, 1e-3, 10 * solution._curves.unseen):
+        return "its miss is not that of its control"
+    return None
 
 
 def refinement_in(keys: Mapping[str, Any], problem: Problem) -> Refinement | None:
@@ -183,8 +209,8 @@ class _Saved:
             small = (np.abs(more) <= 8 * EPS * np.abs(problem._horizon.values).max()).all()
             self.require("switch_time_corrections", small and len(more) == len(one))
             places = arcs.fractions(problem, one, more)
-            self.require("switch_times", places)
-            control += [Arcs(*places, held, share)] if places else []
+            self.require("switch_times", places is not None)
+            control.append(Arcs.at(places or [], held, share))
         return tuple(control)
 
     def refinement(self, problem: Problem) -> Refinement:

@@ -22,24 +22,25 @@ from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..continuation import Memory, bases_for
 from ..effort import Effort
+from .arrivals import Arrived, exactly_near, with_room
 from .hopeless import Hopeless
 from .probes import Probe, at_the_bound, probed, rough_costate, sharpest
 
 _STEPS = 5000
 _FAR = 1.05  # times the bound: after a horizon that needs less than this, the next is probed exactly
-_WIDEST = 1e-4
-_TOUCH = 1e-12  # a critical bound this near the bound counts as equal to it
+_WIDEST = 1e-4  # of an answer whose need is level in time, where no rtol was given
+_TOUCH = 1e-12  # a control that needs this much more than the bound is still the one to give
 _ONLY_JUST = (
-    "The move is feasible at this duration only to rounding, and no more so just after it: "
-    "a slight change of the data could make the shortest move much longer."
+    "The move has no margin at this duration. It arrives exactly, but a change of the data, if only to rounding, "
+    "could make the shortest move much longer."
 )
 
 
 class March:
-    def __init__(self, problem: Problem, limit: Table, rtol: float, effort: Effort, memory: Memory) -> None:
+    def __init__(self, problem: Problem, limit: Table, effort: Effort, memory: Memory) -> None:
         self._problem, self._limit, self._bound = problem, limit, float(limit.values)
-        self._rtol, self._effort, self._neighbour, self._memory = rtol, effort, memory, Memory()
-        self._exclusions = Exclusions(problem, self._bound, rtol / 16)
+        self._rtol, self._effort, self._neighbour, self._memory = min(effort.rtol, RTOL), effort, memory, Memory()
+        self._exclusions = Exclusions(problem, self._bound, self._rtol / 16)
         self._hopeless = Hopeless(problem, limit, self._exclusions)
         self._used: list[Witness] = []
 
@@ -72,11 +73,11 @@ class March:
                 continue
             probe = self._probe(duration, problem)
             is_far = not stalls and probe.infeasible(self._bound * _FAR)
-            if (stalls or not probe.infeasible(self._bound)) and (record := self._finished(probe, stretch, duration)):
+            if (stalls or not probe.infeasible(self._bound)) and (record := self._finished(probe, stretch.low)):
                 return record
             probe = sharpest(probe, self._bound) if stalls else probe
             if stalls > 2 or probe.costate is None:
-                return self._at_a_round_number(stretch.low) or self._blurred(stretch.low)
+                return self._blurred(stretch.low)
             witnesses = self._witnesses(probe.costate, duration, is_slow or stalls > 0)
         raise self._effort.too_wide()
 
@@ -99,72 +100,50 @@ class March:
         self._used.append(witness._replace(reach=further.low))
         return further
 
-    def _finished(self, probe: Probe, stretch: Stretch, duration: float) -> Record | None:
+    def _finished(self, probe: Probe, low: float) -> Record | None:
         """The answer, if the move is feasible within the tolerance of what is excluded."""
-        bound, high = self._bound, duration
-        notes: tuple[str, ...] = ()
-        if probe.least is None or not probe.least.value <= bound * (1 + 1e-6):
+        if probe.least is None or not probe.least.value <= self._bound * (1 + 1e-6):
             return None
-        if not probe.least.bounds.high <= bound:
-            high = stretch.low * (1 + 0.9 * self._rtol)
-            later = self._probe(high)
-            if later.least and later.least.value < bound < later.least.bounds.high:
-                later = sharpest(later, bound)
-            if later.least is None or not later.least.bounds.high <= bound:
-                probe = sharpest(probe, bound)
-                if not (probe.least and probe.least.value <= bound * (1 + _TOUCH) and stretch.high <= high):
-                    return None
-                notes = (_ONLY_JUST,)
-            elif probe.infeasible(bound * (1 + _TOUCH)):
-                probe, duration = later, high
-        return self._answer(probe, duration, Bounds(stretch.low, high), self._rtol, notes)
-
-    def _at_a_round_number(self, low: float) -> Record | None:
-        """With far fewer switches than states, the feasible window can be too narrow for any nearby double to
-        fall in it. Such a move is no accident: its data were made for some duration, most likely a short decimal.
-        """
-        duration = float(f"{low:.10g}")
-        if not low <= duration <= low * (1 + self._rtol):
+        found = with_room(probe, self._limit) if probe.least.bounds.high <= self._bound else None
+        found = found or with_room(self._probe(low * (1 + 0.9 * self._rtol)), self._limit)
+        if found is None or not Bounds(low, found.high).closed(self._rtol):
             return None
-        probe = sharpest(probed(self._problem._over(duration), self._bound), self._bound)
-        if not (probe.least and probe.least.closed(RTOL) and probe.least.value <= self._bound * (1 + _TOUCH)):
-            return None
-        just_before = probed(self._problem._over(duration * (1 - self._rtol)), self._bound)
-        if not sharpest(just_before, self._bound).infeasible(self._bound * (1 + 100 * _TOUCH)):
-            return None  # the need is level here, as on the way to a target that is never quite reached
-        return self._answer(probe, duration, Bounds(low, duration), self._rtol, (_ONLY_JUST,))
+        return self._answer(low, found if probe.infeasible(self._bound * (1 + _TOUCH)) else found._replace(probe=probe))
 
     def _blurred(self, low: float) -> Record:
-        """Where the critical bound is level in the horizon as it passes the bound, rounding blurs the crossing."""
-        for width in np.geomspace(self._rtol, _WIDEST, 24) if self._rtol < _WIDEST else ():
-            high, middle = float(low * (1 + width)), float(low * (1 + width / 2))
-            probe = sharpest(probed(self._problem._over(high), self._bound), self._bound)
-            if probe.least and probe.least.bounds.high <= self._bound:
-                self._effort.offer(Bounds(0.0, high))
-                probe = sharpest(probed(self._problem._over(middle), self._bound), self._bound)
-                if probe.least and abs(probe.least.value / self._bound - 1) < _TOUCH:
-                    note = f"The need is level in time here, so the duration is uncertain by {width:.0e} of itself."
-                    return self._answer(probe, middle, Bounds(low, high), 1.01 * float(width), (note,))
+        """No duration just beyond has room: the need is level in time, or the move is feasible for an instant."""
+        found, widest = exactly_near(self._problem, self._limit, low), self._effort.asked or _WIDEST
+        found = found if found and low <= found.high else None
+        for width in self._rtol * 10 ** np.arange(0.5, math.log10(max(widest, _WIDEST) / self._rtol), 0.5):
+            if found and found.high <= low * (1 + width):
                 break
-        if math.isinf(self._effort.bounds.high):
+            probe = probed(self._problem._over(float(low * (1 + width))), self._bound)
+            found = with_room(sharpest(probe, self._bound), self._limit) or found
+        if found is None:
             raise OutOfReach(
-                f"at {low:.6g} the bound falls short only by rounding, yet no duration was shown to be enough; "
-                "the target may be approached but never reached, or reached for an instant only; try a larger bound"
+                f"at {low:.6g} the bound falls short only by rounding, yet no duration was shown to be enough; the "
+                "target may be approached but never reached, or missed by the rounding of the data; give the data "
+                "as exact formulas, or try a larger bound"
             )
-        raise self._effort.too_wide()
+        self._effort.offer(Bounds(low, found.high))
+        if not self._effort.accepts(Bounds(low, found.high), _WIDEST):
+            raise self._effort.too_wide()
+        return self._answer(low, found)
 
-    def _answer(self, probe: Probe, duration: float, bounds: Bounds, rtol: float, notes: tuple[str, ...]) -> Record:
-        record = at_the_bound(probe, self._limit)
+    def _answer(self, low: float, found: Arrived) -> Record:
+        record, pinned = at_the_bound(found.probe, self._limit), found.arrival.pinned
         self._neighbour.witnesses = [witness for witness in self._used[-1:] if not witness.backward]
-        return replace(
+        record = replace(
             record,
             question="min_time",
-            value=duration,
-            enclosure=bounds[:],
-            rtol=rtol,
-            notes=record.notes + notes,
+            value=record.problem._duration,
+            enclosure=(min(low, record.problem._duration), found.high),
+            control=tuple(found.arrival.control[i] if i in (pinned or ()) else x for i, x in enumerate(record.control)),
             exclusions=tuple(self._used),
+            arrival=found.arrival,
         )
+        record = self._effort.noted(record, "The need is level in time here, so rounding")
+        return replace(record, notes=(*record.notes, _ONLY_JUST)) if found.is_sudden else record
 
 
 def already_there(problem: Problem, limit: Table) -> Record:

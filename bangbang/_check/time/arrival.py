@@ -1,0 +1,74 @@
+"""The high end of a least time: a duration on which some control makes the move exactly.
+
+Usually the control has room, which takes up what rounding leaves. Where it has none, as along a single arc, rounding
+cannot tell a move that just arrives from one that never does. The inputs without room are then given exactly, and
+what the others cannot move must vanish in ball arithmetic, to far more digits than the data have.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from ..._basis.bases import Bases
+from ..._basis.build import best_moments
+from ..._basis.control import Arcs, Arrival
+from ..._basis.quadrature import Nodes
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.errors import Unreachable
+from ..._problem.problem import Problem
+from ..._problem.table import Table
+from ..costs.correction import Correction
+from ..sizing import excess
+
+
+def high_end(problem: Problem, limit: Table, arrival: Arrival, bases: Bases | None = None) -> float:
+    """The arrival's duration, or infinity if it shows nothing. `bases` are used if they are of that duration."""
+    duration, high = arrival.duration, float(arrival.duration)
+    over = problem._over(duration)
+    if not (bases and bases.problem._exact_horizon == over._exact_horizon):
+        bases = Bases(over)
+    with suppress(Unreachable):
+        if high > 0 and (_exactly if arrival.pinned is not None else _with_room)(bases, limit, arrival):
+            return high if Fraction(high) >= duration else math.nextafter(high, math.inf)
+    return math.inf
+
+
+def _with_room(bases: Bases, limit: Table, arrival: Arrival) -> bool:
+    for reduced in bases.for_rays():
+        if not reduced.k or excess(reduced, reduced.steps(arrival.control), float(limit.values)) <= 0:
+            return not reduced.moments.notes or _holds_all_along(bases.problem, reduced.moments.weights)
+    return False
+
+
+def _holds_all_along(problem: Problem, weights: Array | None) -> bool:
+    """A condition that no input moves may hold to the rounding of the data, but not just at this duration."""
+    best_moments(problem._over(0.618 * problem._duration), weights)
+    return True
+
+
+def _exactly(bases: Bases, limit: Table, arrival: Arrival) -> bool:
+    problem, bound, given = bases.problem, float(limit.values), arrival.pinned or {}
+    pinned, control = np.isin(range(len(problem.inputs)), list(given)), list(arrival.control)
+    for i, times in given.items():
+        levels = control[i].levels
+        if len(levels) != len(times) + 1 or any(a > b for a, b in pairwise([Fraction(0), *times, Fraction(1)])):
+            return False
+        control[i] = Arcs.at(times, np.where(levels < 0, -1.0, 1.0))
+    reduced = bases.best(for_rays=False)
+    nodes = Nodes(reduced, reduced.steps(tuple(control)))
+    u, reach = nodes.control(bound), np.abs(nodes.level[~pinned[nodes.owner]]).max(initial=0)
+    residual, error = reduced.d - nodes.moments(u), nodes.error(u, nodes.limit_error(u, bound))
+    peak = Correction(bases, reduced, bound, pinned=pinned).of(residual, error).peak
+    if not (reach <= 1 and (peak == 0 or peak <= bound * (1 - reach - 4 * EPS))):
+        return False
+    if problem._varies:  # there are no balls to go to, but an input that is off leaves the data as they are
+        is_off = bool(given) and not u[pinned[nodes.owner]].any()
+        return is_off and (not best_moments(problem, ~pinned * 1.0).notes or _holds_all_along(problem, ~pinned * 1.0))
+    from .exact import Exact
+
+    return Exact(problem, limit, {i: control[i].levels for i in given}).holds(arrival.duration, given)

@@ -1,0 +1,60 @@
+"""The duration and the switching times at which inputs with no room arrive exactly, by Gauss and Newton."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from itertools import islice, pairwise
+
+from flint import arb, ctx
+
+from ..._check.time.exact import Exact, Times
+from ..._numerics import balls
+from ..._numerics.balls import Matrix, with_enough_bits
+
+_ITERATIONS = 40
+_FARTHEST = 1e-2  # no step may change the duration, or a switch, by more than this share
+
+
+def exact_times(exact: Exact, duration: Fraction, times: Times) -> tuple[Fraction, Times] | None:
+    """From ones that are near. None if the miss does not go to zero, as with data that were rounded."""
+
+    def unpacked(unknowns: list[Fraction]) -> tuple[Fraction, Times]:
+        rest = iter(unknowns[1:])
+        return duration * unknowns[0], {i: tuple(islice(rest, len(switches))) for i, switches in times.items()}
+
+    def solve() -> tuple[Fraction, Times] | None:
+        x, last, worst = [Fraction(1), *(time for switches in times.values() for time in switches)], arb(0), arb(1)
+        for iteration in range(_ITERATIONS):
+            if not all(
+                a < b
+                for switches in unpacked(x)[1].values()
+                for a, b in pairwise([Fraction(0), *switches, Fraction(1)])
+            ):
+                return None
+            miss = exact.miss(*unpacked(x))
+            if (size := balls.largest(miss)) < exact.negligible() / 1024:
+                return unpacked(x)
+            if iteration > 3 and not size < worst * 0.9:
+                return None
+            h = Fraction(1, 2 ** (ctx.prec // 2))
+            columns: list[Matrix] = []
+            for j in reversed(range(len(x))):  # the duration comes last, since it takes a new plant
+                columns.insert(0, (exact.miss(*unpacked([*x[:j], x[j] + h, *x[j + 1 :]])) - miss) / balls.ball(h))
+            step = _least_squares(balls.beside(*columns).mid(), -miss.mid())
+            if not 0 < (length := balls.largest(step)) < _FARTHEST:
+                return None
+            # Toward a root of multiplicity m each step is 1 - 1/m of the last, and m steps in one get there.
+            multiple = 1 / (1 - float(length / last)) if last > length else 1.0
+            multiple = round(multiple) if abs(multiple - round(multiple)) < 0.05 else 1
+            x = [balls.to_fraction(balls.ball(a) + multiple * b) for a, b in zip(x, step.entries(), strict=True)]
+            last, worst = length if multiple == 1 else arb(0), size
+        return None
+
+    return with_enough_bits(exact.bits, solve)
+
+
+def _least_squares(matrix: Matrix, wanted: Matrix) -> Matrix:
+    """Unknowns that the conditions leave open stay as they are."""
+    normal = (matrix.transpose() * matrix).mid()
+    ridge = balls.identity(normal.nrows()) * (balls.largest(normal) + balls.negligible(0.2)) * balls.negligible(0.7)
+    return (normal + ridge).solve((matrix.transpose() * wanted).mid(), algorithm="approx").mid()
