@@ -30,6 +30,7 @@ _CALLS = {
     "fastest": "min_time",
 }
 _MOST_JOBS = 256
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 def register(commands: Any) -> None:
@@ -44,7 +45,9 @@ def register(commands: Any) -> None:
         parser.add_argument("--call", choices=_CALLS, help="the question (default critical, or over the bound, gap)")
         parser.add_argument("--bound", metavar="A", help="the limit on each input, in place of the file's")
         parser.add_argument("--rtol", type=float, help=RTOL_HELP)
-        parser.add_argument("--jobs", type=int, default=1, metavar="N", help="how many processes to use")
+        parser.add_argument(
+            "--jobs", type=int, default=1, metavar="N", help="how many processes to use; at most 61 on Windows"
+        )
         parser.add_argument("--json", action="store_true", help="print the table as JSON")
         parser.add_argument("--csv", type=Path, metavar="FILE", help="write the table as CSV")
         parser.add_argument("--plot", type=Path, metavar="FILE", help="write a figure: .png, .svg or .pdf")
@@ -85,6 +88,7 @@ def _workers(jobs: int) -> Iterator[Executor | None]:
     if jobs == 1:
         yield None
         return
+    jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(jobs, initializer=_ignore_interrupts) as pool:
         try:
