@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
+from .decimal_context import own_decimals
+
 
 class BangBangError(Exception):
     """The base of every error that the package raises on purpose."""
@@ -38,6 +40,7 @@ class NotCertified(BangBangError):
         self.enclosure = enclosure
 
 
+@own_decimals()
 def shown(value: object, width: int = 60) -> str:
     """A user's value as one short line for a message."""
     try:
@@ -66,6 +69,7 @@ def listed(labels: list[str]) -> str:
     return ", ".join(labels[:4]) + (f" and {len(labels) - 4} more" if len(labels) > 4 else "")
 
 
+@own_decimals()
 def rounded_up(bound: float | Decimal) -> str:
     """A bound to 9 digits, and high enough that typing it back in does make the move."""
     above = Decimal(bound) * (1 + Decimal("1e-10"))

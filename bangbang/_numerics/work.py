@@ -1,20 +1,18 @@
-"""The setting of one call: its deadline, its progress line, and its BLAS threads."""
+"""The setting of one call: its deadline, its progress line, its BLAS threads and its decimal context."""
 
 from __future__ import annotations
 
-import functools
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from . import limits
+from .blas import one_blas_thread
+from .decimal_context import own_decimals
 
 _QUIET_SECONDS = 1.0
 _REDRAW_SECONDS = 0.2
@@ -62,46 +60,13 @@ def tick(activity: str) -> None:
         progress.show(activity)
 
 
-@functools.cache
-def _thread_pools() -> list[Any]:
-    import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be found)
-
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-class _OneBlasThread:
-    """Small matrices lose to thread start-up. The setting is process-wide, so the last call out restores it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._before: list[tuple[Any, int]] = []
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._before = [(pool, pool.get_num_threads()) for pool in _thread_pools()]
-                for pool, _ in self._before:
-                    pool.set_num_threads(1)
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            for pool, threads in () if self._users else self._before:
-                pool.set_num_threads(threads)
-
-
-one_blas_thread = _OneBlasThread()
-
-
 @contextmanager
 def working() -> Iterator[None]:
     """Wraps a public call. Overflow is silent inside, since every result is checked before it is used."""
     if _call.get() is not None:
         yield
         return
-    with Progress() as progress, one_blas_thread, np.errstate(all="ignore"):
+    with Progress() as progress, one_blas_thread(), own_decimals(), np.errstate(all="ignore"):
         token = _call.set(progress)
         try:
             yield

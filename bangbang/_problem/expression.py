@@ -17,6 +17,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 from .._numerics import limits
+from .._numerics.decimal_context import own_decimals
 from .._numerics.errors import counted, shown, suggestion
 from .._numerics.precision import precision
 
@@ -133,6 +134,7 @@ def _with_placeholders(text: str) -> tuple[str, dict[str, str]]:
     return " ".join(pieces), words
 
 
+@own_decimals()
 def exact_decimal(number: str | Decimal) -> Fraction:
     """The decimal as it was typed."""
     try:

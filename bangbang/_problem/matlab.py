@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
-from decimal import Decimal
+from contextlib import suppress
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .._numerics import limits
+from .._numerics.decimal_context import own_decimals
 from .._numerics.errors import InvalidProblem, shown
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?")
@@ -20,6 +22,7 @@ def is_matrix(text: str) -> bool:
     return text.lstrip().startswith("[") or ";" in text
 
 
+@own_decimals()
 def matrix(key: str, text: str) -> list[list[Any]]:
     """The rows. Plain numbers become floats, and formulas stay text."""
     body = re.sub(r"%.*", "", re.sub(r"\.\.\..*\n", " ", text.translate(_TYPOGRAPHY))).strip().removesuffix(";")
@@ -58,4 +61,7 @@ def _row(place: str, line: str) -> list[Any]:
 
 
 def _number(entry: str) -> float | str:
-    return float(entry) if _PLAIN.fullmatch(entry) and Decimal(entry) == Decimal(repr(float(entry))) else entry
+    with suppress(InvalidOperation):  # an exponent beyond all range, which is refused as a formula
+        if _PLAIN.fullmatch(entry) and Decimal(entry) == Decimal(repr(float(entry))):
+            return float(entry)
+    return entry

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._numerics.arrays import Array, frozen
 from .._numerics.caching import cached_property
+from .._numerics.decimal_context import own_decimals
 from .._numerics.errors import InvalidProblem, shown
 from . import expression
 from .expression import BadExpression, Tree
@@ -195,7 +196,8 @@ class Reader:
         value = expression.to_float(number)
         if number == Fraction(Decimal(repr(value))):
             return value, None
-        return value, (str(entry if isinstance(entry, Decimal) else number), number)
+        with own_decimals():
+            return value, (str(entry if isinstance(entry, Decimal) else number), number)
 
 
 def called(key: str, function: Callable[[float], Any], t: float) -> Array:

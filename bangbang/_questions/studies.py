@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from .._motion.record import Record
 from .._numerics import limits
+from .._numerics.blas import one_blas_thread
 from .._numerics.errors import BangBangError, InvalidProblem, NotCertified, shown, suggestion
-from .._numerics.work import Progress, one_blas_thread
+from .._numerics.work import Progress
 from .._problem.problem import Problem
 from .._results.solution.solution import Solution
 from .._results.study.rows import Row
@@ -28,6 +29,12 @@ _CHUNKS = 64  # enough to keep many workers busy and the progress moving
 _LONGEST_CHUNK = 32
 
 
+class Client(Protocol):
+    """A cluster that has an executor to give, as Dask's client does."""
+
+    def get_executor(self) -> Executor: ...
+
+
 def sweep(
     problem: Problem,
     over: str,
@@ -36,7 +43,7 @@ def sweep(
     *,
     bound: Any = None,
     rtol: float | None = None,
-    executor: Executor | None = None,
+    executor: Executor | Client | None = None,
 ) -> Study:
     """Solves the problem for each of the `values` of "horizon" (the duration), "bound" or a named parameter.
 
@@ -65,9 +72,9 @@ def batch(
     *,
     bound: Any = None,
     rtol: float | None = None,
-    executor: Executor | None = None,
+    executor: Executor | Client | None = None,
 ) -> Study:
-    """Solves independent problems, here or on any `concurrent.futures.Executor`. The rows are as for `sweep`."""
+    """Solves independent problems, here, on a `concurrent.futures.Executor` or on Dask. Rows are as for `sweep`."""
     each, name = _listed("problems", problems), name_of(call)
     for problem in each:
         check_options(problem, rtol)
@@ -116,7 +123,7 @@ def _batched(name: str, bound: Any, rtol: float | None, problems: Sequence[Probl
 
 def _all_of(work: Work, chunk: Sequence[Any]) -> list[Outcome]:
     """What a worker runs. A problem that it was given is not sent back, since reading it again would take time."""
-    with one_blas_thread:
+    with one_blas_thread():
         pairs = zip(chunk, work(chunk), strict=True)
         return [replace(x, problem=_ABSENT) if isinstance(x, Record) and x.problem is task else x for task, x in pairs]
 
@@ -144,14 +151,21 @@ def _on(executor: Executor, work: Work, tasks: Sequence[Any]) -> Iterator[tuple[
             future.cancel()
 
 
+def _as_executor(given: Any) -> Executor:
+    """A `submit` is not enough: Dask's, for one, gives futures that `as_completed` cannot wait for."""
+    is_client = not isinstance(given, Executor | type) and callable(getattr(given, "get_executor", None))
+    executor = given.get_executor() if is_client else given
+    if not isinstance(executor, Executor):
+        raise InvalidProblem(f"'executor' is {shown(given)}; give a concurrent.futures.Executor or a Dask Client")
+    return executor
+
+
 def _gathered(
-    over: str, name: str, labels: Sequence[Any], tasks: Sequence[Any], work: Work, executor: Executor | None
+    over: str, name: str, labels: Sequence[Any], tasks: Sequence[Any], work: Work, executor: Executor | Client | None
 ) -> Study:
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise InvalidProblem(f"'executor' is {shown(executor)}; give a concurrent.futures.Executor")
     rows, interrupted = {}, False
-    outcomes = enumerate(work(tasks)) if executor is None else _on(executor, work, tasks)
-    with Progress() as progress, one_blas_thread:
+    outcomes = enumerate(work(tasks)) if executor is None else _on(_as_executor(executor), work, tasks)
+    with Progress() as progress, one_blas_thread():
         try:
             for i, x in outcomes:
                 rows[i] = Row(labels[i], Solution(x), None) if isinstance(x, Record) else Row(labels[i], None, x)

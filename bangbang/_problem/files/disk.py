@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..._numerics import limits
+from ..._numerics.decimal_context import own_decimals
 from ..._numerics.errors import InvalidProblem, shown
 from . import text
 
@@ -73,6 +74,7 @@ def read_keys(path: Path) -> dict[str, Any]:
     return keys
 
 
+@own_decimals()
 def _parsed(source: str, form: str) -> Any:
     if form == "JSON":
         return json.loads(source, parse_float=_decimal, object_pairs_hook=_without_repeats)

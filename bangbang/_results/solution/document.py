@@ -14,6 +14,7 @@ from ..._basis.control import FREE, Arcs, Control, Forcing
 from ..._motion.record import VALUES, Number, Record
 from ..._numerics import limits
 from ..._numerics.arrays import EPS, Array, frozen
+from ..._numerics.decimal_context import own_decimals
 from ..._numerics.errors import InvalidProblem, shown
 from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys
@@ -25,6 +26,7 @@ from .view import View
 _CHANGES = ("moved", "added", "dropped")
 
 
+@own_decimals()
 def to_dict(solution: View) -> dict[str, Any]:
     record = solution._record
     for key, table in record.problem._tables.items():
@@ -75,6 +77,7 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Decimal) or not math.isfinite(value) else float(value)
 
 
+@own_decimals()
 def from_dict(keys: Mapping[str, Any]) -> Record:
     """The record that a saved solution states. Nothing in it is believed until `verify` has checked it."""
     if "enclosure" not in keys and "problem" not in keys:
@@ -121,6 +124,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     )
 
 
+@own_decimals()
 def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
     """The first of the numbers that are written only for the reader, and that the solution does not give."""
 
@@ -142,6 +146,7 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
     return None
 
 
+@own_decimals()
 def refinement_in(keys: Mapping[str, Any], problem: Problem) -> Refinement | None:
     return _Saved(keys).refinement(problem) if "refinement" in keys else None
 

@@ -7,6 +7,7 @@ from html import escape
 import numpy as np
 
 from ..._motion.record import VALUES
+from ..._numerics.decimal_context import own_decimals
 from ..text import printable
 from .changes import side_by_side, summary
 from .view import View
@@ -15,6 +16,7 @@ _MOST_ROWS = 24
 _MOST_TIMES = 12
 
 
+@own_decimals()
 def as_html(solution: View) -> str:
     problem, (low, high) = solution.problem, solution.enclosure
     facts = [[VALUES[solution.question], str(solution.value)]]

@@ -11,6 +11,7 @@ import numpy as np
 from ..._basis.control import FREE, OFF
 from ..._motion.record import VALUES
 from ..._numerics.arrays import Array
+from ..._numerics.decimal_context import own_decimals
 from ..._numerics.errors import counted, rounded_up
 from ..text import printable, table
 from .view import View
@@ -19,6 +20,7 @@ _TIE = 1e-9
 _SIDES = ("lower limit", "upper limit")
 
 
+@own_decimals()
 def report(solution: View) -> str:
     problem, (t0, tf) = solution.problem, solution.horizon
     sizes = f"{counted(len(problem.states), 'state')}, {counted(len(problem.inputs), 'input')}"

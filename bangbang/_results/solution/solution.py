@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..._numerics.arrays import Array
+from ..._numerics.decimal_context import own_decimals
 from ..._numerics.errors import InvalidProblem, counted, shown
 from ..._problem.files.disk import PathLike, as_path, read_keys
 from ..saving import save_by_ending
@@ -61,6 +62,7 @@ class Solution(View):
     def __reduce__(self) -> tuple[Any, ...]:
         return Solution, (self._record, self._refinement)
 
+    @own_decimals()
     def __repr__(self) -> str:
         switches = counted(sum(map(len, self.switch_times)), "switch", "switches")
         low, high = self.enclosure
