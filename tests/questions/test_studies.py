@@ -5,6 +5,7 @@ import json
 import math
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -87,7 +88,7 @@ def executor(request):
         return
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        yield client.get_executor()
+        yield client
 
 
 def test_any_executor_gives_the_rows_in_order(executor):
@@ -97,6 +98,27 @@ def test_any_executor_gives_the_rows_in_order(executor):
     assert isinstance(study[-1].error, bangbang.Unreachable)
     assert_allclose(study[7].solution.x(1), [1, 0], atol=1e-12)
     assert_allclose(sweep(CART, "mass", MASSES, executor=executor).values, 4 * MASSES, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "given", [SimpleNamespace(submit=print), SimpleNamespace(get_executor=list), ThreadPoolExecutor, Client, 4]
+)
+def test_anything_else_is_refused_as_an_executor(given):
+    with pytest.raises(InvalidProblem, match=r"give a concurrent\.futures\.Executor or a Dask Client"):
+        batch([CART], executor=given)
+
+
+def test_windows_gets_no_more_processes_than_it_allows(run, example, monkeypatch):
+    asked = []
+
+    def pool(jobs, initializer):
+        asked.append(jobs)
+        return ThreadPoolExecutor(1)
+
+    monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", pool)
+    monkeypatch.setattr("bangbang._cli.studies.sys", SimpleNamespace(platform="win32"))
+    assert run("batch", example("double-integrator"), "--jobs", 64)[0] == 0
+    assert asked == [61]
 
 
 def test_a_problem_that_cannot_reach_a_process_is_a_row():
