@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import arb, arb_mat, arb_poly
 
-from ..._basis.precise.exponentials import Ladder, driven
+from ..._basis.precise.exponentials import Ladder
 from ..._basis.precise.plant import BallPlant
 from ..._numerics import balls
 from ..._numerics.arrays import Array
 from ..._numerics.balls import Matrix, with_enough_bits
 from ..._numerics.work import OutOfReach
-from ..._problem import expression
+from ..._problem import expression, polynomials
 from ..._problem.problem import Problem
 from ..._problem.table import Reader, Table
 
 _MOST_BITS = 6000  # so that a time can still be saved as a fraction
+_INEXACT = "the move is feasible only to rounding, and its data cannot be taken exactly"
 
 Times = Mapping[int, Sequence[Fraction]]  # each pinned input's switches, as fractions of the duration
 
@@ -28,7 +31,8 @@ class Exact:
     """For a constant plant, near the duration of `problem`. `levels` are -1 or 1 on each pinned input's arcs.
 
     What vanishes to `sure_bits` counts as zero. A miss that is not zero can be as small as the last digit of the
-    data, or as what a mode decays or grows by, and the duration may be a multiple root of it.
+    data, or as what a mode decays or grows by, and the duration may be a multiple root of it. The limits that the
+    pinned inputs follow may be polynomials in t between jumps and kinks.
     """
 
     def __init__(self, problem: Problem, limit: Table, levels: Mapping[int, Array]) -> None:
@@ -38,14 +42,11 @@ class Exact:
         data = max(x.numerator.bit_length() + x.denominator.bit_length() for x in numbers if isinstance(x, Fraction))
         spread = math.ceil(3 * np.abs(np.linalg.eigvals(problem.A).real).max() * problem._duration)
         self.sure_bits = 64 * min(len(problem.states) + 2, 12) + 2 * data + spread
-        is_constant = all(i not in side.moving for i in levels for side in self._sides(i))
-        if self.sure_bits > _MOST_BITS or not is_constant:
-            raise OutOfReach("the move is feasible only to rounding, and its data cannot be taken exactly")
+        if self.sure_bits > _MOST_BITS or problem._box.lower.function or problem._box.upper.function:
+            raise OutOfReach(_INEXACT)
         self.bits = 2 * self.sure_bits + 2 * spread
-        self._plant: tuple[Fraction, BallPlant, Ladder, Matrix] | None = None
-
-    def _sides(self, i: int) -> list[Table]:
-        return [self._problem._box.upper if level > 0 else self._problem._box.lower for level in self._levels[i]]
+        self._plant: tuple[Fraction, BallPlant, Matrix] | None = None
+        self._ladders: dict[tuple[int, int], Ladder] = {}
 
     def holds(self, duration: Fraction, times: Times) -> bool:
         self._plant = None
@@ -56,18 +57,40 @@ class Exact:
 
     def miss(self, duration: Fraction, times: Times) -> Matrix:
         """A column, as a share of the largest term in the conditions. Call it at `bits` or more."""
-        plant, ladder, projector = self._at(duration)
-        bound, states = expression.to_ball(self._limit.trees()[0]), balls.picker(range(plant.n), plant.n + plant.m)
+        plant, projector = self._at(duration)
         unmet, size = plant.target, balls.largest(plant.sizes)
         for i, switches in times.items():
-            unit, before = balls.picker([plant.n + i], plant.n + plant.m).transpose(), arb(0)
-            for time, side in zip([Fraction(0), *switches], self._sides(i), strict=True):
-                level = bound * expression.to_ball(side.trees()[i])
-                made = plant.late * (states * ladder.advance(unit, 1 - time)) * (level - before)
+            before = arb_poly()
+            for time, level in self._control(i, duration, switches):
+                made = plant.late * self._response(plant, i, level - before, time)
                 unmet, size, before = unmet - made, max(size, balls.largest(made)), level
         return projector * unmet / (size if size > 0 else 1)
 
-    def _at(self, duration: Fraction) -> tuple[BallPlant, Ladder, Matrix]:
+    def _control(self, i: int, duration: Fraction, switches: Sequence[Fraction]) -> Iterator[tuple[Fraction, Any]]:
+        """Each fraction of the duration from which the input is another polynomial in that fraction."""
+        box, bound = self._problem._box, expression.to_ball(self._limit.trees()[0])
+        t0 = balls.to_fraction(expression.to_ball(self._problem._horizon.trees()[0]))
+        clock = arb_poly([balls.ball(t0), balls.ball(duration)])
+        for (a, b), level in zip(pairwise([Fraction(0), *switches, Fraction(1)]), self._levels[i], strict=True):
+            tree, end = (box.upper if level > 0 else box.lower).trees()[i], t0 + duration * b
+            try:
+                found = polynomials.spans(polynomials.pieces(tree, t0 + duration * a, end), end)
+            except polynomials.NotPolynomial:
+                raise OutOfReach(_INEXACT) from None
+            yield from (((start - t0) / duration, poly(clock) * bound) for start, _, poly in found)
+
+    def _response(self, plant: BallPlant, i: int, push: Any, start: Fraction) -> Matrix:
+        """The final state that a polynomial causes from `start` on. Its Taylor terms there are further states."""
+        n, terms = plant.n, push(arb_poly([balls.ball(start), 1])).coeffs() or [0]
+        if (key := (i, len(terms))) not in self._ladders:
+            M = arb_mat(n + len(terms), n + len(terms))
+            for j in range(1, len(terms)):
+                M[n + j - 1, n + j] = j
+            moved = balls.beside(plant.A, plant.B * balls.picker([i], plant.m).transpose(), arb_mat(n, len(terms) - 1))
+            self._ladders[key] = Ladder(M + balls.below(moved, arb_mat(len(terms), M.ncols())))
+        return balls.column(self._ladders[key].advance(balls.column([0] * n + terms), 1 - start).entries()[:n])
+
+    def _at(self, duration: Fraction) -> tuple[BallPlant, Matrix]:
         """The plant, and the projector on the conditions that no other input and no free initial entry moves."""
         if self._plant is None or self._plant[0] != duration:
             horizon = Reader().table("horizon", [0, duration])
@@ -78,5 +101,5 @@ class Exact:
             projector = (
                 null.transpose() * (null * null.transpose()).solve(null) if null.nrows() else arb_mat(count, count)
             )
-            self._plant = duration, plant, driven(plant.A, plant.B), projector
+            self._plant, self._ladders = (duration, plant, projector), {}
         return self._plant[1:]
