@@ -64,7 +64,7 @@ class Correction:
         doubt: Array | float = 0.0,
         pinned: Array | None = None,
     ) -> None:
-        self._reduced, self._bound, self._forcing, self._doubt = reduced, bound, forcing, doubt
+        self._reduced, self._bound, self._forcing, self.doubt = reduced, bound, forcing, doubt
         self.pinned, zonoid = pinned_by(reduced, forcing) if pinned is None else pinned, reduced.zonoid
         free = ~self.pinned[zonoid.owner]
         rank = bases.rank(~self.pinned) if self.pinned.any() else reduced.k
@@ -81,16 +81,21 @@ class Correction:
             self._gap = bound * most(reduced, Support(zonoid, forcing)) - forcing @ reduced.d
             self._near = _near_zero(zonoid, forcing, self.pinned[zonoid.owner] & bases.acting(reduced))
 
+    def beyond(self, residual: Array) -> Array:
+        """The part of a residual that the free inputs cannot remove."""
+        along = self._mix / np.linalg.norm(self._mix, axis=0)
+        return residual - along @ (residual @ along)
+
     def of(self, residual: Array, error: Array) -> Change:
         """For a control in the box that leaves `residual` of d, give or take `error`."""
         reduced, zonoid, strayed = self._reduced, self._reduced.zonoid, np.zeros(self._reduced.inputs)
         if self._forcing is not None:
-            gaps = max(2 * self._gap + np.abs(self._forcing) @ (np.abs(residual) + error + self._doubt), 0)
+            gaps = max(2 * self._gap + np.abs(self._forcing) @ (np.abs(residual) + error + self.doubt), 0)
             thresholds, measures = self._near
             # Two controls differ by the box's width where abs(s) is below a threshold, and by gaps over it elsewhere.
             apart = np.where(thresholds > 0, 2 * self._bound * measures + gaps / thresholds, np.inf).min(0)
             strayed = np.where(self.pinned, np.minimum(apart, 2 * self._bound), 0)
-            error = error + self._doubt + strayed.max() * reduced.basis_error
+            error = error + self.doubt + strayed.max() * reduced.basis_error
 
         def each(values: Array) -> Array:
             return values.reshape(reduced.inputs, reduced.panels, *values.shape[1:])

@@ -49,21 +49,21 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
     """Above: the control and the interior one are each made exactly feasible, and mixed until they are in the box.
 
     The cost of a mix is at most the same mix of their costs. With a forcing multiplier, the bounds are those of
-    every target within the control's residual of d that the box can reach, as the control's own is.
+    every target that the box can reach, and that is as near to d as the pinned inputs' arcs come.
     """
     reduced, pinned = cost.reduced, pinned_by(cost.reduced, evidence.forcing)
     own = Sampled(cost, evidence.control._replace(bound=cost.bound, share=1.0), pinned)
     high = own.value * (1 + 8 * EPS) + cost.slipped(own.nodes, own.u, own.slips)
     high += cost.repair(evidence.control.p, own.nodes, own.u, own.residual, own.error)
-    if evidence.forcing is None:
-        doubt = np.zeros(reduced.k)
-    elif np.linalg.norm(own.residual) <= TIE * (np.linalg.norm(reduced.d) + math.sqrt(own.nodes.integral(own.u**2))):
-        doubt = np.abs(own.residual) + own.error
-    else:
-        return Priced(own.value, Bounds.checked(cost.low(evidence.p), high))
-    low = cost.low(evidence.p, doubt)
+    low = cost.low(evidence.p)
     if not Bounds(low, high).closed(1e-12):
-        correction = Correction(bases, reduced, cost.bound, evidence.forcing, doubt)
+        correction = Correction(bases, reduced, cost.bound, evidence.forcing)
+        if evidence.forcing is not None:
+            beyond, size = correction.beyond(own.residual), math.sqrt(own.nodes.integral(own.u**2))
+            if not np.linalg.norm(beyond) <= TIE * (np.linalg.norm(reduced.d) + size):
+                return Priced(own.value, Bounds.checked(low, high))
+            correction.doubt = np.abs(beyond) + own.error
+            low = cost.low(evidence.p, correction.doubt)
         outside, mixed = own.corrected(correction)
         if outside > 0 and math.isfinite(cost.bound):
             room, dearer = 0.0, math.inf

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -78,13 +79,14 @@ def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Mar
 
 
 def _records(bases: SearchBases, bound: float, engine: Engine, margin: Margin) -> Iterator[Record]:
-    spare = share_to_spare(margin.least, bound) if math.isfinite(bound) else 1.0
-    has_width = not bases.shape or bases.shape.sizes.all()
-    for cost, evidence in _with_room(bases, bound, engine, margin.least) if spare and has_width else ():
-        yield record_of(bases, engine.question, cost, evidence)
+    least, has_width = margin.least, not bases.shape or bases.shape.sizes.all()
+    spare = share_to_spare(least, bound) if math.isfinite(bound) else 1.0
+    ways = [_with_room(bases, bound, engine, least)] if has_width and (spare or (least and least.value < bound)) else []
     if spare < 1e-10 or not has_width:
-        for cost, evidence in _on_the_edge(bases, bound, engine, None if spare > 1e-10 else margin.least):
-            yield record_of(bases, engine.question, cost, evidence)
+        ways.insert(len(ways) if spare else 0, _on_the_edge(bases, bound, engine, None if spare > 1e-10 else least))
+    for way in ways:
+        with suppress(np.linalg.LinAlgError):  # a search that breaks down leaves the next to try
+            yield from (record_of(bases, engine.question, cost, evidence) for cost, evidence in way)
 
 
 def _with_room(
@@ -103,7 +105,7 @@ def _with_room(
         if memory:
             memory.keep(engine.question, reduced, p)
         yield cost, Evidence(p, Trial(steps, p, bound), interior)
-        if margin < 0.1:  # a control that overshoots the target has room once it is drawn back to it
+        if 0 < margin < 0.1:  # a control that overshoots the target has room once it is drawn back to it
             further = reduced.aiming_at(reduced.d + margin / 4 * (reduced.d - bound * reduced.offset))
             q, beyond = _solved(engine, engine.cost(further, bound), start._replace(last=p, margin=0.75 * margin))
             yield cost, Evidence(p, Trial(steps, p, bound), Trial(beyond, q, bound, 1 / (1 + margin / 4)))
