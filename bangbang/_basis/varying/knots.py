@@ -51,7 +51,7 @@ def _watched(tree: tuple) -> tuple[str, Tree]:
     if name == "^" and expression.depends_on_time(last):
         return "exp", ("*", last, ("log", first))
     if name == "^" and isinstance(last, Fraction) and last.denominator == 1:
-        return "*" if last >= 0 else "/", first
+        return "/" if last < 0 else "*" if last <= _STEEP else "peaks", first
     if name in ("<", "<="):
         return name, ("-", first, last)
     if name in ("asin", "acos"):
@@ -67,6 +67,8 @@ def _events(tree: tuple, start: float, end: float, span: float) -> list[float]:
     found = resolved(lambda t: tree_at(watched, t)[..., None], np.array([start, end]))
     if not np.isfinite(found.series).all():
         return []  # sampling will name the time
+    if name == "peaks":  # a high power is all but zero away from the turns of its base
+        return found.zeros(derivative=True).tolist()
     if name in _SATURATING:
         return [*found.zeros(), *found.zeros(derivative=True)] if found.sizes[0] > _STEEP else []
     turns = np.sort(np.concatenate([[start, end], found.zeros(derivative=True)]))
