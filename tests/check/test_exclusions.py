@@ -67,6 +67,22 @@ def test_a_narrow_window_is_not_skipped(key, width):
     assert truth * (1 - 1e-10) <= stretch.low <= truth
 
 
+def test_a_high_power_does_not_hide_between_samples():
+    problem = Problem(0, 1, drift="200*cos(t - 0.573)^80000", x0=0, xf=1.4)
+    with working():
+        assert 0.57 < Exclusions(problem, 1, 1e-11).advance(witness_from([1]), 0.0, 5.0).low < 0.574
+
+
+@pytest.mark.parametrize("size", [1, 1e-18])
+def test_a_replay_gets_exactly_as_far(size):
+    solution = min_time(MASS.replace(B=[0, "1 + sin(t)"], xf=[size, 0]), 1)
+    exclusions, low = Exclusions(solution.problem, 1, 1e-10 / 16), 0.0
+    for witness in solution._record.exclusions:
+        with working():
+            low = exclusions.advance(witness, low, witness.reach).low
+        assert low == witness.reach
+
+
 def witness_from(multipliers, backward=False):
     return Witness(np.array([Fraction(x) for x in multipliers], object), backward)
 

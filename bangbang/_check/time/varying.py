@@ -48,28 +48,30 @@ class VaryingExclusion:
         z = witness.multipliers.astype(float)
         stretch = self._walk(z, low, limit, np.float64)
         for _ in range(0 if low else 10):  # data are followed, and errors arise, in proportion to the first span
-            if stretch.high == 0 or stretch.low >= min(self._span / 64, limit):
+            if stretch.high == 0 or stretch.low >= self._span / 64:
                 break
             self._span, self._sheets = max(4 * stretch.low, self._span / 1e4), {}
             stretch = self._walk(z, low, limit, np.float64)
-        if extended.AVAILABLE and stretch.high < math.inf and stretch.is_blurred(low, self._accuracy):
+        is_short = stretch.low < limit and stretch.high < math.inf and stretch.is_blurred(low, self._accuracy)
+        if is_short and extended.AVAILABLE:
             with suppress(OutOfReach):
-                return self._walk(z, stretch.low, limit, extended.LONG)
-        return stretch
+                stretch = self._walk(z, stretch.low, limit, extended.LONG)
+        return stretch if stretch.low < limit else Stretch(limit)
 
     def _walk(self, z: Array, start: float, limit: float, real: Real) -> Stretch:
-        low = start
-        while low < limit:
-            sheet = self._sheet_at(low, real)
-            stretch = _across(sheet, z, low)
+        """From sheet to sheet, until the shortfall ends or the sheet that holds `limit` does."""
+        stretch = Stretch(start)
+        while stretch.low < limit:
+            sheet = self._sheet_at(stretch.low, real)
+            stretch = _across(sheet, z, stretch.low)
             closer = min(stretch.low + (sheet.end - sheet.start) / 32, sheet.end)
             # The error is in proportion to the largest value on a sheet, which may be far from here.
-            is_open = stretch.low < min(closer, limit) and stretch.is_blurred(start, self._accuracy)
-            if is_open and (narrow := sheet.narrowed(stretch.low, closer)).is_resolved:
+            is_short = stretch.low < closer and stretch.is_blurred(start, self._accuracy)
+            if is_short and (narrow := sheet.narrowed(stretch.low, closer)).is_resolved:
                 sheet, stretch = narrow, _across(narrow, z, stretch.low)
-            if (low := stretch.low) < min(sheet.end, limit):
-                return stretch
-        return Stretch(limit)
+            if stretch.low < sheet.end:
+                break
+        return stretch
 
     def _sheet_at(self, duration: float, real: Real) -> Sheet:
         if real not in self._sheets or duration < self._sheets[real].start:
