@@ -28,7 +28,7 @@ class Exclusions:
         self._ways: dict[bool, ConstantExclusion] = {}
         rate = 0.0 if problem._tables["A"].varies else fastest_rate(problem.A)
         self._guess = 1 / rate if rate > 1e-100 else problem._duration if problem.horizon else 1.0
-        self._span = 4 / rate if rate > 1e-100 else 4.0
+        self._span = 4 / max(rate, 1.0)  # the data may move far faster than the plant
         self.long = 1e4 * self._guess  # from here on, ask whether any horizon works before going further
         self.far = self._guess * (1e12 if rate > 1e-100 else 1e60)  # the default for the longest horizon
 

@@ -79,6 +79,7 @@ def steps(piece: Piece, shares: Array) -> Steps:
         X = X + np.einsum("t,sctij->scij", analysis.sum(0), moved)
         peaks = np.maximum(peaks, np.abs(X))
     # The panels follow a mode until it is negligible in the longest step. In a shorter one it has decayed less.
+    # Shares that begin near 0 are only taken of a piece that is too short for any mode to die out.
     unfollowed = NEGLIGIBLE ** (shares if shares[0] > 0.4 else 1 + 0 * shares)
     X = X + unfollowed[:, None, None, None] * peaks * Shaker().signs(piece.n, piece.n)
     pushed = np.stack(parts, 2)
