@@ -8,7 +8,18 @@ import pytest
 from scipy import optimize
 
 import known
-from bangbang import BangBangError, InvalidProblem, NotCertified, Problem, best_approximation, critical, verify
+from bangbang import (
+    BangBangError,
+    InvalidProblem,
+    NotCertified,
+    Problem,
+    best_approximation,
+    critical,
+    min_energy,
+    min_fuel,
+    min_time,
+    verify,
+)
 
 STIFF = Problem([[0, 1, 0], [0, 0, 1], [0, 0, -1e7]], [0, 0, 1e7], x0=0, xf=[1, 0, 0], horizon=[1000, 1001])
 SOLVES = {
@@ -93,3 +104,45 @@ def test_files_from_every_format_still_verify(path):
     low, high = verify(path)
     assert float(low) == pytest.approx(float(json.loads(path.read_text())["value"]), rel=1e-9)
     assert float(high) == pytest.approx(float(low), rel=1e-9)
+
+
+@pytest.mark.parametrize("arrival", ["kept", "dropped", "shortened"])
+def test_a_false_least_time_fails_at_any_rtol(arrival):
+    keys = min_time(known.axes(1), 1).to_dict()
+    keys |= {"value": 1.8, "enclosure": [1.8, 1.8], "horizon": [0, 1.8], "switch_times": [[0.9]], "rtol": 0.09}
+    keys |= {"switch_time_corrections": [[0]], "problem": keys["problem"] | {"horizon": [0, 1.8]}, "miss": [-0.19, 0]}
+    keys["exclusions"] = [one | {"up_to": min(one["up_to"], 1.8)} for one in keys["exclusions"]]
+    if arrival == "dropped":
+        del keys["arrival"]
+    elif arrival == "shortened":
+        keys["arrival"]["duration"] = "9/5"
+    with pytest.raises(NotCertified) as caught:
+        verify(keys)
+    assert caught.value.enclosure[0] <= 2 <= caught.value.enclosure[1]
+
+
+@pytest.mark.parametrize("call", [min_energy, min_fuel, best_approximation])
+@pytest.mark.parametrize(
+    ("key", "value"), [("horizon", [0, 1.5]), ("critical_bound", 3.9), ("input_bounds", [1.0]), ("miss", [0.1, 0])]
+)
+def test_every_number_in_the_file_is_checked(call, key, value):
+    keys = call(known.axes(1), 5).to_dict()
+    verify(keys)
+    with pytest.raises(NotCertified, match=key.replace("_", " ")):
+        verify(keys | {key: value})
+
+
+@pytest.mark.parametrize("call", [min_energy, min_fuel, min_time, lambda problem, _: critical(problem)])
+@pytest.mark.parametrize("shift", [1e-8, -1e-6, 1e-2])
+def test_a_wide_enclosure_buys_no_room(call, shift):
+    keys = call(known.axes(1), 5).to_dict()
+    low, high = sorted(keys["value"] * (1 + share * shift) for share in (1, 5))
+    with pytest.raises(NotCertified):
+        verify(keys | {"value": keys["value"] * (1 + shift), "enclosure": [low, high], "rtol": 0.5, "bits": 53})
+
+
+def test_a_tie_does_not_pass_for_a_bound_that_is_too_small():
+    keys = min_fuel(known.axes(1), 4).to_dict()
+    bound = 4 * (1 - 1e-12)
+    with pytest.raises(NotCertified, match="infeasible"):
+        verify(keys | {"bound": bound, "levels": [[bound, -bound]], "enclosure": [3.9, 4.1], "rtol": 0.1})

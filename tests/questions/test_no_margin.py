@@ -1,0 +1,175 @@
+"""Moves on the very edge of what the bound can do, against closed forms."""
+
+import json
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import known
+import stress
+from bangbang import (
+    Infeasible,
+    NotCertified,
+    Problem,
+    critical,
+    load_solution,
+    min_energy,
+    min_fuel,
+    min_time,
+    solve,
+    verify,
+)
+from known import assert_encloses, axes, chain
+
+PUMPS = Problem(np.zeros((2, 2)), np.eye(2), lower=0, x0=0, xf=[1, 0], horizon=2)
+MIXED = PUMPS.replace(B=[[1, 1], [2, -1]], xf=[1, 2])  # the same in other coordinates
+PLANE = axes(1, 0).replace(lower=[-1, 0], horizon=4)
+THROTTLE = axes(1).replace(lower=0.5, xf=[1, 1], horizon=2)
+LAG = Problem(-1, 1, x0=0, xf="1 - exp(-40)", horizon=40)
+THROW = Problem([[0, 1], [0, 0]], [0, 1], drift=[0, -2], x0=[0, 2], xf=[2, None])
+
+
+def through_json(solution):
+    return json.loads(json.dumps(solution.to_dict()))
+
+
+@pytest.mark.parametrize(
+    ("call", "problem", "truth"),
+    [
+        (min_fuel, PUMPS, 1),
+        (min_energy, PUMPS, 0.25),
+        (solve, PUMPS, 0.25),
+        (min_fuel, MIXED, 1),
+        (min_energy, MIXED, 0.25),
+        (min_energy, PLANE, 6 / 4**3),
+        (min_fuel, PLANE, 4 - math.sqrt(12)),
+        (min_energy, PLANE.replace(upper=[1, "1 + t"], A=np.kron(np.eye(2), [[0, 1], [0, 0]])), 6 / 4**3),
+        (min_energy, PLANE.replace(B=[[0, 0], [1, 0], [0, 0], [0, "1 + sin(t)/2"]]), 6 / 4**3),
+        (min_fuel, THROTTLE, 1),
+        (min_energy, THROTTLE, 0.25),
+        (min_energy, PUMPS.replace(xf=[1, 2]), 1.25),  # the second pump runs flat out
+        (min_energy, PUMPS.replace(lower=[0, 0.5], upper=[1, 0.5], xf=[1, 1]), 0.5),
+        (min_fuel, PUMPS.replace(upper=[1, 0]), 1),
+    ],
+)
+def test_an_input_that_must_stay_at_a_limit(call, problem, truth, tmp_path):
+    solution = call(problem, 1, rtol=1e-10)
+    assert_encloses(solution, truth)
+    assert np.abs(solution.miss).max() < 1e-12
+    solution.save(tmp_path / "saved.json")
+    assert verify(tmp_path / "saved.json") == pytest.approx([truth] * 2, rel=1e-10)
+    t = np.linspace(*solution.horizon, 17)[1:] - 0.01
+    assert load_solution(tmp_path / "saved.json").u(t) == pytest.approx(solution.u(t), abs=1e-12)
+
+
+def test_an_idle_input_is_off_and_is_no_reason_for_a_warning():
+    solution = min_energy(PLANE, 1)
+    assert not solution.u(np.linspace(0, 4, 9))[1].any()
+    assert (solution.notes, len(solution.switch_times[1])) == ((), 0)
+
+
+@pytest.mark.parametrize("rtol", [None, 0.2, 0.9])
+@pytest.mark.parametrize(
+    ("call", "problem", "truth"),
+    [
+        (min_fuel, LAG, 40),
+        (min_energy, LAG, 20),
+        (min_fuel, LAG.replace(xf="1 - exp(-200)", horizon=200), 200),
+        (min_energy, PUMPS.replace(A=[[-1, 0], [0, 0]], lower=-1, xf=[LAG.to_dict()["xf"][0], 20], horizon=40), 25),
+    ],
+)
+def test_a_cost_that_falls_like_the_logarithm_of_the_margin(call, problem, truth, rtol):
+    """Only full throttle arrives, but doubles cannot see what its first seconds add."""
+    try:
+        low, high = call(problem, 1, rtol=rtol).enclosure
+    except NotCertified as refusal:
+        low, high = refusal.enclosure
+    assert 0 < low <= truth <= high
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        known.DOUBLE_INTEGRATOR,
+        known.OSCILLATOR,
+        known.MACHINE_TOOL,
+        chain(5),
+        axes(1).replace(B=[0, "1 + t/2"]),
+    ],
+)
+def test_the_bound_that_critical_gives_is_enough_whichever_way_it_was_rounded(problem):
+    bound, duration = critical(problem).value, problem.horizon[1]
+    for call, truth in [(min_energy, bound**2 * duration / 2), (min_fuel, bound * duration)]:
+        solution = call(problem, bound)
+        assert_encloses(solution, truth, 1e-6)
+        assert any("no margin" in note for note in solution.notes)
+        assert verify(through_json(solution))[1] == pytest.approx(truth, rel=1e-9)
+
+
+def test_an_input_that_is_cut_off_for_a_while_rests_then_at_the_critical_bound():
+    problem = axes(1).replace(B=[0, "0 if 0.4 < t < 0.6 else 1"])
+    assert_encloses(min_fuel(problem, critical(problem).value), 0.8 / 0.24)
+
+
+@pytest.mark.parametrize("bound", ["4 - 1e-25", 4 * (1 - 2e-15), 4 * (1 - 1e-12)])
+@pytest.mark.parametrize("call", [min_energy, min_fuel])
+def test_a_bound_that_is_short_by_a_rounding_is_infeasible(call, bound):
+    with pytest.raises(Infeasible, match=r"at least 4(\.00000001)?,"):
+        call(axes(1), bound)
+
+
+@pytest.mark.parametrize("rtol", [None, 1e-1, 1e-4, 1e-6])
+def test_the_apex_of_a_throw_is_not_reached_early(rtol):
+    solution = min_time(THROW, 1, rtol=rtol)
+    assert_encloses(solution, 2, rtol or 1e-6)
+    assert verify(through_json(solution))[1] == pytest.approx(2, rel=1e-15)
+
+
+@pytest.mark.parametrize("rtol", [None, 1e-4])
+@pytest.mark.parametrize("target", ["2 + 1e-18", "2 + 1e-120"])
+def test_a_throw_that_falls_short_by_a_hair_is_not_answered(target, rtol):
+    with pytest.raises(NotCertified) as caught:
+        min_time(THROW.replace(xf=[target, None]), 1, rtol=rtol)
+    assert caught.value.enclosure[1] == math.inf
+
+
+@pytest.mark.parametrize("duration", [Fraction(1, 3), Fraction(7, 11), Fraction(22, 7)])
+@pytest.mark.parametrize("start", [(0, 3, 1), (1, -2, 0.5)])
+def test_one_arc_of_any_duration(start, duration):
+    """Nothing shorter can do it, since the acceleration must rise by as much."""
+    (x, v, a), t = map(Fraction, start), duration
+    end = [x + v * t + a * t**2 / 2 + t**3 / 6, v + a * t + t**2 / 2, a + t]
+    solution = min_time(chain(3, x0=start, xf=end), 1, rtol=1e-10)
+    assert solution.enclosure[0] <= duration <= solution.enclosure[1]
+    assert not len(solution.switch_times[0])
+    assert verify(through_json(solution)) == pytest.approx([float(duration)] * 2, rel=1e-10)
+
+
+def test_one_arc_of_an_irrational_duration_and_one_under_a_rising_limit():
+    lags = Problem([[-1, 0], [0, -2]], [1, 2], x0=0, xf=["1/2", "3/4"])
+    assert_encloses(min_time(lags, 1), math.log(2))
+    assert_encloses(min_time(chain(2, upper="1 + 6*t", xf=["5/54", "2/3"]), 1), 1 / 3)
+
+
+def test_a_last_arc_in_rounded_data_is_enclosed_for_those_data():
+    """This start is just too near for full braking, so the mass overshoots and comes back."""
+    speed, place = 0.3, -0.04499999999999999
+    truth = speed + 2 * math.sqrt(Fraction(repr(place)) + Fraction(repr(speed)) ** 2 / 2)
+    solution = min_time(chain(2, x0=[place, speed], xf=0), 1)
+    assert_encloses(solution, truth, 1e-6)
+    assert truth > speed * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("problem", [PLANE, PLANE.replace(B=[[0, 0], [1, 0], [0, 0], [0, "1 + t"]])])
+def test_the_least_time_beside_an_idle_input(problem):
+    solution = min_time(problem, 1, rtol=1e-10)
+    assert_encloses(solution, 2)
+    assert verify(through_json(solution)) == pytest.approx([2, 2], rel=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("question", ["energy", "fuel", "time"])
+def test_planted_answers_come_back(question, seed):
+    assert [outcome.verdict for outcome in stress.outcomes(seed, question=question)] == ["certified"]
