@@ -29,9 +29,9 @@ class Bounds(NamedTuple):
         return Bounds(self.low * factor * (1 - 2 * EPS), self.high * factor * (1 + 2 * EPS))
 
     def padded(self, share: float) -> Bounds:
-        """Wider on each side by a share of the width."""
+        """Higher by a share of the width, and lower by an eighth of that."""
         more = share * (self.high - self.low)
-        return Bounds(max(self.low - more, self.low / 2), self.high + more)
+        return Bounds(max(self.low - more / 8, self.low / 2), self.high + more)
 
     def clip(self, value: float) -> float:
         return float(min(max(value, self.low), self.high))

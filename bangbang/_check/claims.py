@@ -128,7 +128,7 @@ def _time(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     exclusions, low = Exclusions(problem, bound, min(record.rtol, RTOL) / 16), 0.0
     for witness in record.exclusions:
         if not witness.backward or exclusions.may_run_backward(0.0):
-            low = exclusions.advance(witness, low, witness.reach * (1 if exclusions.is_constant else 2)).low
+            low = exclusions.advance(witness, low, witness.reach).low
     high = high_end(problem, record.bound, record.arrival, bases) if record.arrival else math.inf
     reduced, fault = bases.best(for_rays=False), None
     size = np.linalg.norm(reduced.d) + bound * np.linalg.norm(reduced.offset)

@@ -23,7 +23,7 @@ def to_decimal(number: Ball, digits: int, rounding: str = decimal.ROUND_HALF_EVE
     if not number.is_finite():
         return Decimal("Infinity")
     exact = balls.to_fraction(number)
-    context = decimal.Context(digits, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX)
+    context = decimal.Context(digits, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[])
     return context.divide(Decimal(exact.numerator), Decimal(exact.denominator))
 
 

@@ -15,7 +15,7 @@ from ..._problem.expression import to_fraction
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 
-_WIDE = Context(MAX_PREC, Emin=MIN_EMIN, Emax=MAX_EMAX)
+_WIDE = Context(MAX_PREC, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[])
 
 
 def exact(table: Table) -> Array:

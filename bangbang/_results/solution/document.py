@@ -137,7 +137,8 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
 
     if "horizon" in keys and differs("horizon", solution.horizon, 0.0):
         return "its horizon is not that of its problem"
-    if "input_bounds" in keys and differs("input_bounds", needs := solution.input_bounds, 1e-5, 1e-7 * needs.max()):
+    rtol = 1e-9 if solution._record.steps_only else 1e-2  # a smooth peak is found to a few digits
+    if "input_bounds" in keys and differs("input_bounds", needs := solution.input_bounds, rtol, 1e-7 * needs.max()):
         return "its input bounds are not those of its control"
     # Where the plant amplifies rounding, a control that is worked out again from its costate misses by another amount.
     is_repeatable = "miss" in keys and (solution._record.steps_only or not solution._curves.warnings)

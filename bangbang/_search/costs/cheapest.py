@@ -66,12 +66,12 @@ def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Mar
     is_near = math.isfinite(limit.values) and share_to_spare(margin.least, float(limit.values)) < NEAR
     # A cost of 0 has no relative width. The multiplier is zero only where resting makes the move to rounding.
     is_free = best and best.value == 0 and narrowest.high < math.inf and not any(map(float, best.costate.final))
-    widest = _WIDEST_NEAR_A_TIE if is_near else WIDEST
+    widest = _WIDEST_NEAR_A_TIE if is_near and not narrowest.padded(1 / 8).closed(WIDEST) else WIDEST
     if best is None or not (is_free or effort.accepts(narrowest, widest)):
         raise effort.too_wide()
     if not (is_free or narrowest.closed(RTOL)):
         # So wide an enclosure is mostly rounding, which will come out differently from the saved evidence.
-        padded = (narrowest.padded(share) for share in (1 / 2, 1 / 4, 1 / 8, 0))
+        padded = (narrowest.padded(share) for share in (2, 1, 1 / 2, 1 / 4, 1 / 8, 0))
         best = replace(best, enclosure=next(one for one in padded if effort.accepts(one, widest))[:])
     notes = best.notes + (TIED,) * bool(best.forcing and not margin.is_sure)
     best = replace(best, bound=limit, critical_bound=margin.enough, notes=notes)
@@ -138,14 +138,14 @@ def _on_the_edge(
             for one in (found.control, found.interior)
         )
         assert control
-        yield cost, Evidence(_ascended(cost, control.p, face.forcing), control, interior, face.forcing)
+        yield cost, Evidence(_ascended(cost, control.p, face.forcing, face.doubt), control, interior, face.forcing)
 
 
-def _ascended(cost: Cost, p: Array, direction: Array) -> Array:
+def _ascended(cost: Cost, p: Array, direction: Array, doubt: Array) -> Array:
     """The low end is concave, so it is followed until it falls."""
-    best, low = p, cost.low(p)
+    best, low = p, cost.low(p, doubt)
     for size in min(np.linalg.norm(p) or math.inf, cost.steepest) * 10 ** np.arange(-2, 16, 0.5):
-        if (there := cost.low(p + size * direction)) < low - 1e-9 * abs(low):
+        if (there := cost.low(p + size * direction, doubt)) < low - 1e-9 * abs(low):
             break
         if there > low:
             best, low = p + size * direction, there

@@ -32,6 +32,7 @@ class Face(NamedTuple):
     bases: SearchBases
     mix: Array
     least: Critical | None  # of what is left
+    doubt: Array  # how far the fixed inputs may be from making their part of the move
 
     def joined(self, control: Control) -> Steps:
         """A control of what is left, with the forced inputs put back."""
@@ -107,15 +108,17 @@ def _face(bases: SearchBases, bound: float, forcing: Array, steps: Steps) -> Fac
     mix = orthonormalising(as_columns(G, widths), bases.rank(~pinned))
     along = mix / np.linalg.norm(mix, axis=0)
 
-    def left_by(steps: Steps) -> tuple[float, Steps, Array, Array]:
+    def left_by(steps: Steps) -> tuple[float, Steps, Array, Array, Array]:
         nodes = Nodes(whole, steps)
         u = nodes.control(bound) * pinned[nodes.owner, None]
         unmet, error = whole.d - nodes.moments(u), nodes.error(u, nodes.limit_error(u, bound))
-        beyond = max(np.linalg.norm(unmet - along @ (unmet @ along)), np.linalg.norm(error))
-        return float(beyond * pinned[nodes.owner].sum()), steps, unmet @ mix, combined(error, mix)
+        doubt = np.abs(unmet - along @ (unmet @ along)) + error
+        return float(np.linalg.norm(doubt) * pinned[nodes.owner].sum()), steps, doubt, unmet @ mix, combined(error, mix)
 
     # The multiplier's own arcs have no slivers, but where it has few switches it does not place them.
-    _, steps, d, d_error = min(map(left_by, (Support(whole.zonoid, forcing).steps, steps)), key=lambda one: one[0])
+    _, steps, doubt, d, d_error = min(
+        map(left_by, (Support(whole.zonoid, forcing).steps, steps)), key=lambda one: one[0]
+    )
     left = replace(
         moments,
         G=G @ mix,
@@ -125,4 +128,4 @@ def _face(bases: SearchBases, bound: float, forcing: Array, steps: Steps) -> Fac
     )
     rest = SearchBases(bases.problem, left)
     rest.shape = bases.shape
-    return Face(whole, forcing, fixed, steps, rest, mix, narrowest_near(rest, bound))
+    return Face(whole, forcing, fixed, steps, rest, mix, narrowest_near(rest, bound), doubt)

@@ -7,8 +7,11 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._basis.bases import is_best
 from ..._check.bounds import RTOL
+from ..._check.sizing import FLOOR
 from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, rounded_up
 from ..._numerics.work import OutOfReach
 from ..._problem.expression import to_fraction
@@ -35,8 +38,12 @@ class Margin(NamedTuple):
 def narrowest_near(bases: SearchBases, bound: float, least: Critical | None = None) -> Critical | None:
     """The narrowest box about the middle that makes the move, on a basis good enough to compare it with `bound`."""
     least = least or narrowest(bases, bound)
-    if least and abs(least.value / bound - 1) < NEAR and not is_best(least.reduced):
+    if least is None or not (apart := abs(least.value / bound - 1)) < NEAR:
+        return least
+    if not is_best(least.reduced):
         least = solve_ray(bases.problem, bases.best(for_rays=True).about_the_middle(bound), RTOL)
+    if not least.bounds.closed(max(apart / 100, FLOOR)):  # an arc too short to matter to the bound may be the margin
+        least = min(least, solve_ray(bases.problem, least.reduced, FLOOR / 4), key=lambda one: np.ptp(one.bounds))
     return least
 
 
