@@ -106,11 +106,16 @@ def _rebuilt(record: Record) -> Functions:
     problem, series, follows = record.problem, record.series, record.follows
     with working():
         if series is None and record.question == "min_energy" and problem._couples:
-            from .extremal import Plan, Regulator
+            from .extremal import Extremals, Regulator
+            from .plan import Plan
 
             regulator = Regulator(problem, float(record.bound.values))
-            motion = regulator.solved(Plan.of(record.control))
-            series, follows = regulator.in_users_units(motion), motion.u
+            extremals = Extremals(regulator, Plan.of(record.control), 1)
+            motion = extremals.refined(regulator.multipliers(record.costate))
+            series = regulator.in_users_units(motion)
+            if record.forcing:
+                motion = extremals.refined(regulator.multipliers(record.forcing.followed))
+            follows = motion.series(motion.u)
         elif series is None:
             moments = best_moments(problem)
             assert moments.coordinates is not None

@@ -1,101 +1,205 @@
-"""The bounds on an energy in which Q or R couples the states or the inputs."""
+"""Both ends of an energy in which Q or R couples the states or the inputs, from any evidence."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._basis.bases import Bases
-from ..._basis.control import Interior
-from ..._basis.quadrature import Nodes
-from ..._motion import general_simulation
-from ..._motion.extremal import SLIVER, Plan, Regulator, Trajectory
+from ..._basis.control import FREE, Costate, Forcing, Interior
+from ..._motion.extremal import Extremals, Regulator, Trajectory
+from ..._motion.junctions import planned, widened
+from ..._motion.plan import Plan
 from ..._motion.record import Record
 from ..._numerics import legendre
-from ..._numerics.arrays import Array
-from ..._numerics.series import Series
-from ..._problem.box import within
-from ..bounds import RTOL, Bounds
-from .slack import Setting, slack_on
-
-
-def certified(regulator: Regulator, plan: Plan, motion: Trajectory, setting: Setting) -> tuple[float, Bounds]:
-    """The trajectory's cost and the bounds on the least, in the user's units.
-
-    Below is the dual. Above is the trajectory's own cost, with an allowance for how far its control leaves the box.
-    Its arrival is checked on the moments, which were built separately, and what it lacks there widens both.
-    """
-    reduced, unit = setting.reduced, regulator.scale * regulator.problem._duration
-    dual, blur, apart = regulator.dual(regulator.planned(motion.s), motion)
-    tau, weights, _ = regulator.nodes(plan, motion)
-    value = regulator.cost(weights, motion.x(tau).T, motion.u(tau).T)
-
-    cuts = Plan(motion.u.edges, np.zeros((len(motion.u.edges) - 1, regulator.m)))
-    arcs = replace(plan.control()[0], coarse=cuts.edges[1:-1], fine=0 * cuts.edges[1:-1], levels=cuts.levels[:, 0])
-    nodes = Nodes(reduced, reduced.steps((arcs,) * regulator.m))
-    values = motion.u(nodes.tau.ravel()).reshape(regulator.m, *nodes.x.shape)
-    u = values[nodes.owner, np.arange(len(nodes.owner))]
-    residual, error = reduced.d - nodes.moments(u), nodes.error(u, np.zeros(len(u)))
-    s_norm = math.sqrt(weights @ np.square(motion.s(tau)).sum(0))
-
-    @cache
-    def dearer() -> float:
-        assert setting.interior is not None
-        return 1.000001 * _cost_of(regulator, setting.interior) - value
-
-    def doubts(outside: float, cut: float) -> tuple[float, float]:
-        """On the low and the high side, for a control that is `outside` the box once `cut` in L2 is taken off."""
-        peak, size = setting.slack.correction(residual, error + cut)
-        both = blur + 2 * (size + cut) * s_norm + (size + cut) ** 2 + abs(value - dual)
-        return both, both + setting.slack.allowance(peak + outside, dearer, s_norm)
-
-    # The control leaves the box only in slivers, so cutting it off there is often cheaper than making room for it.
-    outside, beyond = _outside(regulator, motion)
-    below, above = doubts(outside, 0.0)
-    above = np.fmin(above, doubts(0.0, apart + beyond * math.sqrt(2 * SLIVER * motion.u.series[..., 0].size))[1])
-    bounds = Bounds.checked(dual - below, value + float(above)).times(unit)
-    return bounds.clip(value * unit), bounds
-
-
-def _outside(regulator: Regulator, motion: Trajectory) -> tuple[float, float]:
-    """How far the control leaves the box, in half widths at bound 1 and in its own units. Only junctions do so."""
-    if math.isinf(regulator.bound):
-        return 0.0, 0.0
-    edges, x = motion.u.edges, np.concatenate([[-1 + 1e-14], legendre.gauss().nodes, [1 - 1e-14]])
-    u = np.moveaxis(motion.u.series @ legendre.values(x).T, 0, -1)
-    lower, upper = regulator.limits(edges[:-1, None] + np.diff(edges)[:, None] * (1 + x * (1 - 1e-13)) / 2)
-    beyond = np.maximum(u - upper, lower - u)
-    shares = np.where(upper > lower, beyond / (upper - lower), 0)
-    return 2 * regulator.bound * float(shares.max(initial=0)), float(beyond.max(initial=0))
-
-
-def _cost_of(regulator: Regulator, interior: Interior) -> float:
-    sampler = regulator.sampler
-
-    def u(tau: Array) -> Array:
-        levels = np.array([arcs.levels[arcs.fractions.searchsorted(tau)] for arcs in interior.control])
-        lower, upper = regulator.problem._box.at(sampler.t0 + sampler.duration * tau)
-        return interior.bound * within(lower, upper, levels)
-
-    times = sampler.t0 + sampler.duration * Plan.of(interior.control).edges
-    x = general_simulation.simulate(regulator.problem, times, u).x
-    assert isinstance(x, Series)
-    tau = legendre.nodes_on(x.edges[:-1], np.diff(x.edges)).ravel()
-    weights = np.outer(np.diff(x.edges), legendre.gauss().weights).ravel()
-    return regulator.cost(weights, x(tau).T / sampler.units, u(tau).T)
-
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.copies import COPIES, spread
+from ..bounds import RTOL, UNKNOWN, Bounds
+from .correction import Correction, pinned_by
+from .lagrangian import cost, errors, lagrangian, low_end, outside, sizes
+from .pricing import TIE
+from .response import Response
 
 MOVED = "its junctions are not where its switching function meets the limits"
+_INSETS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2)  # as shares of an input's peak
+
+
+class Evidence(NamedTuple):
+    """A plan, a costate for the multipliers that it leaves open, a control with room, and what forces both."""
+
+    plan: Plan
+    costate: Costate
+    interior: Interior | None = None
+    forcing: Forcing | None = None
+
+
+class Certified(NamedTuple):
+    """In the user's units: the cost of the plan's control, and the bounds on the least."""
+
+    value: float
+    bounds: Bounds
+    dual: Trajectory
+    motion: Trajectory
+
+
+def certified(bases: Bases, regulator: Regulator, evidence: Evidence) -> Certified:
+    """With a forcing costate, the bounds are those of every target within the control's miss that the box reaches."""
+    extremals, forcing = Extremals(regulator, evidence.plan, COPIES), evidence.forcing
+    dual = extremals.refined(regulator.multipliers(evidence.costate))
+    motion = extremals.refined(regulator.multipliers(forcing.followed)) if forcing else dual
+    low = forced_low_end(regulator, dual, motion) if forcing else low_end(regulator, dual)
+    high = math.inf if forcing else _inside(regulator, motion)
+    if math.isfinite(regulator.bound) and not Bounds(low, high).closed(1e-11):
+        high = float(np.fmin(high, _mixed(bases, regulator, motion, evidence)))
+    value, rounding = cost(regulator, motion)
+    bounds = Bounds.checked(low, high).times(regulator.unit)
+    is_noise = not bounds.low and max(value, high) <= 100 * rounding  # such a cost is given as 0
+    return Certified(0.0 if is_noise else bounds.clip(value * regulator.unit), bounds, dual, motion)
+
+
+def forced_low_end(regulator: Regulator, dual: Trajectory, motion: Trajectory) -> float:
+    """The low end for every target that is as near to the given one as the motion comes."""
+    return low_end(regulator, dual) - float(np.abs(dual.fit.z[0]) @ _miss(motion))
+
+
+def _miss(motion: Trajectory) -> Array:
+    return np.abs(motion.fit.miss[0]) + spread(motion.fit.miss)
+
+
+def _inside(regulator: Regulator, motion: Trajectory) -> float:
+    """The cost of an extremal that is feasible as it stands.
+
+    One whose system is nonsingular meets the end conditions exactly. Its free arcs would touch the limits at the
+    junctions, so the held arcs are widened until those lie inside the box by more than their error.
+    """
+    peaks, trial = np.abs(motion.u[0]).max((0, 1)), motion
+    for inset in (0, *_INSETS) if math.isfinite(regulator.bound) else (0,):
+        if inset or not motion.fit.arrives:
+            plan = widened(regulator, motion, inset * (peaks + 1e-3 * peaks.max())) if inset else motion.plan
+            trial = Extremals(regulator, plan, COPIES).refined()
+        if not trial.fit.arrives:
+            break
+        if not outside(regulator, trial, errors(trial.u) + 4 * EPS * sizes(trial.u[0]))[1].any():
+            # L is the same number, and its terms show what an error in the ends would cost.
+            return float(np.max([cost(regulator, trial), lagrangian(regulator, trial)], 0).sum())
+    return math.inf
+
+
+def _mixed(bases: Bases, regulator: Regulator, motion: Trajectory, evidence: Evidence) -> float:
+    """The control and the interior one are each made exactly feasible, and mixed until they are in the box.
+
+    The cost of a mix is at most the same mix of their costs.
+    """
+    reduced, bound, interior = bases.best(for_rays=False), regulator.bound, evidence.interior
+    own, forcing, doubt = _OnTheMoments.of(bases, regulator, motion), None, np.zeros(reduced.k)
+    if evidence.forcing:
+        size = np.linalg.norm(reduced.d) + motion.norm(motion.u)
+        if not np.linalg.norm(own.residual) <= TIE * size:
+            return math.inf
+        forcing, doubt = reduced.coordinates(evidence.forcing.pinning), np.abs(own.residual) + own.error
+    correction, response = Correction(bases, reduced, bound, forcing, doubt), Response(regulator)
+    leeway = _miss(motion) * bool(evidence.forcing)
+    beyond, high = own.corrected(regulator, correction, response, leeway)
+    if beyond <= 0:
+        return high
+    if not (interior and is_within(bases, interior, bound) and _is_in_the_box(plan := Plan.of(interior.control))):
+        return math.inf
+    smaller = regulator.within(interior.bound, np.where(correction.pinned, 1, interior.share))
+    z = regulator.multipliers(interior.costate) if interior.costate else np.zeros(regulator.ends.count)
+    roomy = _OnTheMoments.of(bases, smaller, Extremals(smaller, plan, COPIES).refined(z))
+    peak, dearer = roomy.corrected(regulator, correction, response, leeway)
+    reach = np.minimum(np.abs(plan.levels[:, ~correction.pinned]), 1).max(initial=0)
+    room = interior.bound * (1 - interior.share * reach - 4 * EPS) - peak
+    return high + beyond / (beyond + room) * float(np.maximum(dearer - high, 0)) if room > 0 else math.inf
+
+
+def is_within(bases: Bases, interior: Interior, bound: float) -> bool:
+    """A smaller bound's box lies in a larger one's only if it holds zero."""
+    is_nested = 0 < interior.bound < bound and not (bases.shape and bases.shape.excludes_zero)
+    return 0 <= interior.share <= 1 and (interior.bound == bound or is_nested)
+
+
+def _is_in_the_box(plan: Plan) -> bool:
+    return bool(((np.abs(plan.levels) <= 1) | (plan.levels == FREE)).all())
+
+
+class _OnTheMoments(NamedTuple):
+    """A trajectory's control, cut off at the limits: what it leaves of d, and the L1 and L2 norms of that cut."""
+
+    motion: Trajectory
+    residual: Array
+    error: Array
+    l1: Array
+    l2: Array
+
+    @staticmethod
+    def of(bases: Bases, regulator: Regulator, motion: Trajectory) -> _OnTheMoments:
+        reduced = bases.best(for_rays=False)
+        cut = motion.cut(reduced.moments.edges)
+        widths = np.diff(cut.plan.edges)
+        panel = reduced.moments.edges.searchsorted(cut.plan.edges[:-1], "right") - 1
+        starts, spans = reduced.moments.edges[panel], np.diff(reduced.moments.edges)[panel]
+        x = 2 * legendre.nodes_on(cut.plan.edges[:-1] - starts, widths) / spans[:, None] - 1
+        G = legendre.values(x.clip(-1, 1)) @ reduced.moments.G[:, panel]
+        moments = cut.integral(np.einsum("iptk,pti->ptk", G, cut.u[0]))
+        l1, peaks = outside(regulator, motion)
+        l2 = np.sqrt(l1 * peaks)
+        slips = np.where(cut.plan.levels == FREE, 0, errors(cut.u))  # of a held arc, from the error of its limit
+        l1, l2 = l1 + widths @ slips, l2 + np.sqrt(widths @ slips**2)
+        G_sizes, norms = np.abs(reduced.moments.G).sum(2), np.sqrt(widths @ sizes(cut.u[0]) ** 2)
+        masses = (legendre.gauss().weights @ np.abs(cut.u[0]) * EPS * (4 + len(widths) ** 0.5 / 8) + slips).T * widths
+        error = reduced.d_error + EPS * np.abs(reduced.d) + np.einsum("ip,ipk->k", masses, G_sizes[:, panel])
+        error += outside(regulator, motion)[0] @ G_sizes.max(1)
+        error += norms @ np.sqrt(np.diff(reduced.moments.edges) @ reduced.moments.G_error**2)
+        return _OnTheMoments(motion, reduced.d - moments, error, l1, l2)
+
+    def corrected(
+        self, regulator: Regulator, correction: Correction, response: Response, leeway: Array
+    ) -> tuple[float, float]:
+        """Once a change w makes it exactly feasible: the peak of w in half widths at bound 1, and the cost
+
+            L(u) + integral of ((R u - s)'w + w'R w / 2) + the state's response in the norm of Q, squared, over 2.
+
+        `leeway` is how far the target may be from the one given.
+        """
+        motion, (peak, l1, l2) = self.motion, correction.of(self.residual, self.error)
+        l1, l2, R = l1 + self.l1, l2 + self.l2, np.abs(regulator.R[0])
+        pull = motion.s - motion.u @ regulator.R[:, None]
+        pulls = sizes(pull[0]) + errors(pull)
+        first = np.minimum(pulls.max(0) * l1, np.sqrt(np.diff(motion.plan.edges) @ pulls**2) * l2).sum()
+        off = errors(motion.x).max(0)
+        moved = response.of(l1 + np.diff(motion.plan.edges) @ errors(motion.u), _miss(motion) + leeway)
+        moved += math.sqrt(off @ np.abs(regulator.Q[0]) @ off)
+        high = sum(lagrangian(regulator, motion)) + np.abs(motion.fit.z[0]) @ leeway + first
+        return peak, float(high + (l2 @ R @ l2 + moved * moved) / 2) if motion.fit.is_dual else math.inf
+
+
+def called_for(regulator: Regulator, motion: Trajectory, forced: Plan | None) -> tuple[Trajectory, Array]:
+    """The trajectory under the plan that it calls for, and its own control less that one."""
+    plan = planned(regulator, motion, forced)
+    best = regulator.under(plan, motion)
+    return best, motion.cut(plan.edges).u - best.u
 
 
 def regulated_claim(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     """The bounds that a saved solution gives, the room to allow for rounding, and any other fault."""
-    problem, bound, reduced = record.problem, float(record.bound.values), bases.best(for_rays=False)
-    regulator, plan = Regulator(problem, bound), Plan.of(record.control)
-    motion, slack = regulator.solved(plan), slack_on(bases, reduced, record.interior, bound)
-    bounds = certified(regulator, plan, motion, Setting(reduced, bound, slack, record.interior, 1.0, None))[1]
-    apart = regulator.dual(regulator.planned(motion.s), motion)[2]
-    return bounds, RTOL * float(record.value), None if apart <= 1e-11 * np.abs(motion.s.series).max() else MOVED
+    regulator, plan = Regulator(record.problem, float(record.bound.values)), Plan.of(record.control)
+    if not _is_in_the_box(plan) or (math.isinf(regulator.bound) and (plan.levels != FREE).any()):
+        return UNKNOWN, 0.0, None
+    value, bounds, _, motion = certified(
+        bases, regulator, Evidence(plan, record.costate, record.interior, record.forcing)
+    )
+    forced = None
+    if record.forcing:
+        reduced = bases.best(for_rays=False)
+        pinned = pinned_by(reduced, reduced.coordinates(record.forcing.pinning))
+        forced = Plan(plan.edges, np.where(pinned, plan.levels, FREE))
+    best, apart = called_for(regulator, motion, forced)  # a moved junction changes the cost only to third order
+    is_moved = not best.norm(apart) <= 1e-11 * np.abs(motion.s[0]).max() + errors(motion.u).max()
+    rounding = 2 * regulator.unit * (lagrangian(regulator, motion)[1] + cost(regulator, motion)[1])
+    rounding = min(rounding, RTOL * value) + 1e-13 * value
+    if not (value or record.value) and bounds.high < math.inf:  # a cost of 0 has no relative width
+        rounding = 2 * bounds.high
+    return bounds, rounding, MOVED if is_moved else None

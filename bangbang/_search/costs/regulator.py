@@ -1,78 +1,163 @@
-"""Least energy where Q or R couples the states or the inputs: the certificate, and the record."""
+"""Least energy where Q or R couples the states or the inputs: ever better evidence, until the enclosure closes."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._basis.control import FREE, Costate
-from ..._check.bounds import RTOL
-from ..._check.costs.regulator import certified
-from ..._check.costs.slack import Setting, slack_on
-from ..._motion.extremal import Plan, Regulator, Trajectory
+from ..._basis.control import FREE, Costate, Forcing, Interior
+from ..._check.costs.correction import pinned_by
+from ..._check.costs.lagrangian import cost, lagrangian
+from ..._check.costs.regulator import Evidence, called_for, certified, forced_low_end
+from ..._motion.extremal import Damping, Extremals, Regulator, Trajectory
+from ..._motion.plan import Plan
 from ..._motion.record import Record
 from ..._numerics.arrays import EPS
+from ..._numerics.copies import COPIES
 from ..._numerics.work import tick
 from ..._problem.table import Table
 from ..continuation import SearchBases
+from ..critical import Critical
 from ..effort import Effort
 from .cheapest import best_of, roomy_control
-from .margin import Margin, margin_of
+from .face import Face, face_of
+from .margin import Margin, margin_of, share_to_spare
+
+_ITERATIONS = 200
 
 
 def least_regulated(bases: SearchBases, limit: Table, effort: Effort, margin: Margin | None) -> Record:
-    bound = float(limit.values)
     margin = margin or margin_of(bases, limit)
-    interior = margin.least and roomy_control(bases, bound, margin.least)
-    each = (
-        Setting(one, bound, slack_on(bases, one, interior, bound), interior, 1.0, None) for one in bases.for_distances()
-    )
-    return best_of((_attempt(bases, setting) for setting in each), limit, effort, margin)
+    return best_of(_records(bases, float(limit.values), margin.least), limit, effort, margin)
 
 
-def _attempt(bases: SearchBases, setting: Setting) -> Record:
-    problem = bases.problem
-    regulator = Regulator(problem, setting.bound)
-    plan, motion = regulated(regulator)
-    value, bounds = certified(regulator, plan, motion, setting)
-    switching, costate = regulator.in_users_units(motion)
-    return Record(
-        problem,
-        "min_energy",
-        value,
-        bounds[:],
-        Table(np.array(setting.bound)),
-        plan.control(),
-        Costate(*(tuple(map(repr, end)) for end in costate(np.array([0.0, 1.0])).T.tolist())),
-        feasible=True,
-        critical_bound=None,
-        rtol=RTOL,
-        bits=setting.reduced.moments.bits,
-        notes=setting.reduced.moments.notes,
-        series=(switching, costate),
-        interior=setting.interior,
-        follows=motion.u,
-    )
+def _records(bases: SearchBases, bound: float, least: Critical | None) -> Iterator[Record]:
+    moments, regulator = next(bases.for_distances()).moments, Regulator(bases.problem, bound)
+    for evidence in _evidence(bases, regulator, least):
+        value, bounds, dual, motion = certified(bases, regulator, evidence)
+        costate = evidence.costate if value else Costate(*[("0",) * regulator.n] * 2)
+        yield Record(
+            bases.problem,
+            "min_energy",
+            value,
+            bounds[:],
+            Table(np.array(bound)),
+            evidence.plan.control(),
+            costate,
+            feasible=True,
+            critical_bound=None,
+            rtol=0.0,
+            bits=moments.bits,
+            notes=moments.notes,
+            series=regulator.in_users_units(dual),
+            interior=evidence.interior,
+            forcing=evidence.forcing,
+            follows=motion.series(motion.u),
+        )
 
 
-_ITERATIONS = 120
+def _evidence(bases: SearchBases, regulator: Regulator, least: Critical | None) -> Iterator[Evidence]:
+    bound = regulator.bound
+    spare = share_to_spare(least, bound) if math.isfinite(bound) else 1.0
+    if least is None or least.value < bound * (1 - 16 * EPS):
+        found = regulated(regulator)
+        for interior in _interiors(bases, regulator, least, found):
+            yield Evidence(found.plan, regulator.costate(found.motion), interior)
+    if math.isfinite(bound) and (spare < 1e-10 or (bases.shape and not bases.shape.sizes.all())):
+        face = face_of(bases, bound, None if spare > 1e-10 else least)
+        found, pinning = regulated(regulator, face), face.whole.costate(face.forcing)
+        forcing = Forcing(pinning, regulator.costate(found.motion))
+        costate = _ascended(regulator, found.plan, forcing)
+        for interior in _interiors(face.bases, regulator, face.least, found, face):
+            yield Evidence(found.plan, costate, interior, forcing)
 
 
-def regulated(regulator: Regulator) -> tuple[Plan, Trajectory]:
-    """Newton's method on the dual, damped until it rises, from the motion that ignores the limits."""
-    motion = regulator.solved(Plan(np.array([0.0, 1.0]), np.full((1, regulator.m), FREE)))
-    plan, damping = regulator.planned(motion.s), 1e-2
-    dual, blur, apart = regulator.dual(plan, motion)
-    for _ in range(_ITERATIONS if (plan.levels != FREE).any() else 0):
-        tick("solving for the junctions")
-        size = np.abs(motion.u.series).max()
-        trial = regulator.solved(plan, motion, damping * min(1, apart / size))
-        its_plan = regulator.planned(trial.s)
-        its_dual, its_blur, its_apart = regulator.dual(its_plan, trial)
-        settled = apart < 1e-10 * size and its_apart > apart / 2
-        if its_dual > dual + blur or (its_dual > dual - blur and its_apart < apart):
-            motion, plan, dual, blur, apart, damping = trial, its_plan, its_dual, its_blur, its_apart, damping / 6
-        else:
-            damping *= 12
-        if settled or apart < 8 * EPS * size or damping > 1e9:
+def _interiors(
+    bases: SearchBases, regulator: Regulator, least: Critical | None, found: _Point, face: Face | None = None
+) -> Iterator[Interior | None]:
+    """First the critical control, and then the cheapest one in a slightly narrower box."""
+    roomy, bound = least and roomy_control(bases, regulator.bound, least), regulator.bound
+    yield roomy._replace(control=face.whole.control(face.joined(roomy.control))) if roomy and face else roomy
+    if spare := share_to_spare(least, bound):
+        share = 1 - min(spare / 2, 1e-3)
+        pinned = pinned_by(face.whole, face.forcing) if face else np.zeros(regulator.m, bool)
+        near = regulated(regulator.within(bound, np.where(pinned, 1, share)), face, found)
+        yield Interior(bound, near.plan.control(), share, regulator.costate(near.motion))
+
+
+def _ascended(regulator: Regulator, plan: Plan, forcing: Forcing) -> Costate:
+    """The followed costate plus the best multiple of the pinning one. The low end is concave along it."""
+    extremals, (along, z) = Extremals(regulator, plan, COPIES), map(regulator.multipliers, forcing)
+    best = motion = extremals.fitted(z)
+    low, scale = forced_low_end(regulator, best, motion), motion.norm(motion.s) + motion.norm(motion.u)
+    for size in scale * regulator.scale * 10 ** np.arange(-2, 16, 0.5) if along.any() else ():
+        trial = extremals.fitted(z + size * along)
+        if (there := forced_low_end(regulator, trial, motion)) < low - 1e-9 * abs(low):
             break
-    return plan, regulator.solved(plan) if apart < 1e-7 * np.abs(motion.u.series).max() and damping < 1 else motion
+        if there > low:
+            best, low = trial, there
+    return regulator.costate(best)
+
+
+class _Point(NamedTuple):
+    motion: Trajectory
+    plan: Plan  # that it calls for
+    dual: float
+    blur: float
+    unmet: Trajectory  # its u is the motion's less that plan's, which is the dual's gradient in s
+    apart: float
+
+
+def _point(regulator: Regulator, motion: Trajectory, forced: Plan | None) -> _Point:
+    best, unmet = called_for(regulator, motion, forced)
+    dual, blur = lagrangian(regulator, best)
+    # The motion's own L is its cost, but for what it misses the ends by. The rest is the error of the solve.
+    blur += abs(lagrangian(regulator, motion)[0] - cost(regulator, motion)[0] - motion.fit.z[0] @ motion.fit.miss[0])
+    return _Point(motion, best.plan.merged(), dual, 3 * blur, best._replace(u=unmet), best.norm(unmet))
+
+
+def _rises(point: _Point, trial: _Point) -> bool:
+    """Where the dual is too flat to see that, it goes by the slope at both ends of the step."""
+    if not trial.blur < max(10 * point.blur, abs(trial.dual - point.dual)):
+        return False
+    if abs(trial.dual - point.dual) > point.blur + trial.blur:
+        return trial.dual > point.dual
+    old, new = point.unmet.cut(trial.unmet.plan.edges), trial.unmet.cut(point.unmet.plan.edges)
+    return bool(old.integral((new.s - old.s) * (old.u + new.u)).sum() > 0) or trial.apart < point.apart / 2
+
+
+def regulated(regulator: Regulator, face: Face | None = None, start: _Point | None = None) -> _Point:
+    """Newton's method on the dual, damped until it rises, from the motion that ignores the limits."""
+    forced, give = Plan.free(regulator.m), np.linalg.inv(regulator.R[0])
+    if face:
+        forced = Plan.of(face.whole.control(face.joined(forced.control())))
+        give = give * np.outer(*[(forced.levels == FREE).all(0)] * 2)
+
+    first = Extremals(regulator, forced, 1).fitted(np.zeros(regulator.ends.count) if face else None)
+
+    def stepped(point: _Point, damping: float) -> _Point:
+        motion = point.motion
+        held = Damping(motion.series(motion.s), damping * give)
+        extremals = Extremals(regulator, point.plan, 1, held)
+        return _point(regulator, extremals.refined(motion.fit.z[0], first.fit.loose), forced)
+
+    point = stepped(start, 1.0) if start else _point(regulator, first, forced)
+    best, damping, idle = point, 1e-2, 0
+    for _ in range(_ITERATIONS):
+        tick("solving for the junctions")
+        size = np.abs(point.motion.u).max() + np.abs(point.motion.s @ give).max()
+        if not best.apart > 4 * EPS * best.motion.norm(best.motion.u) or damping > 1e9:
+            break
+        if idle > (2 if best.apart < 1e-14 * size else 12):
+            break
+        # The damping is in proportion to what is unmet, so it fades as fast as Newton's method converges.
+        trial = stepped(point, damping * point.apart / size)
+        point, damping = (trial, damping / 6) if _rises(point, trial) else (point, max(12 * damping, 1e-4))
+        is_higher = point.dual > best.dual + best.blur + point.blur
+        idle = 0 if is_higher or point.apart < best.apart / 2 else idle + (trial.dual > best.dual - 1e3 * best.blur)
+        if is_higher or point.apart < best.apart:
+            best = point
+    return best
