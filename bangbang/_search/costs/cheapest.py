@@ -105,10 +105,12 @@ def _with_room(
         if memory:
             memory.keep(engine.question, reduced, p)
         yield cost, Evidence(p, Trial(steps, p, bound), interior)
-        if 0 < margin < 0.1:  # a control that overshoots the target has room once it is drawn back to it
-            further = reduced.aiming_at(reduced.d + margin / 4 * (reduced.d - bound * reduced.offset))
-            q, beyond = _solved(engine, engine.cost(further, bound), start._replace(last=p, margin=0.75 * margin))
-            yield cost, Evidence(p, Trial(steps, p, bound), Trial(beyond, q, bound, 1 / (1 + margin / 4)))
+        # A control that overshoots the target has room once it is drawn back to it. The less it overshoots the less
+        # it costs, until rounding takes the room.
+        for push in sorted({min(margin / 4, 1e-8), min(margin * 0.7, 1e-4)}) if least and margin > 0 else ():
+            further = reduced.aiming_at(reduced.d + push * (reduced.d - bound * reduced.offset))
+            q, beyond = _solved(engine, engine.cost(further, bound), start._replace(last=p, margin=margin - push))
+            yield cost, Evidence(p, Trial(steps, p, bound), Trial(beyond, q, bound, 1 / (1 + push)))
 
 
 def _solved(engine: Engine, cost: Cost, start: Start) -> tuple[Array, Steps]:
