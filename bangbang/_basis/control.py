@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,21 @@ class Arcs:
 
 
 Control = tuple[Arcs, ...]
+Switches = Mapping[int, Sequence[Fraction]]  # of some inputs, exactly, as fractions of the horizon
+
+
+def at_the_limits(control: Control, switches: Switches, levels: Control | None = None) -> Control:
+    """With some inputs switching at other times, between the limits nearest to their `levels` or to their own.
+
+    Raises `ValueError` if those times are out of order, or not as many as their switches.
+    """
+    changed = list(control)
+    for i, times in switches.items():
+        signs = np.where((levels or control)[i].levels < 0, -1.0, 1.0)
+        if len(signs) != len(times) + 1 or any(a > b for a, b in pairwise([Fraction(0), *times, Fraction(1)])):
+            raise ValueError
+        changed[i] = Arcs.at(times, signs)
+    return tuple(changed)
 
 
 class Costate(NamedTuple):
@@ -80,12 +96,12 @@ class Interior(NamedTuple):
 class Arrival(NamedTuple):
     """A control that shows a duration to be enough. It has room, unless it is decided in high precision.
 
-    Then `pinned` holds the exact switches, as fractions of the duration, of each input that has none.
+    Then `pinned` holds the switches of each input that has none.
     """
 
     duration: Fraction
     control: Control
-    pinned: Mapping[int, Sequence[Fraction]] | None = None
+    pinned: Switches | None = None
 
 
 class Forcing(NamedTuple):
@@ -93,3 +109,4 @@ class Forcing(NamedTuple):
 
     pinning: Costate
     followed: Costate
+    switches: Switches | None = None  # of the pinned inputs, where they make their part of the move exactly

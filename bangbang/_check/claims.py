@@ -105,16 +105,23 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     p, forcing, room = multiplier(record.costate), record.forcing, record.interior
     control = Trial(reduced.steps(record.control), multiplier(forcing.followed) if forcing else p, bound)
     interior = room and Trial(reduced.steps(room.control), multiplier(room.costate), room.bound, room.share)
-    bounds = priced(
-        bases, cost, Evidence(p, control, interior, multiplier(forcing.pinning) if forcing else None)
-    ).bounds
+    evidence = Evidence(p, control, interior, multiplier(forcing.pinning) if forcing else None)
+    if forcing and forcing.switches:
+        evidence = evidence._replace(exact=(record.bound, forcing.switches))
+    value, bounds = priced(bases, cost, evidence)
     fault = None
     if record.question == "min_energy":  # a moved junction changes the cost only to second order
         saved, own = overlaid(control.steps, cost.arcs(control.p))
         nodes = [Nodes(reduced, one) for one in (saved, saved._replace(level=own))]
         moved = np.subtract(*(one.control(bound, cost.free(one, control.p)) for one in nodes))
-        moved[pinned_by(reduced, multiplier(forcing.pinning) if forcing else None)[nodes[0].owner]] = 0
+        moved[pinned_by(reduced, evidence.forcing)[nodes[0].owner]] = 0
         fault = None if np.abs(moved).max() <= RTOL * np.linalg.norm(control.p) / weights.min() else MOVED
+    if evidence.exact and any(
+        not np.allclose(record.control[i].fractions, np.array(times, float), 0, 1e-9)
+        for i, times in evidence.exact[1].items()
+        if math.isfinite(value)
+    ):
+        fault = "its switching times are not those that make the move"
     if not record.value and cost.rests() and bounds.high < math.inf:  # a cost of 0 has no relative width
         rounding += 2 * bounds.high * problem._duration
     return bounds.times(problem._duration), rounding, fault

@@ -93,6 +93,8 @@ class Curves:
                 [
                     t,
                     self.edges,
+                    self.edges[:-1] + 1e-9 * np.diff(self.edges),
+                    self.edges[1:] - 1e-9 * np.diff(self.edges),
                     self._times(legendre.nodes_on(self.series.edges[:-1], np.diff(self.series.edges)).ravel()),
                 ]
             )

@@ -51,7 +51,10 @@ class Spoiler:
                 interior.costate and self.costate(interior.costate),
             )
         if self.is_cost and (record.forcing or self.rng.random() < 0.3):  # a tie may be claimed where there is none
-            changes["forcing"] = Forcing(*map(self.costate, record.forcing or [record.costate] * 2))
+            pinning, followed, switches = record.forcing or Forcing(record.costate, record.costate)
+            own = {i: list(map(Fraction, arcs.fractions)) for i, arcs in enumerate(changes["control"])}
+            switches = [switches, None, own][self.rng.choice(3, p=[0.4, 0.5, 0.1])]
+            changes["forcing"] = Forcing(self.costate(pinning), self.costate(followed), switches)
         if arrival := record.arrival:
             duration = arrival.duration * Fraction(float(np.exp(-abs(self.noise()))))
             pinned = arrival.pinned if self.rng.random() < 0.7 else dict.fromkeys(range(len(record.control)), ())

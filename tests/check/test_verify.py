@@ -144,5 +144,6 @@ def test_a_wide_enclosure_buys_no_room(call, shift):
 def test_a_tie_does_not_pass_for_a_bound_that_is_too_small():
     keys = min_fuel(known.axes(1), 4).to_dict()
     bound = 4 * (1 - 1e-12)
+    del keys["forcing"]["pinned"]
     with pytest.raises(NotCertified, match="infeasible"):
         verify(keys | {"bound": bound, "levels": [[bound, -bound]], "enclosure": [3.9, 4.1], "rtol": 0.1})

@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.bases import Bases
-from ..._basis.control import FREE, OFF
+from ..._basis.control import FREE, OFF, Switches, at_the_limits
 from ..._basis.quadrature import Nodes, overlaid
 from ..._basis.zonoid import Steps
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
+from ..._numerics.work import OutOfReach
+from ..._problem.problem import Problem
+from ..._problem.table import Table
 from ..bounds import Bounds
 from .correction import Correction, pinned_by
 from .cost import Cost
@@ -36,6 +39,7 @@ class Evidence(NamedTuple):
     control: Trial
     interior: Trial | None = None
     forcing: Array | None = None
+    exact: tuple[Table, Switches] | None = None  # the bound as typed, and the switches of the pinned inputs
 
 
 class Priced(NamedTuple):
@@ -49,15 +53,21 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
     """Above: the control and the interior one are each made exactly feasible, and mixed until they are in the box.
 
     The cost of a mix is at most the same mix of their costs. With a forcing multiplier, the bounds are those of
-    every target that the box can reach, and that is as near to d as the pinned inputs' arcs come.
+    every target that the box can reach, and that is as near to d as the pinned inputs' arcs come,
+    unless those arcs are shown to be exact.
     """
     reduced, pinned = cost.reduced, pinned_by(cost.reduced, evidence.forcing)
+    if evidence.exact:
+        try:
+            evidence, pinned = _decided(bases.problem, cost, evidence, *evidence.exact)
+        except (ValueError, OutOfReach):
+            return Priced(math.nan, Bounds.checked(cost.low(evidence.p), math.inf))
     own = Sampled(cost, evidence.control._replace(bound=cost.bound, share=1.0), pinned)
     high = own.value * (1 + 8 * EPS) + cost.slipped(own.nodes, own.u, own.slips)
     high += cost.repair(evidence.control.p, own.nodes, own.u, own.residual, own.error)
     low = cost.low(evidence.p)
     if not Bounds(low, high).closed(1e-12):
-        correction = Correction(bases, reduced, cost.bound, evidence.forcing)
+        correction = Correction(bases, reduced, cost.bound, evidence.forcing, pinned=pinned)
         if evidence.forcing is not None:
             beyond, size = correction.beyond(own.residual), math.sqrt(own.nodes.integral(own.u**2))
             if not np.linalg.norm(beyond) <= TIE * (np.linalg.norm(reduced.d) + size):
@@ -73,6 +83,28 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
         high = float(np.fmin(high, mixed)) if evidence.forcing is None else mixed
     bounds = Bounds.checked(low, high)
     return Priced(bounds.clip(own.value), bounds)
+
+
+def _decided(
+    problem: Problem, cost: Cost, evidence: Evidence, limit: Table, switches: Switches
+) -> tuple[Evidence, Array]:
+    """Inputs that make their part of the move exactly need no forcing multiplier. If not, raises `ValueError`."""
+    from ..exact import Exact
+
+    reduced, (p, own, interior, *_) = cost.reduced, evidence
+    off = np.where(reduced.limit_series[1, own.steps.segment, 0] > 0, -1.0, 1.0)  # a limit of zero is saved as off
+    levels = reduced.control(own.steps._replace(level=np.where(own.steps.level == OFF, off, own.steps.level)))
+    control = at_the_limits(reduced.control(own.steps), switches, levels)
+    if not (limit.values == cost.bound and Exact(problem, limit, control, switches).holds(switches)):
+        raise ValueError
+    if interior and interior.bound == cost.bound:
+        interior = interior._replace(
+            steps=reduced.steps(at_the_limits(reduced.control(interior.steps), switches, control))
+        )
+    else:
+        interior = None
+    pinned = np.isin(range(reduced.inputs), list(switches))
+    return Evidence(p, own._replace(steps=reduced.steps(control)), interior), pinned
 
 
 def _is_within(bases: Bases, trial: Trial, bound: float) -> bool:

@@ -10,16 +10,16 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from fractions import Fraction
-from itertools import pairwise
 
 import numpy as np
 
 from ..._basis.bases import Bases
 from ..._basis.build import best_moments
-from ..._basis.control import Arcs, Arrival
+from ..._basis.control import Arrival, at_the_limits
 from ..._basis.quadrature import Nodes
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
+from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..costs.correction import Correction
@@ -32,7 +32,7 @@ def high_end(problem: Problem, limit: Table, arrival: Arrival, bases: Bases | No
     over = problem._over(duration)
     if not (bases and bases.problem._exact_horizon == over._exact_horizon):
         bases = Bases(over)
-    with suppress(Unreachable):
+    with suppress(Unreachable, OutOfReach):
         if high > 0 and (_exactly if arrival.pinned is not None else _with_room)(bases, limit, arrival):
             return high if Fraction(high) >= duration else math.nextafter(high, math.inf)
     return math.inf
@@ -53,14 +53,13 @@ def _holds_all_along(problem: Problem, weights: Array | None) -> bool:
 
 def _exactly(bases: Bases, limit: Table, arrival: Arrival) -> bool:
     problem, bound, given = bases.problem, float(limit.values), arrival.pinned or {}
-    pinned, control = np.isin(range(len(problem.inputs)), list(given)), list(arrival.control)
-    for i, times in given.items():
-        levels = control[i].levels
-        if len(levels) != len(times) + 1 or any(a > b for a, b in pairwise([Fraction(0), *times, Fraction(1)])):
-            return False
-        control[i] = Arcs.at(times, np.where(levels < 0, -1.0, 1.0))
+    pinned = np.isin(range(len(problem.inputs)), list(given))
+    try:
+        control = at_the_limits(arrival.control, given)
+    except ValueError:
+        return False
     reduced = bases.best(for_rays=False)
-    nodes = Nodes(reduced, reduced.steps(tuple(control)))
+    nodes = Nodes(reduced, reduced.steps(control))
     u, reach = nodes.control(bound), np.abs(nodes.level[~pinned[nodes.owner]]).max(initial=0)
     residual, error = reduced.d - nodes.moments(u), nodes.error(u, nodes.limit_error(u, bound))
     peak = Correction(bases, reduced, bound, pinned=pinned).of(residual, error).peak
@@ -69,6 +68,6 @@ def _exactly(bases: Bases, limit: Table, arrival: Arrival) -> bool:
     if problem._varies:  # there are no balls to go to, but an input that is off leaves the data as they are
         is_off = bool(given) and not u[pinned[nodes.owner]].any()
         return is_off and (not best_moments(problem, ~pinned * 1.0).notes or _holds_all_along(problem, ~pinned * 1.0))
-    from .exact import Exact
+    from ..exact import Exact
 
-    return Exact(problem, limit, {i: control[i].levels for i in given}).holds(arrival.duration, given)
+    return Exact(problem, limit, control, given).holds(given)

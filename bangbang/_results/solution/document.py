@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._basis.control import FREE, Arcs, Control, Forcing
+from ..._basis.control import FREE, Arcs, Control
 from ..._motion.record import VALUES, Number, Record
 from ..._numerics import limits
 from ..._numerics.arrays import EPS, Array, frozen
@@ -36,8 +36,7 @@ def to_dict(solution: View) -> dict[str, Any]:
     more: dict[str, Any] = {"exclusions": evidence.saved_exclusions(record.exclusions)} if record.exclusions else {}
     more |= {"interior": evidence.saved_interior(record.interior)} if record.interior else {}
     more |= {"arrival": evidence.saved_arrival(record.arrival)} if record.arrival else {}
-    if record.forcing:
-        more["forcing"] = {key: evidence.saved_costate(one) for key, one in record.forcing._asdict().items()}
+    more |= {"forcing": evidence.saved_forcing(record.forcing, len(inputs))} if record.forcing else {}
     return {
         "format": FORMAT,
         "question": record.question,
@@ -118,7 +117,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         given_times=times,
         given_levels=saved.per_input("levels", problem, Decimal) if digits else None,
         interior=saved.optional("interior", lambda one: evidence.read_interior(one, problem, is_cost)),
-        forcing=saved.optional("forcing", lambda one: Forcing(*(costate(one[key]) for key in Forcing._fields))),
+        forcing=saved.optional("forcing", lambda one: evidence.read_forcing(one, problem)),
         arrival=saved.optional("arrival", lambda one: evidence.read_arrival(one, problem)),
         exclusions=saved.optional("exclusions", lambda one: evidence.read_exclusions(one, problem)) or (),
     )

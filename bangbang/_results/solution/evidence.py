@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._basis.control import FREE, OFF, Arcs, Arrival, Control, Costate, Interior, Witness
+from ..._basis.control import FREE, OFF, Arcs, Arrival, Control, Costate, Forcing, Interior, Switches, Witness
 from ..._numerics.arrays import EPS
 from ..._problem.problem import Problem
 
@@ -93,19 +93,37 @@ def _ratio(text: str) -> Fraction:
     return Fraction(int(ratio[1]), int(ratio[2] or 1))
 
 
+def _saved_switches(switches: Switches | None, inputs: int) -> dict[str, Any]:
+    if switches is None:
+        return {}
+    return {"pinned": [list(map(str, switches[i])) if i in switches else None for i in range(inputs)]}
+
+
+def _read_switches(saved: Any, problem: Problem) -> Switches | None:
+    if "pinned" not in saved:
+        return None
+    each = zip(range(len(problem.inputs)), saved["pinned"], strict=True)
+    return {i: tuple(map(_ratio, times)) for i, times in each if times is not None}
+
+
+def saved_forcing(forcing: Forcing, inputs: int) -> dict[str, Any]:
+    costates = {"pinning": saved_costate(forcing.pinning), "followed": saved_costate(forcing.followed)}
+    return costates | _saved_switches(forcing.switches, inputs)
+
+
+def read_forcing(saved: Any, problem: Problem) -> Forcing:
+    """The inverse. Raises as `read_costate` does."""
+    pinning, followed = (read_costate(saved[key], len(problem.states)) for key in ("pinning", "followed"))
+    return Forcing(pinning, followed, _read_switches(saved, problem))
+
+
 def saved_arrival(arrival: Arrival) -> dict[str, Any]:
     keys = {"duration": str(arrival.duration), **_saved_control(arrival.control)}
-    if (pinned := arrival.pinned) is not None:
-        keys["pinned"] = [list(map(str, pinned[i])) if i in pinned else None for i in range(len(arrival.control))]
-    return keys
+    return keys | _saved_switches(arrival.pinned, len(arrival.control))
 
 
 def read_arrival(saved: Any, problem: Problem) -> Arrival:
     """The inverse. Raises as `read_costate` does."""
-    control, pinned = _read_control(saved, problem, False), None
-    if "pinned" in saved:
-        each = zip(range(len(control)), saved["pinned"], strict=True)
-        pinned = {i: tuple(map(_ratio, times)) for i, times in each if times is not None}
     if not 1e-300 < (duration := _ratio(saved["duration"])) < 1e300:
         raise ValueError
-    return Arrival(duration, control, pinned)
+    return Arrival(duration, _read_control(saved, problem, False), _read_switches(saved, problem))

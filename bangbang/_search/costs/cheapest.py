@@ -23,8 +23,8 @@ from ..continuation import SearchBases
 from ..critical import Critical
 from ..effort import WIDEST, Effort
 from ..gap import bound_that_would_do
-from .face import face_of
-from .margin import NEAR, TIED, Margin, margin_of, narrowest_near, share_to_spare
+from .face import exact_switches, face_of
+from .margin import JUST_ENOUGH, NEAR, TIED, Margin, margin_of, narrowest_near, share_to_spare
 
 _WIDEST_NEAR_A_TIE = 1e-5
 
@@ -47,9 +47,8 @@ class Engine(NamedTuple):
 
 
 def cheapest(bases: SearchBases, limit: Table, effort: Effort, engine: Engine, margin: Margin | None = None) -> Record:
-    bound = float(limit.values)
     margin = margin or margin_of(bases, limit)
-    return best_of(_records(bases, bound, engine, margin), limit, effort, margin)
+    return best_of(_records(bases, limit, engine, margin), limit, effort, margin)
 
 
 def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Margin) -> Record:
@@ -58,7 +57,7 @@ def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Mar
     for record in records:
         bounds = Bounds(*map(float, record.enclosure))
         # A move that is not surely feasible may have no least cost at all.
-        effort.offer(bounds if margin.is_sure or not record.forcing else Bounds(bounds.low, math.inf))
+        effort.offer(bounds if margin.is_sure or not _is_conditional(record) else Bounds(bounds.low, math.inf))
         if best is None or not narrowest.high - narrowest.low <= bounds.high - bounds.low:
             best, narrowest = record, bounds
         if narrowest.closed(effort.rtol):
@@ -73,28 +72,32 @@ def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Mar
         # So wide an enclosure is mostly rounding, which will come out differently from the saved evidence.
         padded = (narrowest.padded(share) for share in (2, 1, 1 / 2, 1 / 4, 1 / 8, 0))
         best = replace(best, enclosure=next(one for one in padded if effort.accepts(one, widest))[:])
-    notes = best.notes + (TIED,) * bool(best.forcing and not margin.is_sure)
+    notes = best.notes + (TIED if _is_conditional(best) else JUST_ENOUGH,) * bool(best.forcing and not margin.is_sure)
     best = replace(best, bound=limit, critical_bound=margin.enough, notes=notes)
     return effort.noted(best, "So near the critical bound, rounding" if is_near else "Rounding")
 
 
-def _records(bases: SearchBases, bound: float, engine: Engine, margin: Margin) -> Iterator[Record]:
-    least, has_width = margin.least, not bases.shape or bases.shape.sizes.all()
+def _is_conditional(record: Record) -> bool:
+    return record.forcing is not None and record.forcing.switches is None
+
+
+def _records(bases: SearchBases, limit: Table, engine: Engine, margin: Margin) -> Iterator[Record]:
+    bound, least, has_width = float(limit.values), margin.least, not bases.shape or bases.shape.sizes.all()
     spare = share_to_spare(least, bound) if math.isfinite(bound) else 1.0
     ways = [_with_room(bases, bound, engine, least)] if has_width and (spare or (least and least.value < bound)) else []
     if spare < 1e-10 or not has_width:
-        ways.insert(len(ways) if spare else 0, _on_the_edge(bases, bound, engine, None if spare > 1e-10 else least))
+        ways.insert(len(ways) if spare else 0, _on_the_edge(bases, limit, engine, None if spare > 1e-10 else least))
     for way in ways:
         with suppress(np.linalg.LinAlgError):  # a search that breaks down leaves the next to try
             yield from (record_of(bases, engine.question, cost, evidence) for cost, evidence in way)
 
 
 def _with_room(
-    bases: SearchBases, bound: float, engine: Engine, least: Critical | None
+    bases: SearchBases, bound: float, engine: Engine, least: Critical | None, may_shrink: bool = True
 ) -> Iterator[tuple[Cost, Evidence]]:
     """On each basis, first with the critical control for room, and then with one that costs next to the least."""
     memory, margin = bases.memory, 1.0 if least is None else 1 - least.value / bound
-    roomy = least and roomy_control(bases, bound, least)
+    roomy = least and roomy_control(bases, bound, least, may_shrink)
     for reduced in bases.for_distances():
         cost, critical = engine.cost(reduced, bound), None
         if least and least.candidate and least.reduced.moments.d is reduced.moments.d:
@@ -118,9 +121,9 @@ def _solved(engine: Engine, cost: Cost, start: Start) -> tuple[Array, Steps]:
     return (p, cost.best(p).steps) if cost.rests() else engine.solve(cost, start)
 
 
-def roomy_control(bases: SearchBases, bound: float, least: Critical) -> Interior:
+def roomy_control(bases: SearchBases, bound: float, least: Critical, may_shrink: bool = True) -> Interior:
     """The control that strays least from the middle of the box, or of a smaller one that will do."""
-    if bases.shape and not bases.shape.symmetric and least.value > 0.6 * bound:
+    if may_shrink and bases.shape and not bases.shape.symmetric and least.value > 0.6 * bound:
         enough = bound_that_would_do(bases, least)
         # The middle of a box that is much too large is a needlessly costly control.
         if enough and 4 * enough < bound and (smaller := narrowest_near(bases, 2 * enough)):
@@ -129,18 +132,19 @@ def roomy_control(bases: SearchBases, bound: float, least: Critical) -> Interior
 
 
 def _on_the_edge(
-    bases: SearchBases, bound: float, engine: Engine, least: Critical | None
+    bases: SearchBases, limit: Table, engine: Engine, least: Critical | None
 ) -> Iterator[tuple[Cost, Evidence]]:
     """The same for the inputs that are not forced. The low end takes the best multiple of the forcing multiplier."""
-    face = face_of(bases, bound, least)
-    cost = engine.cost(face.whole, bound)
-    for part, found in _with_room(face.bases, bound, engine, face.least):
+    face = face_of(bases, bound := float(limit.values), least)
+    cost, switches = engine.cost(face.whole, bound), exact_switches(bases.problem, limit, face)
+    for part, found in _with_room(face.bases, bound, engine, face.least, may_shrink=False):
         control, interior = (
             one and one._replace(steps=face.joined(part.reduced.control(one.steps)), p=face.mix @ one.p)
             for one in (found.control, found.interior)
         )
         assert control
-        yield cost, Evidence(_ascended(cost, control.p, face.forcing, face.doubt), control, interior, face.forcing)
+        p = _ascended(cost, control.p, face.forcing, face.doubt)
+        yield cost, Evidence(p, control, interior, face.forcing, (limit, switches) if switches else None)
 
 
 def _ascended(cost: Cost, p: Array, direction: Array, doubt: Array) -> Array:
@@ -155,7 +159,7 @@ def _ascended(cost: Cost, p: Array, direction: Array, doubt: Array) -> Array:
 
 
 def record_of(bases: SearchBases, question: str, cost: Cost, evidence: Evidence) -> Record:
-    problem, reduced, (p, control, interior, forcing) = bases.problem, cost.reduced, evidence
+    problem, reduced, (p, control, interior, forcing, exact) = bases.problem, cost.reduced, evidence
     value, bounds = priced(bases, cost, evidence)
     return Record(
         problem,
@@ -178,6 +182,8 @@ def record_of(bases: SearchBases, question: str, cost: Cost, evidence: Evidence)
             interior.share,
             reduced.costate(interior.p) if interior.p.any() else None,
         ),
-        forcing=None if forcing is None else Forcing(reduced.costate(forcing), reduced.costate(control.p)),
+        forcing=None
+        if forcing is None
+        else Forcing(reduced.costate(forcing), reduced.costate(control.p), exact and exact[1]),
         follows=None if forcing is None else over_weights(problem, reduced.series(control.p)[0]),
     )

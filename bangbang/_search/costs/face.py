@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.control import Control
+from ..._basis.control import Control, Switches
 from ..._basis.moments import as_columns
 from ..._basis.quadrature import Nodes, overlaid, plain
 from ..._basis.reduced import Reduced
@@ -17,9 +18,14 @@ from ..._check.sizing import most
 from ..._check.support import Support
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import combined
+from ..._numerics.work import OutOfReach
+from ..._problem.problem import Problem
+from ..._problem.table import Table
 from ..continuation import SearchBases
 from ..critical import Critical
 from .margin import narrowest_near, share_to_spare
+
+_MOST_EXACT_ARCS = 30  # each costs an evaluation in ball arithmetic at every step
 
 
 class Face(NamedTuple):
@@ -63,6 +69,20 @@ def face_of(bases: SearchBases, bound: float, least: Critical | None) -> Face:
         least = (face := _face(bases, bound, p, steps)).least
     assert face
     return face
+
+
+def exact_switches(problem: Problem, limit: Table, face: Face) -> Switches | None:
+    """The switches at which the fixed inputs make their part of the move exactly, if there are such."""
+    from ..._check.exact import Exact
+    from ..precise.exact_times import exact_times
+
+    control, pinned = face.whole.control(face.steps), np.flatnonzero(pinned_by(face.whole, face.forcing)).tolist()
+    if not 0 < sum(len(control[i].levels) for i in pinned) <= _MOST_EXACT_ARCS:
+        return None
+    with suppress(OutOfReach):
+        found = exact_times(Exact(problem, limit, control, pinned), control, pinned, is_timed=True)
+        return found[1] if found else None
+    return None
 
 
 def _cleaned(bases: SearchBases, reduced: Reduced, bound: float, p: Array, face: Face | None = None) -> Array:

@@ -22,6 +22,7 @@ from ..effort import Effort
 from ..gap import bound_that_would_do, critical_if_any, narrowest
 
 NEAR = 1e-4  # a margin below this makes a cost more sensitive to rounding than the default tolerance
+JUST_ENOUGH = "The bound is exactly enough, so the move has no margin."
 TIED = (
     "The bound is only just enough, to rounding, so the move has no margin. The answer holds for every target "
     "within rounding of this one that the bound can reach."

@@ -90,7 +90,7 @@ def _interiors(
 
 def _ascended(regulator: Regulator, plan: Plan, forcing: Forcing) -> Costate:
     """The followed costate plus the best multiple of the pinning one. The low end is concave along it."""
-    extremals, (along, z) = Extremals(regulator, plan, COPIES), map(regulator.multipliers, forcing)
+    extremals, (along, z) = Extremals(regulator, plan, COPIES), map(regulator.multipliers, forcing[:2])
     best = motion = extremals.fitted(z)
     low, scale = forced_low_end(regulator, best, motion), motion.norm(motion.s) + motion.norm(motion.u)
     for size in scale * regulator.scale * 10 ** np.arange(-2, 16, 0.5) if along.any() else ():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.control import Arcs, Arrival, Control
+from ..._basis.control import Arcs, Arrival, Control, at_the_limits
 from ..._check.costs.correction import pinned_by
 from ..._check.time.arrival import high_end
 from ..._numerics.errors import Unreachable
@@ -52,14 +52,13 @@ def with_room(probe: Probe, limit: Table) -> Arrived | None:
 
 def exactly_near(problem: Problem, limit: Table, duration: float) -> Arrived | None:
     """At a duration near this one, on which the inputs that have no room arrive exactly."""
-    from ..._check.time.exact import Exact
-    from .exact_times import exact_times
+    from ..._check.exact import Exact
+    from ..precise.exact_times import exact_times
 
     bound = float(limit.values)
 
     def settled(near: float, control: Control, pinned: list[int]) -> tuple[Fraction, Probe, dict] | None:
-        exact = Exact(problem._over(near), limit, {i: control[i].levels for i in pinned})
-        found = exact_times(exact, Fraction(near), {i: list(map(Fraction, control[i].fractions)) for i in pinned})
+        found = exact_times(Exact(problem._over(near), limit, control, pinned), control, pinned, is_timed=False)
         return found and (found[0], probed(problem._over(float(found[0])), bound), dict(found[1]))
 
     if problem._varies:
@@ -71,10 +70,7 @@ def exactly_near(problem: Problem, limit: Table, duration: float) -> Arrived | N
         rough, pinned = _forced(probe, bound)
         for control in _without_slivers(rough, pinned):
             if found := settled(duration, control, pinned):
-                others = _forced(found[1], bound)[0]
-                control = tuple(
-                    Arcs.at(found[2][i], one.levels) if i in pinned else others[i] for i, one in enumerate(control)
-                )
+                control = at_the_limits(_forced(found[1], bound)[0], found[2], control)
                 if (high := high_end(problem, limit, arrival := Arrival(found[0], control, found[2]))) < math.inf:
                     return Arrived(found[1], arrival, high, True)
     return None

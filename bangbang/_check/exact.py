@@ -3,59 +3,62 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, arb_poly
+from flint import arb, arb_mat, arb_poly, ctx
 
-from ..._basis.precise.exponentials import Ladder
-from ..._basis.precise.plant import BallPlant
-from ..._numerics import balls
-from ..._numerics.arrays import Array
-from ..._numerics.balls import Matrix, with_enough_bits
-from ..._numerics.work import OutOfReach
-from ..._problem import expression, polynomials
-from ..._problem.problem import Problem
-from ..._problem.table import Reader, Table
+from .._basis.control import Control, Switches
+from .._basis.precise.exponentials import Ladder
+from .._basis.precise.plant import BallPlant
+from .._numerics import balls
+from .._numerics.balls import Matrix, with_enough_bits
+from .._numerics.work import OutOfReach
+from .._problem import checks, expression, polynomials
+from .._problem.problem import Problem
+from .._problem.table import Reader, Table
 
 _MOST_BITS = 6000  # so that a time can still be saved as a fraction
 _INEXACT = "the move is feasible only to rounding, and its data cannot be taken exactly"
 
-Times = Mapping[int, Sequence[Fraction]]  # each pinned input's switches, as fractions of the duration
-
 
 class Exact:
-    """For a constant plant, near the duration of `problem`. `levels` are -1 or 1 on each pinned input's arcs.
+    """For a constant plant, near the duration of `problem`, with the `pinned` inputs of `control` at their limits.
 
     What vanishes to `sure_bits` counts as zero. A miss that is not zero can be as small as the last digit of the
     data, or as what a mode decays or grows by, and the duration may be a multiple root of it. The limits that the
     pinned inputs follow may be polynomials in t between jumps and kinks.
     """
 
-    def __init__(self, problem: Problem, limit: Table, levels: Mapping[int, Array]) -> None:
-        self._problem, self._limit, self._levels = problem, limit, levels
+    def __init__(self, problem: Problem, limit: Table, control: Control, pinned: Iterable[int]) -> None:
+        self._problem, self._limit, self._levels = problem, limit, {i: control[i].levels for i in pinned}
         tables = [limit, *(table for key, table in problem._tables.items() if key not in ("horizon", "Q", "R"))]
         numbers = [x for table in tables for tree in table.trees() for x in expression.parts(tree)]
         data = max(x.numerator.bit_length() + x.denominator.bit_length() for x in numbers if isinstance(x, Fraction))
-        spread = math.ceil(3 * np.abs(np.linalg.eigvals(problem.A).real).max() * problem._duration)
+        spread = math.ceil(3 * np.abs(np.linalg.eigvals(problem._tables["A"].values).real).max() * problem._duration)
         self.sure_bits = 64 * min(len(problem.states) + 2, 12) + 2 * data + spread
-        if self.sure_bits > _MOST_BITS or problem._box.lower.function or problem._box.upper.function:
+        if self.sure_bits > _MOST_BITS or problem._varies or problem._box.lower.function or problem._box.upper.function:
             raise OutOfReach(_INEXACT)
         self.bits = 2 * self.sure_bits + 2 * spread
         self._plant: tuple[Fraction, BallPlant, Matrix] | None = None
         self._ladders: dict[tuple[int, int], Ladder] = {}
 
-    def holds(self, duration: Fraction, times: Times) -> bool:
-        self._plant = None
-        return with_enough_bits(self.bits, lambda: balls.largest(self.miss(duration, times)) < self.negligible())
+    def holds(self, times: Switches) -> bool:
+        """On the problem's own horizon."""
+        return with_enough_bits(self.bits, lambda: balls.largest(self.miss(self.duration(), times)) < self.negligible())
+
+    def duration(self) -> Fraction:
+        """That of the problem: exact if it is rational, and otherwise to the working precision."""
+        tree = checks.duration(self._problem._horizon)
+        return tree if isinstance(tree, Fraction) else balls.to_fraction(expression.to_ball(tree))
 
     def negligible(self) -> balls.Ball:
         return arb(2) ** -self.sure_bits
 
-    def miss(self, duration: Fraction, times: Times) -> Matrix:
+    def miss(self, duration: Fraction, times: Switches) -> Matrix:
         """A column, as a share of the largest term in the conditions. Call it at `bits` or more."""
         plant, projector = self._at(duration)
         unmet, size = plant.target, balls.largest(plant.sizes)
@@ -92,7 +95,7 @@ class Exact:
 
     def _at(self, duration: Fraction) -> tuple[BallPlant, Matrix]:
         """The plant, and the projector on the conditions that no other input and no free initial entry moves."""
-        if self._plant is None or self._plant[0] != duration:
+        if self._plant is None or self._plant[0] != duration or self._plant[1].bits != ctx.prec:
             horizon = Reader().table("horizon", [0, duration])
             plant = BallPlant(self._problem._with(horizon=horizon), split=False)
             free = [i for i in range(plant.m) if i not in self._levels]

@@ -7,7 +7,8 @@ from itertools import islice, pairwise
 
 from flint import arb, ctx
 
-from ..._check.time.exact import Exact, Times
+from ..._basis.control import Control, Switches
+from ..._check.exact import Exact
 from ..._numerics import balls
 from ..._numerics.balls import Matrix, with_enough_bits
 
@@ -15,14 +16,21 @@ _ITERATIONS = 40
 _FARTHEST = 1e-2  # no step may change the duration, or a switch, by more than this share
 
 
-def exact_times(exact: Exact, duration: Fraction, times: Times) -> tuple[Fraction, Times] | None:
-    """From ones that are near. None if the miss does not go to zero, as with data that were rounded."""
+def exact_times(exact: Exact, control: Control, pinned: list[int], is_timed: bool) -> tuple[Fraction, Switches] | None:
+    """From a control that is near. The duration changes unless the move `is_timed`.
 
-    def unpacked(unknowns: list[Fraction]) -> tuple[Fraction, Times]:
+    None if the miss does not go to zero, as with data that were rounded.
+    """
+    times, duration = (
+        {i: list(map(Fraction, control[i].fractions)) for i in pinned},
+        with_enough_bits(exact.bits, exact.duration),
+    )
+
+    def unpacked(unknowns: list[Fraction]) -> tuple[Fraction, Switches]:
         rest = iter(unknowns[1:])
         return duration * unknowns[0], {i: tuple(islice(rest, len(switches))) for i, switches in times.items()}
 
-    def solve() -> tuple[Fraction, Times] | None:
+    def solve() -> tuple[Fraction, Switches] | None:
         x, last, worst = [Fraction(1), *(time for switches in times.values() for time in switches)], arb(0), arb(1)
         for iteration in range(_ITERATIONS):
             if not all(
@@ -39,7 +47,8 @@ def exact_times(exact: Exact, duration: Fraction, times: Times) -> tuple[Fractio
             h = Fraction(1, 2 ** (ctx.prec // 2))
             columns: list[Matrix] = []
             for j in reversed(range(len(x))):  # the duration comes last, since it takes a new plant
-                columns.insert(0, (exact.miss(*unpacked([*x[:j], x[j] + h, *x[j + 1 :]])) - miss) / balls.ball(h))
+                moved = miss if is_timed and not j else exact.miss(*unpacked([*x[:j], x[j] + h, *x[j + 1 :]]))
+                columns.insert(0, (moved - miss).mid() / balls.ball(h))
             step = _least_squares(balls.beside(*columns).mid(), -miss.mid())
             if not 0 < (length := balls.largest(step)) < _FARTHEST:
                 return None
