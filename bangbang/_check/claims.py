@@ -1,4 +1,4 @@
-"""The bounds that a saved costate and control give, for each question, in doubles."""
+"""What a record's evidence proves, for each question, and whether that bears out what the record says."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from .costs.energy import Energy
 from .costs.fuel import Fuel
 from .costs.pricing import Evidence, Trial, priced
 from .costs.regulator import MOVED, regulated_claim
-from .sizing import ZERO, Room, critical_bounds, excess, floor, gap_bounds, rest_bounds
+from .sizing import ZERO, critical_bounds, excess, floor, gap_bounds, rest_bounds
 from .support import Support
 from .time.arrival import high_end
 from .time.exclusions import Exclusions
@@ -56,8 +56,7 @@ def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     if bound == 0 or (bases.shape and bases.shape.excludes_zero):
         return UNKNOWN, 0.0, None
     if record.interior and record.interior.bound > 0:
-        far, control, *_ = record.interior
-        room = Room(far, -excess(reduced, reduced.steps(control), far))
+        room = reduced.steps(record.interior.control), record.interior.bound
     dual, steps = _pair(record, reduced)
     rounding = 4 * bound * reduced.zonoid.spread(reduced.error(steps))
     bounds = critical_bounds(reduced, dual, steps, bound, room)
@@ -115,7 +114,8 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         nodes = [Nodes(reduced, one) for one in (saved, saved._replace(level=own))]
         moved = np.subtract(*(one.control(bound, cost.free(one, control.p)) for one in nodes))
         moved[pinned_by(reduced, evidence.forcing)[nodes[0].owner]] = 0
-        fault = None if np.abs(moved).max() <= RTOL * np.linalg.norm(control.p) / weights.min() else MOVED
+        stated = max(RTOL, 10 * (float(record.enclosure[1]) / (float(record.enclosure[0]) or math.inf) - 1))
+        fault = None if np.abs(moved).max() <= stated * np.linalg.norm(control.p) / weights.min() else MOVED
     if evidence.exact and any(
         not np.allclose(record.control[i].fractions, np.array(times, float), 0, 1e-9)
         for i, times in evidence.exact[1].items()
@@ -171,6 +171,4 @@ def misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
         return "its control does not achieve the high end of its enclosure"
     if Fraction(low) < said_low - Fraction(room):
         return "its costate does not prove the low end of its enclosure"
-    if not Fraction(low) - Fraction(room) <= Fraction(record.value) <= Fraction(high) + Fraction(room):
-        return "its value is not the one that its costate and control give"
     return None

@@ -6,7 +6,6 @@ Each is widened by the estimated error of the basis and of rounding. See docs/me
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from .._basis.reduced import Reduced
 from .._basis.roots import noise
 from .._basis.zonoid import Steps
 from .._numerics.arrays import EPS, Array
+from .._numerics.legendre import bernstein
 from .bounds import Bounds
 from .support import Support
 
@@ -31,13 +31,6 @@ def _size(vector: Array) -> float:
     return math.hypot(*vector.tolist())
 
 
-class Room(NamedTuple):
-    """Some control is exactly feasible at `bound` with all its levels at least `margin` inside [-1, 1]."""
-
-    bound: float
-    margin: float
-
-
 def excess(reduced: Reduced, steps: Steps, bound: float) -> float:
     """How far outside [-1, 1] the levels go once they are made exactly feasible; negative if they stay inside.
 
@@ -50,20 +43,20 @@ def excess(reduced: Reduced, steps: Steps, bound: float) -> float:
 
 
 def critical_bounds(
-    reduced: Reduced, dual: Support | None, steps: Steps, bound: float, room: Room | None = None
+    reduced: Reduced, dual: Support | None, steps: Steps, bound: float, room: tuple[Steps, float] | None = None
 ) -> Bounds:
     """Bounds on the critical bound, from a multiplier and from a control at `bound`.
 
     Below: every feasible u has `p . d = integral s u`, and the box limits that in proportion to its bound.
-    Above: the control's excess is taken up by mixing in one with room. Unless `room` gives a better one, that is
-    u = 0 at an infinite bound, whose margin is how far zero lies inside the box.
+    Above: the control's excess is taken up by mixing in one with room. Unless `room` gives a better one and its
+    bound, that is u = 0 at an infinite bound, whose margin is how far zero lies inside the box.
     """
     low = 0.0
     if dual is not None:
         d_error = reduced.d_error + EPS * np.abs(reduced.d)
         low = (dual.p @ reduced.d - np.abs(dual.p) @ d_error) / most(reduced, dual)
     over = excess(reduced, steps, bound)
-    far, margin = room or Room(math.inf, 1 - reduced.lopsided)
+    far, margin = (room[1], -excess(reduced, *room)) if room else (math.inf, 1 - reduced.lopsided)
     share = 0.0 if over <= 0 else over / (over + margin) if margin > 0 else math.nan
     return Bounds.checked(low, bound / np.float64(1 - share + share * bound / far)).times(1.0)
 
@@ -104,3 +97,14 @@ def floor(bases: Bases, bound: float) -> float:
     sizes = np.ones(len(bases.problem.inputs)) if bases.shape is None else bases.shape.sizes
     rounding = FLOOR * (_VARYING if bases.problem._varies or bases.problem._box.varies else 1)
     return rounding * bound * math.sqrt(sizes @ sizes * bases.problem._duration)
+
+
+def most_one_way(reduced: Reduced, dual: Support) -> float:
+    """`most` for a one-sided box, where it is exactly 0 if s points away from the box and keeps clear of zero."""
+    zonoid, p = reduced.zonoid, dual.p
+    series = zonoid.H @ p * -zonoid.rest[:, None]
+    doubt = noise(zonoid, p) + 8 * np.abs(p) @ reduced.basis_error
+    clear = (np.abs(zonoid.rest) == 1) & ((series @ bernstein(8)).max(1) < -doubt)
+    if (clear | ~zonoid.sizes.any(1)).all():
+        return 0.0
+    return float(p @ (reduced.offset + dual.on(zonoid).moments) + np.abs(p) @ reduced.error(zonoid.resting()))

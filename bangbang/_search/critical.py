@@ -13,7 +13,7 @@ from .._basis.control import Control, Costate, Interior
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps
 from .._check.bounds import RTOL, Bounds
-from .._check.sizing import ZERO, Room, critical_bounds, excess, rest_bounds
+from .._check.sizing import ZERO, critical_bounds, excess, rest_bounds
 from .._motion.record import Record
 from .._numerics.errors import InvalidProblem, Unreachable, listed
 from .._numerics.work import OutOfReach
@@ -126,7 +126,7 @@ def solve_ray(problem: Problem, reduced: Reduced, rtol: float, search: Searcher 
             break
         roomy = solve_ray(problem, reduced.about_the_middle(far), RTOL).steps_at(far)
         margin = -excess(reduced, roomy, far)
-        tighter = critical_bounds(reduced, candidate.dual, steps, value, Room(far, margin))
+        tighter = critical_bounds(reduced, candidate.dual, steps, value, (roomy, far))
         if tighter.high <= bounds.high or (one_sided and not interior):
             interior, bounds = Interior(far, reduced.control(roomy)), tighter
         # Rounding counts (far - value) / margin times, and no bound gives room to a one-way input with little to do.

@@ -120,7 +120,7 @@ def spoiled(record, rng):
     if record.interior and rng.random() < 0.7:
         interior = record.interior._replace(control=plan(record.interior.control).control())
     forcing = record.forcing or Forcing(record.costate, record.costate)
-    forcing = Forcing(*map(costate, forcing)) if rng.random() < (0.8 if record.forcing else 0.3) else None
+    forcing = Forcing(*map(costate, forcing[:2])) if rng.random() < (0.8 if record.forcing else 0.3) else None
     return Evidence(plan(record.control), costate(record.costate), interior, forcing)
 
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._basis.reduced import Reduced
-from ..._basis.roots import noise
+from ..._check.sizing import most_one_way
 from ..._numerics.arrays import Array
-from ..._numerics.legendre import bernstein
 from .candidate import Dual
 from .coarse import solve_on_grid
 from .grid import first_grid, refined
@@ -29,18 +28,7 @@ def obstacle(reduced: Reduced, ray: Ray) -> Array | None:
         if reach > 100 * relaxed.gap * np.abs(grid.cells @ p).sum() and reach > 1 / HOPELESS:
             return None
         dual = Dual(zonoid, ray, p)
-        if _most(reduced, dual.p, dual.value) < 1 / HOPELESS:
+        if most_one_way(reduced, dual) < 1 / HOPELESS:
             return dual.p
         grid = refined(zonoid, grid, dual.steps)
     return None
-
-
-def _most(reduced: Reduced, p: Array, computed: float) -> float:
-    """The most that a control in the unit box adds to `p . moments`. It is exactly 0 if s keeps clear of zero."""
-    zonoid = reduced.zonoid
-    series = zonoid.H @ p * -zonoid.rest[:, None]
-    doubt = noise(zonoid, p) + 8 * np.abs(p) @ reduced.basis_error
-    clear = (np.abs(zonoid.rest) == 1) & ((series @ bernstein(8)).max(1) < -doubt)
-    if (clear | ~zonoid.sizes.any(1)).all():
-        return 0.0
-    return computed + float(np.abs(p) @ reduced.error(zonoid.resting()))
