@@ -8,8 +8,8 @@ from typing import Any
 
 def register(commands: Any) -> None:
     description = (
-        "Recompute both bounds of a saved solution from its problem, costate and control,\n"
-        "without the optimiser. Exit status 4 means that it does not hold."
+        "Recompute both bounds of a saved solution from its problem and its evidence,\n"
+        "and check every number in it. Exit status 4 means that it does not hold."
     )
     parser = commands.add_parser("verify", help="check a saved solution", description=description)
     parser.add_argument("file", metavar="SOLUTION.json", help="as written by --json")
@@ -20,4 +20,4 @@ def _run(options: argparse.Namespace) -> None:
     from .._questions.verify import verify
 
     low, high = verify(options.file)
-    print(f"Verified: the saved costate and control put the answer between\n  {low} and\n  {high}")
+    print(f"Verified: the saved evidence puts the answer between\n  {low} and\n  {high}")
