@@ -23,7 +23,7 @@ from .._problem.problem import Problem
 from .._problem.table import Table
 
 _NULL = 1e-12  # a singular value below this may be a zero, if the basis agrees
-_WEAK = (1e-13, 1e-11, 1e-9)  # thresholds for the singular values of a plan, tried in turn
+_WEAK = (1e-13, 1e-11, 1e-9, 1e-6)  # thresholds for the singular values of a plan, tried in turn
 _ROUNDING = 1e-13  # of its terms: the most that a row which was set aside may miss by
 
 

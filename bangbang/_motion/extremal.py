@@ -218,4 +218,6 @@ class Extremals:
         terms = (np.abs(first.mu[0]) @ regulator.gains).max()
         if not (regulator.ends.count and math.inf > terms > _DWARFS * np.abs(first.u[0] @ regulator.R[0]).max()):
             return first
-        return Extremals(regulator, first.plan, self._copies, self._damping, first).fitted(z, first.fit.loose)
+        second = Extremals(regulator, first.plan, self._copies, self._damping, first).fitted(z, first.fit.loose)
+        # The correction takes the first costate's equations as met.
+        return second if first.fit.is_dual and second.fit.is_dual else first

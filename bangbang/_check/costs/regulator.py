@@ -104,7 +104,7 @@ def _mixed(bases: Bases, regulator: Regulator, motion: Trajectory, evidence: Evi
     beyond, high = own.corrected(regulator, correction, response, leeway)
     if beyond <= 0:
         return high
-    if not (interior and is_within(bases, interior, bound) and _is_in_the_box(plan := Plan.of(interior.control))):
+    if not (interior and _is_within(bases, interior, bound) and _is_in_the_box(plan := Plan.of(interior.control))):
         return math.inf
     smaller = regulator.within(interior.bound, np.where(correction.pinned, 1, interior.share))
     z = regulator.multipliers(interior.costate) if interior.costate else np.zeros(regulator.ends.count)
@@ -115,7 +115,7 @@ def _mixed(bases: Bases, regulator: Regulator, motion: Trajectory, evidence: Evi
     return high + beyond / (beyond + room) * float(np.maximum(dearer - high, 0)) if room > 0 else math.inf
 
 
-def is_within(bases: Bases, interior: Interior, bound: float) -> bool:
+def _is_within(bases: Bases, interior: Interior, bound: float) -> bool:
     """A smaller bound's box lies in a larger one's only if it holds zero."""
     is_nested = 0 < interior.bound < bound and not (bases.shape and bases.shape.excludes_zero)
     return 0 <= interior.share <= 1 and (interior.bound == bound or is_nested)
@@ -144,14 +144,13 @@ class _OnTheMoments(NamedTuple):
         x = 2 * legendre.nodes_on(cut.plan.edges[:-1] - starts, widths) / spans[:, None] - 1
         G = legendre.values(x.clip(-1, 1)) @ reduced.moments.G[:, panel]
         moments = cut.integral(np.einsum("iptk,pti->ptk", G, cut.u[0]))
-        l1, peaks = outside(regulator, motion)
-        l2 = np.sqrt(l1 * peaks)
+        cut_off, peaks = outside(regulator, motion)
         slips = np.where(cut.plan.levels == FREE, 0, errors(cut.u))  # of a held arc, from the error of its limit
-        l1, l2 = l1 + widths @ slips, l2 + np.sqrt(widths @ slips**2)
+        l1, l2 = cut_off + widths @ slips, np.sqrt(cut_off * peaks) + np.sqrt(widths @ slips**2)
         G_sizes, norms = np.abs(reduced.moments.G).sum(2), np.sqrt(widths @ sizes(cut.u[0]) ** 2)
         masses = (legendre.gauss().weights @ np.abs(cut.u[0]) * EPS * (4 + len(widths) ** 0.5 / 8) + slips).T * widths
         error = reduced.d_error + EPS * np.abs(reduced.d) + np.einsum("ip,ipk->k", masses, G_sizes[:, panel])
-        error += outside(regulator, motion)[0] @ G_sizes.max(1)
+        error += cut_off @ G_sizes.max(1)
         error += norms @ np.sqrt(np.diff(reduced.moments.edges) @ reduced.moments.G_error**2)
         return _OnTheMoments(motion, reduced.d - moments, error, l1, l2)
 
