@@ -11,8 +11,8 @@ from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
 from .._numerics.copies import COPIES, SAFETY, Shaker, combined, settled
 from .._numerics.legendre import TERMS
+from .._numerics.process.work import tick
 from .._numerics.rates import MILD_GROWTH, fastest_rate
-from .._numerics.work import tick
 from .._problem.problem import Problem
 from .control import Costate
 from .moments import DOUBLE_BITS, Moments, as_columns, check_size, skew_of, upper_triangle

@@ -12,8 +12,8 @@ import numpy as np
 from .._numerics import limits
 from .._numerics.arrays import Array
 from .._numerics.legendre import MEAN_SQUARES, TERMS
+from .._numerics.process.work import OutOfReach
 from .._numerics.series import Series
-from .._numerics.work import OutOfReach
 from .control import Costate
 
 DOUBLE_BITS = 53

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
-from .._numerics.caching import cached_property
 from .._numerics.legendre import TERMS
+from .._numerics.process.caching import cached_property
 from .._problem.box import within
 from .control import FREE, OFF
 from .reduced import Reduced

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
-from .._numerics.caching import cached_property
 from .._numerics.copies import combined
 from .._numerics.legendre import TERMS
+from .._numerics.process.caching import cached_property
+from .._numerics.process.work import OutOfReach
 from .._numerics.series import Series
-from .._numerics.work import OutOfReach
 from .._problem.box import level_of
 from .control import Arcs, Control, Costate
 from .moments import Moments, as_columns

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
-from .._numerics.caching import cached_property
+from .._numerics.process.caching import cached_property
 
 _CHUNK = 2**21  # numbers gathered at a time
 

@@ -16,7 +16,7 @@ from .._basis.precise.exponentials import Ladder
 from .._basis.precise.plant import BallPlant
 from .._numerics import balls
 from .._numerics.balls import Matrix, with_enough_bits
-from .._numerics.work import OutOfReach
+from .._numerics.process.work import OutOfReach
 from .._problem import checks, expression, polynomials
 from .._problem.problem import Problem
 from .._problem.table import Reader, Table

@@ -10,8 +10,8 @@ from .._basis.moments import DOUBLE_BITS
 from .._basis.shape import Shape
 from .._numerics import legendre
 from .._numerics.arrays import Array
-from .._numerics.caching import cached_property
 from .._numerics.legendre import TERMS
+from .._numerics.process.caching import cached_property
 from .._numerics.series import Series
 from .._problem.timed import sampled
 from . import simulation

@@ -13,8 +13,8 @@ from .._numerics import balls
 from .._numerics.arrays import Array
 from .._numerics.balls import Matrix
 from .._numerics.flow import Curve, Flow, Piecewise
-from .._numerics.precision import precision
-from .._numerics.work import tick
+from .._numerics.process.precision import precision
+from .._numerics.process.work import tick
 from .._problem.problem import Problem
 from .simulation import Motion, Schedule
 

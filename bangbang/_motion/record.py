@@ -11,9 +11,9 @@ import numpy as np
 from .._basis.build import best_moments
 from .._basis.control import FREE, OFF, Arrival, Control, Costate, Forcing, Interior, Witness
 from .._numerics.arrays import Array, frozen
-from .._numerics.caching import cached_property
+from .._numerics.process.caching import cached_property
+from .._numerics.process.work import working
 from .._numerics.series import Series
-from .._numerics.work import working
 from .._problem.box import within
 from .._problem.problem import Problem
 from .._problem.table import Table

@@ -11,8 +11,8 @@ from flint import arb, arb_mat, ctx, fmpq
 
 from . import limits
 from .arrays import Array
-from .precision import precision
-from .work import OutOfReach, tick
+from .process.precision import precision
+from .process.work import OutOfReach, tick
 
 Ball = Any
 Matrix = Any

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
-from .decimal_context import own_decimals
+from .process.decimal_context import own_decimals
 
 
 class BangBangError(Exception):

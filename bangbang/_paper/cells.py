@@ -10,7 +10,7 @@ import numpy as np
 from .._basis.moments import Moments
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
-from .._numerics.work import OutOfReach, tick
+from .._numerics.process.work import OutOfReach, tick
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .._problem.timed import sampled

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.errors import counted
-from .._numerics.work import OutOfReach
+from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._questions.options import check_options
 from .._search.switching.coarse import solve_on_grid

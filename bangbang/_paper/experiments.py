@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tomllib
 
-from .._numerics.caching import cached_property
+from .._numerics.process.caching import cached_property
 from .._problem.files import examples
 from .._problem.problem import from_keys
 from .._questions.best_approximation import best_approximation

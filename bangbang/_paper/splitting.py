@@ -19,7 +19,7 @@ import numpy as np
 
 from .._numerics.arrays import Array, frozen
 from .._numerics.errors import InvalidProblem, counted, shown
-from .._numerics.work import tick
+from .._numerics.process.work import tick
 from .._problem.problem import Problem
 from .._questions.options import check_options
 from .transcription import Transcription, check_choice, check_count, on_a_grid

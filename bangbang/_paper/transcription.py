@@ -14,7 +14,7 @@ from .._basis.bases import Bases
 from .._numerics import limits
 from .._numerics.arrays import Array, frozen
 from .._numerics.errors import InvalidProblem, NotCertified, Unreachable, counted, shown, suggestion
-from .._numerics.work import OutOfReach, working
+from .._numerics.process.work import OutOfReach, working
 from .._problem.problem import Problem
 from . import cells
 

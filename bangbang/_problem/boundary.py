@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._numerics.arrays import Array
-from .._numerics.caching import cached_property
+from .._numerics.process.caching import cached_property
 from .table import Table, stacked
 
 

@@ -17,9 +17,9 @@ from itertools import islice, pairwise
 from typing import Any
 
 from .._numerics import limits
-from .._numerics.decimal_context import own_decimals
 from .._numerics.errors import counted, shown, suggestion
-from .._numerics.precision import precision
+from .._numerics.process.decimal_context import own_decimals
+from .._numerics.process.precision import precision
 
 Tree = Fraction | tuple[Any, ...]
 

@@ -8,8 +8,8 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .._numerics import limits
-from .._numerics.decimal_context import own_decimals
 from .._numerics.errors import InvalidProblem, shown
+from .._numerics.process.decimal_context import own_decimals
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")

@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._numerics.arrays import Array, frozen
-from .._numerics.caching import cached_property
 from .._numerics.errors import InvalidProblem, counted, shown, suggestion
+from .._numerics.process.caching import cached_property
 from . import boundary, checks, expression, forms
 from .box import Box
 from .table import Reader, Table, stacked

@@ -13,7 +13,7 @@ from flint import fmpz_mat
 from .._basis.ranks import rational
 from .._basis.varying.orthonormal import varying_moments
 from .._basis.varying.timeline import Timeline
-from .._numerics.work import OutOfReach
+from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._results.controllability import Controllability
 from .._search.effort import solving

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from .._motion.record import Record
 from .._numerics.errors import Unreachable
-from .._numerics.work import OutOfReach
+from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .._search.effort import Effort

@@ -11,9 +11,9 @@ from typing import Any, Protocol
 
 from .._motion.record import Record
 from .._numerics import limits
-from .._numerics.blas import one_blas_thread
 from .._numerics.errors import BangBangError, InvalidProblem, NotCertified, shown, suggestion
-from .._numerics.work import Progress
+from .._numerics.process.blas import one_blas_thread
+from .._numerics.process.work import Progress
 from .._problem.problem import Problem
 from .._results.solution.solution import Solution
 from .._results.study.rows import Row

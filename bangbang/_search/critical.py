@@ -16,7 +16,7 @@ from .._check.bounds import RTOL, Bounds
 from .._check.sizing import ZERO, critical_bounds, excess, rest_bounds
 from .._motion.record import Record
 from .._numerics.errors import InvalidProblem, Unreachable, listed
-from .._numerics.work import OutOfReach
+from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .continuation import SearchBases, remembering

@@ -11,7 +11,7 @@ import numpy as np
 from .._check.bounds import RTOL, UNKNOWN, Bounds
 from .._motion.record import VALUES, Record
 from .._numerics.errors import NotCertified
-from .._numerics.work import OutOfReach, working
+from .._numerics.process.work import OutOfReach, working
 
 WIDEST = 1e-6  # relative width of an answer where no rtol was given
 

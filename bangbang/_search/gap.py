@@ -17,7 +17,7 @@ from .._check.sizing import FLOOR, excess, floor, gap_bounds
 from .._motion.record import Record
 from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem, Unreachable
-from .._numerics.work import OutOfReach
+from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .continuation import SearchBases, remembering

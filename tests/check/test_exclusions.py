@@ -14,7 +14,7 @@ from bangbang._check.time import never
 from bangbang._check.time.exclusions import Exclusions
 from bangbang._check.time.modes import Modes, Obstacle
 from bangbang._check.time.witnesses import first_witness
-from bangbang._numerics.work import working
+from bangbang._numerics.process.work import working
 from bangbang._problem.table import Table
 from bangbang._search.time.one_way import is_one_way
 

@@ -12,7 +12,7 @@ from bangbang._basis.control import FREE, Costate, Forcing, Interior
 from bangbang._check.costs.regulator import Evidence, certified
 from bangbang._motion.extremal import Regulator
 from bangbang._motion.plan import Plan
-from bangbang._numerics.work import working
+from bangbang._numerics.process.work import working
 from known import DOUBLE_INTEGRATOR, assert_encloses
 
 

@@ -11,7 +11,7 @@ import bangbang
 import stress
 from bangbang._basis.control import FREE, OFF, Arcs, Costate, Forcing, Interior
 from bangbang._check.claims import in_doubles
-from bangbang._numerics.work import working
+from bangbang._numerics.process.work import working
 
 
 class Spoiler:

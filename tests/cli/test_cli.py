@@ -11,7 +11,7 @@ import pytest
 
 import known
 from bangbang import best_approximation, critical
-from bangbang._numerics import work
+from bangbang._numerics.process import work
 
 
 def test_the_report_of_the_machine_tool(run, example):

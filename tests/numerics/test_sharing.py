@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import bangbang
 from bangbang import BangBangError, Problem, best_approximation, critical, verify
-from bangbang._numerics.work import working
+from bangbang._numerics.process.work import working
 from known import DOUBLE_INTEGRATOR as MOVE
 
 WAIT = 120  # seconds, after which something hangs
@@ -58,7 +58,7 @@ def test_no_import_waits_for_the_precision_lock():
     run_alone("""
         import importlib, pkgutil, threading
         import bangbang
-        from bangbang._numerics.precision import precision
+        from bangbang._numerics.process.precision import precision
 
         names = [module.name for module in pkgutil.walk_packages(bangbang.__path__, "bangbang.")]
         importing = threading.Thread(target=lambda: [importlib.import_module(x) for x in names if "__main__" not in x])
@@ -74,8 +74,8 @@ def test_a_child_that_is_forked_during_a_proof_starts_clean():
         import os, signal, threading
         import flint, threadpoolctl
         from bangbang import Problem, critical
-        from bangbang._numerics.precision import precision
-        from bangbang._numerics.work import working
+        from bangbang._numerics.process.precision import precision
+        from bangbang._numerics.process.work import working
 
         def settings():
             return flint.ctx.prec, [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 
 import bangbang
 from bangbang import Infeasible, InvalidProblem, batch, sweep
-from bangbang._numerics import work
+from bangbang._numerics.process import work
 from bangbang._questions import answers
 from bangbang._search.switching import search
 from known import MACHINE_TOOL, axes

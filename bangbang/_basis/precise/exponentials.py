@@ -11,8 +11,8 @@ from flint import arb, arb_mat, ctx, fmpq
 
 from ..._numerics import balls, legendre
 from ..._numerics.balls import Ball, Matrix
-from ..._numerics.caching import cached_property
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.caching import cached_property
+from ..._numerics.process.work import OutOfReach, tick
 
 
 def _tick() -> None:

@@ -11,8 +11,8 @@ from flint import arb, arb_mat, ctx
 from ..._numerics import balls
 from ..._numerics.arrays import Array
 from ..._numerics.balls import Matrix, MoreBits
+from ..._numerics.process.work import OutOfReach, tick
 from ..._numerics.rates import MILD_GROWTH, balanced_units
-from ..._numerics.work import OutOfReach, tick
 from ..._problem import checks
 from ..._problem.expression import to_ball
 from ..._problem.problem import Problem

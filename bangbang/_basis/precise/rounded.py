@@ -11,8 +11,8 @@ from ..._numerics import balls, legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.balls import Matrix, MoreBits, with_enough_bits
 from ..._numerics.legendre import TERMS
-from ..._numerics.precision import precision
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.precision import precision
+from ..._numerics.process.work import OutOfReach, tick
 from ..._problem.problem import Problem
 from ..control import Costate
 from ..moments import Moments, check_size

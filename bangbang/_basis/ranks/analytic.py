@@ -15,7 +15,7 @@ from flint import arb, fmpq
 
 from ..._numerics import limits
 from ..._numerics.balls import Ball
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.work import OutOfReach, tick
 from ..._problem import expression
 from ..._problem.expression import Tree
 from ..._problem.timed import tree_at

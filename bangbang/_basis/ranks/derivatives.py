@@ -15,8 +15,8 @@ import sympy
 from flint import arb_mat, ctx
 
 from ..._numerics.balls import Matrix
-from ..._numerics.precision import precision
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.precision import precision
+from ..._numerics.process.work import OutOfReach, tick
 from ..._problem.expression import Tree, depends_on_time
 from .analytic import Formulas, degree
 

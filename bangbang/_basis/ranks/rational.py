@@ -15,7 +15,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpz, nmod_mat
 
 from ..._numerics.arrays import Array
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 from ..._problem.table import Table
 
 _PRIME = 2**61 - 1

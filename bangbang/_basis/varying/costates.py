@@ -14,7 +14,7 @@ from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, SAFETY, Shaker
 from ..._numerics.legendre import TERMS
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..reach import independent_rows
 from . import extended
 from .marching import NEGLIGIBLE, Field, Marched, march

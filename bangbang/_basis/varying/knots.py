@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._numerics import limits
 from ..._numerics.arrays import Array
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.work import OutOfReach, tick
 from ..._problem import expression
 from ..._problem.expression import Tree
 from ..._problem.timed import tree_at

@@ -11,7 +11,7 @@ import numpy as np
 from ..._numerics import legendre, limits
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.work import OutOfReach, tick
 from . import extended
 from .collocation import Field, Stepper
 

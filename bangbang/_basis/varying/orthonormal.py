@@ -10,8 +10,8 @@ from scipy.linalg import qr
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, SAFETY, combined, settled
+from ..._numerics.process.work import OutOfReach
 from ..._numerics.series import Series
-from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..control import Costate
 from ..moments import DOUBLE_BITS, Moments, as_columns, skew_of

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._numerics import legendre, limits
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.work import OutOfReach, tick
 
 Function = Callable[[Array], Array]  # from times of any shape to values with one more axis
 

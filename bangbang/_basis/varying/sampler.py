@@ -9,8 +9,8 @@ import numpy as np
 from ..._numerics import legendre, limits
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, Shaker
+from ..._numerics.process.work import OutOfReach
 from ..._numerics.rates import fastest_rate
-from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..._problem.timed import sampled

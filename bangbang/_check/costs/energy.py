@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._basis.control import FREE
+from ..._basis.moments import upper_triangle
 from ..._basis.quadrature import Nodes, overlaid, plain
 from ..._basis.reduced import Reduced
 from ..._basis.roots import sign_pattern
@@ -73,17 +74,17 @@ class Energy(Cost):
         """With `room = (upper - u)(u - lower) / (upper - lower)`, the change `room G'c` stays in the box while
         abs(G'c) is at most 1, and some c removes the residual r. It costs `p . r` to first order.
         """
-        lower, upper = self.bound * nodes.limits
-        room = np.where(nodes.level == FREE, np.maximum((upper - u) * (u - lower) / (upper - lower), 0), 0).ravel()
-        G, weights = nodes.G.reshape(len(room), self.reduced.k), nodes.weights.ravel() * room
-        if not (self.reduced.k and room.any() and np.isfinite(room).all()):
+        (lower, upper), k = self.bound * nodes.limits, self.reduced.k
+        room = np.where(nodes.level == FREE, (upper - u) * (u - lower) / (upper - lower), 0)
+        has_room = room > 0
+        if not (0 < k <= np.count_nonzero(has_room) and np.isfinite(room).all()):
             return math.inf
-        gramian = (G.T * weights) @ G
-        _, inverse, fails = lapack.dposv(gramian, np.eye(self.reduced.k))
-        c, blur = inverse @ residual, np.abs(inverse) @ error
-        is_sharp = np.abs(inverse).sum(1).max() * np.abs(gramian).sum(1).max() < 1e12
+        G, weights = nodes.G[has_room], (nodes.weights * room)[has_room]
+        mix, singular = lapack.dtrtri(lapack.dgeqrf(G * np.sqrt(weights)[:, None])[0][:k] * upper_triangle(k))
+        y = np.abs(residual @ mix) + error @ np.abs(mix)  # c is this in terms of rows that the room makes orthonormal
+        off = (self.reduced.G_error + EPS * self.reduced.G_sizes)[nodes.segment] @ np.abs(mix)
+        skew = math.sqrt((nodes.weights * room).sum(1) @ np.square(off).sum(1))
         # Between the nodes a series is at most ten times its values at them, and the other ten are to spare.
-        if fails or not (is_sharp and (np.abs(G[room > 0]) @ (np.abs(c) + blur)).max() < 0.01):
+        if singular or not (skew < 0.01 and (np.abs(G @ mix) @ y).max() < 0.01):
             return math.inf
-        second_order = 2 * self.weights.max() * room.max() * (c @ residual + blur @ error)
-        return float(p @ residual + np.abs(p) @ error + second_order)
+        return float(p @ residual + np.abs(p) @ error + 2 * self.weights.max() * room.max() * (y @ y))

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.bases import Bases
-from ..._basis.control import FREE, OFF, Switches, at_the_limits
+from ..._basis.control import FREE, OFF, Interior, Switches, at_the_limits
 from ..._basis.quadrature import Nodes, overlaid
 from ..._basis.zonoid import Steps
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..bounds import Bounds
@@ -77,7 +77,7 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
         outside, mixed = own.corrected(correction)
         if outside > 0 and math.isfinite(cost.bound):
             room, dearer = 0.0, math.inf
-            if (interior := evidence.interior) and _is_within(bases, interior, cost.bound):
+            if (interior := evidence.interior) and is_within(bases, interior, cost.bound):
                 room, dearer = Sampled(cost, interior, pinned).corrected(correction)
             mixed = mixed + outside / (outside - room) * max(dearer - mixed, 0) if room < 0 else math.inf
         high = float(np.fmin(high, mixed)) if evidence.forcing is None else mixed
@@ -107,10 +107,10 @@ def _decided(
     return Evidence(p, own._replace(steps=reduced.steps(control)), interior), pinned
 
 
-def _is_within(bases: Bases, trial: Trial, bound: float) -> bool:
+def is_within(bases: Bases, interior: Trial | Interior, bound: float) -> bool:
     """A smaller bound's box lies in a larger one's only if it holds zero."""
-    is_nested = 0 < trial.bound < bound and not (bases.shape and bases.shape.excludes_zero)
-    return 0 <= trial.share <= 1 and (trial.bound == bound or is_nested)
+    is_nested = 0 < interior.bound < bound and not (bases.shape and bases.shape.excludes_zero)
+    return 0 <= interior.share <= 1 and (interior.bound == bound or is_nested)
 
 
 class Sampled:

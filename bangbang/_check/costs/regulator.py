@@ -19,7 +19,7 @@ from ..._numerics.copies import COPIES, spread
 from ..bounds import RTOL, UNKNOWN, Bounds
 from .correction import Correction, pinned_by
 from .lagrangian import cost, errors, lagrangian, low_end, outside, sizes
-from .pricing import TIE
+from .pricing import TIE, is_within
 from .response import Response
 
 MOVED = "its junctions are not where its switching function meets the limits"
@@ -104,7 +104,7 @@ def _mixed(bases: Bases, regulator: Regulator, motion: Trajectory, evidence: Evi
     beyond, high = own.corrected(regulator, correction, response, leeway)
     if beyond <= 0:
         return high
-    if not (interior and _is_within(bases, interior, bound) and _is_in_the_box(plan := Plan.of(interior.control))):
+    if not (interior and is_within(bases, interior, bound) and _is_in_the_box(plan := Plan.of(interior.control))):
         return math.inf
     smaller = regulator.within(interior.bound, np.where(correction.pinned, 1, interior.share))
     z = regulator.multipliers(interior.costate) if interior.costate else np.zeros(regulator.ends.count)
@@ -113,12 +113,6 @@ def _mixed(bases: Bases, regulator: Regulator, motion: Trajectory, evidence: Evi
     reach = np.minimum(np.abs(plan.levels[:, ~correction.pinned]), 1).max(initial=0)
     room = interior.bound * (1 - interior.share * reach - 4 * EPS) - peak
     return high + beyond / (beyond + room) * float(np.maximum(dearer - high, 0)) if room > 0 else math.inf
-
-
-def _is_within(bases: Bases, interior: Interior, bound: float) -> bool:
-    """A smaller bound's box lies in a larger one's only if it holds zero."""
-    is_nested = 0 < interior.bound < bound and not (bases.shape and bases.shape.excludes_zero)
-    return 0 <= interior.share <= 1 and (interior.bound == bound or is_nested)
 
 
 def _is_in_the_box(plan: Plan) -> bool:

@@ -15,7 +15,7 @@ from ..._basis.precise.conditions import Conditions
 from ..._basis.precise.exponentials import driven
 from ..._numerics import balls
 from ..._numerics.balls import Ball, Matrix
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 from ..._problem.table import as_balls
 
 

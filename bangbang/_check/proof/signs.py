@@ -16,7 +16,7 @@ from flint import arb
 from ..._basis.precise.plant import BallPlant
 from ..._numerics import balls
 from ..._numerics.balls import Ball, Matrix
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 
 _DEEPEST = 200
 _PIECES_PER_ARC = 20_000

@@ -19,7 +19,7 @@ from ..._basis.control import Arrival, at_the_limits
 from ..._basis.quadrature import Nodes
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..costs.correction import Correction

@@ -22,7 +22,7 @@ from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
 from ..._numerics.legendre import TERMS
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from .witnesses import Stretch, doubt, exact, times, unmet_at_once

@@ -14,7 +14,7 @@ from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, Shaker
 from ..._numerics.errors import InvalidProblem
 from ..._numerics.legendre import TERMS
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.work import OutOfReach, tick
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._basis.control import Witness
-from ..._numerics.caching import cached_property
+from ..._numerics.process.caching import cached_property
 from ..._numerics.rates import fastest_rate
 from ..._problem.problem import Problem
 from .constant import ConstantExclusion

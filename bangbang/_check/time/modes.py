@@ -17,8 +17,8 @@ from ..._basis.control import Witness
 from ..._numerics import balls, rationals
 from ..._numerics.arrays import Array
 from ..._numerics.balls import Ball, Matrix, MoreBits, with_enough_bits
+from ..._numerics.process.work import tick
 from ..._numerics.rates import balanced_units
-from ..._numerics.work import tick
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from .exclusions import Exclusions

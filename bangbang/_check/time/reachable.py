@@ -13,8 +13,8 @@ from ..._basis.varying.marching import NEGLIGIBLE, march
 from ..._numerics.arrays import Array
 from ..._numerics.copies import COPIES, Shaker
 from ..._numerics.legendre import TERMS
+from ..._numerics.process.work import tick
 from ..._numerics.rates import balanced_units
-from ..._numerics.work import tick
 from ..._problem.problem import Problem
 from .course import Piece, nodes
 

@@ -12,7 +12,7 @@ from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, SAFETY, Shaker
 from ..._numerics.legendre import TERMS
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from .course import Course, nodes
 from .reachable import Reachable, steps

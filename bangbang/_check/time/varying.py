@@ -25,7 +25,7 @@ from ..._basis.zonoid import Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
-from ..._numerics.work import OutOfReach, tick
+from ..._numerics.process.work import OutOfReach, tick
 from ..._problem.problem import Problem
 from .course import Course
 from .sheets import Row, Sheet

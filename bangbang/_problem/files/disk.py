@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..._numerics import limits
-from ..._numerics.decimal_context import own_decimals
 from ..._numerics.errors import InvalidProblem, shown
+from ..._numerics.process.decimal_context import own_decimals
 from . import text
 
 PathLike = str | os.PathLike[str]

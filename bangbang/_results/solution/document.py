@@ -14,8 +14,8 @@ from ..._basis.control import FREE, Arcs, Control
 from ..._motion.record import VALUES, Number, Record
 from ..._numerics import limits
 from ..._numerics.arrays import EPS, Array, frozen
-from ..._numerics.decimal_context import own_decimals
 from ..._numerics.errors import InvalidProblem, shown
+from ..._numerics.process.decimal_context import own_decimals
 from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys
 from ..._problem.table import Table, stacked

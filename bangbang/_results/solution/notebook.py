@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from ..._motion.record import VALUES
-from ..._numerics.decimal_context import own_decimals
+from ..._numerics.process.decimal_context import own_decimals
 from ..text import printable
 from .changes import side_by_side, summary
 from .view import View

@@ -11,8 +11,8 @@ import numpy as np
 from ..._basis.control import FREE, OFF
 from ..._motion.record import VALUES
 from ..._numerics.arrays import Array
-from ..._numerics.decimal_context import own_decimals
 from ..._numerics.errors import counted, rounded_up
+from ..._numerics.process.decimal_context import own_decimals
 from ..text import printable, table
 from .view import View
 

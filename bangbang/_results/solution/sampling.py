@@ -15,7 +15,7 @@ from ..._motion.simulation import Schedule
 from ..._numerics import limits
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.errors import InvalidProblem
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 from ..._problem import expression
 from ..._problem.problem import Problem
 from ..._problem.table import Table

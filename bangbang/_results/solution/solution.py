@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..._numerics.arrays import Array
-from ..._numerics.decimal_context import own_decimals
 from ..._numerics.errors import InvalidProblem, counted, shown
+from ..._numerics.process.decimal_context import own_decimals
 from ..._problem.files.disk import PathLike, as_path, read_keys
 from ..saving import save_by_ending
 from .changes import changes

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ..._motion.curves import Curves, curves_of
 from ..._motion.record import Number, Record
 from ..._numerics.arrays import Array, frozen
-from ..._numerics.caching import cached_property
 from ..._numerics.errors import InvalidProblem, NotCertified, shown
-from ..._numerics.work import OutOfReach, working
+from ..._numerics.process.caching import cached_property
+from ..._numerics.process.work import OutOfReach, working
 from ..._problem.problem import Problem
 from ..._search.gap import critical_if_any
 from .refinement import Refinement

@@ -14,7 +14,7 @@ from ..._basis.quadrature import plain
 from ..._basis.zonoid import Steps
 from ..._check.costs.energy import Energy
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 from ..._problem.problem import Problem
 from .cheapest import Engine, Start
 

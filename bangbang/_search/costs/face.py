@@ -18,7 +18,7 @@ from ..._check.sizing import most
 from ..._check.support import Support
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import combined
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..continuation import SearchBases

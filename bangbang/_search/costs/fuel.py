@@ -17,7 +17,7 @@ from ..._check.bounds import RTOL
 from ..._check.costs.fuel import Fuel
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..switching.candidate import Candidate
 from ..switching.laws import Ray
 from ..switching.repair import restored

@@ -13,7 +13,7 @@ from ..._basis.bases import is_best
 from ..._check.bounds import RTOL
 from ..._check.sizing import FLOOR
 from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, rounded_up
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.expression import to_fraction
 from ..._problem.table import Table
 from ..continuation import SearchBases

@@ -17,7 +17,7 @@ from ..._motion.plan import Plan
 from ..._motion.record import Record
 from ..._numerics.arrays import EPS
 from ..._numerics.copies import COPIES
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 from ..._problem.table import Table
 from ..continuation import SearchBases
 from ..critical import Critical

@@ -23,7 +23,7 @@ from ..._check.proof.enclosure import GUARD, at_proof_precision, closed, full_sc
 from ..._motion.record import Record
 from ..._numerics import balls
 from ..._numerics.balls import Ball, Matrix
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.expression import to_ball
 from ..._problem.problem import Problem
 from ..._problem.table import Reader, Table

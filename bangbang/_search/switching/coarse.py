@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from ..._basis.moments import upper_triangle
 from ..._numerics.arrays import Array
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 from .laws import Law
 
 _SIDES = np.array([[-1.0], [1.0]])  # row 0 is the distance to the upper limit, row 1 to the lower

@@ -11,7 +11,7 @@ import numpy as np
 from ..._basis.zonoid import Steps, Zonoid, in_order
 from ..._numerics import legendre, limits
 from ..._numerics.arrays import Array
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from .coarse import Relaxed
 
 _FEWEST_CELLS = 96

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._basis.zonoid import Zonoid
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from .candidate import Candidate, Dual, better, paired
 from .coarse import Relaxed, smoothed, solve_on_grid
 from .grid import Grid, first_grid, refined, staircase, suggested_arcs

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from ..._basis.zonoid import Steps, Zonoid
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.work import tick
+from ..._numerics.process.work import tick
 from .candidate import Candidate, Dual, better, paired
 from .laws import Law
 from .repair import restored

@@ -14,7 +14,7 @@ from ..._basis.control import Arcs, Arrival, Control, at_the_limits
 from ..._check.costs.correction import pinned_by
 from ..._check.time.arrival import high_end
 from ..._numerics.errors import Unreachable
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..costs.face import face_of

@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ..._check.time.exclusions import Exclusions
-from ..._numerics.caching import cached_property
 from ..._numerics.errors import Infeasible, rounded_up
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.caching import cached_property
+from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 

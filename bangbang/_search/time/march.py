@@ -17,7 +17,7 @@ from ..._check.bounds import RTOL, Bounds
 from ..._check.time.exclusions import Exclusions
 from ..._check.time.witnesses import Stretch, witness_of
 from ..._motion.record import Record
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..continuation import Memory, bases_for

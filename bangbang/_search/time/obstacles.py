@@ -10,8 +10,8 @@ from scipy import linalg
 
 from ..._check.time.modes import Obstacle
 from ..._numerics.arrays import Array
+from ..._numerics.process.work import OutOfReach
 from ..._numerics.rates import balanced_units
-from ..._numerics.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from .probes import probed

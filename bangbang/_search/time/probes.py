@@ -14,7 +14,7 @@ from ..._basis.control import Costate
 from ..._check.bounds import RTOL
 from ..._motion.record import Record
 from ..._numerics.errors import InvalidProblem, Unreachable
-from ..._numerics.work import OutOfReach
+from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
 from .. import critical

@@ -10,7 +10,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from . import limits
+from .. import limits
 from .blas import one_blas_thread
 from .decimal_context import own_decimals
 

@@ -1,0 +1,1 @@
+"""Sharing a process with its owner: threads, locks, global settings, the deadline and the progress line."""
