@@ -38,6 +38,7 @@ class Moments:
     notes: tuple[str, ...] = ()
     coordinates: Callable[[Costate], Array] | None = None  # the inverse of `costate`; only the last basis has it
     knots: Array | None = None  # the edges at which G may jump
+    unmoved: int = 0  # conditions that no input moves and that were seen to hold in doubles only
     costate_series: Callable[[Array], Series] | None = None  # for a plant that depends on time
 
     def series(self, p: Array) -> tuple[Series, Series | None]:

@@ -99,8 +99,9 @@ class Nodes:
     def error(self, u: Array, slips: Array) -> Array:
         """The same with the error of G."""
         # That is a root mean square over its panel, so Cauchy and Schwarz bound its product with u there.
-        squares = np.bincount(self.segment, (self.weights * u * u).sum(1), self.reduced.zonoid.count)
-        return self.rounding(u, slips) + np.sqrt(squares * self.reduced.zonoid.width) @ self.reduced.G_error
+        peak = np.abs(u).max(initial=0) or 1.0
+        squares = np.bincount(self.segment, (self.weights * (u / peak) ** 2).sum(1), self.reduced.zonoid.count)
+        return self.rounding(u, slips) + peak * np.sqrt(squares * self.reduced.zonoid.width) @ self.reduced.G_error
 
     def limit_error(self, u: Array, bound: float) -> Array:
         """For each piece, the integral of how far a control may be off because its limits are. Zero is exact."""

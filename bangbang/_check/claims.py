@@ -89,7 +89,7 @@ def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
 
 def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     problem, bound, rounding = record.problem, float(record.bound.values), 1e-13 * abs(float(record.value)) + ZERO
-    if not bound > 0 or (math.isinf(bound) and bases.shape):
+    if not bound > 0 or (math.isinf(bound) and (bases.shape or record.forcing)):
         return UNKNOWN, 0.0, None
     if record.question == "min_energy" and problem._couples:
         return regulated_claim(record, bases)
@@ -171,4 +171,7 @@ def misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
         return "its control does not achieve the high end of its enclosure"
     if Fraction(low) < said_low - Fraction(room):
         return "its costate does not prove the low end of its enclosure"
+    own = Fraction(room) + min(said_high - said_low, said_high / 10**5)  # the error of the basis that gave the value
+    if not Fraction(low) - own <= Fraction(record.value) <= Fraction(high) + own:
+        return "its value is not the one that its costate and control give"
     return None

@@ -16,13 +16,24 @@ from .._basis.precise.exponentials import Ladder
 from .._basis.precise.plant import BallPlant
 from .._numerics import balls
 from .._numerics.balls import Matrix, with_enough_bits
+from .._numerics.process.precision import precision
 from .._numerics.process.work import OutOfReach
 from .._problem import checks, expression, polynomials
+from .._problem.expression import Tree
 from .._problem.problem import Problem
 from .._problem.table import Reader, Table
 
 _MOST_BITS = 6000  # so that a time can still be saved as a fraction
 _INEXACT = "the move is feasible only to rounding, and its data cannot be taken exactly"
+
+
+def _length(part: Tree) -> int:
+    """The bits of a fraction, or how many an irrational number lies from 1: `exp(-200)` is a short formula."""
+    if isinstance(part, Fraction):
+        return part.numerator.bit_length() + part.denominator.bit_length()
+    if expression.depends_on_time(part) or (value := expression.to_ball(part)).contains(0):
+        return 0
+    return math.ceil(abs(float(abs(value).log())) / math.log(2))
 
 
 class Exact:
@@ -36,8 +47,8 @@ class Exact:
     def __init__(self, problem: Problem, limit: Table, control: Control, pinned: Iterable[int]) -> None:
         self._problem, self._limit, self._levels = problem, limit, {i: control[i].levels for i in pinned}
         tables = [limit, *(table for key, table in problem._tables.items() if key not in ("horizon", "Q", "R"))]
-        numbers = [x for table in tables for tree in table.trees() for x in expression.parts(tree)]
-        data = max(x.numerator.bit_length() + x.denominator.bit_length() for x in numbers if isinstance(x, Fraction))
+        with precision(_MOST_BITS):
+            data = max(map(_length, {x for table in tables for tree in table.trees() for x in expression.parts(tree)}))
         spread = math.ceil(3 * np.abs(np.linalg.eigvals(problem._tables["A"].values).real).max() * problem._duration)
         self.sure_bits = 64 * min(len(problem.states) + 2, 12) + 2 * data + spread
         if self.sure_bits > _MOST_BITS or problem._varies or problem._box.lower.function or problem._box.upper.function:
@@ -49,6 +60,16 @@ class Exact:
     def holds(self, times: Switches) -> bool:
         """On the problem's own horizon."""
         return with_enough_bits(self.bits, lambda: balls.largest(self.miss(self.duration(), times)) < self.negligible())
+
+    def is_steady(self) -> bool:
+        """Whether the conditions that no input moves are missed by just as much on another duration."""
+
+        def agree() -> bool:
+            each = [self._at(share * self.duration()) for share in (Fraction(1), Fraction(618, 1001))]
+            first, second = (projector * plant.target for plant, projector in each)
+            return balls.largest(first - second) <= self.negligible() * balls.largest(each[0][0].sizes)
+
+        return with_enough_bits(self.bits, agree)
 
     def duration(self) -> Fraction:
         """That of the problem: exact if it is rational, and otherwise to the working precision."""

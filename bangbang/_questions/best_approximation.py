@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from .._check.sizing import floor
 from .._motion.record import Record
+from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical
 from .._search.effort import Effort, solving
-from .._search.gap import Gap, clearly_short, find_gap, record
+from .._search.gap import Gap, bound_that_would_do, clearly_short, find_gap, record
 from .options import check_options
 from .proved import last_resort, to_digits
 
@@ -50,6 +52,11 @@ def nearest(bases: SearchBases, limit: Table, effort: Effort, least: Critical | 
 
 
 def settled(bases: SearchBases, found: Gap, limit: Table, effort: Effort) -> Record:
+    bound, least, shape = float(limit.values), found.least, bases.shape
+    # In a lopsided box that is far too large, a real shortfall can pass for a rounding of the box's width.
+    is_hidden = shape and not shape.excludes_zero and least and least.bounds.low > bound and not found.bounds.low
+    if is_hidden and not math.isclose(bound_that_would_do(bases, least) or 0.0, bound, rel_tol=1e-9):
+        raise OutOfReach("the move is infeasible, but its gap is lost beside the size of the box; use a smaller bound")
     if found.bounds.closed(effort.rtol, floor(bases, float(limit.values))):
         return record(bases, found, limit, effort.rtol)
     wide = record(bases, found, limit, effort.rtol) if effort.accepts(found.bounds) else None

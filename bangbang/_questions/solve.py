@@ -14,8 +14,8 @@ from .._search.continuation import Memory, bases_for
 from .._search.costs.margin import margin_of
 from .._search.effort import solving
 from .._search.gap import narrowest
+from . import min_energy
 from .best_approximation import nearest
-from .min_energy import least_energy
 from .options import check_options
 
 
@@ -35,7 +35,9 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
         least = narrowest(bases, size)
         if least and size >= least.bounds.low * (1 - 2 * RTOL):
             with suppress(Infeasible):
-                margin, effort.quantity = margin_of(bases, limit, least), "least energy of this feasible move"
-                return least_energy(bases, limit, effort, margin)
+                margin, effort.quantity = margin_of(bases, limit, least), "least energy"
+                return min_energy.least_energy(bases, limit, effort, margin)
         effort.quantity = "gap"
-        return nearest(bases, limit, effort, least)
+        gap = nearest(bases, limit, effort, least)
+    # Where limits meet there is no narrowest box, and only the gap gives the verdict.
+    return min_energy.answer(problem, bound, rtol, memory) if gap.feasible and least is None else gap

@@ -147,3 +147,29 @@ def test_a_tie_does_not_pass_for_a_bound_that_is_too_small():
     del keys["forcing"]["pinned"]
     with pytest.raises(NotCertified, match="infeasible"):
         verify(keys | {"bound": bound, "levels": [[bound, -bound]], "enclosure": [3.9, 4.1], "rtol": 0.1})
+
+
+@pytest.mark.parametrize("question", ["min_energy", "min_fuel", "min_time"])
+def test_a_proved_gap_does_not_pass_for_another_answer(question):
+    keys = best_approximation(known.DOUBLE_INTEGRATOR, 3, digits=20).to_dict()
+    with pytest.raises(InvalidProblem, match="digits"):
+        verify(keys | {"question": question})
+
+
+def test_the_value_is_that_of_the_control_however_wide_the_enclosure():
+    keys = min_fuel(known.axes(1), 5).to_dict()
+    with pytest.raises(NotCertified, match="its value"):
+        verify(keys | {"value": 1.25 * keys["value"], "enclosure": [2.7, 3.6], "rtol": 0.5})
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        lambda: min_energy(known.axes(1), 4 + 1e-13),
+        lambda: min_time(Problem([[0, 1], [0, 0]], [0, 1], drift=[0, -2], x0=[0, 1], xf=["1/2 - 1e-16", None]), 1),
+        lambda: min_time(Problem(0, 1, x0=0, xf="2/pi", lower=0, upper="abs(sin(pi*t))")),
+    ],
+)
+def test_an_enclosure_that_is_mostly_rounding_still_verifies(solve):
+    solution = solve()
+    assert verify(json.loads(json.dumps(solution.to_dict()))) == pytest.approx([solution.value] * 2, rel=1e-6)

@@ -173,3 +173,56 @@ def test_the_least_time_beside_an_idle_input(problem):
 @pytest.mark.parametrize("question", ["energy", "fuel", "time"])
 def test_planted_answers_come_back(question, seed):
     assert [outcome.verdict for outcome in stress.outcomes(seed, question=question)] == ["certified"]
+
+
+STILL, DECAYING, MASS = np.zeros((2, 2)), [[0, 0], [0, -1]], [[0, 1], [0, 0]]
+LATE = [[1, 0], [0, "0 if t < 5 else -1"]]
+
+
+@pytest.mark.parametrize(
+    ("problem", "truth"),
+    [
+        (Problem(MASS, [0, 1], x0=[0, "sqrt(2)"], xf=[-1e-70, "sqrt(2)"]), 4 * math.sqrt(2)),
+        (Problem(MASS, [0, 1], x0=[1, 1], xf=["1 - exp(-200)", 1]), 4),
+        (Problem(MASS, [0, 1], x0=[0, 1], xf=["3/2 - exp(-200)", 2]), 5),
+        (Problem(MASS, [0, 1], x0=[0, 1], xf=["3/2 - (1 - cos(1e-20))^8", 2]), 5),
+        (Problem(DECAYING, [1, 0], x0=[0, 1], xf=[100, 1e-50]), 50 * math.log(10)),
+        (Problem(STILL, LATE, x0=[0, 1], xf=[1, "1 - 1e-17"]), 5),
+        (Problem(STILL, LATE, x0=[0, 1e14], xf=[1, 1e14 - 1]), 6),
+        (Problem(STILL, [1, 0], drift=[0, 1e-15], x0=[0, 1], xf=[1, "1 + 1e-14"]), 10),
+    ],
+)
+def test_a_miss_that_looks_like_rounding_does_not_end_the_move_early(problem, truth):
+    try:
+        low, high = min_time(problem, 1).enclosure
+    except NotCertified as refusal:
+        low, high = refusal.enclosure
+    assert low <= truth <= high
+
+
+def test_a_condition_that_no_input_moves_may_hold_all_along():
+    assert_encloses(min_time(Problem(STILL, LATE, x0=[0, 1], xf=[1, 1]), 1), 1)
+    assert_encloses(min_time(Problem(STILL, [1, 1], x0=0, xf=[0.3, 0.1 + 0.2]), 1), 0.3)
+
+
+def test_what_is_left_of_a_decayed_mode_is_not_passed_over_in_silence():
+    with pytest.raises(Infeasible, match=r"off by 3\.72e-44"):
+        critical(Problem(DECAYING, [1, 0], x0=[0, 1], xf=[50, 0], horizon=100))
+    with pytest.raises(NotCertified) as caught:
+        min_energy(Problem(DECAYING, np.eye(2), x0=[0, 1], xf=[50, 0], lower=[-1, 0], horizon=100), 1)
+    assert caught.value.enclosure[1] == math.inf
+
+
+def test_solve_with_limits_that_meet_and_in_a_box_that_is_far_too_large():
+    assert_encloses(solve(PUMPS.replace(lower=[0.5, -1], upper=[0.5, 1], xf=[1, 0.5])), 0.3125)
+    with pytest.raises(NotCertified, match="infeasible"):
+        solve(Problem(0, 1, x0=0, xf=-1, lower=0, horizon=1), 1e14)
+
+
+def test_a_cost_of_zero_that_rests_on_rounding_says_so():
+    assert "to rounding" in min_fuel(Problem(0, "1 + t", x0=1, xf="1 - 1e-15", lower=0, horizon=1)).notes[0]
+
+
+@pytest.mark.parametrize("size", [1e-162, 1e160])
+def test_fuel_whose_square_is_beyond_doubles(size):
+    assert_encloses(min_fuel(Problem(0, 1, x0=0, xf=size, horizon=1), 2 * size), size)

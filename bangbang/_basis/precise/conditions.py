@@ -65,14 +65,20 @@ class Conditions:
     def _check_reach(self, idle: Matrix, labels: list[str], tolerance: float) -> None:
         """The control has no effect on the combinations in `idle`, so they must hold already."""
         misses, sizes = idle * self.plant.target, balls.absolute(idle) * self.plant.sizes
-        overall = balls.absolute(idle) * balls.column([balls.largest(self.plant.sizes)] * idle.ncols())
+        spread = max(self.plant.growth.max(), 0) - min(self.plant.growth.min(), 0)
         for i, label in enumerate(labels):
             miss = misses[i, 0]
             if abs(miss) > tolerance * sizes[i, 0]:
                 involved = [name for j, name in enumerate(self.plant.labels) if not idle[i, j].contains(0)]
                 costate = self.plant.costate(balls.picker([i], idle.nrows()) * idle * miss.mid().sgn())
                 raise out_of_reach(label, involved, abs(miss).str(3, radius=False), costate)
-            if not miss.rad() <= overall[i, 0] * 2.0**-100:
-                raise MoreBits
-            if not miss.contains(0):
+            # What is left of a mode that has decayed can hide in the rounding of the other conditions.
+            own = sum(
+                abs(idle[i, j]) * self.plant.sizes[j, 0] for j in range(idle.ncols()) if not idle[i, j].contains(0)
+            )
+            if not miss.rad() <= (own if own > 0 else balls.largest(self.plant.sizes) * balls.norm(idle)) * 2.0**-100:
+                if ctx.prec < _SURE_BITS + min(2 * spread, 2 * _SURE_BITS):
+                    raise MoreBits
+                self.notes.append(taken_for_rounding(label, f"at most {miss.abs_upper().str(2, radius=False)}"))
+            elif not miss.contains(0):
                 self.notes.append(taken_for_rounding(label, miss.str(2, radius=False)))

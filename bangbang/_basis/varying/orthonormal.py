@@ -57,6 +57,7 @@ def _moments(sampler: Sampler, weights: Array | None) -> Moments:
         notes=notes,
         coordinates=mixed.coordinates,
         knots=sampler.knots,
+        unmoved=idle.shape[2],
         costate_series=mixed.series,
     )
 

@@ -103,12 +103,15 @@ class Correction:
         peak, l2, widest = 0.0, np.zeros(reduced.inputs), each(reduced.widest).max(1)
         if self._free is not None:
             y, error, moved = residual @ self._mix, combined(error, self._mix), strayed @ each(self._rows.sizes).max(1)
-            peak = _SPARE * (self._free.peak(y) + self._free.spread(error) + (self._free.sizes @ moved).max())
+            unit = error.max() or 1.0  # or its square may underflow
+            peak = _SPARE * (
+                self._free.peak(y) + unit * self._free.spread(error / unit) + (self._free.sizes @ moved).max()
+            )
             shares = np.sqrt(each(zonoid.width[:, None] * legendre.rms(self._rows.H) ** 2).sum(1))
             size = np.abs(y) + error + moved
-            l2 = _SPARE * widest * np.minimum(shares @ size + _SKEW * EPS * size.sum(), np.linalg.norm(size))
+            l2 = _SPARE * widest * np.minimum(shares @ size + _SKEW * EPS * size.sum(), np.hypot.reduce(size))
         l1 = np.where(self.pinned, widest * strayed, l2)
-        l2 = np.where(self.pinned, np.sqrt(l1 * 2 * self._bound * widest), l2)
+        l2 = np.where(self.pinned, np.sqrt(l1) * np.sqrt(2 * self._bound * widest), l2)
         return Change(peak, l1, l2) if self._is_sound else Change(math.inf, l1 + math.inf, l2 + math.inf)
 
 

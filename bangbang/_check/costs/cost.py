@@ -61,7 +61,7 @@ class Cost(ABC):
     def slipped(self, nodes: Nodes, u: Array, slips: Array) -> float:
         """`rise` for a change on each piece of this L1 norm, and no larger than the control."""
         l1 = nodes.by_input(slips)
-        return self.rise(nodes, u, l1, np.sqrt(l1 * nodes.peaks(u))) if l1.any() else 0.0
+        return self.rise(nodes, u, l1, np.sqrt(l1) * np.sqrt(nodes.peaks(u))) if l1.any() else 0.0
 
     def best(self, p: Array) -> Best:
         """The last one is kept, since the checker asks again for what a search has just asked."""

@@ -21,6 +21,7 @@ from .correction import Correction, pinned_by
 from .cost import Cost
 
 TIE = 1e-10  # of the move: a control that is said to lie on the edge of the box's reach must miss by less
+_UNDERFLOW = 1e-300
 
 
 class Trial(NamedTuple):
@@ -60,7 +61,7 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
     if evidence.exact:
         try:
             evidence, pinned = _decided(bases.problem, cost, evidence, *evidence.exact)
-        except (ValueError, OutOfReach):
+        except (ValueError, OverflowError, OutOfReach):
             return Priced(math.nan, Bounds.checked(cost.low(evidence.p), math.inf))
     own = Sampled(cost, evidence.control._replace(bound=cost.bound, share=1.0), pinned)
     high = own.value * (1 + 8 * EPS) + cost.slipped(own.nodes, own.u, own.slips)
@@ -69,8 +70,8 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
     if not Bounds(low, high).closed(1e-12):
         correction = Correction(bases, reduced, cost.bound, evidence.forcing, pinned=pinned)
         if evidence.forcing is not None:
-            beyond, size = correction.beyond(own.residual), math.sqrt(own.nodes.integral(own.u**2))
-            if not np.linalg.norm(beyond) <= TIE * (np.linalg.norm(reduced.d) + size):
+            beyond, size = correction.beyond(own.residual), own.nodes.integral(np.abs(own.u))
+            if not np.abs(beyond).sum() <= TIE * (np.abs(reduced.d).sum() + size):
                 return Priced(own.value, Bounds.checked(low, high))
             correction.doubt = np.abs(beyond) + own.error
             low = cost.low(evidence.p, correction.doubt)
@@ -81,7 +82,7 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
                 room, dearer = Sampled(cost, interior, pinned).corrected(correction)
             mixed = mixed + outside / (outside - room) * max(dearer - mixed, 0) if room < 0 else math.inf
         high = float(np.fmin(high, mixed)) if evidence.forcing is None else mixed
-    bounds = Bounds.checked(low, high)
+    bounds = Bounds.checked(low, high + _UNDERFLOW * bool(own.u.any() or own.residual.any()))
     return Priced(bounds.clip(own.value), bounds)
 
 

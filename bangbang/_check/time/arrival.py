@@ -16,14 +16,20 @@ import numpy as np
 from ..._basis.bases import Bases
 from ..._basis.build import best_moments
 from ..._basis.control import Arrival, at_the_limits
+from ..._basis.moments import Moments
 from ..._basis.quadrature import Nodes
+from ..._basis.reach import independent_rows
+from ..._basis.varying.sampler import PLANT
+from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
 from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
 from ..._problem.table import Table
+from ..._problem.timed import sampled
 from ..costs.correction import Correction
 from ..sizing import excess
+from .witnesses import unmet_at_once
 
 
 def high_end(problem: Problem, limit: Table, arrival: Arrival, bases: Bases | None = None) -> float:
@@ -41,14 +47,33 @@ def high_end(problem: Problem, limit: Table, arrival: Arrival, bases: Bases | No
 def _with_room(bases: Bases, limit: Table, arrival: Arrival) -> bool:
     for reduced in bases.for_rays():
         if not reduced.k or excess(reduced, reduced.steps(arrival.control), float(limit.values)) <= 0:
-            return not reduced.moments.notes or _holds_all_along(bases.problem, reduced.moments.weights)
+            return _unmoved_hold(bases, limit, reduced.moments, reduced.moments.weights)
     return False
 
 
-def _holds_all_along(problem: Problem, weights: Array | None) -> bool:
-    """A condition that no input moves may hold to the rounding of the data, but not just at this duration."""
-    best_moments(problem._over(0.618 * problem._duration), weights)
-    return True
+def _unmoved_hold(bases: Bases, limit: Table, moments: Moments, weights: Array | None) -> bool:
+    """Whether the conditions that no input moves hold at this duration, and not merely nearly so.
+
+    On a constant plant they may be off by the rounding of the data, which a note says, if they are so at all times.
+    Otherwise each must be on states that stay exactly where they start.
+    """
+    problem, boundary = bases.problem, bases.problem._boundary
+    if not (moments.notes or moments.unmoved):
+        return True
+    if not problem._varies:
+        from ..exact import Exact
+
+        return Exact(problem, limit, (), ()).is_steady()
+    edges, used = moments.edges, True if weights is None else weights > 0
+    t = problem._horizon.values[0] + problem._duration * legendre.nodes_on(edges[:-1], np.diff(edges)).ravel()
+    A, B, drift = (
+        sampled(key, problem._tables.get(key) or Table(np.zeros(len(problem.states))), t).any(0) for key in PLANT
+    )
+    moves = np.any(B & used, 1) | drift | ~boundary.start.given
+    for _ in moves:
+        moves = moves | A @ (moves | (boundary.start.filled != 0))
+    still = ~(((boundary.Ef.values != 0) @ moves) | ((boundary.E0.values != 0) @ ~boundary.start.given))
+    return not unmet_at_once(problem)[still].any() and still[independent_rows(problem)].sum() >= moments.unmoved
 
 
 def _exactly(bases: Bases, limit: Table, arrival: Arrival) -> bool:
@@ -67,7 +92,7 @@ def _exactly(bases: Bases, limit: Table, arrival: Arrival) -> bool:
         return False
     if problem._varies:  # there are no balls to go to, but an input that is off leaves the data as they are
         is_off = bool(given) and not u[pinned[nodes.owner]].any()
-        return is_off and (not best_moments(problem, ~pinned * 1.0).notes or _holds_all_along(problem, ~pinned * 1.0))
+        return is_off and _unmoved_hold(bases, limit, best_moments(problem, ~pinned * 1.0), ~pinned * 1.0)
     from ..exact import Exact
 
     return Exact(problem, limit, control, given).holds(given)

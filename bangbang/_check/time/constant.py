@@ -50,7 +50,7 @@ class ConstantExclusion:
         pushed = times(tables["A"], start * (not settling)) + (exact(tables["drift"]) if "drift" in tables else 0)
         A, B = tables["A"], np.column_stack([exact(tables["B"]), pushed])
         self._rows, self._unmet = boundary.Ef, exact(boundary.start) - start if backward else unmet_at_once(problem)
-        self._settling, self._doubt = settling, doubt(problem)
+        self._settling, self._doubt = settling, doubt(problem).max(initial=0) if backward else doubt(problem)
         if settling:
             B, self._unmet = np.column_stack([B, start]), self._unmet + times(boundary.Ef, start)
         if backward:
@@ -65,7 +65,7 @@ class ConstantExclusion:
     def advance(self, witness: Witness, low: float, guess: float, limit: float, accuracy: float) -> Stretch:
         """The stretch from `low` on, as far as `limit`. `guess` is a duration of the right order if `low` is 0."""
         z = witness.multipliers
-        row, short = np.zeros(self._rows.shape[1], object), z @ self._unmet - self._doubt * np.abs(z).sum()
+        row, short = np.zeros(self._rows.shape[1], object), z @ self._unmet - (self._doubt * np.abs(z)).sum()
         if self._picks is None:
             row = z @ exact(self._rows)
         else:

@@ -57,7 +57,7 @@ def driven_away(problem: Problem, limit: Table, mixes: Array) -> bool:
     lower, upper = limits_of(problem, limit)
     mixes = np.array([mix / np.abs(mix).sum() for mix in mixes if mix.any()], object)
     found = [Chain(way * one.gains, way * one.distance) for one in chains(problem, mixes) if one for way in (1, -1)]
-    near, slow = doubt(problem), 0 if is_rational(limit, *problem._tables.values()) else 2.0**-100
+    near, slow = doubt(problem).max(initial=0), 0 if is_rational(limit, *problem._tables.values()) else 2.0**-100
     pinned = -1
     while pinned < (pinned := int(np.count_nonzero(lower == upper))):
         for gains, distance in found:

@@ -11,9 +11,11 @@ import numpy as np
 
 from ..._basis.control import Costate, Witness
 from ..._numerics.arrays import Array
+from ..._numerics.process.precision import precision
+from ..._numerics.process.work import OutOfReach
 from ..._problem.expression import to_fraction
 from ..._problem.problem import Problem
-from ..._problem.table import Table
+from ..._problem.table import Table, as_balls
 
 _WIDE = Context(MAX_PREC, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[])
 
@@ -67,13 +69,20 @@ def is_rational(*tables: Table) -> bool:
     return all(isinstance(tree, Fraction) for tree in trees)
 
 
-def doubt(problem: Problem) -> Fraction:
-    """More than the error in `unmet_at_once` from holding irrational numbers as fractions."""
+def doubt(problem: Problem) -> Array:
+    """For each condition, more than the error in `unmet_at_once` from holding irrational numbers as fractions."""
     boundary = problem._boundary
-    if is_rational(boundary.e, boundary.E0, boundary.Ef, boundary.start):
-        return Fraction(0)
+
+    def irrational(table: Table) -> Array:
+        marks = np.zeros(table.values.size, bool)
+        marks[[i for i, (_, tree) in table.exact.items() if not isinstance(tree, Fraction)]] = True
+        return marks.reshape(table.shape)
+
     rows = np.abs(boundary.E0.values) + np.abs(boundary.Ef.values)
-    return Fraction((np.abs(boundary.e.values) + rows @ np.abs(boundary.start.filled)).max(initial=0)) / 2**200
+    inexact = irrational(boundary.e) | (irrational(boundary.E0) | irrational(boundary.Ef)).any(1)
+    inexact |= (rows > 0) @ irrational(boundary.start)
+    sizes = (np.abs(boundary.e.values) + rows @ np.abs(boundary.start.filled)) * inexact
+    return np.array([Fraction(size) / 2**200 for size in sizes.tolist()], object)
 
 
 def first_witness(problem: Problem) -> Witness | None:
@@ -81,9 +90,20 @@ def first_witness(problem: Problem) -> Witness | None:
     unmet, is_free = unmet_at_once(problem), len(problem._boundary.free)
     if is_free and unmet.any():
         unmet = _beyond_the_free_entries(problem, unmet)
-    if not (size := np.abs(unmet).max(initial=0)) > doubt(problem):
+    near = doubt(problem)
+    unmet = np.where(np.abs(unmet) > (near.max(initial=0) if is_free else near), unmet, 0)
+    if not (size := np.abs(unmet).max(initial=0)):
+        if near.any() and not is_free and not _is_met_in_balls(problem):
+            raise OutOfReach("the start misses the target by less than 1e-60 of itself; give them as one number")
         return None
     return Witness(np.array([Fraction(float(x / size)) for x in unmet]) if is_free else unmet, False)
+
+
+def _is_met_in_balls(problem: Problem) -> bool:
+    boundary = problem._boundary
+    with precision(16_384):
+        E0, Ef, e, start = map(as_balls, (boundary.E0, boundary.Ef, boundary.e, boundary.start))
+        return all(miss.contains(0) for miss in (e - (E0 + Ef) * start).entries())
 
 
 def _beyond_the_free_entries(problem: Problem, unmet: Array) -> Array:

@@ -87,7 +87,9 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     digits = saved.get("digits", int | None)
     bits = saved.get("bits", int)
     saved.require("question", question in VALUES)
-    saved.require("digits", digits is None or 1 <= digits <= limits.DIGITS)
+    saved.require(
+        "digits", digits is None or (1 <= digits <= limits.DIGITS and question in ("critical", "best_approximation"))
+    )
     saved.require("bits", 53 <= bits <= limits.BITS)
     kind = Decimal if digits else float
     bound = Table(np.array(math.inf))

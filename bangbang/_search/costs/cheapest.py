@@ -23,6 +23,7 @@ from ..continuation import SearchBases
 from ..critical import Critical
 from ..effort import WIDEST, Effort
 from ..gap import bound_that_would_do
+from ..reopened import as_reopened
 from .face import exact_switches, face_of
 from .margin import JUST_ENOUGH, NEAR, TIED, Margin, margin_of, narrowest_near, share_to_spare
 
@@ -54,27 +55,30 @@ def cheapest(bases: SearchBases, limit: Table, effort: Effort, engine: Engine, m
 def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Margin) -> Record:
     """The first record whose enclosure meets the aim, or else the narrowest if the call accepts it."""
     best, narrowest = None, Bounds(0.0, math.inf)
+    spare = share_to_spare(margin.least, float(limit.values)) if math.isfinite(limit.values) else 1.0
+    widest = _WIDEST_NEAR_A_TIE if spare < NEAR else WIDEST
     for record in records:
+        record = replace(record, bound=limit, critical_bound=margin.enough)
         bounds = Bounds(*map(float, record.enclosure))
         # A move that is not surely feasible may have no least cost at all.
         effort.offer(bounds if margin.is_sure or not _is_conditional(record) else Bounds(bounds.low, math.inf))
+        if spare < NEAR and effort.accepts(bounds, widest) and not bounds.closed(RTOL):
+            bounds = as_reopened(record)
         if best is None or not narrowest.high - narrowest.low <= bounds.high - bounds.low:
             best, narrowest = record, bounds
         if narrowest.closed(effort.rtol):
             break
-    is_near = math.isfinite(limit.values) and share_to_spare(margin.least, float(limit.values)) < NEAR
     # A cost of 0 has no relative width. The multiplier is zero only where resting makes the move to rounding.
     is_free = best and best.value == 0 and narrowest.high < math.inf and not any(map(float, best.costate.final))
-    widest = _WIDEST_NEAR_A_TIE if is_near and not narrowest.padded(1 / 8).closed(WIDEST) else WIDEST
     if best is None or not (is_free or effort.accepts(narrowest, widest)):
         raise effort.too_wide()
-    if not (is_free or narrowest.closed(RTOL)):
-        # So wide an enclosure is mostly rounding, which will come out differently from the saved evidence.
-        padded = (narrowest.padded(share) for share in (2, 1, 1 / 2, 1 / 4, 1 / 8, 0))
-        best = replace(best, enclosure=next(one for one in padded if effort.accepts(one, widest))[:])
-    notes = best.notes + (TIED if _is_conditional(best) else JUST_ENOUGH,) * bool(best.forcing and not margin.is_sure)
-    best = replace(best, bound=limit, critical_bound=margin.enough, notes=notes)
-    return effort.noted(best, "So near the critical bound, rounding" if is_near else "Rounding")
+    if not (is_free or narrowest.closed(RTOL)):  # another machine's rounding differs too
+        widest = WIDEST if narrowest.closed(WIDEST) else widest
+        narrowest = next(one for one in map(narrowest.padded, (1, 1 / 4, 0)) if effort.accepts(one, widest))
+    is_tied = bool(best.forcing and not margin.is_sure and narrowest.high)
+    notes = best.notes + (TIED if _is_conditional(best) else JUST_ENOUGH,) * is_tied
+    best = replace(best, enclosure=narrowest[:], notes=notes)
+    return effort.noted(best, "So near the critical bound, rounding" if spare < NEAR else "Rounding")
 
 
 def _is_conditional(record: Record) -> bool:

@@ -63,7 +63,9 @@ def margin_of(bases: SearchBases, limit: Table, least: Critical | None = None) -
     least = narrowest_near(bases, bound, least)
     enough = bound_that_would_do(bases, least)
     # An idle one-sided input has no room in any box, but a smaller box lies within this one.
-    if (least and least.bounds.high <= bound) or (enough is not None and enough * (1 + 2 * RTOL) < bound):
+    if (least and least.bounds.high <= bound) or (
+        enough and enough * (1 + 2 * RTOL) < bound and not bases.best(False).moments.notes
+    ):
         return Margin(least, enough, True)
     is_near = enough is not None and abs(enough / bound - 1) < 2 * RTOL
     if not (is_near and not limit.exact and bound == critical_if_any(bases.problem)) and (

@@ -154,7 +154,7 @@ def regulated(regulator: Regulator, face: Face | None = None, start: _Point | No
         if idle > (2 if best.apart < 1e-14 * size else 12):
             break
         # The damping is in proportion to what is unmet, so it fades as fast as Newton's method converges.
-        trial = stepped(point, damping * point.apart / size)
+        trial = stepped(point, damping * point.apart / (size or point.apart))
         point, damping = (trial, damping / 6) if _rises(point, trial) else (point, max(12 * damping, 1e-4))
         is_higher = point.dual > best.dual + best.blur + point.blur
         idle = 0 if is_higher or point.apart < best.apart / 2 else idle + (trial.dual > best.dual - 1e3 * best.blur)

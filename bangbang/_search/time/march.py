@@ -22,6 +22,7 @@ from ..._problem.problem import Problem
 from ..._problem.table import Table
 from ..continuation import Memory, bases_for
 from ..effort import Effort
+from ..reopened import as_reopened
 from .arrivals import Arrived, exactly_near, with_room
 from .hopeless import Hopeless
 from .probes import Probe, at_the_bound, probed, rough_costate, sharpest
@@ -106,7 +107,7 @@ class March:
             return None
         found = with_room(probe, self._limit) if probe.least.bounds.high <= self._bound else None
         found = found or with_room(self._probe(low * (1 + 0.9 * self._rtol)), self._limit)
-        if found is None or not Bounds(low, found.high).closed(self._rtol):
+        if found is None or not low <= found.high or not Bounds(low, found.high).closed(self._rtol):
             return None
         return self._answer(low, found if probe.infeasible(self._bound * (1 + _TOUCH)) else found._replace(probe=probe))
 
@@ -126,8 +127,6 @@ class March:
                 "as exact formulas, or try a larger bound"
             )
         self._effort.offer(Bounds(low, found.high))
-        if not self._effort.accepts(Bounds(low, found.high), _WIDEST):
-            raise self._effort.too_wide()
         return self._answer(low, found)
 
     def _answer(self, low: float, found: Arrived) -> Record:
@@ -142,6 +141,10 @@ class March:
             exclusions=tuple(self._used),
             arrival=found.arrival,
         )
+        if not Bounds(low, found.high).closed(self._rtol):
+            if not self._effort.accepts(bounds := as_reopened(record), _WIDEST):
+                raise self._effort.too_wide()
+            record = replace(record, enclosure=bounds[:])
         record = self._effort.noted(record, "The need is level in time here, so rounding")
         return replace(record, notes=(*record.notes, _ONLY_JUST)) if found.is_sudden else record
 
