@@ -206,8 +206,7 @@ def test_a_condition_that_no_input_moves_may_hold_all_along():
 
 
 def test_what_is_left_of_a_decayed_mode_is_not_passed_over_in_silence():
-    with pytest.raises(Infeasible, match=r"off by 3\.72e-44"):
-        critical(Problem(DECAYING, [1, 0], x0=[0, 1], xf=[50, 0], horizon=100))
+    assert "off by -3.7e-44" in critical(Problem(DECAYING, [1, 0], x0=[0, 1], xf=[50, 0], horizon=100)).notes[0]
     with pytest.raises(NotCertified) as caught:
         min_energy(Problem(DECAYING, np.eye(2), x0=[0, 1], xf=[50, 0], lower=[-1, 0], horizon=100), 1)
     assert caught.value.enclosure[1] == math.inf

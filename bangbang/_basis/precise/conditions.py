@@ -67,16 +67,16 @@ class Conditions:
         misses, sizes = idle * self.plant.target, balls.absolute(idle) * self.plant.sizes
         spread = max(self.plant.growth.max(), 0) - min(self.plant.growth.min(), 0)
         for i, label in enumerate(labels):
-            miss = misses[i, 0]
-            if abs(miss) > tolerance * sizes[i, 0]:
+            miss, trace = misses[i, 0], balls.largest(self.plant.sizes) * balls.norm(idle) * 2.0**-100
+            # A mere trace of a decayed mode is let pass with a note, unless an input that is left out could undo it.
+            if abs(miss) > tolerance * sizes[i, 0] + (trace if tolerance and self.plant.weights is None else 0):
                 involved = [name for j, name in enumerate(self.plant.labels) if not idle[i, j].contains(0)]
                 costate = self.plant.costate(balls.picker([i], idle.nrows()) * idle * miss.mid().sgn())
                 raise out_of_reach(label, involved, abs(miss).str(3, radius=False), costate)
-            # What is left of a mode that has decayed can hide in the rounding of the other conditions.
             own = sum(
                 abs(idle[i, j]) * self.plant.sizes[j, 0] for j in range(idle.ncols()) if not idle[i, j].contains(0)
             )
-            if not miss.rad() <= (own if own > 0 else balls.largest(self.plant.sizes) * balls.norm(idle)) * 2.0**-100:
+            if not miss.rad() <= (own * 2.0**-100 if own > 0 else trace):
                 if ctx.prec < _SURE_BITS + min(2 * spread, 2 * _SURE_BITS):
                     raise MoreBits
                 self.notes.append(taken_for_rounding(label, f"at most {miss.abs_upper().str(2, radius=False)}"))
