@@ -54,8 +54,8 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
     """Above: the control and the interior one are each made exactly feasible, and mixed until they are in the box.
 
     The cost of a mix is at most the same mix of their costs. With a forcing multiplier, the bounds are those of
-    every target that the box can reach, and that is as near to d as the pinned inputs' arcs come,
-    unless those arcs are shown to be exact.
+    every target that the box can reach, and that is as near to d as the pinned inputs' arcs come. If those arcs are
+    shown to be exact, that is d alone.
     """
     reduced, pinned = cost.reduced, pinned_by(cost.reduced, evidence.forcing)
     if evidence.exact:
@@ -76,7 +76,7 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
             correction.doubt = np.abs(beyond) + own.error
             low = cost.low(evidence.p, correction.doubt)
         outside, mixed = own.corrected(correction)
-        if outside > 0 and math.isfinite(cost.bound):
+        if not outside <= 0 and math.isfinite(cost.bound):
             room, dearer = 0.0, math.inf
             if (interior := evidence.interior) and is_within(bases, interior, cost.bound):
                 room, dearer = Sampled(cost, interior, pinned).corrected(correction)
