@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from flint import arb, arb_mat, ctx
 
+import stress
 from bangbang import NotCertified, Problem, critical, load_solution, min_energy, verify
 from bangbang._basis.bases import Bases
 from bangbang._basis.control import FREE, Costate, Forcing, Interior
@@ -135,3 +136,9 @@ def test_spoiled_evidence_may_widen_the_enclosure_but_never_makes_it_miss(name):
             assert low <= truth <= high
             narrow += high - low < truth
     assert narrow
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 474])
+def test_planted_regulators_come_back(seed):
+    # In the last, the error of the solve is the same in every disturbed copy.
+    assert [outcome.verdict for outcome in stress.outcomes(seed, question="regulator")] == ["certified"]

@@ -37,6 +37,14 @@ def cost(regulator: Regulator, motion: Trajectory) -> tuple[float, float]:
     return _summed(motion, products, motion.fit.terms[:, :0])
 
 
+def defect(regulator: Regulator, motion: Trajectory) -> float:
+    """An exact extremal's L is its cost, but for what it misses the ends by. The rest is the error of the solve.
+
+    Part of that is the same in every copy, so their spread does not show it.
+    """
+    return abs(lagrangian(regulator, motion)[0] - cost(regulator, motion)[0] - motion.fit.z[0] @ motion.fit.miss[0])
+
+
 def _halved(values: Array, weights: Array) -> Array:
     return values @ weights[: len(values), None] * values / 2
 
@@ -44,7 +52,7 @@ def _halved(values: Array, weights: Array) -> Array:
 def _summed(motion: Trajectory, products: Array, terms: Array) -> tuple[float, float]:
     sums = motion.integral(products).sum(1) + terms.sum(1)
     sizes = motion.integral(np.abs(products))[0].sum() + np.abs(terms[0]).sum()
-    return float(sums[0]), float(spread(sums) + 16 * EPS * sizes)
+    return float(sums[0]), float(spread(sums) + 64 * EPS * sizes)
 
 
 def low_end(regulator: Regulator, motion: Trajectory) -> float:
@@ -61,6 +69,7 @@ def low_end(regulator: Regulator, motion: Trajectory) -> float:
         return 0.0
     best = regulator.under(planned(regulator, motion), motion)
     value, rounding = lagrangian(regulator, best)
+    rounding += SAFETY * defect(regulator, motion)
     levels, pull = best.plan.levels[:, None], best.s - best.u @ regulator.R[:, None]
     inward = -np.where(levels == FREE, 0, levels) * pull
     strays = SAFETY * (inward[1:] - inward[0])

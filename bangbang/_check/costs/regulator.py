@@ -15,10 +15,10 @@ from ..._motion.plan import Plan
 from ..._motion.record import Record
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.copies import COPIES, spread
+from ..._numerics.copies import COPIES, SAFETY, spread
 from ..bounds import RTOL, UNKNOWN, Bounds
 from .correction import Correction, pinned_by
-from .lagrangian import cost, errors, lagrangian, low_end, outside, sizes
+from .lagrangian import cost, defect, errors, lagrangian, low_end, outside, sizes
 from .pricing import TIE, is_within
 from .response import Response
 
@@ -83,7 +83,9 @@ def _inside(regulator: Regulator, motion: Trajectory) -> float:
             break
         if not outside(regulator, trial, errors(trial.u) + 4 * EPS * sizes(trial.u[0]))[1].any():
             # L is the same number, and its terms show what an error in the ends would cost.
-            return float(np.max([cost(regulator, trial), lagrangian(regulator, trial)], 0).sum())
+            return float(np.max([cost(regulator, trial), lagrangian(regulator, trial)], 0).sum()) + SAFETY * defect(
+                regulator, trial
+            )
     return math.inf
 
 
@@ -166,6 +168,7 @@ class _OnTheMoments(NamedTuple):
         moved = response.of(l1 + np.diff(motion.plan.edges) @ errors(motion.u), _miss(motion) + leeway)
         moved += math.sqrt(off @ np.abs(regulator.Q[0]) @ off)
         high = sum(lagrangian(regulator, motion)) + np.abs(motion.fit.z[0]) @ leeway + first
+        high += SAFETY * defect(regulator, motion)
         return peak, float(high + (l2 @ R @ l2 + moved * moved) / 2) if motion.fit.is_dual else math.inf
 
 
@@ -190,7 +193,13 @@ def regulated_claim(record: Record, bases: Bases) -> tuple[Bounds, float, str | 
         pinned = pinned_by(reduced, reduced.coordinates(record.forcing.pinning))
         forced = Plan(plan.edges, np.where(pinned, plan.levels, FREE))
     best, apart = called_for(regulator, motion, forced)  # a moved junction changes the cost only to third order
-    is_moved = not best.norm(apart) <= 1e-11 * np.abs(motion.s[0]).max() + errors(motion.u).max()
+    said = Bounds(*map(float, record.enclosure))  # a wide enclosure does not claim exact junctions
+    loose = (
+        0.0
+        if said.closed(RTOL)
+        else math.sqrt(1 - said.low / said.high if 0 < said.low < said.high else 0) * motion.norm(motion.u)
+    )
+    is_moved = not best.norm(apart) <= 1e-11 * np.abs(motion.s[0]).max() + errors(motion.u).max() + loose
     rounding = 2 * regulator.unit * (lagrangian(regulator, motion)[1] + cost(regulator, motion)[1])
     rounding = min(rounding, RTOL * value) + 1e-13 * value
     if not (value or record.value) and bounds.high < math.inf:  # a cost of 0 has no relative width

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._basis.control import FREE, Costate, Forcing, Interior
 from ..._check.costs.correction import pinned_by
-from ..._check.costs.lagrangian import cost, lagrangian
+from ..._check.costs.lagrangian import defect, lagrangian
 from ..._check.costs.regulator import Evidence, called_for, certified, forced_low_end
 from ..._motion.extremal import Damping, Extremals, Regulator, Trajectory
 from ..._motion.plan import Plan
@@ -114,8 +114,7 @@ class _Point(NamedTuple):
 def _point(regulator: Regulator, motion: Trajectory, forced: Plan | None) -> _Point:
     best, unmet = called_for(regulator, motion, forced)
     dual, blur = lagrangian(regulator, best)
-    # The motion's own L is its cost, but for what it misses the ends by. The rest is the error of the solve.
-    blur += abs(lagrangian(regulator, motion)[0] - cost(regulator, motion)[0] - motion.fit.z[0] @ motion.fit.miss[0])
+    blur += defect(regulator, motion)
     return _Point(motion, best.plan.merged(), dual, 3 * blur, best._replace(u=unmet), best.norm(unmet))
 
 
