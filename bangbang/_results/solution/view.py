@@ -107,6 +107,16 @@ class View:
         """The motion that `u` causes."""
         return self._along(t, lambda tau: self._curves.motion.x(tau))
 
+    def y(self, t: ArrayLike) -> Array:
+        """The outputs, `C x + D u`."""
+        C, D = self.problem.C, getattr(self.problem, "D", None)
+        if C is None:
+            raise InvalidProblem(
+                "the problem has no outputs; give 'C', with a row for each, or use x(t) for the states"
+            )
+        y = np.tensordot(C, self.x(t), 1)
+        return y if D is None else y + np.tensordot(D, self.u(t), 1)
+
     def costate(self, t: ArrayLike) -> Array:
         """The adjoint state. For `critical` it is scaled so that the integral of abs(B' costate) is 1."""
         return self._along(t, lambda tau: self._curves.costate(tau))
