@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import gc
-import io
 import os
 import re
 import sys
@@ -13,7 +12,9 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._numerics.errors import BangBangError, Infeasible, InvalidProblem
+from .._questions.names import QUESTIONS
 from . import controllability, example, paper, refine, solving, studies, verify
+from .streams import keep_every_character, plain_warnings, say
 
 _COMMANDS = (solving, refine, studies, verify, controllability, paper, example)
 _EPILOG = """\
@@ -21,7 +22,12 @@ to start:
   bangbang example machine-tool > tool.toml
   bangbang critical tool.toml
 
-exit status: 0 answered, 2 bad input, 3 shown to be infeasible, 4 not certified"""
+The bound is the limit on every input, which then lies from -bound to +bound.
+If the file has 'lower' or 'upper', the bound is a factor on those limits.
+In a command's name, a hyphen may stand for an underscore.
+
+exit status: 0 answered, 2 bad input, 3 the move is shown to be impossible,
+4 no answer could be guaranteed"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,31 +49,35 @@ def _parser() -> _Parser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for module in _COMMANDS:
         module.register(commands)
+    solving.register_aliases(commands)
     return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    keep_every_character()
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words and words[0].replace("-", "_") in QUESTIONS:
+        words[0] = words[0].replace("-", "_")
     try:
         parser = _parser()
-        options = parser.parse_args(arguments)
+        options = parser.parse_args(words)
         if "run" not in options:
             parser.print_help()
             return 0
-        status = options.run(options) or 0
+        with plain_warnings():
+            status = options.run(options) or 0
         sys.stdout.flush()
     except BangBangError as error:
-        print("bangbang:", "".join(c if c.isprintable() else " " for c in str(error)), file=sys.stderr)
+        say(error)
         return 2 if isinstance(error, InvalidProblem) else 3 if isinstance(error, Infeasible) else 4
     except KeyboardInterrupt:
-        print("bangbang: interrupted", file=sys.stderr)
+        say("interrupted")
         return 130
     except OSError as error:  # standard output is closed or full; Python would try it again on the way out
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             return 141
-        print(f"bangbang: cannot write the output: {error.strerror}", file=sys.stderr)
+        say(f"cannot write the output: {error.strerror}")
         return 2
     return status
 

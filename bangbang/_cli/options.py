@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._numerics.errors import InvalidProblem, shown, suggestion
+from .streams import warnings_about
 
 if TYPE_CHECKING:
     from .._problem.problem import Problem
     from .._results.solution.solution import Solution
 
-RTOL_HELP = "the relative width that the enclosure must meet (without it: 1e-10, or up to 1e-6 with a note)"
+BOUND_HELP = (
+    "keep each input from -A to +A, whatever the file's bound; "
+    "if the file has 'lower' or 'upper', A is a factor on those limits, and 1 leaves them as written"
+)
+RTOL_HELP = "the relative error that the answer must be within (without it: 1e-10, or up to 1e-6 with a note)"
 
 
-def problem_command(commands: Any, name: str, about: str, many: bool = False) -> argparse.ArgumentParser:
-    """A command that takes a problem file, or `many`."""
-    parser: argparse.ArgumentParser = commands.add_parser(name, help=about, description=f"Find {about}.")
+def problem_command(
+    commands: Any, name: str, about: str, many: bool = False, help: str | None = None
+) -> argparse.ArgumentParser:
+    """A command that takes a problem file, or `many`. `help` stands for `about` in the list of commands."""
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=help or about, description=f"Find {about}.")
     parser.add_argument("file", nargs="+" if many else None, metavar="FILE", help="the problem, in TOML or JSON")
     parser.add_argument("--horizon", metavar="T", help="the duration, or T0,TF, in place of the file's")
     parser.add_argument(
@@ -32,15 +36,17 @@ def problem_command(commands: Any, name: str, about: str, many: bool = False) ->
     return parser
 
 
-def solving_command(commands: Any, name: str, about: str, digits: bool = False) -> argparse.ArgumentParser:
+def solving_command(
+    commands: Any, name: str, about: str, digits: bool = False, help: str | None = None
+) -> argparse.ArgumentParser:
     """A command that takes a problem file and gives a solution."""
-    parser = problem_command(commands, name, about)
-    parser.add_argument("--bound", metavar="A", help="the limit on each input, in place of the file's")
+    parser = problem_command(commands, name, about, help=help)
+    parser.add_argument("--bound", metavar="A", help=BOUND_HELP)
     parser.add_argument("--rtol", type=float, help=RTOL_HELP)
     if digits:
         parser.add_argument("--digits", type=int, metavar="N", help="give N digits, up to 1000, with a proof")
     parser.add_argument("--json", action="store_true", help="print the solution as JSON, not the report")
-    parser.add_argument("--csv", type=Path, metavar="FILE", help="write the control and the states as a table")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write the control and the motion as a table of text")
     parser.add_argument("--dt", metavar="PERIOD", help="with --csv: the control's mean over each sample period")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write a figure: .png, .svg or .pdf")
     return parser
@@ -49,7 +55,7 @@ def solving_command(commands: Any, name: str, about: str, digits: bool = False) 
 def read_problem(options: argparse.Namespace) -> Problem:
     from .._problem.files.problems import load_with_sources
 
-    with plain_warnings():
+    with warnings_about(Path(options.file)):
         problem, sources = load_with_sources(options.file)
     refuse_overwriting(options, sources)
     changes: dict[str, Any] = {}
@@ -66,16 +72,6 @@ def read_problem(options: argparse.Namespace) -> Problem:
     if getattr(options, "bound", None) is not None:
         changes["bound"] = options.bound
     return problem.replace(**changes) if changes else problem
-
-
-@contextmanager
-def plain_warnings() -> Iterator[None]:
-    """Prints a reader's warnings as one line each."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UnicodeWarning)
-        yield
-    for warning in caught:
-        print(f"bangbang: {warning.message}", file=sys.stderr)
 
 
 def _outputs(options: argparse.Namespace) -> dict[str, Path]:
@@ -100,6 +96,10 @@ def check_outputs(options: argparse.Namespace) -> None:
             raise InvalidProblem(f"{flag}: there is no folder {path.parent}; make it, or choose another")
         if os.path.isdir(path):
             raise InvalidProblem(f"{flag}: {path} is a folder; give a file name")
+    if "--csv" in outputs:
+        from .._results.saving import check_table_path
+
+        check_table_path(options.csv)
     if len({os.path.realpath(path) for path in outputs.values()}) < len(outputs):
         raise InvalidProblem("--csv and --plot name the same file; give each its own")
     if getattr(options, "dt", None) is not None and "--csv" not in outputs:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._numerics.errors import InvalidProblem, counted, shown
-from .options import check_outputs, plain_warnings, read_problem, refuse_overwriting, show, solving_command
+from .options import check_outputs, read_problem, refuse_overwriting, show, solving_command
+from .streams import warnings_about
 
 if TYPE_CHECKING:
     from .._problem.problem import Problem
@@ -18,7 +19,7 @@ def register(commands: Any) -> None:
     parser = solving_command(commands, "refine", "the exact control from a rough one")
     parser.description = (
         "Find the smallest bound and its exact control from a rough one, and report what changed.\n"
-        "With --bound, refine the best approximation at that bound."
+        "With --bound, refine the answer of best_approximation at that bound."
     )
     guess = parser.add_argument_group("the guess").add_mutually_exclusive_group(required=True)
     about = "a time column, then one column for each input; or a saved solution"
@@ -40,7 +41,7 @@ def _run(options: argparse.Namespace) -> None:
         guess = _switches(problem, options.switches)
     else:
         refuse_overwriting(options, [options.guess])
-        with plain_warnings():
+        with warnings_about(options.guess):
             guess = load_guess(options.guess, problem)
     start = options.start and [sign for signs in options.start for sign in signs.split(",")]
     show(refine(problem, guess, options.bound, start=start, rtol=options.rtol), options)

@@ -7,19 +7,35 @@ from typing import Any
 
 import bangbang
 
+from .._questions.names import ALIASES, QUESTIONS
 from .options import check_outputs, read_problem, show, solving_command
+
+_ABOUT = {
+    "critical": "the smallest bound on the inputs that makes the move",
+    "solve": "whether a bound is enough: min_energy if so, best_approximation if not",
+    "best_approximation": "the control within a bound that is nearest to one that makes the move",
+    "min_energy": "the control of least energy",
+    "min_fuel": "the control of least fuel",
+    "min_time": "the shortest duration of the move",
+}
 
 
 def register(commands: Any) -> None:
-    about = "the smallest bound that makes the move"
-    solving_command(commands, "critical", about, digits=True).set_defaults(run=_run, call="critical")
-    about = "whether a bound is enough: the least energy if so, the nearest miss if not"
-    solving_command(commands, "solve", about, digits=True).set_defaults(run=_run, call="solve")
-    solving_command(commands, "energy", "the control of least energy").set_defaults(run=_run, call="min_energy")
-    solving_command(commands, "fuel", "the control of least fuel").set_defaults(run=_run, call="min_fuel")
-    fastest = solving_command(commands, "fastest", "the shortest duration of the move")
-    fastest.add_argument("--max-horizon", metavar="T", help="give up once every duration up to T is excluded")
-    fastest.set_defaults(run=_run, call="min_time")
+    for question in QUESTIONS:
+        _register(commands, question, question)
+
+
+def register_aliases(commands: Any) -> None:
+    for alias, question in ALIASES.items():
+        _register(commands, alias, question, help=f"the same as {question}")
+
+
+def _register(commands: Any, name: str, question: str, **listing: str) -> None:
+    digits = question in ("critical", "solve", "best_approximation")
+    parser = solving_command(commands, name, _ABOUT[question], digits, **listing)
+    if question == "min_time":
+        parser.add_argument("--max-horizon", metavar="T", help="give up once no duration up to T can make the move")
+    parser.set_defaults(run=_run, call=question)
 
 
 def _run(options: argparse.Namespace) -> None:

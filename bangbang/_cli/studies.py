@@ -12,23 +12,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._numerics.errors import InvalidProblem, shown
-from .options import RTOL_HELP, check_outputs, problem_command, read_problem
+from .._numerics.errors import InvalidProblem
+from .._questions.names import QUESTIONS, name_of
+from .options import BOUND_HELP, RTOL_HELP, check_outputs, problem_command, read_problem
+from .streams import say
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from .._problem.problem import Problem
     from .._results.study.study import Study
 
-_CALLS = {
-    "critical": "critical",
-    "gap": "best_approximation",
-    "solve": "solve",
-    "energy": "min_energy",
-    "fuel": "min_fuel",
-    "fastest": "min_time",
-}
 _MOST_JOBS = 256
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
@@ -36,14 +29,15 @@ _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 def register(commands: Any) -> None:
     sweep = problem_command(commands, "sweep", "how the answer changes with the horizon, the bound or a parameter")
     sweep.add_argument("--over", required=True, metavar="NAME", help="horizon, bound, or a parameter's name")
-    sweep.add_argument("--values", required=True, metavar="LIST", help="like 1,2,5, or FIRST:LAST:COUNT")
+    about = "a list like 1,2,5, or a range FIRST:LAST:COUNT, in which 2:10:5 is 2,4,6,8,10 (not MATLAB's order)"
+    sweep.add_argument("--values", required=True, metavar="LIST", help=about)
     sweep.add_argument("--log", action="store_true", help="space FIRST:LAST:COUNT by equal ratios")
     sweep.set_defaults(run=_sweep)
     batch = problem_command(commands, "batch", "the answers to many problem files", many=True)
     batch.set_defaults(run=_batch)
-    for parser in (sweep, batch):
-        parser.add_argument("--call", choices=_CALLS, help="the question (default critical, or over the bound, gap)")
-        parser.add_argument("--bound", metavar="A", help="the limit on each input, in place of the file's")
+    for parser, default in ((sweep, "critical, or over the bound best_approximation"), (batch, "critical")):
+        parser.add_argument("--call", metavar="QUESTION", help=f"one of {', '.join(QUESTIONS)} (default {default})")
+        parser.add_argument("--bound", metavar="A", help=BOUND_HELP)
         parser.add_argument("--rtol", type=float, help=RTOL_HELP)
         parser.add_argument(
             "--jobs", type=int, default=1, metavar="N", help="how many processes to use; at most 61 on Windows"
@@ -53,25 +47,8 @@ def register(commands: Any) -> None:
         parser.add_argument("--plot", type=Path, metavar="FILE", help="write a figure: .png, .svg or .pdf")
 
 
-def _values(problem: Problem, text: str, log: bool) -> Any:
-    import numpy as np
-
-    from .._numerics import limits
-
-    if ":" not in text:
-        if log:
-            raise InvalidProblem("--log spaces a range; write --values FIRST:LAST:COUNT")
-        return text.split(",")
-    parts = text.split(":")
-    if len(parts) != 3 or not (parts[2].strip().isdecimal() and 2 <= float(parts[2]) <= limits.ROWS):
-        raise InvalidProblem(
-            f"--values is {shown(text)}; write FIRST:LAST:COUNT, with a count from 2 to {limits.ROWS:,}"
-        )
-    first, last = problem._reader.table("values", parts[:2]).values
-    if log and not first * last > 0:
-        raise InvalidProblem("--log needs FIRST and LAST of one sign; change them, or leave it out")
-    values = (np.geomspace if log else np.linspace)(first, last, int(parts[2]))
-    return [float(f"{value:.15g}") for value in values]  # so that 0.3 is not 0.30000000000000004
+def _call(options: argparse.Namespace) -> str | None:
+    return None if options.call is None else name_of(options.call, "--call")
 
 
 def _ignore_interrupts() -> None:
@@ -100,12 +77,13 @@ def _workers(jobs: int) -> Iterator[Executor | None]:
 
 def _sweep(options: argparse.Namespace) -> int:
     from .._questions.studies import sweep
+    from .values import read_values
 
     check_outputs(options)
-    problem = read_problem(options)
-    values = _values(problem, options.values, options.log)
+    call, problem = _call(options), read_problem(options)
+    values = read_values(problem, options.values, options.log)
     with _workers(options.jobs) as executor:
-        study = sweep(problem, options.over, values, _CALLS.get(options.call), rtol=options.rtol, executor=executor)
+        study = sweep(problem, options.over, values, call, rtol=options.rtol, executor=executor)
     return _show(study, options)
 
 
@@ -113,9 +91,10 @@ def _batch(options: argparse.Namespace) -> int:
     from .._questions.studies import batch
 
     check_outputs(options)
+    call = _call(options) or "critical"
     problems = [read_problem(argparse.Namespace(**vars(options) | {"file": file})) for file in options.file]
     with _workers(options.jobs) as executor:
-        study = batch(problems, _CALLS[options.call or "critical"], rtol=options.rtol, executor=executor)
+        study = batch(problems, call, rtol=options.rtol, executor=executor)
     return _show(replace(study, rows=tuple(row._replace(at=options.file[row.at]) for row in study)), options)
 
 
@@ -128,5 +107,5 @@ def _show(study: Study, options: argparse.Namespace) -> int:
     if options.plot is not None:
         study.save(options.plot)
     if study.interrupted:
-        print(f"bangbang: interrupted; the {len(study):,} finished rows were kept", file=sys.stderr)
+        say(f"interrupted; the {len(study):,} finished rows were kept")
     return 130 if study.interrupted else 0

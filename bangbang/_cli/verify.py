@@ -8,7 +8,7 @@ from typing import Any
 
 def register(commands: Any) -> None:
     description = (
-        "Recompute both bounds of a saved solution from its problem and its evidence,\n"
+        "Work out again, from a saved solution alone, the range that its answer lies in,\n"
         "and check every number in it. Exit status 4 means that it does not hold."
     )
     parser = commands.add_parser("verify", help="check a saved solution", description=description)

@@ -19,7 +19,8 @@ from .._results.solution.solution import Solution
 from .._results.study.rows import Row
 from .._results.study.study import Study
 from .._search.continuation import Memory
-from .answers import ANSWERS, name_of
+from .answers import ANSWERS
+from .names import name_of
 from .options import check_options
 
 Outcome = Record | BangBangError
