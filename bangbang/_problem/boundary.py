@@ -9,6 +9,8 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.process.caching import cached_property
+from .labels import Labels
+from .rest import Rest
 from .table import Table, stacked
 
 
@@ -16,7 +18,8 @@ from .table import Table, stacked
 class Boundary:
     """`E0 x(t0) + Ef x(tf) = e`, beside the entries of x(t0) that `start` fixes.
 
-    The rows are the fixed entries of `xf`, then those of `yf`, then those of `e`. `labels` names each for messages.
+    The rows are the fixed entries of `xf`, then those of `yf`, then those of `e`, then the conditions of rest.
+    `labels` names each for messages.
     """
 
     start: Table
@@ -24,6 +27,7 @@ class Boundary:
     Ef: Table
     e: Table
     labels: tuple[str, ...]
+    only_states: bool  # each row fixes one entry of x(tf)
 
     @cached_property
     def free(self) -> Array:
@@ -31,7 +35,11 @@ class Boundary:
         return (~self.start.given).nonzero()[0]
 
 
-def assembled(tables: Mapping[str, Table], states: tuple[str, ...]) -> Boundary:
+def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None) -> Boundary:
+    states, outputs = (
+        names.states,
+        [f"output {i + 1}" if x in ("y", f"y{i + 1}") else x for i, x in enumerate(names.outputs)],
+    )
     n = len(states)
     rows, targets, labels = [Table(np.zeros((0, n)))], [Table(np.zeros(0))], []
     if "xf" in tables:
@@ -43,7 +51,7 @@ def assembled(tables: Mapping[str, Table], states: tuple[str, ...]) -> Boundary:
         fixed = tables["yf"].given
         rows.append(tables["C"].rows(fixed))
         targets.append(tables["yf"].rows(fixed))
-        labels += [f"final output {i + 1}" for i in fixed.nonzero()[0].tolist()]
+        labels += [f"final {outputs[i]}" for i in fixed.nonzero()[0].tolist()]
     on_start = [Table(np.zeros((len(labels), n)))]
     if "e" in tables:
         absent = Table(np.zeros((tables["e"].values.size, n)))
@@ -51,5 +59,11 @@ def assembled(tables: Mapping[str, Table], states: tuple[str, ...]) -> Boundary:
         rows.append(tables.get("Ef", absent))
         targets.append(tables["e"])
         labels += [f"end condition {i + 1}" for i in range(absent.shape[0])]
+    if rest:
+        on_start.append(Table(np.zeros(rest.Ef.shape)))
+        rows.append(rest.Ef)
+        targets.append(rest.e)
+        labels += rest.labels
     start = tables["x0"] if "x0" in tables else Table(np.full(n, np.nan))
-    return Boundary(start, stacked(on_start), stacked(rows), stacked(targets), tuple(labels))
+    only_states = "xf" in tables and not {"yf", "e"} & set(tables)
+    return Boundary(start, stacked(on_start), stacked(rows), stacked(targets), tuple(labels), only_states)

@@ -2,27 +2,56 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from .._numerics.arrays import EPS, Array
 from .._numerics.errors import InvalidProblem
+from .labels import unit_of, with_unit
 from .table import Table
 from .timed import sampled
 
 
 class Box:
-    def __init__(self, tables: Mapping[str, Table], inputs: tuple[str, ...]) -> None:
-        self.inputs = inputs
-        self.lower = tables.get("lower") or Table(np.full(len(inputs), -1.0))
-        self.upper = tables.get("upper") or Table(np.full(len(inputs), 1.0))
+    """On a side that is `open`, with no limit, the box has a stand-in: `reach` beyond both zero and the other side."""
+
+    def __init__(self, tables: Mapping[str, Table], inputs: tuple[str, ...], reach: float = 1.0) -> None:
+        self.inputs, self.reach = inputs, reach
+        lower = tables.get("lower") or Table(np.full(len(inputs), -1.0))
+        upper = tables.get("upper") or Table(np.full(len(inputs), 1.0))
+        self.open = ~np.array([lower.given, upper.given])
+        self.lower = replace(lower, values=np.where(lower.given, lower.values, upper.filled.clip(max=0) - reach))
+        self.upper = replace(upper, values=np.where(upper.given, upper.values, lower.filled.clip(min=0) + reach))
         self.varies = self.lower.varies or self.upper.varies
         self.is_unit = not {"lower", "upper"} & set(tables) or (
             not self.varies and self.upper.trees() == [1] * len(inputs) and self.lower.trees() == [-1] * len(inputs)
         )
         if not self.varies and (crossed := self.lower.values > self.upper.values).any():
             raise self.crossing(int(crossed.argmax()), None)
+
+    def require_closed(self) -> None:
+        if self.open.any():
+            side, i = np.argwhere(self.open)[0]
+            raise InvalidProblem(
+                f"input {self.inputs[i]} has no {('lower', 'upper')[side]} limit, which only min_energy and solve "
+                "allow, since for the other questions an input without one tends to an impulse; give a finite limit"
+            )
+
+    def limits_at(self, bound: float, digits: int = 6) -> list[str]:
+        """For each input, its limits at this bound as a phrase in the user's units."""
+        phrases = []
+        for i, label in enumerate(self.inputs):
+            sides = [
+                "" if is_open or math.isinf(bound) else _limit_at(table, i, bound, digits)
+                for table, is_open in zip((self.lower, self.upper), self.open[:, i], strict=True)
+            ]
+            low, high = sides
+            phrase = f"{low} to {high}" if all(sides) else f"at least {low}" if low else f"at most {high}"
+            phrases.append(with_unit(phrase, unit_of(label)) if any(sides) else "no limit")
+        return phrases
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """The lower and the upper limits, each of shape (inputs, *t.shape)."""
@@ -35,6 +64,15 @@ class Box:
             f"'lower' is above 'upper' for input {self.inputs[i]}{when}; keep lower <= upper "
             "(by default they are -1 and 1)"
         )
+
+
+def _limit_at(table: Table, i: int, bound: float, digits: int) -> str:
+    if i not in table.moving:
+        return f"{bound * table.values[i] + 0.0:.{digits}g}"
+    formula = table.exact[i][0] if i in table.exact else None
+    return f"{bound:.{digits}g} times " * (bound != 1) + (
+        f"({formula})" if isinstance(formula, str) else "a function of t"
+    )
 
 
 def within(lower: Array, upper: Array, level: Array) -> Array:

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from .._numerics import limits
-from .._numerics.errors import InvalidProblem, counted, shown
+from .._numerics.errors import InvalidProblem, counted
 from . import expression
-from .table import Reader, Table, stacked
+from .table import Reader, Table, stacked, within_limit
 
 
-def checked_tables(reader: Reader, given: Mapping[str, Any]) -> dict[str, Table]:
-    """A table for each numeric key in `given`."""
+def checked_tables(reader: Reader, given: Mapping[str, Any], plant: dict[str, Table], rests: bool) -> dict[str, Table]:
+    """A table for each numeric key in `given`, beside those of a `plant` that was stated in another way."""
     tables = {"horizon": _horizon(reader, given["horizon"])} if "horizon" in given else {}
     at = float(tables["horizon"].values @ [0.618, 0.382]) if tables else 0.0
-    tables |= _plant(reader, given, at)
+    tables |= plant or _plant(reader, given, at)
     n, m = tables["B"].shape
     if "drift" in given:
         tables["drift"] = _vector(reader, "drift", given["drift"], n, "state", at=at)
@@ -33,7 +33,7 @@ def checked_tables(reader: Reader, given: Mapping[str, Any]) -> dict[str, Table]
     for key, size in (("Q", n), ("R", m)):
         if key in given:
             tables[key] = _weight(reader, key, given[key], size)
-    return tables | _ends(reader, given, n)
+    return tables | _outputs(reader, given, tables) | _ends(reader, given, n, rests)
 
 
 def checked_bound(reader: Reader, given: object) -> Table:
@@ -41,19 +41,6 @@ def checked_bound(reader: Reader, given: object) -> Table:
     if bound.values <= 0:
         raise InvalidProblem(f"'bound' is {float(bound.values):g}; give a positive number")
     return bound
-
-
-def checked_labels(key: str, given: object, count: int, stem: str) -> tuple[str, ...]:
-    """The names of the states or the inputs; x1, x2, ... by default."""
-    if given is None:
-        return (stem,) if count == 1 else tuple(f"{stem}{i + 1}" for i in range(count))
-    labels = [given] if isinstance(given, str) else given
-    if not (isinstance(labels, list | tuple | np.ndarray) and all(isinstance(x, str) for x in labels)):
-        raise InvalidProblem(f"'{key}' is {shown(given)}; give a list of names, as text")
-    if len(labels) != count:
-        has = counted(len(labels), "name")
-        raise InvalidProblem(f"'{key}' has {has} but the plant has {count} {key}; give one name for each")
-    return tuple(map(str, labels))
 
 
 def _described(table: Table) -> str:
@@ -65,36 +52,31 @@ def _described(table: Table) -> str:
 def _plant(reader: Reader, given: Mapping[str, Any], at: float) -> dict[str, Table]:
     for key in ("A", "B"):
         if key not in given:
-            raise InvalidProblem(f"'{key}' is missing; give both matrices of x' = A x + B u")
+            raise InvalidProblem(f"'{key}' is missing; give both matrices of x' = A x + B u, or 'dynamics'")
     rows = [len(given["A"])] if isinstance(given["A"], list | tuple) else getattr(given["A"], "shape", ())
-    _within_limit("A", max(rows, default=1), "states", limits.STATES)
+    within_limit("A", max(rows, default=1), "states", limits.STATES)
     A, B = reader.table("A", given["A"], at=at), reader.table("B", given["B"], at=at)
     if A.values.size == 1:
         A = A.reshaped(1, 1)
     if len(A.shape) != 2 or A.shape[0] != A.shape[1] or not A.values.size:
         raise InvalidProblem(f"'A' {_described(A)}; give a square matrix, as a list of rows")
     n = A.shape[0]
-    _within_limit("A", n, "states", limits.STATES)
+    within_limit("A", n, "states", limits.STATES)
     if len(B.shape) < 2 and B.values.size == n:
         B = B.reshaped(n, 1)
     if len(B.shape) != 2 or B.shape[0] != n or not B.values.size:
         raise InvalidProblem(
             f"'B' {_described(B)} but 'A' is {n} by {n}; give {counted(n, 'row')}, with a column for each input"
         )
-    _within_limit("B", B.shape[1], "inputs", limits.INPUTS)
+    within_limit("B", B.shape[1], "inputs", limits.INPUTS)
     return {"A": A, "B": B}
-
-
-def _within_limit(key: str, count: int, things: str, limit: int) -> None:
-    if count > limit:
-        raise InvalidProblem(f"'{key}' has {count:,} {things}, and the limit is {limit}; reduce the model")
 
 
 def _vector(
     reader: Reader, key: str, given: object, size: int, each: str, free: bool = False, at: float | None = None
 ) -> Table:
     table = reader.table(key, given, may_be_free=free, at=at)
-    if table.shape == () and not (table.varies or table.filled):  # a bare 0 or "free" is every entry
+    if table.shape == () and (key in ("x0", "xf") or not (table.varies or table.filled)):  # for every entry
         table = stacked([table.reshaped(1)] * size)
     if table.values.size != size or (len(table.shape) == 2 and 1 not in table.shape):
         wanted = counted(size, "entry", "entries")
@@ -109,12 +91,12 @@ def _rows(reader: Reader, key: str, given: object, n: int) -> Table:
     if len(table.shape) != 2 or table.shape[1] != n or not table.values.size:
         wanted = counted(n, "entry", "entries")
         raise InvalidProblem(f"'{key}' {_described(table)}; give rows of {wanted}, one for each state")
-    _within_limit(key, table.shape[0], "rows", 2 * limits.STATES)
+    within_limit(key, table.shape[0], "rows", 2 * limits.STATES)
     return table
 
 
 def _limit(reader: Reader, key: str, given: object, m: int, at: float) -> Table:
-    table = reader.table(key, given, at=at)
+    table = reader.table(key, given, may_be_free=True, at=at)
     if table.values.size == 1:
         return stacked([table.reshaped(1)] * m)
     if table.values.size != m:
@@ -165,20 +147,37 @@ def duration(horizon: Table) -> expression.Tree:
     return end - start if isinstance(start, Fraction) and isinstance(end, Fraction) else ("-", end, start)
 
 
-def _ends(reader: Reader, given: Mapping[str, Any], n: int) -> dict[str, Table]:
+def _outputs(reader: Reader, given: Mapping[str, Any], plant: Mapping[str, Table]) -> dict[str, Table]:
+    n, m = plant["B"].shape
+    tables = {"C": _rows(reader, "C", given["C"], n)} if "C" in given else {x: plant[x] for x in "CD" if x in plant}
+    for key in ("yf", "outputs", "D"):
+        if key in given and not tables:
+            raise InvalidProblem(f"'C' is missing, and '{key}' needs it; give a row of it for each output y = C x")
+    p = tables["C"].shape[0] if tables else 0
+    if "D" in given:
+        D = reader.table("D", given["D"])
+        D = stacked([D.reshaped(1)] * (p * m)) if D.values.size == 1 and not D.values.any() else D
+        if D.shape != (p, m) and not (D.values.size == p * m and 1 in (p, m)):
+            raise InvalidProblem(f"'D' {_described(D)}; give {counted(p, 'row')}, with a column for each input")
+        tables["D"] = D.reshaped(p, m)
+    if "yf" in given:
+        tables["yf"] = _vector(reader, "yf", given["yf"], p, "row of 'C'" if "C" in given else "output", True)
+        if "D" in tables and tables["D"].values[tables["yf"].given].any():
+            remedy = "give 'C' yourself, and no 'D', to aim at C x alone" if "C" in given else "add the actuator's lag"
+            raise InvalidProblem(
+                f"the model's D is not zero, so its output jumps with the control and has no final value; {remedy}"
+            )
+    return tables
+
+
+def _ends(reader: Reader, given: Mapping[str, Any], n: int, rests: bool) -> dict[str, Table]:
     tables = {key: _vector(reader, key, given[key], n, "state", True) for key in ("x0", "xf") if key in given}
-    if ("C" in given) != ("yf" in given):
-        missing = "yf" if "C" in given else "C"
-        raise InvalidProblem(f"'{missing}' is missing; an output target C x(tf) = yf needs both 'C' and 'yf'")
-    if "C" in given:
-        tables["C"] = _rows(reader, "C", given["C"], n)
-        tables["yf"] = _vector(reader, "yf", given["yf"], tables["C"].shape[0], "row of 'C'", True)
     if {"E0", "Ef", "e"} & set(given):
         return tables | _general(reader, given, n)
     if "x0" not in given:
         raise InvalidProblem("'x0' is missing; give the initial state, with \"free\" for a free component")
-    if not {"xf", "yf"} & set(given):
-        raise InvalidProblem("'xf' is missing; give the final state, or an output target as 'C' and 'yf'")
+    if not (rests or {"xf", "yf"} & set(given)):
+        raise InvalidProblem("'xf' is missing; give the final state, \"rest\", or an output target as 'C' and 'yf'")
     return tables
 
 

@@ -20,11 +20,13 @@ from .._numerics import limits
 from .._numerics.errors import counted, shown, suggestion
 from .._numerics.process.decimal_context import own_decimals
 from .._numerics.process.precision import precision
+from .keys import DEAD_TIME
 
 Tree = Fraction | tuple[Any, ...]
 
 TIME: Tree = ("t",)
 PYTHON = "python"  # heads the tree of an entry that is a Python function of t
+VARIABLE = "variable"  # heads a state or an input, with its number
 SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
 FUNCTIONS = dict.fromkeys((*SMOOTH, "abs", "sign", "floor"), 1) | {"min": 2, "max": 2, "mod": 2, "if": 3}
 _KEYWORDS = ("if", "else", "and", "or", "not")
@@ -49,11 +51,17 @@ _COMPARISONS = {ast.Lt: ("<", 1), ast.LtE: ("<=", 1), ast.Gt: ("<", -1), ast.GtE
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"({_NUMBER})|([^\W\d]\w*)|(\*\*|[<>]=?|[-+*/^(),])|(\S)")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
-_ZERO, _ONE = Fraction(0), Fraction(1)
+ZERO, ONE = Fraction(0), Fraction(1)
 
 
 class BadExpression(Exception):
     """What is wrong with an expression, and the remedy. The caller adds which entry it was."""
+
+
+class UnknownName(BadExpression):
+    def __init__(self, name: str, remedy: str) -> None:
+        super().__init__(f"uses the unknown name {shown(name)}; {remedy}")
+        self.name = name
 
 
 def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[str]) -> Tree:
@@ -75,24 +83,33 @@ def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[st
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return walk(operand, depth + 1)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return _folded("neg", walk(operand, depth + 1))
+                return folded("neg", walk(operand, depth + 1))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return _folded(_OPERATORS[type(op)], walk(left, depth + 1), walk(right, depth + 1))
+                return folded(_OPERATORS[type(op)], walk(left, depth + 1), walk(right, depth + 1))
             case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
-                return _call(words[placeholder], [walk(arg, depth + 1) for arg in args])
+                return call(words[placeholder], [walk(arg, depth + 1) for arg in args])
             case ast.IfExp(test=test, body=body, orelse=orelse):
-                return _folded("if", *(walk(part, depth + 1) for part in (test, body, orelse)))
+                return folded("if", *(walk(part, depth + 1) for part in (test, body, orelse)))
             case ast.UnaryOp(op=ast.Not(), operand=operand):
-                return _folded("if", walk(operand, depth + 1), _ZERO, _ONE)
+                return folded("if", walk(operand, depth + 1), ZERO, ONE)
             case ast.BoolOp(op=op, values=values):
                 return _joined([walk(value, depth + len(values)) for value in values], isinstance(op, ast.And))
             case ast.Compare(left=left, ops=ops, comparators=others):
                 sides = pairwise(walk(side, depth + len(ops)) for side in (left, *others))
                 tests = zip((_COMPARISONS[type(op)] for op in ops), sides, strict=True)
-                return _joined([_folded(name, *pair[::way]) for (name, way), pair in tests], True)
+                return _joined([folded(name, *pair[::way]) for (name, way), pair in tests], True)
             case ast.Tuple():
                 raise BadExpression("holds a comma; write one number, with a decimal point")
         raise BadExpression("uses something other than numbers, names, functions and + - * / ^; rewrite it")
+
+    def call(word: str, arguments: list[Tree]) -> Tree:
+        if word in FUNCTIONS or word not in parameters:
+            return _call(word, arguments)
+        if isinstance(named := parameter(word), Fraction) or named[0] != VARIABLE:
+            raise BadExpression(f"calls {shown(word)}, which is no function; write * for a product")
+        if arguments != [TIME]:
+            raise BadExpression(f"calls {shown(word)}, which is no function; write * for a product, and {DEAD_TIME}")
+        return named
 
     def leaf(word: str) -> Tree:
         if re.fullmatch(_NUMBER, word):
@@ -101,8 +118,7 @@ def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[st
             return parameter(word)
         if word in ("t", "pi"):
             return (word,)
-        remedy = suggestion(word, parameters) if parameters else "define it under 'parameters'"
-        raise BadExpression(f"uses the unknown name {shown(word)}; {remedy}")
+        raise UnknownName(word, suggestion(word, parameters) if parameters else "define it under 'parameters'")
 
     tree = walk(root, 0)
     if sum(1 for _ in islice(parts(tree), limits.EXPRESSION_LENGTH + 1)) > limits.EXPRESSION_LENGTH:
@@ -115,7 +131,7 @@ def parts(tree: Tree) -> Iterator[Tree]:
     pending = [tree]
     while pending:
         yield (part := pending.pop())
-        pending += part[1:] if isinstance(part, tuple) and part[0] != PYTHON else ()
+        pending += part[1:] if isinstance(part, tuple) and part[0] not in (PYTHON, VARIABLE) else ()
 
 
 def _with_placeholders(text: str) -> tuple[str, dict[str, str]]:
@@ -165,23 +181,23 @@ def _call(name: str, arguments: list[Tree]) -> Tree:
     a, b = arguments[0], arguments[-1]
     match name:
         case "min" | "max":
-            return _folded("if", _folded("<", a, b), *((a, b) if name == "min" else (b, a)))
+            return folded("if", folded("<", a, b), *((a, b) if name == "min" else (b, a)))
         case "sign":
-            return _folded("-", _folded("<", _ZERO, a), _folded("<", a, _ZERO))
+            return folded("-", folded("<", ZERO, a), folded("<", a, ZERO))
         case "mod":
-            return _folded("-", a, _folded("*", b, _folded("floor", _folded("/", a, b))))
-    return _folded(name, *arguments)
+            return folded("-", a, folded("*", b, folded("floor", folded("/", a, b))))
+    return folded(name, *arguments)
 
 
 def _joined(conditions: list[Tree], every: bool) -> Tree:
     """1 where every one, or else any one, of the conditions holds, and 0 elsewhere."""
-    joined: Tree = _ONE if every else _ZERO
+    joined: Tree = ONE if every else ZERO
     for condition in reversed(conditions):
-        joined = _folded("if", condition, joined, _ZERO) if every else _folded("if", condition, _ONE, joined)
+        joined = folded("if", condition, joined, ZERO) if every else folded("if", condition, ONE, joined)
     return joined
 
 
-def _folded(name: str, *operands: Tree) -> Tree:
+def folded(name: str, *operands: Tree) -> Tree:
     if name in _CHOICES and not any(map(depends_on_time, operands)):
         for operand in operands:
             to_float(operand)  # refuses what is not a real number
@@ -207,6 +223,33 @@ def _folded(name: str, *operands: Tree) -> Tree:
     return result
 
 
+def plus(a: Tree, b: Tree) -> Tree:
+    """This and the next three leave out what changes nothing, so that trees stay small and zeros stay plain."""
+    return folded("+", a, b) if a and b else a or b
+
+
+def minus(a: Tree, b: Tree) -> Tree:
+    return ZERO if a == b else a if not b else folded("-", a, b) if a else folded("neg", b)
+
+
+def times(a: Tree, b: Tree) -> Tree:
+    return ZERO if not (a and b) else b if a == 1 else a if b == 1 else folded("*", a, b)
+
+
+def over(a: Tree, b: Tree) -> Tree:
+    if not b:
+        raise BadExpression("divides by zero; check the numbers in it")
+    return a if b == 1 or not a else folded("/", a, b)
+
+
+def at_time(tree: Tree, t: Tree) -> Tree:
+    if isinstance(tree, Fraction) or len(tree) == 1:
+        return t if tree == TIME else tree
+    if tree[0] == "if":  # the other branch may have no value there
+        return at_time(tree[2] if to_float(at_time(tree[1], t)) else tree[3], t)
+    return folded(tree[0], *(at_time(operand, t) for operand in tree[1:]))
+
+
 def evaluate(tree: Tree, number: Callable[[Fraction], Any], table: Mapping[str, Callable[..., Any]]) -> Any:
     """The value of a tree in the arithmetic that `number` and the operations in `table` define."""
     if isinstance(tree, Fraction):
@@ -217,7 +260,7 @@ def evaluate(tree: Tree, number: Callable[[Fraction], Any], table: Mapping[str, 
 
 
 def depends_on_time(tree: Tree) -> bool:
-    return any(isinstance(part, tuple) and part[0] in ("t", PYTHON) for part in parts(tree))
+    return any(isinstance(part, tuple) and part[0] in ("t", PYTHON, VARIABLE) for part in parts(tree))
 
 
 def to_ball(tree: Tree) -> Any:

@@ -14,9 +14,10 @@ import numpy as np
 
 from .._numerics import limits
 from .._numerics.errors import InvalidProblem
-from . import matlab, systems
+from . import matlab
+from .plant import systems
 
-_LABELS = ("name", "states", "inputs")
+_LABELS = ("name", "time_unit", "states", "inputs", "outputs")
 
 
 def normalised(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from fractions import Fraction
 from types import MappingProxyType
@@ -10,17 +11,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._numerics.arrays import Array, frozen
-from .._numerics.errors import InvalidProblem, counted, shown, suggestion
+from .._numerics.errors import InvalidProblem, counted, shown
 from .._numerics.process.caching import cached_property
-from . import boundary, checks, expression, forms
+from . import boundary, checks, expression, forms, rest
 from .box import Box
+from .keys import KEYS, refuse_unknown
+from .labels import Labels, checked_labels, unique_names
+from .plant import equations, transfer
 from .table import Reader, Table, stacked
 from .timed import sampled
-
-KEYS = (
-    *("name", "parameters", "states", "inputs", "A", "B", "drift", "breakpoints", "horizon"),
-    *("x0", "xf", "C", "yf", "E0", "Ef", "e", "lower", "upper", "bound", "Q", "R"),
-)
 
 
 class _Key:
@@ -36,9 +35,10 @@ class _Key:
         self._key = key
 
     def __get__(self, problem: Problem | None, _: type) -> Any:
-        table = None if problem is None else problem._tables.get(self._key)
-        if table is None:
-            return self if problem is None else None
+        if problem is None:
+            return self
+        if (table := problem._tables.get(self._key)) is None:
+            return copy.deepcopy(problem._written[self._key]) if self._key in problem._written else None
         if table.varies:
             return lambda t: sampled(self._key, table, np.array([t], float))[0]
         return table.values if table.given.all() else frozen(np.where(table.given, table.values, np.array(None)))
@@ -47,17 +47,20 @@ class _Key:
 class Problem:
     """A move of the plant `x' = A x + B u + drift` over a horizon, with `bound * lower <= u <= bound * upper`.
 
+    The plant is given as `A` and `B`, as a system in place of `A`, as `dynamics` with a formula for each state's
+    derivative, or as the transfer function `num` over `den`.
+
     Entries are numbers, or text such as "-4.441e7/450" that may use `parameters`. A number means the decimal
     that was typed. The plant and the limits may depend on `t`, as text or as Python functions. `None` leaves an
     entry of `x0`, `xf` or `yf` free. A problem never changes: `replace` makes another. docs/problem-file.md
     describes every key.
     """
 
-    _tables: dict[str, Table]
+    _tables: dict[str, Table]  # the plant is here as matrices, however it was stated
+    _written: dict[str, Any]  # the keys that have no table, and None for those whose table was not given
     _reader: Reader
-    _labels: dict[str, Any]
-    _states: tuple[str, ...]
-    _inputs: tuple[str, ...]
+    _labels: Labels
+    _rest: rest.Rest | None
     _boundary: boundary.Boundary
     _box: Box
 
@@ -66,12 +69,16 @@ class Problem:
         A: Any = None,
         B: Any = None,
         *,
+        dynamics: Any = None,
+        num: Any = None,
+        den: Any = None,
         drift: Any = None,
         breakpoints: Any = None,
         horizon: Any = None,
         x0: Any = None,
         xf: Any = None,
         C: Any = None,
+        D: Any = None,
         yf: Any = None,
         E0: Any = None,
         Ef: Any = None,
@@ -85,41 +92,56 @@ class Problem:
         name: str | None = None,
         states: Any = None,
         inputs: Any = None,
+        outputs: Any = None,
+        time_unit: str | None = None,
         **unknown: Any,
     ) -> None:
         given = {key: value for key, value in locals().items() if key in KEYS and value is not None}
         refuse_unknown(unknown)
         given = forms.normalised(given)
-        name, states, inputs, parameters = map(given.get, ("name", "states", "inputs", "parameters"))
-        if not isinstance(name, str | None):
-            raise InvalidProblem(f"'name' is {shown(name)}; give it as text")
-        reader = Reader(parameters)
-        tables = checks.checked_tables(reader, given)
-        n, m = tables["B"].shape
-        states = checks.checked_labels("states", states, n, "x")
-        inputs = checks.checked_labels("inputs", inputs, m, "u")
-        labels = {"name": name, "states": states, "inputs": inputs}
-        self.__dict__.update(
-            _tables=tables,
-            _reader=reader,
-            _labels={key: value for key, value in labels.items() if key in given},
-            _states=states,
-            _inputs=inputs,
-            _boundary=boundary.assembled(tables, states),
-            _box=Box(tables, inputs),
+        for key in ("name", "time_unit"):
+            if not isinstance(given.get(key, ""), str):
+                raise InvalidProblem(f"'{key}' is {shown(given[key])}; give it as text")
+        reader = Reader(given.get("parameters"))
+        written = {key: given[key] for key in ("name", "time_unit") if key in given}
+        if isinstance(xf, str) and xf.strip().lower() == "rest" and "rest" not in reader.parameters:
+            written["xf"] = "rest"
+            del given["xf"]
+        plant, stated = _plant_in_other_words(reader, given)
+        tables = checks.checked_tables(reader, {"x0": 0} | given if "num" in stated else given, plant, "xf" in written)
+        labels = _labels(tables, given)
+        written |= {key: list(value) for key, value in labels._asdict().items() if key in given}
+        written |= stated | dict.fromkeys(plant) | ({"x0": None} if "num" in stated else {})
+        self._fill(tables, written, reader, labels)
+
+    def _fill(self, tables: dict[str, Table], written: dict[str, Any], reader: Reader, labels: Labels) -> Problem:
+        at_rest = (
+            rest.conditions(tables, labels, written.get("time_unit"), "num" in written) if "xf" in written else None
         )
+        self.__dict__.update(_tables=tables, _written=written, _reader=reader, _labels=labels, _rest=at_rest)
+        self.__dict__.update(_boundary=boundary.assembled(tables, labels, at_rest), _box=Box(tables, labels.inputs))
+        return self
 
     def replace(self, **changes: Any) -> Problem:
-        """A problem with some keys changed. `None` removes a key; `parameters` updates the present ones."""
+        """A problem with some keys changed. `None` removes a key; `parameters` updates the present ones.
+
+        A new `C` comes with its own `outputs` and `D`. For a transfer function, a key about states refers to those
+        of its `A`, `B` and `C`.
+        """
         keys = self.to_dict()
+        if self._is_transfer_function and any(transfer.is_about_states(*change) for change in changes.items()):
+            del keys["num"], keys["den"]
+            keys |= {key: self._tables[key].values for key in ("A", "B", "C", "D", "x0") if key in self._tables}
+        if "C" in changes:
+            keys |= {"outputs": None, "D": None}
         if isinstance(changes.get("parameters"), Mapping):
             changes["parameters"] = {**keys.get("parameters", {}), **changes["parameters"]}
         return Problem(**{**keys, **changes})
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as a problem file holds them. Formulas stay text."""
-        keys = {key: table.plain() for key, table in self._tables.items()}
-        keys |= {key: value if key == "name" else list(value) for key, value in self._labels.items()}
+        keys = {key: table.plain() for key, table in self._tables.items() if key not in self._written}
+        keys |= {key: copy.deepcopy(value) for key, value in self._written.items() if value is not None}
         if self._reader.parameters:
             keys["parameters"] = {name: table.plain() for name, table in self._reader.parameters.items()}
         return {key: keys[key] for key in KEYS if key in keys}
@@ -129,9 +151,12 @@ class Problem:
     drift = _Key("The term of x' that depends on neither x nor u.")
     breakpoints = _Key("Times at which a Python function among the data jumps or kinks.")
     x0 = _Key("The initial state.")
-    xf = _Key("The final state.")
-    C = _Key("The matrix of the output target `C x(tf) = yf`.")
-    yf = _Key("The output target.")
+    xf = _Key('The final state, or "rest".')
+    C = _Key("The matrix on the state in the outputs `y = C x + D u`.")
+    D = _Key("The matrix on the input in the outputs.")
+    yf = _Key("The final outputs.")
+    num = _Key("A transfer function's numerator, as a list of coefficients.")
+    den = _Key("A transfer function's denominator, as a list of coefficients.")
     E0 = _Key("The matrix on x(t0) in `E0 x(t0) + Ef x(tf) = e`.")
     Ef = _Key("The matrix on x(tf) in `E0 x(t0) + Ef x(tf) = e`.")
     e = _Key("The right side of `E0 x(t0) + Ef x(tf) = e`.")
@@ -158,17 +183,41 @@ class Problem:
     @property
     def name(self) -> str | None:
         """The label for reports and plots."""
-        return self._labels.get("name")
+        return self._written.get("name")
+
+    @property
+    def time_unit(self) -> str | None:
+        """The label for the unit of time. Nothing is converted."""
+        return self._written.get("time_unit")
 
     @property
     def states(self) -> tuple[str, ...]:
         """One label for each state."""
-        return self._states
+        return self._labels.states
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """One label for each input."""
-        return self._inputs
+        return self._labels.inputs
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """One label for each row of `C`."""
+        return self._labels.outputs
+
+    @property
+    def dynamics(self) -> tuple[str, ...] | None:
+        """Each state's derivative, if the plant was stated that way."""
+        return tuple(self._written["dynamics"]) if "dynamics" in self._written else None
+
+    @cached_property
+    def _names(self) -> Labels:
+        return unique_names(self._labels)
+
+    @property
+    def _is_transfer_function(self) -> bool:
+        """Then the states are internal, and mean nothing to the user."""
+        return "num" in self._written
 
     @property
     def _varies(self) -> bool:
@@ -182,7 +231,7 @@ class Problem:
     @property
     def _weights(self) -> tuple[Array, Array]:
         """Q and R, with their defaults."""
-        n, m = len(self._states), len(self._inputs)
+        n, m = len(self.states), len(self.inputs)
         return np.zeros((n, n)) if self.Q is None else self.Q, np.eye(m) if self.R is None else self.R
 
     @property
@@ -194,18 +243,16 @@ class Problem:
     @staticmethod
     def _of(tables: dict[str, Table]) -> Problem:
         """A problem that the solvers pose for themselves, from tables that need no checking."""
-        other, (n, m) = object.__new__(Problem), tables["B"].shape
-        states, inputs = checks.checked_labels("states", None, n, "x"), checks.checked_labels("inputs", None, m, "u")
-        other.__dict__.update(_tables=tables, _reader=Reader(), _labels={}, _states=states, _inputs=inputs)
-        other.__dict__.update(_boundary=boundary.assembled(tables, states), _box=Box(tables, inputs))
-        return other
+        return object.__new__(Problem)._fill(tables, {}, Reader(), _labels(tables, {}))
 
     def _with(self, **tables: Table) -> Problem:
-        """The same problem with other end conditions or another horizon, made without reading it again."""
+        """The same problem with another start or another horizon, made without reading it again."""
         other, tables = object.__new__(Problem), self._tables | tables
         other.__dict__.update({key: self.__dict__[key] for key in Problem.__annotations__}, _tables=tables)
+        if self._rest and self._varies:
+            return other._fill(tables, self._written, self._reader, self._labels)
         if tables.get("x0") is not self._tables.get("x0"):
-            other.__dict__.update(_boundary=boundary.assembled(tables, self._states))
+            other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest))
         return other
 
     def _over(self, duration: float | Fraction) -> Problem:
@@ -232,6 +279,10 @@ class Problem:
 
     def _bound_for_call(self, bound: object) -> Table:
         """The bound in force: the call's own, or else the problem's."""
+        self._box.require_closed()
+        return self._bound_or_one(bound)
+
+    def _bound_or_one(self, bound: object) -> Table:
         if bound is not None:
             return checks.checked_bound(self._reader, bound)
         if "bound" not in self._tables:
@@ -253,19 +304,29 @@ class Problem:
         return self.to_dict() == other.to_dict() if isinstance(other, Problem) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash((self._states, self._inputs, self.horizon, self.bound))
+        return hash((self.states, self.inputs, self.horizon, self.bound))
 
     def __repr__(self) -> str:
-        parts = [counted(len(self._states), "state"), counted(len(self._inputs), "input")]
+        parts = [counted(len(self.states), "state"), counted(len(self.inputs), "input")]
         if self.horizon:
             parts.append("from t = {:g} to {:g}".format(*self.horizon))
         return f"<Problem{f' {self.name!r}' if self.name else ''}: {', '.join(parts)}>"
 
 
-def refuse_unknown(keys: Mapping[str, Any]) -> None:
-    for key in keys:
-        if key not in KEYS:
-            raise InvalidProblem(f"unknown key {shown(key)}; {suggestion(key, KEYS)}")
+def _plant_in_other_words(reader: Reader, given: Mapping[str, Any]) -> tuple[dict[str, Table], dict[str, Any]]:
+    """The matrices of `dynamics` or of `num` and `den`, and those keys as a file holds them."""
+    if "dynamics" in given:
+        for key in ("A", "B", "drift", "num", "den"):
+            if key in given:
+                raise InvalidProblem(f"'{key}' is given beside 'dynamics', which is the whole plant; leave one out")
+        formulas = equations.formulas_of(given["dynamics"])
+        return equations.linear_tables(reader, formulas, given), {"dynamics": formulas}
+    return transfer.realised(reader, given) if {"num", "den"} & set(given) else ({}, {})
+
+
+def _labels(tables: Mapping[str, Table], given: Mapping[str, Any]) -> Labels:
+    counts = (*tables["B"].shape, tables["C"].shape[0] if "C" in tables else 0)
+    return Labels(*(checked_labels(key, given.get(key), n) for key, n in zip(Labels._fields, counts, strict=True)))
 
 
 def from_keys(keys: Mapping[str, Any]) -> Problem:

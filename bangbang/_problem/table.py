@@ -32,6 +32,7 @@ class Table:
     values: Array
     exact: Mapping[int, tuple[Any, Tree]] = field(default_factory=dict)
     function: Callable[[float], Any] | None = None
+    source: str | None = None  # the key with one entry for each row, if the table was worked out from one
 
     def __post_init__(self) -> None:
         frozen(self.values)
@@ -41,6 +42,16 @@ class Table:
         """For numbers that were worked out and not typed."""
         exact = {i: (None, Fraction(x)) for i, x in enumerate(fractions.ravel().tolist()) if x}
         return Table(fractions.astype(float), exact)
+
+    @staticmethod
+    def of_trees(shape: tuple[int, ...], trees: Mapping[int, Tree], source: str | None = None) -> Table:
+        """With these entries by flat index, and zeros elsewhere."""
+        values, exact = np.zeros(shape), {}
+        for index, tree in sorted(trees.items()):
+            values.flat[index] = value = 0.0 if expression.depends_on_time(tree) else expression.to_float(tree)
+            if tree != Fraction(Decimal(repr(value))):
+                exact[index] = (None, tree)
+        return Table(values, exact, source=source)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -156,7 +167,7 @@ class Reader:
         return table.reshaped()
 
     def table(self, key: str, given: object, *, may_be_free: bool = False, at: float | None = None) -> Table:
-        """`at` is a time within the horizon, for a key that may depend on time."""
+        """`at` is a time within the horizon, for a key that may depend on time. An infinite limit is a free one."""
         if at is not None and callable(given):
             sample = called(key, given, at)
             if sample.size != 1:
@@ -169,6 +180,7 @@ class Reader:
         exact = {}
         for index, entry in enumerate(entries.flat):
             try:
+                entry = self._special(key, entry, may_be_free)
                 values.flat[index], kept = self._entry(entry, may_be_free, at is not None)
             except BadExpression as fault:
                 place = place_of(key, entries.shape, index)
@@ -176,6 +188,20 @@ class Reader:
             if kept:
                 exact[index] = kept
         return Table(values, exact)
+
+    def _special(self, key: str, entry: object, may_be_free: bool) -> object:
+        """None for a limit at infinity. Other infinities, NaN and "rest" get their own remedies."""
+        is_word = isinstance(entry, str | float | np.floating | Decimal) and str(entry).strip() not in self._given
+        word = str(entry).strip().lower().replace("\u2212", "-") if is_word else ""
+        if re.fullmatch(r"[-+]?(inf|infinity|oo|\u221e|nan)", word):
+            if "nan" not in word and key == ("lower" if word[0] == "-" else "upper"):
+                return None
+            remedy = 'write "free" to leave it free, or give a number' if may_be_free else "give a finite real number"
+            raise BadExpression(f"is not finite; {remedy}")
+        if word == "rest":
+            remedy = "write 0" if key == "x0" else "write xf = \"rest\", and fix the other values with 'C' and 'yf'"
+            raise BadExpression(f"stands only for the whole final state; {remedy}")
+        return entry
 
     def _entry(self, entry: object, may_be_free: bool, may_vary: bool) -> tuple[float, tuple[Any, Tree] | None]:
         """The entry as a double, with its text and tree unless the double's shortest decimal says it all."""
@@ -283,6 +309,11 @@ def place_of(key: str, shape: tuple[int, ...], index: int) -> str:
     if len(shape) == 2:
         return f"'{key}' row {index // shape[1] + 1}, column {index % shape[1] + 1}"
     return f"'{key}' entry {index + 1}" if shape else f"'{key}'"
+
+
+def within_limit(key: str, count: int, things: str, limit: int) -> None:
+    if count > limit:
+        raise InvalidProblem(f"'{key}' has {count:,} {things}, and the limit is {limit}; reduce the model")
 
 
 def as_balls(table: Table) -> Any:

@@ -15,6 +15,7 @@ from .._basis.varying.orthonormal import varying_moments
 from .._basis.varying.timeline import Timeline
 from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
+from .._problem.table import Table
 from .._results.controllability import Controllability
 from .._search.effort import solving
 from .options import check_options
@@ -22,7 +23,7 @@ from .options import check_options
 if TYPE_CHECKING:
     from .._basis.ranks.derivatives import Derivatives, Rank
 
-_PLANT = ("A", "B", "parameters", "breakpoints", "horizon")
+_PLANT = ("A", "B", "breakpoints", "horizon")
 _SOME_SHARE = Fraction(3_819_660_112_501_051_517, 10**19 + 51)  # of a stretch: a time that no data single out
 _CONSTANT = "A and B are constant, so the three tests have the same rank, on any horizon."
 _FUNCTIONS = (
@@ -72,8 +73,8 @@ class _Constant:
 
 class _Varying:
     def __init__(self, problem: Problem) -> None:
-        keys = {key: value for key, value in problem.to_dict().items() if key in _PLANT}
-        self._problem, self._n = Problem(**keys, x0=0, xf=0), len(problem.states)
+        self._n, tables = len(problem.states), {key: one for key, one in problem._tables.items() if key in _PLANT}
+        self._problem = Problem._of(tables | dict.fromkeys(("x0", "xf"), Table(np.zeros(self._n))))
         self.notes: list[str] = []
         self._stretches: list[Derivatives] = []
         if any(problem._tables[key].functions for key in "AB"):

@@ -30,6 +30,7 @@ def critical(problem: Problem, *, rtol: float | None = None, digits: int | None 
 def answer(
     problem: Problem, _bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
+    problem._box.require_closed()
     with solving("critical bound", rtol) as effort:
         if digits is not None:
             return to_digits(problem, None, digits, effort)

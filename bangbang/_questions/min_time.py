@@ -32,6 +32,11 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
     limit, longest = problem._bound_for_call(bound), math.inf
     if max_horizon is not None and (longest := float(problem._reader.scalar("max_horizon", max_horizon).values)) <= 0:
         raise InvalidProblem(f"'max_horizon' is {longest:g}; give a positive duration")
+    if problem._rest and problem._varies:
+        raise InvalidProblem(
+            'min_time cannot take xf = "rest" where the plant depends on t, since the state of rest then changes with '
+            "the duration; give the final state"
+        )
     with solving("shortest duration", rtol) as effort:
         witness = first_witness(problem)
         if witness is None:

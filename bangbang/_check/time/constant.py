@@ -57,7 +57,7 @@ class ConstantExclusion:
             A, B, self._rows = Table.of(-exact(A)), -B, Table(np.eye(n))
         self._plant = {"A": A, "B": Table.of(B), "x0": Table(np.zeros(n))}
         # Most often each condition is on one state, and the multipliers only need putting in their places.
-        self._picks = None if {"C", "e"} & set(tables) and not backward else self._rows.values.argmax(1)
+        self._picks = self._rows.values.argmax(1) if boundary.only_states or backward else None
         box = problem._box
         self._limits = np.array([np.append(bound * box.lower.values, 1), np.append(bound * box.upper.values, 1)])
         self._gains = np.abs(self._limits).max(0)

@@ -35,9 +35,8 @@ class Exclusions:
     def may_run_backward(self, duration: float) -> bool:
         """That needs the whole final state, and no mode that would blow up on the way back."""
         problem = self._problem
-        is_given = (
-            problem.xf is not None and problem._tables["xf"].given.all() and not problem._boundary.E0.values.any()
-        )
+        xf = problem._tables.get("xf")
+        is_given = xf and xf.given.all() and not problem._boundary.E0.values.any()
         return bool(self.is_constant and is_given and self._decay * duration < 8)
 
     @cached_property

@@ -36,7 +36,7 @@ def witness_of(problem: Problem, costate: Costate, backward: bool) -> Witness:
     if backward:
         return Witness(initial[boundary.start.given], True)
     # The final costate is -Ef' z, and the initial one is E0' z in its free entries.
-    if not {"C", "e"} & set(problem._tables):
+    if boundary.only_states:
         return Witness(-final[problem._tables["xf"].given], False)
     rows = np.hstack([exact(boundary.Ef), exact(boundary.E0)[:, boundary.free]])
     return Witness(_mix_of(rows, np.append(-final, initial[boundary.free])), False)

@@ -6,14 +6,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..._numerics.errors import InvalidProblem, shown, suggestion
-from ..problem import KEYS, Problem, from_keys
+from ..._numerics.errors import InvalidProblem, shown
+from ..keys import KEYS, refuse_unknown
+from ..problem import Problem, from_keys
 from .disk import PathLike, as_path, read_keys
 from .models import model_path, read_model
 from .text import in_known_case
 
 FORMAT = 1
 _FILE_KEYS = (*KEYS, "model", "format")
+_ALSO_PARAMETERS = ("d", "num", "den", "dynamics", "outputs", "time_unit")  # format 1 lets these stand unused
 
 
 def load(path: PathLike) -> Problem:
@@ -32,12 +34,10 @@ def load_with_sources(path: PathLike) -> tuple[Problem, list[Path]]:
         check_format(keys.pop("format", FORMAT))
         if {"problem", "enclosure"} <= set(keys):
             raise InvalidProblem("this is a saved solution; give a problem file, or use 'bangbang verify'")
-        for key in keys:
-            if key not in _FILE_KEYS:
-                raise InvalidProblem(f"unknown key {shown(key)}; {suggestion(key, _FILE_KEYS)}")
+        refuse_unknown(keys, _FILE_KEYS)
         _refuse_strays(keys)
         if "model" in keys:
-            if twice := {"A", "B"} & set(keys):
+            if twice := {"A", "B", "dynamics", "num", "den"} & set(keys):
                 raise InvalidProblem(f"'{min(twice)}' is given beside 'model', which has its own; keep one of them")
             sources.append(model_path(file, keys.pop("model")))
             keys["A"] = read_model(sources[-1])
@@ -50,7 +50,7 @@ def _refuse_strays(keys: dict[str, Any]) -> None:
     """TOML puts every key below `[parameters]` into that table, where a `bound` would go unnoticed."""
     parameters, words = keys.get("parameters"), {key.lower() for key in _FILE_KEYS if len(key) > 1}
     for name in parameters if isinstance(parameters, dict) else ():
-        is_key = name in KEYS or name.lower() in words
+        is_key = (name in KEYS or name.lower() in words) and name.lower() not in _ALSO_PARAMETERS
         if is_key and not re.search(rf"(?<!')\b{name}\b|'{name}(?!':)\b", repr(keys)):
             raise InvalidProblem(f"'{name}' stands among the parameters, unused; move it above [parameters]")
 
