@@ -30,9 +30,13 @@ from .time.exclusions import Exclusions
 from .time.witnesses import first_witness
 
 
-def in_doubles(record: Record) -> tuple[Bounds, float, str | None]:
-    """The bounds, the room to allow for rounding, and any other fault. The basis is always the best one."""
-    bases, spread = Bases(record.problem), float(record.enclosure[1]) - float(record.enclosure[0])
+def in_doubles(record: Record, bases: Bases | None = None) -> tuple[Bounds, float, str | None]:
+    """The bounds, the room to allow for rounding, and any other fault. The basis is always the best one.
+
+    `bases` are used if they are of this very problem.
+    """
+    bases = bases if bases and bases.problem is record.problem else Bases(record.problem)
+    spread = float(record.enclosure[1]) - float(record.enclosure[0])
     bounds, rounding, fault = _RECOMPUTED[record.question](record, bases)
     if spread > max(record.rtol * float(record.value), rounding):
         fault = fault or "its enclosure is wider than its rtol"

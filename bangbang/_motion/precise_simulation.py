@@ -70,7 +70,7 @@ def simulate(problem: Problem, schedule: Schedule, bits: int, gap: Costate | Non
             unmet = plant.undrifted - plant.Ef * run.states(first * 0)[-1]
             if gap is not None:
                 unmet -= plant.late * plant.gramian(range(plant.m)) * plant.kernel_of(gap).transpose()
-            first += plant.free * _least_squares(plant.effect, unmet)
+            first += plant.free * balls.least_squares(plant.effect, unmet)
         states = run.states(first.mid())
         miss = balls.floats(plant.E0 * first + plant.Ef * states[-1] - plant.e)[:, 0]
 
@@ -86,17 +86,9 @@ def _held(plant: BallPlant, B: Matrix, edges: list[Fraction], values: Array) -> 
     parts = (plant.forward, plant.backward)
     runs = [_Run(plant.A * part, part * B, edges, values, part is plant.backward) for part in parts]
     at_end, at_start = (run.states(plant.start * 0)[-1] for run in runs)
-    c = _least_squares(plant.effect, plant.undrifted - plant.late * at_end + plant.early * at_start)
+    c = balls.least_squares(plant.effect, plant.undrifted - plant.late * at_end + plant.early * at_start)
     states = [run.states((part * c).mid()) for run, part in zip(runs, parts, strict=True)]
     return tuple(map(_Run.curve, runs, states)), plant.forward * c + states[1][-1]
-
-
-def _least_squares(matrix: Matrix, wanted: Matrix) -> Matrix:
-    """Entries that the conditions leave open come out as zero."""
-    normal = (matrix.transpose() * matrix).mid()
-    scale = balls.largest(normal) if balls.largest(normal) > 0 else 1
-    ridge = balls.identity(normal.nrows()) * scale * balls.negligible(0.75)
-    return (normal + ridge).solve((matrix.transpose() * wanted).mid(), algorithm="approx").mid()
 
 
 def costate_curve(problem: Problem, costate: Costate, bits: int) -> Curve:

@@ -102,6 +102,14 @@ def radii(matrix: Matrix) -> Array:
     return np.array([float(entry.rad()) for entry in matrix.entries()]).reshape(matrix.nrows(), matrix.ncols())
 
 
+def least_squares(matrix: Matrix, wanted: Matrix) -> Matrix:
+    """The midpoints x for which `matrix x` is nearest to `wanted`. Entries that this leaves open come out as zero."""
+    normal = (matrix.transpose() * matrix).mid()
+    scale = largest(normal) if largest(normal) > 0 else 1
+    ridge = identity(normal.nrows()) * scale * negligible(0.75)
+    return (normal + ridge).solve((matrix.transpose() * wanted).mid(), algorithm="approx").mid()
+
+
 class Span(NamedTuple):
     """Combinations of some functions: `basis` gives orthonormal ones and `null` gives zero."""
 

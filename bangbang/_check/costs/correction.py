@@ -83,8 +83,7 @@ class Correction:
 
     def beyond(self, residual: Array) -> Array:
         """The part of a residual that the free inputs cannot remove."""
-        along = self._mix / np.linalg.norm(self._mix, axis=0)
-        return residual - along @ (residual @ along)
+        return apart_from(self._mix, residual)
 
     def of(self, residual: Array, error: Array) -> Change:
         """For a control in the box that leaves `residual` of d, give or take `error`."""
@@ -121,6 +120,12 @@ def orthonormalising(columns: Array, rank: int) -> Array:
         return np.zeros((columns.shape[1], 0))
     _, sizes, directions = np.linalg.svd(np.linalg.qr(columns, "r"))
     return directions[:rank].T / sizes[:rank]
+
+
+def apart_from(mix: Array, vector: Array) -> Array:
+    """The part of a vector that is orthogonal to a `mix` from `orthonormalising`."""
+    along = mix / np.linalg.norm(mix, axis=0)
+    return vector - along @ (vector @ along)
 
 
 def _near_zero(zonoid: Zonoid, p: Array, counted: Array) -> tuple[Array, Array]:

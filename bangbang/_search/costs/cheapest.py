@@ -49,10 +49,10 @@ class Engine(NamedTuple):
 
 def cheapest(bases: SearchBases, limit: Table, effort: Effort, engine: Engine, margin: Margin | None = None) -> Record:
     margin = margin or margin_of(bases, limit)
-    return best_of(_records(bases, limit, engine, margin), limit, effort, margin)
+    return best_of(bases, _records(bases, limit, engine, margin), limit, effort, margin)
 
 
-def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Margin) -> Record:
+def best_of(bases: SearchBases, records: Iterator[Record], limit: Table, effort: Effort, margin: Margin) -> Record:
     """The first record whose enclosure meets the aim, or else the narrowest if the call accepts it."""
     best, narrowest = None, Bounds(0.0, math.inf)
     spare = share_to_spare(margin.least, float(limit.values)) if math.isfinite(limit.values) else 1.0
@@ -63,7 +63,7 @@ def best_of(records: Iterator[Record], limit: Table, effort: Effort, margin: Mar
         # A move that is not surely feasible may have no least cost at all.
         effort.offer(bounds if margin.is_sure or not _is_conditional(record) else Bounds(bounds.low, math.inf))
         if spare < NEAR and effort.accepts(bounds, widest) and not bounds.closed(RTOL):
-            bounds = as_reopened(record)
+            bounds = as_reopened(record, bases)
         if best is None or not narrowest.high - narrowest.low <= bounds.high - bounds.low:
             best, narrowest = record, bounds
         if narrowest.closed(effort.rtol):

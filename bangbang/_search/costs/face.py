@@ -13,7 +13,7 @@ from ..._basis.moments import as_columns
 from ..._basis.quadrature import Nodes, overlaid, plain
 from ..._basis.reduced import Reduced
 from ..._basis.zonoid import Steps
-from ..._check.costs.correction import orthonormalising, pinned_by
+from ..._check.costs.correction import apart_from, orthonormalising, pinned_by
 from ..._check.sizing import most
 from ..._check.support import Support
 from ..._numerics.arrays import EPS, Array
@@ -95,8 +95,7 @@ def _cleaned(bases: SearchBases, reduced: Reduced, bound: float, p: Array, face:
         segments = free[zonoid.owner]
         moved = orthonormalising(as_columns(zonoid.H[segments], zonoid.width[segments]), bases.rank(free))
         if moved.shape[1] < reduced.k:
-            moved /= np.linalg.norm(moved, axis=0)
-            choices.append(p - moved @ (p @ moved))
+            choices.append(apart_from(moved, p))
     return _first_tight(reduced, bound, [*choices, p])
 
 
@@ -126,13 +125,12 @@ def _face(bases: SearchBases, bound: float, forcing: Array, steps: Steps) -> Fac
     fixed = pinned[whole.zonoid.owner] & (bases.acting(whole) | (whole.widest == 0))
     G, widths = moments.G * ~pinned[:, None, None, None], np.diff(moments.edges)
     mix = orthonormalising(as_columns(G, widths), bases.rank(~pinned))
-    along = mix / np.linalg.norm(mix, axis=0)
 
     def left_by(steps: Steps) -> tuple[float, Steps, Array, Array, Array]:
         nodes = Nodes(whole, steps)
         u = nodes.control(bound) * pinned[nodes.owner, None]
         unmet, error = whole.d - nodes.moments(u), nodes.error(u, nodes.limit_error(u, bound))
-        doubt = np.abs(unmet - along @ (unmet @ along)) + error
+        doubt = np.abs(apart_from(mix, unmet)) + error
         return float(np.linalg.norm(doubt) * pinned[nodes.owner].sum()), steps, doubt, unmet @ mix, combined(error, mix)
 
     # The multiplier's own arcs have no slivers, but where it has few switches it does not place them.

@@ -31,7 +31,7 @@ _ITERATIONS = 200
 
 def least_regulated(bases: SearchBases, limit: Table, effort: Effort, margin: Margin | None) -> Record:
     margin = margin or margin_of(bases, limit)
-    return best_of(_records(bases, float(limit.values), margin.least), limit, effort, margin)
+    return best_of(bases, _records(bases, float(limit.values), margin.least), limit, effort, margin)
 
 
 def _records(bases: SearchBases, bound: float, least: Critical | None) -> Iterator[Record]:

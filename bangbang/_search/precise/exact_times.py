@@ -49,7 +49,7 @@ def exact_times(exact: Exact, control: Control, pinned: list[int], is_timed: boo
             for j in reversed(range(len(x))):  # the duration comes last, since it takes a new plant
                 moved = miss if is_timed and not j else exact.miss(*unpacked([*x[:j], x[j] + h, *x[j + 1 :]]))
                 columns.insert(0, (moved - miss).mid() / balls.ball(h))
-            step = _least_squares(balls.beside(*columns).mid(), -miss.mid())
+            step = balls.least_squares(balls.beside(*columns).mid(), -miss.mid())
             if not 0 < (length := balls.largest(step)) < _FARTHEST:
                 return None
             # Toward a root of multiplicity m each step is 1 - 1/m of the last, and m steps in one get there.
@@ -60,10 +60,3 @@ def exact_times(exact: Exact, control: Control, pinned: list[int], is_timed: boo
         return None
 
     return with_enough_bits(exact.bits, solve)
-
-
-def _least_squares(matrix: Matrix, wanted: Matrix) -> Matrix:
-    """Unknowns that the conditions leave open stay as they are."""
-    normal = (matrix.transpose() * matrix).mid()
-    ridge = balls.identity(normal.nrows()) * (balls.largest(normal) + balls.negligible(0.2)) * balls.negligible(0.7)
-    return (normal + ridge).solve((matrix.transpose() * wanted).mid(), algorithm="approx").mid()

@@ -142,7 +142,7 @@ class March:
             arrival=found.arrival,
         )
         if not Bounds(low, found.high).closed(self._rtol):
-            if not self._effort.accepts(bounds := as_reopened(record), _WIDEST):
+            if not self._effort.accepts(bounds := as_reopened(record, found.probe.bases), _WIDEST):
                 raise self._effort.too_wide()
             record = replace(record, enclosure=bounds[:])
         record = self._effort.noted(record, "The need is level in time here, so rounding")
