@@ -33,6 +33,7 @@ class Shape:
 
     def __init__(self, problem: Problem, held: Array | None = None) -> None:
         self._problem, self._box = problem, problem._box
+        self.open = self._box.open
         self.held = np.zeros(len(problem.inputs), bool) if held is None else held
         self.edges = self.knots = problem._horizon.values
         self.excludes_zero: tuple[int, float | None] | None = None  # an input whose box does, and from when

@@ -37,6 +37,9 @@ def in_doubles(record: Record, bases: Bases | None = None) -> tuple[Bounds, floa
     """
     bases = bases if bases and bases.problem is record.problem else Bases(record.problem)
     spread = float(record.enclosure[1]) - float(record.enclosure[0])
+    is_open = record.problem._box.open
+    if is_open.any() and not (record.question == "min_energy" and math.isinf(record.bound.values) == is_open.all()):
+        return UNKNOWN, 0.0, "its question cannot take a free limit"
     bounds, rounding, fault = _RECOMPUTED[record.question](record, bases)
     if spread > max(record.rtol * float(record.value), rounding):
         fault = fault or "its enclosure is wider than its rtol"
@@ -96,7 +99,7 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     if not bound > 0 or (math.isinf(bound) and (bases.shape or record.forcing)):
         return UNKNOWN, 0.0, None
     if record.question == "min_energy" and problem._couples:
-        return regulated_claim(record, bases)
+        return (UNKNOWN, 0.0, None) if bases.shape and bases.shape.open.any() else regulated_claim(record, bases)
     if bases.shape and record.question == "min_fuel":
         bases.shape.mark_zero_crossings()
     reduced, weights = bases.best(for_rays=False), np.diag(problem._weights[1])

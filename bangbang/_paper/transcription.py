@@ -53,7 +53,7 @@ class Transcription:
 
     def __init__(self, problem: Problem, steps: Any, scheme: str) -> None:
         check_choice("scheme", scheme, SCHEMES)
-        if not problem._box.is_unit:
+        if problem._box.open.any() or not problem._box.is_unit:
             raise InvalidProblem("the grid methods take only the box abs(u) <= bound; remove 'lower' and 'upper'")
         m, conditions = len(problem.inputs), len(problem._boundary.labels)
         steps = check_count("steps", steps, limits.COEFFICIENTS // (m * max(conditions, 16)))

@@ -36,10 +36,7 @@ class Boundary:
 
 
 def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None) -> Boundary:
-    states, outputs = (
-        names.states,
-        [f"output {i + 1}" if x in ("y", f"y{i + 1}") else x for i, x in enumerate(names.outputs)],
-    )
+    states, outputs = names.states, names.outputs
     n = len(states)
     rows, targets, labels = [Table(np.zeros((0, n)))], [Table(np.zeros(0))], []
     if "xf" in tables:

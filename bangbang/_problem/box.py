@@ -18,26 +18,28 @@ from .timed import sampled
 class Box:
     """On a side that is `open`, with no limit, the box has a stand-in: `reach` beyond both zero and the other side."""
 
-    def __init__(self, tables: Mapping[str, Table], inputs: tuple[str, ...], reach: float = 1.0) -> None:
+    def __init__(self, tables: Mapping[str, Table], inputs: tuple[str, ...], reach: Array | None = None) -> None:
         self.inputs, self.reach = inputs, reach
         lower = tables.get("lower") or Table(np.full(len(inputs), -1.0))
         upper = tables.get("upper") or Table(np.full(len(inputs), 1.0))
-        self.open = ~np.array([lower.given, upper.given])
-        self.lower = replace(lower, values=np.where(lower.given, lower.values, upper.filled.clip(max=0) - reach))
-        self.upper = replace(upper, values=np.where(upper.given, upper.values, lower.filled.clip(min=0) + reach))
+        self.open, beyond = ~np.array([lower.given, upper.given]), 1.0 if reach is None else reach
+        self.lower = replace(lower, values=np.where(lower.given, lower.values, upper.filled.clip(max=0) - beyond))
+        self.upper = replace(upper, values=np.where(upper.given, upper.values, lower.filled.clip(min=0) + beyond))
         self.varies = self.lower.varies or self.upper.varies
         self.is_unit = not {"lower", "upper"} & set(tables) or (
             not self.varies and self.upper.trees() == [1] * len(inputs) and self.lower.trees() == [-1] * len(inputs)
         )
+        self.is_unit &= bool(self.open.all() or not self.open.any())
         if not self.varies and (crossed := self.lower.values > self.upper.values).any():
             raise self.crossing(int(crossed.argmax()), None)
 
     def require_closed(self) -> None:
         if self.open.any():
             side, i = np.argwhere(self.open)[0]
+            key = ("lower", "upper")[side]
             raise InvalidProblem(
-                f"input {self.inputs[i]} has no {('lower', 'upper')[side]} limit, which only min_energy and solve "
-                "allow, since for the other questions an input without one tends to an impulse; give a finite limit"
+                f"input {self.inputs[i]} has no {key} limit, which only min_energy and solve can take; "
+                f"give a finite '{key}', or leave it out for the bound to limit that side"
             )
 
     def limits_at(self, bound: float, digits: int = 6) -> list[str]:

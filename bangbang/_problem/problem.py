@@ -103,7 +103,7 @@ class Problem:
             if not isinstance(given.get(key, ""), str):
                 raise InvalidProblem(f"'{key}' is {shown(given[key])}; give it as text")
         reader = Reader(given.get("parameters"))
-        written = {key: given[key] for key in ("name", "time_unit") if key in given}
+        written: dict[str, Any] = {key: given[key] for key in ("name", "time_unit") if key in given}
         if isinstance(xf, str) and xf.strip().lower() == "rest" and "rest" not in reader.parameters:
             written["xf"] = "rest"
             del given["xf"]
@@ -250,9 +250,15 @@ class Problem:
         other, tables = object.__new__(Problem), self._tables | tables
         other.__dict__.update({key: self.__dict__[key] for key in Problem.__annotations__}, _tables=tables)
         if self._rest and self._varies:
-            return other._fill(tables, self._written, self._reader, self._labels)
-        if tables.get("x0") is not self._tables.get("x0"):
+            other._fill(tables, self._written, self._reader, self._labels).__dict__.update(_box=self._box)
+        elif tables.get("x0") is not self._tables.get("x0"):
             other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest))
+        return other
+
+    def _reaching(self, reach: Array) -> Problem:
+        """The same with other stand-ins for the limits that are free."""
+        other = self._with()
+        other.__dict__.update(_box=Box(self._tables, self.inputs, reach))
         return other
 
     def _over(self, duration: float | Fraction) -> Problem:
@@ -298,7 +304,7 @@ class Problem:
         raise AttributeError(f"a Problem never changes; use problem.replace({key}=None)")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_keys, (self.to_dict(),)
+        return restored, (self.to_dict(), self._box.reach)
 
     def __eq__(self, other: object) -> bool:
         return self.to_dict() == other.to_dict() if isinstance(other, Problem) else NotImplemented
@@ -333,3 +339,12 @@ def from_keys(keys: Mapping[str, Any]) -> Problem:
     """The problem that a file's keys describe."""
     refuse_unknown(keys)
     return Problem(**keys)
+
+
+def restored(keys: Mapping[str, Any], reach: Array | None = None) -> Problem:
+    """The problem of a solution, which may have no duration, or stand-ins for its free limits."""
+    match keys.get("horizon"):
+        case [start, end] if start == end:
+            problem = from_keys({**keys, "horizon": None})
+            return problem._with(horizon=stacked([problem._reader.scalar("horizon", start).reshaped(1)] * 2))
+    return from_keys(keys) if reach is None else from_keys(keys)._reaching(reach)

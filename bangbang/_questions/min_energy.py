@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.costs.cheapest import cheapest
 from .._search.costs.energy import engine
 from .._search.costs.margin import Margin
+from .._search.costs.open_sides import with_open_sides
 from .._search.costs.saturated_newton import at_once
 from .._search.effort import Effort, solving
 from .options import check_options
@@ -23,7 +25,8 @@ from .options import check_options
 def min_energy(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
     """The control within `bound` that makes the move at the least cost, half the integral of `x'Qx + u'Ru`.
 
-    With no bound and no limits in the problem, the control is unconstrained. `rtol` is as for `critical`. Very
+    With no bound and no limits in the problem, the control is unconstrained, and a limit that is "free" leaves it so on
+    that side. `rtol` is as for `critical`. Very
     near the critical bound, rounding forces a wider enclosure than 1e-10.
 
     Raises `Infeasible`, with the bound that would do, if this one is too small.
@@ -33,10 +36,17 @@ def min_energy(problem: Problem, bound: Any = None, *, rtol: float | None = None
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
-    is_limited = bound is not None or bool({"bound", "lower", "upper"} & set(problem._tables))
-    if isinstance(bound, float) and bound == math.inf and problem._box.is_unit:
+    box, is_limited = problem._box, bound is not None or bool({"bound", "lower", "upper"} & set(problem._tables))
+    if isinstance(bound, float) and bound == math.inf and box.is_unit:
         is_limited = False
-    limit = problem._bound_for_call(bound) if is_limited else Table(np.array(math.inf))
+    limit = problem._bound_or_one(bound) if is_limited and not box.open.all() else Table(np.array(math.inf))
+    if box.open.any() and not box.open.all():
+        with solving("least energy", rtol):
+            return with_open_sides(problem, limit, partial(_within, rtol=rtol, memory=None))
+    return _within(problem, limit, rtol, memory)
+
+
+def _within(problem: Problem, limit: Table, rtol: float | None, memory: Memory | None) -> Record:
     with solving("least energy", rtol) as effort:
         return least_energy(bases_for(problem, memory), limit, effort)
 

@@ -40,6 +40,7 @@ def refine(
     The solution's `refinement` says what changed, and whether the guess had to be discarded.
     """
     check_options(problem, rtol)
+    problem._box.require_closed()
     limit = None if bound is None else problem._bound_for_call(bound)
     if isinstance(guess, str | os.PathLike):
         from .guesses.files import load_guess

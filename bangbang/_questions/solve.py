@@ -29,6 +29,8 @@ def solve(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> 
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
+    if problem._box.open.any():
+        return min_energy.answer(problem, bound, rtol, memory)
     limit = problem._bound_for_call(bound)
     with solving("answer", rtol) as effort:
         bases, size = bases_for(problem, memory), float(limit.values)

@@ -62,7 +62,7 @@ def sweep(
     if over != "horizon" and name != "min_time":
         _ = problem._horizon
     if over != "bound" and (name not in ("critical", "min_energy") or bound is not None):
-        problem._bound_for_call(bound)
+        problem._bound_or_one(bound)
     points = problem._reader.table("values", _listed("values", values)).values.ravel().tolist()
     return _gathered(over, name, points, points, partial(_swept, problem, over, name, bound, rtol), executor)
 

@@ -33,6 +33,8 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
     """
     record, keys = _opened(solution)
     check_options(record.problem, digits=record.digits)
+    if record.question != "min_energy":
+        record.problem._box.require_closed()
     with solving("saved answer") as effort:
         record = _with_an_arrival(record)
         (low, high), room, fault = in_balls(record) if record.digits else in_doubles(record)

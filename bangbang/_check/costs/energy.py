@@ -48,6 +48,17 @@ class Energy(Cost):
         levels = np.where(over_upper > 0, 1.0, np.where(steps.level < 0, -1.0, FREE))
         return plain(self.reduced, steps._replace(level=levels), 4 * EPS)
 
+    def low(self, p: Array, doubt: Array | float = 0.0) -> float:
+        """On a side with no limit, this is the true problem's low end only if s keeps clear of the stand-in."""
+        reduced, owner = self.reduced, self.reduced.zonoid.owner
+        if reduced.shape and (is_open := reduced.shape.open[:, owner]).any():
+            s = reduced.moments.G.reshape(len(owner), TERMS, reduced.k) @ p @ legendre.bernstein(8)
+            off = TERMS**2 * (reduced.G_error + EPS * reduced.G_sizes) @ np.abs(p)
+            peaks = (np.array([-s.min(1), s.max(1)]) + off) / self.weights[owner]
+            if not (peaks < 0.9 * self.bound * np.abs(reduced.limit_series[:, :, 0]))[is_open].all():
+                return 0.0
+        return super().low(p, doubt)
+
     def free(self, nodes: Nodes, p: Array) -> Array:
         return nodes.G @ p / self.weights[nodes.owner, None]
 

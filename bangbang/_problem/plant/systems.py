@@ -104,6 +104,7 @@ def _symbolic(system: Any) -> tuple[Any, Any]:
     rows = system.args[0] if hasattr(system, "shape") else [[system]]
     pairs = [[sympy.fraction(sympy.together(entry.num / entry.den)) for entry in row] for row in rows]
     try:
-        return tuple([[sympy.Poly(x[k], system.var).all_coeffs() for x in row] for row in pairs] for k in (0, 1))
+        num, den = ([[sympy.Poly(x[k], system.var).all_coeffs() for x in row] for row in pairs] for k in (0, 1))
+        return num, den
     except sympy.PolynomialError:
         raise InvalidProblem(f"the transfer function is not a ratio of polynomials; {DEAD_TIME}") from None

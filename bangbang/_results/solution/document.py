@@ -17,8 +17,8 @@ from ..._numerics.arrays import EPS, Array, frozen
 from ..._numerics.errors import InvalidProblem, shown
 from ..._numerics.process.decimal_context import own_decimals
 from ..._problem.files.problems import FORMAT, check_format
-from ..._problem.problem import Problem, from_keys
-from ..._problem.table import Table, stacked
+from ..._problem.problem import Problem, from_keys, restored
+from ..._problem.table import Table
 from . import arcs, evidence
 from .refinement import Refinement
 from .view import View
@@ -37,6 +37,7 @@ def to_dict(solution: View) -> dict[str, Any]:
     more |= {"interior": evidence.saved_interior(record.interior)} if record.interior else {}
     more |= {"arrival": evidence.saved_arrival(record.arrival)} if record.arrival else {}
     more |= {"forcing": evidence.saved_forcing(record.forcing, len(inputs))} if record.forcing else {}
+    more |= {} if (reach := record.problem._box.reach) is None else {"stand_ins": plain(reach)}
     return {
         "format": FORMAT,
         "question": record.question,
@@ -186,11 +187,12 @@ class _Saved:
 
     def problem(self) -> Problem:
         keys = self.get("problem", dict)
-        match keys.get("horizon"):
-            case [start, end] if start == end and self._keys.get("question") == "min_time":  # a move of no duration
-                t0 = from_keys(keys | {"horizon": None})._reader.scalar("horizon", start)
-                return from_keys(keys | {"horizon": None})._with(horizon=stacked([t0.reshaped(1)] * 2))
-        return from_keys(keys)
+        if "stand_ins" not in self._keys:
+            return restored(keys) if self._keys.get("question") == "min_time" else from_keys(keys)
+        problem = from_keys(keys)
+        reach = self.numbers("stand_ins", self._keys["stand_ins"], float, len(problem.inputs))
+        self.require("stand_ins", (reach > 0).all() and problem._box.open.any() and not problem._box.open.all())
+        return problem._reaching(reach)
 
     def parsed(self, key: str, parse: Callable[[Any], Any]) -> Any:
         try:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._motion.curves import Curves, curves_of
 from ..._motion.record import Number, Record
+from ..._motion.rest import Afterwards
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.errors import InvalidProblem, NotCertified, shown
 from ..._numerics.process.caching import cached_property
@@ -89,9 +90,19 @@ class View:
         return frozen(self._worked(lambda: self._curves.motion.miss))
 
     @property
+    def steady_input(self) -> Array | None:
+        """With `xf = "rest"`, the input that holds the plant there after the move; otherwise None.
+
+        It is None too for a move that is not made, if the target leaves open where it would rest.
+        """
+        return self._worked(lambda: self._afterwards.steady_input)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on anything that the user should know before relying on the control."""
-        return tuple(dict.fromkeys(self._record.notes + self._worked(lambda: self._curves.warnings)))
+        return tuple(
+            dict.fromkeys(self._record.notes + self._worked(lambda: self._curves.warnings + self._afterwards.notes))
+        )
 
     @property
     def refinement(self) -> Refinement | None:
@@ -138,6 +149,10 @@ class View:
     @cached_property
     def _curves(self) -> Curves:
         return curves_of(self._record)
+
+    @cached_property
+    def _afterwards(self) -> Afterwards:
+        return Afterwards(self._record, lambda tau: self._curves.motion.x(tau))
 
     def _worked(self, work: Callable[[], Any]) -> Any:
         try:

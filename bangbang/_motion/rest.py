@@ -1,0 +1,130 @@
+"""What happens after the move: the steady input that holds the plant at rest, or the output that moves on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._numerics.arrays import Array, frozen
+from .._numerics.process.caching import cached_property
+from .._problem.labels import caption_of, unit_of, with_unit
+from .._problem.timed import sampled
+from .record import Record
+
+_SLIGHT = 1e-9  # of the terms that make up a number
+_MOVING = 1e-6  # likewise, for an output's derivative
+_ORDERS = 8  # derivatives of an output that are looked at
+
+
+class Afterwards:
+    def __init__(self, record: Record, x: Callable[[Array], Array]) -> None:
+        self._record, self._problem, self._x = record, record.problem, x
+
+    @cached_property
+    def _motion(self) -> tuple[Array, Array, Array]:
+        """The first state, the last, and each state's size."""
+        x = self._x(np.linspace(0, 1, 65))
+        return x[:, 0], x[:, -1], np.abs(x).max(1)
+
+    @cached_property
+    def _limits(self) -> tuple[Array, Array]:
+        box, bound = self._problem._box, float(self._record.bound.values)
+        limits = np.array(box.at(self._problem._horizon.values[1:]))[..., 0]
+        lower, upper = np.where(box.open | math.isinf(bound), [[-np.inf], [np.inf]], min(bound, 1e300) * limits)
+        return lower, upper
+
+    @cached_property
+    def steady_input(self) -> Array | None:
+        """None without "rest", and where only a motion that arrives could tell, and this one does not."""
+        if (rest := self._problem._rest) is None:
+            return None
+        first, last, sizes = self._motion
+        if not np.isfinite(sizes).all():
+            first, last, sizes = np.nan_to_num(first), np.zeros(len(last)), np.ones(len(last))
+        sizes = np.where(sizes > 0, sizes, 1e-9 * sizes.max() or 1.0)
+        boundary, n = self._problem._boundary, len(last)
+        on_x, on_u, constant = rest.holding[:, :n], rest.holding[:, n:-1], rest.holding[:, -1]
+        # The simulation's last state has its miss in it, so it is moved onto the end conditions first.
+        rows = boundary.Ef.values * sizes
+        norms = np.where(rows.any(1), np.abs(rows).max(1, initial=0), 1)
+        inverse = np.linalg.pinv(rows / norms[:, None], 1e-14) / norms
+        for _ in range(2):
+            last = last + sizes * (
+                inverse @ (boundary.e.values - boundary.E0.values @ first - boundary.Ef.values @ last)
+            )
+        terms = np.abs(on_x) @ sizes + np.abs(constant)
+        is_fixed = np.abs(on_x * sizes - on_x * sizes @ inverse @ rows).sum(1) <= _SLIGHT * terms
+        if not (is_fixed.all() or (self._record.feasible and np.isfinite(self._motion[2]).all())):
+            return None
+        needed = -on_x @ last - constant
+        return frozen(self._holding(on_u, np.where(np.abs(needed) > 1e-13 * terms, needed, 0)) + 0.0)
+
+    def _holding(self, on_u: Array, needed: Array) -> Array:
+        """An input with `on_u u = needed`. Of several, the smallest, or else the one that is farthest within limits."""
+        lower, upper = self._limits
+        units = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(0)
+        units = np.where(units > 0, units, units.max() or 1.0)
+        norms = np.abs(on_u * units).max(1, initial=0)
+        rows, needed, m = on_u * units / norms[:, None], needed / norms, len(units)
+        share = np.linalg.solve(rows, needed) if len(rows) == m else np.linalg.pinv(rows, 1e-300) @ needed
+        share[np.abs(share) < 1e-14 * np.abs(share).max()] = 0
+        if len(rows) < m and self._beyond(units * share).any():
+            from scipy.optimize import linprog
+
+            sides = np.concatenate([upper / units, -lower / units])
+            excess = np.column_stack([np.vstack([np.eye(m), -np.eye(m)]), -np.ones(2 * m)])[np.isfinite(sides)]
+            equations, ranges = np.column_stack([rows, np.zeros(len(rows))]), [(None, None)] * m + [(0, None)]
+            found = linprog(np.eye(m + 1)[m], excess, sides[np.isfinite(sides)], equations, needed, ranges)
+            share = found.x[:m] if found.success else share
+        return units * share
+
+    def _beyond(self, u: Array) -> Array:
+        lower, upper = self._limits
+        return np.abs(u - u.clip(lower, upper)) > _SLIGHT * np.abs(u)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        problem, u = self._problem, self.steady_input
+        if u is None:
+            is_aimed = "yf" in problem._tables and not (problem._rest or {"xf", "e"} & set(problem._tables))
+            return self._still_moving() if is_aimed and self._record.feasible else ()
+        limits = problem._box.limits_at(float(self._record.bound.values))
+        return tuple(
+            f"To stay at rest, {caption_of(label)} must be held at {with_unit(f'{u[i]:.9g}', unit_of(label))}, which "
+            f"is beyond its limits, {limits[i]}. Within them the plant will not stay there, so size it for that too."
+            for i, label in enumerate(problem.inputs)
+            if self._beyond(u)[i]
+        )
+
+    def _still_moving(self) -> tuple[str, ...]:
+        """Says so if no steady input makes the first few derivatives of the targeted outputs zero."""
+        problem, (_, last, sizes) = self._problem, self._motion
+        if not np.isfinite(sizes).all():
+            return ()
+        tables, end = problem._tables, problem._horizon.values[1:]
+        A, B = (sampled(key, tables[key], end)[0] for key in "AB")
+        drift = sampled("drift", tables["drift"], end)[0] if "drift" in tables else 0.0
+        pushes = np.abs(self._record.u(np.linspace(problem._horizon.values[0], end[0], 65))).max(1)
+        rates, causes = A @ last + drift, np.abs(A) @ sizes + np.abs(B) @ pushes + np.abs(drift)
+        aimed = tables["yf"].given.nonzero()[0]
+        rows, masses = [problem.C[aimed]], [np.abs(problem.C[aimed])]
+        for _ in range(0 if problem._varies else min(len(A), _ORDERS) - 1):
+            scale = np.abs(masses[-1]).max(initial=0) or 1.0
+            rows, masses = [*rows, rows[-1] / scale @ A], [*masses, masses[-1] / scale @ np.abs(A)]
+        terms = np.vstack(masses) @ causes
+        weighted = np.vstack(rows) / np.where(terms > 0, terms, np.inf)[:, None]
+        on_u = weighted @ B * np.where(pushes > 0, pushes, pushes.max() or 1.0)
+        left = weighted @ rates - on_u @ np.linalg.lstsq(on_u, weighted @ rates, rcond=None)[0]
+        if not (np.abs(left) > _MOVING).any():
+            return ()
+        i = int(aimed[np.abs(left).reshape(len(rows), -1).max(0).argmax()])
+        label, rate = problem.outputs[i], problem.C[i] @ (rates + B @ self._record.u(end)[:, 0])
+        unit = f"{unit_of(label)}/{problem.time_unit}" if unit_of(label) and problem.time_unit else None
+        shows = abs(rate) > _MOVING * np.abs(problem.C[i]) @ causes
+        speed = f", at a rate of {with_unit(f'{rate:.6g}', unit)}," if shows else ""
+        return (
+            f"The output {caption_of(label)} is still moving at the end{speed} and no steady input holds it there. "
+            'To stop at the target, add xf = "rest".',
+        )

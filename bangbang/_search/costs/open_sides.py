@@ -1,0 +1,45 @@
+"""Least energy where an input has no limit on one side: ever wider stand-ins, until the control keeps clear of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._motion.record import Record
+from ..._numerics.errors import Infeasible, InvalidProblem, NotCertified, Unreachable, listed
+from ..._numerics.process.work import OutOfReach
+from ..._problem.problem import Problem
+from ..._problem.table import Table
+
+_WIDENINGS = (1, 8, 64, 4096, 4096**2)
+
+
+def with_open_sides(problem: Problem, limit: Table, solve: Callable[[Problem, Table], Record]) -> Record:
+    """The checker gives no low end to a multiplier that a stand-in cuts off, so the first answer is the true one."""
+    box, bound = problem._box, float(limit.values)
+    if problem._couples:
+        raise InvalidProblem("with 'Q' or a full 'R', give every limit or none; a large one does no harm if unreached")
+    t = problem._horizon.values[0] + problem._duration * np.linspace(0, 1, 257)
+    unlimited = solve(problem.replace(lower=None, upper=None), Table(np.array(math.inf)))
+    given = np.abs(box.at(t)).max(2) * ~box.open
+    sizes = np.maximum(np.abs(unlimited.u(t)).max(1) / bound, given.max(0))
+    sizes = np.where(sizes > 1e-9 * sizes.max(), sizes, sizes.max() or 1.0)
+    failure = None
+    for widening in _WIDENINGS:
+        reach = np.ldexp(4.0 * widening, np.frexp(sizes)[1])
+        try:
+            return replace(solve(problem._reaching(reach), limit), critical_bound=None, critical_is_pending=False)
+        except Unreachable:
+            raise
+        except (Infeasible, NotCertified) as error:
+            failure = error if isinstance(error, NotCertified) else failure
+    if failure:
+        raise failure
+    names = listed([label for i, label in enumerate(problem.inputs) if box.open[:, i].any()])
+    raise OutOfReach(
+        f"no control makes the move, even with {names} at {4 * _WIDENINGS[-1]:.0e} times what would do without "
+        "limits; widen the other limits, or lengthen the horizon"
+    )

@@ -1,0 +1,96 @@
+"""Moves that end at rest, and the notes on what happens after one."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from bangbang import InvalidProblem, Problem, critical, min_energy, min_fuel, min_time, solve, sweep, verify
+from known import assert_encloses, chain_bound
+
+MASS = Problem(num=1, den=[1, 0, 0], yf=1, horizon=1)
+LAGS = Problem(num=1, den=[1, 3, 2], yf=1, xf="rest", horizon=1)
+
+
+def test_flying_through_the_target_is_noted():
+    through, stopped = critical(MASS), critical(MASS.replace(xf="rest"))
+    assert (through.value, stopped.value) == pytest.approx((2, 4))
+    assert through.steady_input is None
+    assert any("still moving at the end, at a rate of 2," in note and 'xf = "rest"' in note for note in through.notes)
+    assert (stopped.notes, stopped.steady_input.tolist()) == ((), [0])
+
+
+def test_an_output_that_can_be_held_is_not_noted():
+    assert critical(Problem(num=1, den=[1, 1], yf=1, horizon=1)).notes == ()
+    assert "still moving" in critical(Problem(num=[1, 5], den=[1, 3, 2], yf=1, horizon=1)).notes[0]
+
+
+@pytest.mark.parametrize("n", [3, 6, 10])
+def test_chains_of_integrators(n):
+    assert_encloses(critical(MASS.replace(den=[1] + [0] * n, xf="rest")), chain_bound(n))
+
+
+@pytest.mark.parametrize("call", [min_energy, min_fuel, min_time, solve])
+def test_rest_is_the_equilibrium_in_every_question(call):
+    explicit = Problem([[0, 1], [-2, -3]], [0, 1], x0=0, xf=[1, 0], horizon=1)
+    found = call(LAGS, 9)
+    assert found.value == pytest.approx(call(explicit, 9).value, rel=1e-9)
+    assert found.steady_input == pytest.approx([2], rel=1e-12)
+    verify(found.to_dict())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_plant_stays_put_under_the_steady_input(seed):
+    random = np.random.default_rng(seed)
+    n, m = 4, 1 + seed % 3
+    A, B, drift = random.normal(size=(n, n)), random.integers(-1, 2, (n, m)) + np.eye(n, m), random.normal(size=n)
+    found = critical(Problem(A, B, drift=drift, x0=random.normal(size=n), xf="rest", horizon=2))
+    after = np.block([[A, (B @ found.steady_input + drift)[:, None]], [np.zeros(n + 1)]])
+    assert expm(after) @ [*found.x(2), 1] == pytest.approx([*found.x(2), 1], abs=1e-8)
+
+
+def test_irrational_entries_are_eliminated_exactly():
+    problem = Problem(dynamics=["sqrt(2)*u - x1", "pi*u - 2*x2"], x0=0, xf="rest", C=[1, 0], yf=1, horizon=1)
+    explicit = problem.replace(xf=[1, "pi/(2*sqrt(2))"], C=None, yf=None)
+    assert abs(critical(problem, digits=90).value - critical(explicit, digits=90).value) < 1e-88
+
+
+def test_only_the_outputs_of_a_transfer_function_must_rest():
+    """The second lag is hidden by a zero, and two integrators may drift against each other."""
+    hidden = Problem(num=[1, 2], den=[1, 3, 2], yf=1, xf="rest", horizon=1)
+    assert_encloses(critical(hidden), 1 / (1 - math.exp(-1)))
+    opposed = Problem(num=[[[1], [-1]]], den=[1, 0, 0], yf=1, xf="rest", horizon=1, lower=0)
+    assert_encloses(critical(opposed), 4)
+
+
+def test_a_steady_input_beyond_the_bound_is_noted():
+    cooling = Problem(dynamics=["P - T"], states="T", inputs="P [kW]", x0=3, C=1, yf=1, xf="rest", horizon=1)
+    assert "P must be held at 1 kW, which is beyond its limits" in critical(cooling).notes[0]
+    assert not any("held" in note for note in solve(cooling, 1).notes)
+    short = solve(LAGS, 1)
+    assert not short.feasible
+    assert short.steady_input == pytest.approx([2], rel=1e-12)
+    assert any("held at 2" in note for note in short.notes)
+
+
+def test_of_many_steady_inputs_one_within_the_limits_is_chosen():
+    problem = Problem(dynamics=["u1 - u2 - x"], x0=0, C=1, yf=1, xf="rest", horizon=1, lower=0, upper=1)
+    found = min_energy(problem, 2)
+    assert found.steady_input @ [1, -1] == pytest.approx(1)
+    assert found.steady_input.min() >= 0
+    assert not any("held" in note for note in found.notes)
+
+
+def test_a_plant_that_depends_on_time_rests_at_its_last_instant():
+    problem = Problem(dynamics=["x2 - t", "u"], x0=0, xf="rest", horizon=2)
+    assert_encloses(critical(problem.replace(horizon=3)), 1)
+    assert sweep(problem.replace(dynamics=["x2 - t^2", "u"]), "horizon", [1, 3]).values == pytest.approx([1, 3])
+    with pytest.raises(InvalidProblem, match="give the final state"):
+        min_time(problem, 1)
+
+
+def test_a_plant_at_rest_already_takes_no_time():
+    found = pickle.loads(pickle.dumps(min_time(Problem(dynamics=["u - x"], x0=0.5, xf="rest"), 1)))
+    assert (found.value, found.steady_input.tolist()) == (0, [0.5])
