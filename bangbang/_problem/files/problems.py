@@ -56,5 +56,8 @@ def _refuse_strays(keys: dict[str, Any]) -> None:
 
 
 def check_format(version: object) -> None:
-    if version != FORMAT:
-        raise InvalidProblem(f"'format' is {shown(version)}, and this release reads {FORMAT}; upgrade bangbang")
+    """1, 1.0 and "1" are one format."""
+    number = re.fullmatch(r"(\d+)(?:\.0*)?|\d+\.\d+", shown(version).strip("' "))
+    if not number or number[1] != str(FORMAT):
+        remedy = "upgrade bangbang" if number and float(number[0]) > FORMAT else f"write format = {FORMAT}"
+        raise InvalidProblem(f"'format' is {shown(version)}, and this release reads {FORMAT}; {remedy}")

@@ -83,7 +83,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     if "enclosure" not in keys and "problem" not in keys:
         raise InvalidProblem("this is not a saved solution; write one with --json, or with Solution.to_dict()")
     saved = _Saved(keys)
-    check_format(saved.get("format", int))
+    check_format(saved.get("format", object))
     question, problem = saved.get("question", str), saved.problem()
     digits = saved.get("digits", int | None)
     bits = saved.get("bits", int)
