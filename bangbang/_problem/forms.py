@@ -69,21 +69,6 @@ def _entries(key: str, value: Any, depth: int = 0) -> Any:
         return Fraction(value.p, value.q)
     if value.is_Float and value._prec <= 53:
         return float(value)
-    return _formula(sympy, value)
+    from .sympy_text import formula
 
-
-def _formula(sympy: Any, value: Any) -> str:
-    class Printer(sympy.StrPrinter):
-        def _print_Float(self, number: Any) -> str:
-            return repr(float(number)) if number._prec <= 53 else str(number)
-
-        def _print_Exp1(self, _: Any) -> str:
-            return "exp(1)"
-
-        def _print_ImaginaryUnit(self, _: Any) -> str:
-            return "sqrt(-1)"  # as I it could pass for a moment of inertia
-
-        def _print_Abs(self, call: Any) -> str:
-            return f"abs({self._print(call.args[0])})"
-
-    return Printer().doprint(value)
+    return formula(key, value)
