@@ -42,7 +42,7 @@ def decoded(path: Path, data: bytes) -> str:
     if "\0" in (text := text.rstrip("\0\x1a")):
         raise InvalidProblem(f"{path}: is not a text file; save it as text (from a spreadsheet, as CSV)")
     text = unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
-    return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # the fence around text that was copied from Markdown
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if "```" in text else text  # a fence copied from Markdown
 
 
 def as_western(text: str) -> str:

@@ -1,83 +1,100 @@
-"""A guess from a file: a table with a time column and one for each input, or a saved solution."""
+"""A guess from a file: a table of the time and each input, as text or in a workbook, or a saved solution."""
 
 from __future__ import annotations
 
-import re
-import unicodedata
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..._numerics.errors import InvalidProblem, counted, shown
-from ..._problem.files.disk import PathLike, as_path, read_text
+from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem, shown
+from ..._problem.files.disk import PathLike, as_path, read_bytes
+from ..._problem.files.text import decoded
 from ..._problem.problem import Problem
 from ..._results.solution.solution import load_solution
+from .cells import is_number
+from .columns import chosen_columns, is_time, names_the_time
+from .delimited import read_grid
 from .forms import as_guess
-from .sheets import Sheet, read_sheet
+from .sheets import Grid, Row, sheet_of
+from .workbooks import is_workbook, read_workbook
 
-_TIME = ("t", "time", "times", "zeit", "temps", "tiempo", "tempo")
-_COUNTERS = ("", ":", "i", "k", "n", "index", "step")
+Samples = tuple[Array, Array]
 
 
 def load_guess(path: PathLike, problem: Problem) -> Any:
     """`(t, u)` or a solution."""
     file = as_path(path)
-    text = read_text(file)
-    if text.lstrip().startswith("{"):
+    data, place = read_bytes(file), str(file)
+    text = None if is_workbook(data) else decoded(file, data)
+    if text and text.lstrip().startswith("{"):
         return load_solution(file)
     try:
-        sheet = read_sheet(text, _names_the_time)
-        t, *u = sheet.numbers(_columns(sheet, problem))
-        if (backward := np.diff(t) < 0).any():
-            j = int(backward.argmax()) + 1
-            fault = f"the time {t[j]:g} is before {t[j - 1]:g}"
-            raise InvalidProblem(f"line {sheet.rows[j].line}: {fault}; put the time first, and sort the rows by it")
-        as_guess(problem, (t, np.array(u)))  # so that a fault is reported with the file's name
-        return t, np.array(u)
+        if text is not None:
+            return _either_way(read_grid(text), problem)
+        name, grid = read_workbook(data)
+        place += f", sheet {shown(name)}"
+        return _either_way(grid, problem)
     except InvalidProblem as error:
-        raise InvalidProblem(f"{file}: {error}") from None
+        raise InvalidProblem(f"{place}: {error}") from None
 
 
-def _name(cell: str) -> str:
-    """A column's name without its unit, its letter case or its punctuation: "U_1 (kN)" is "u1"."""
-    cell = re.sub(r"(?<=\S)\s*(\((?!\d+\)).*\)|\[(?!\d+\]).*\])$", "", unicodedata.normalize("NFKC", cell).strip())
-    return re.sub(r"[\s_'()\[\]]", "", cell).casefold()
+def _either_way(grid: Grid, problem: Problem) -> Samples:
+    """Labels show whether the times run down or across; without them the shape does, or else the times themselves."""
+    count = len(problem.inputs) + 1
+    start = next((i for i, row in enumerate(grid.rows) if row.has_numbers), len(grid.rows))
+    above, rows = grid.rows[:start], [row for row in grid.rows[start:] if any(map(is_number, row.cells))]
+    # Only the first may lack a label: it may number the samples.
+    if len(rows) > 1 and not any(is_number(row.lead) for row in rows[1:]) and any(map(_is_row_of_times, rows)):
+        return _samples(grid.turned(rows), problem)
+    if len(rows) != count or any(_heads(row, rows[0]) for row in (*above, *grid.remarks, rows[0])):
+        return _samples(grid, problem)
+    width = max(sum(map(is_number, row.cells)) for row in rows)
+    if width < count:
+        return _samples(grid, problem)
+    if width == count:
+        return _square(grid, grid.turned(rows), problem)
+    try:
+        return _samples(grid.turned(rows), problem)
+    except InvalidProblem as error:
+        raise InvalidProblem(f"read in rows, with the times on {grid.where(rows[0])}: {error}") from None
 
 
-def _names_the_time(cells: list[str]) -> bool:
-    """Unlike a line of export details, such as `Time,12:30`."""
-    return len(cells) > 1 and any(_name(x) in _TIME for x in cells) and not any(re.match(r"\d+\W", x) for x in cells)
+def _is_row_of_times(row: Row) -> bool:
+    return is_time(row.lead) and row.has_numbers
 
 
-def _header(sheet: Sheet, known: set[str]) -> list[str]:
-    """The columns' names, from the row above the numbers that has the most known ones; else blanks. AMPL adds a :=."""
-    width = len(sheet.rows[0].cells)
-    rows = [[_name(cell) for cell in row.cells if cell != ":="] for row in reversed(sheet.headers)]
-    rows = [row for row in rows if len(row) > 1 and (sheet.separator != " " or len(row) == width)]
-    best = max(rows, key=lambda row: len(known.intersection(row)), default=[])
-    return (best + [""] * width)[:width]
+def _heads(row: Row, first: Row) -> bool:
+    return names_the_time(row.cells) or (len(row.cells) == len(first.cells) and not row.has_numbers)
 
 
-def _columns(sheet: Sheet, problem: Problem) -> list[int]:
-    """The time's column, then each input's: by name if all are named, and otherwise in order."""
-    m, labels, states = len(problem.inputs), list(map(_name, problem.inputs)), set(map(_name, problem.states))
-    spellings = [labels, *([f"u{i + first}" for i in range(m)] for first in (0, 1))]
-    spellings += [[word] for word in ("u", "control", "input") if m == 1]
-    names = _header(sheet, {*_TIME}.union(*spellings))
-    filled = [j for j in range(len(names)) if any(row.cells[j] for row in sheet.rows)]
-    time = next((j for j, name in enumerate(names) if name in _TIME), filled[0])
-    others = [j for j in filled if j != time]
-    if [names[j] for j in others[:m]] == labels:
-        return [time, *others[:m]]
-    for spelling in spellings:
-        found = [[j for j in range(len(names)) if names[j] == name and j != time] for name in spelling]
-        if all(len(places) == 1 for places in found) and len(set(spelling)) == m:
-            return [time, *(places[0] for places in found)]
-    others = [j for j in others if names[j] not in states and not (j < time and names[j] in _COUNTERS)]
-    misplaced = any(names[j] in labels and names[j] != label for j, label in zip(others, labels, strict=False))
-    if len(others) != m or misplaced:
-        fault = f"cannot tell which columns hold the {counted(m, 'input')}"
-        has = f"line {sheet.rows[0].line} has {counted(len(filled), 'column')}"
-        remedy = f"head them {shown(', '.join(['time', *problem.inputs]), 80)}, or keep only those, in that order"
-        raise InvalidProblem(f"{fault}: {has}; {remedy}")
-    return [time, *others]
+def _square(down: Grid, across: Grid, problem: Problem) -> Samples:
+    other = None
+    with suppress(InvalidProblem):
+        other = _samples(across, problem)
+    try:
+        usual = _samples(down, problem)
+    except InvalidProblem:
+        if other is None:
+            raise
+        return other
+    if other is None or np.array_equal(np.vstack(usual), np.vstack(other), equal_nan=True):
+        return usual
+    if len(as_guess(problem, other).t) == 2 < len(as_guess(problem, usual).t):  # across, it would never switch
+        return usual
+    remedy = f"label them {shown(', '.join(['time', *problem.inputs]), 80)}"
+    raise InvalidProblem(
+        f"may be in rows or in columns, since both its first row and its first column fit as times; {remedy}"
+    )
+
+
+def _samples(grid: Grid, problem: Problem) -> Samples:
+    sheet = sheet_of(grid, names_the_time)
+    t, *u = sheet.numbers(chosen_columns(sheet, problem))
+    if (backward := np.diff(t) < 0).any():
+        j = int(backward.argmax()) + 1
+        fault = f"the time {t[j]:g} is before {t[j - 1]:g}"
+        raise InvalidProblem(f"{grid.where(sheet.rows[j])}: {fault}; put the time first, and sort the table by it")
+    as_guess(problem, (t, np.array(u)))  # so that a fault is reported with the file's name
+    return t, np.array(u)
