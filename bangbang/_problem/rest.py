@@ -24,7 +24,7 @@ from .timed import sampled
 
 Row = dict[int, Tree]  # the entries that are not zero: of x, then of u, then the constant
 
-_MOST_WORK = 2_000_000  # operations on exact numbers
+_MOST_WORK = 2_000_000  # operations on exact numbers, each weighed by the pivots so far, which lengthen them
 
 
 class Rest(NamedTuple):
@@ -127,7 +127,7 @@ def _eliminate(named: list[tuple[str, Row]], columns: range) -> list[Row]:
         pivots.append(pivot := named.pop(int(np.argmax(sizes)))[1])
         for i, (label, row) in enumerate(named):
             if j in row:
-                if (work := work + len(pivot)) > _MOST_WORK:
+                if (work := work + len(pivot) * len(pivots)) > _MOST_WORK:
                     raise BadExpression("has too many states and inputs; reduce the model")
                 share = over(row[j], pivot[j])
                 changed = {k: minus(row.get(k, ZERO), times(share, x)) for k, x in pivot.items()}

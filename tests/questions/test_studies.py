@@ -135,7 +135,7 @@ def test_the_commands_write_tables_and_a_figure(run, example, tmp_path):
     with (tmp_path / "a.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [float(row["value"]) * float(row["horizon"]) for row in rows] == pytest.approx([1 + math.sqrt(2)] * 3)
-    assert float(rows[1]["switch times of force"]) == pytest.approx(math.sqrt(0.5))
+    assert float(rows[1]["switch times of force [N]"]) == pytest.approx(math.sqrt(0.5))
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
     (tmp_path / "=cart.json").write_text(json.dumps(CART.to_dict()))
