@@ -28,7 +28,7 @@ _PROMPT = re.compile(rf"\A(?:>>|octave:\d+>)(?:.*\n\s*(?={_NAME}))?|\n(?:>>|octa
 _MARKS = re.compile(r"[(),]|(?<=[\w.)])\s+(?=[\w.(]|[-+]\S)")
 _TOWER = re.compile(r"\^[-+\s]*[\w.]*(?:\([^()]*\))?\s*\^")
 
-_SIZE = re.compile(r"(\d+)[*x](\d+)(?: [a-z][a-z\d ]+)?|Diagonal Matrix|Permutation Matrix")
+_SIZE = re.compile(r"(\d+)x(\d+)(?: [a-z][a-z\d ]+)?|Diagonal Matrix|Permutation Matrix")
 _COMMON_FACTOR = re.compile(r"1\.0+e([-+]\d{1,3})\s*\*")
 _COLUMNS = re.compile(r"Columns? (\d{1,6})(?: (?:through|and) (\d{1,6}))?:?")
 
@@ -41,7 +41,13 @@ def is_matrix(text: str) -> bool:
     if re.fullmatch(r"[-+]?\d{1,3}(?:[^\S\t\n]\d{3})+(?:\.\d*)?", text):  # "3 600" is not two numbers
         return False
     side_by_side = re.search(r"[\w.)]\s+[\w.]", text) and not re.search(r"\b(?:if|else|and|or|not)\b", text)
-    return bool("\n" in text and side_by_side) or _is_numbers(text) or bool(_COMMON_FACTOR.match(text) and "\n" in text)
+    return bool("\n" in text and side_by_side) or _is_numbers(text) or _has_common_factor(text)
+
+
+def _has_common_factor(text: str) -> bool:
+    """Also where the line end after it was lost in the copying."""
+    factor = re.match(rf"{_COMMON_FACTOR.pattern}\s", text := text.strip())
+    return factor is not None and ("\n" in factor[0] or _is_numbers(text[factor.end() :].replace(";", " ")))
 
 
 def _is_numbers(text: str) -> bool:
@@ -52,7 +58,8 @@ def _is_numbers(text: str) -> bool:
 @own_decimals()
 def matrix(key: str, text: str) -> list[list[Any]]:
     """The rows. Plain numbers become floats, and formulas stay text."""
-    body = _REMARKS.sub(" ", text.replace("\r\n", "\n").translate(_TYPOGRAPHY)).strip()
+    body = re.sub(r"(?m)(^|=)( *\d+)\u00d7(?=\d[ a-z\d]*\n\s*\S)", r"\1\2x", text.replace("\r\n", "\n"))  # a size
+    body = _REMARKS.sub(" ", body.translate(_TYPOGRAPHY)).strip()
     body = re.sub(r"\.(?=[*/^'])", "", _PROMPT.sub("", body)).strip()  # with a scalar, .* is *
     if named := re.match(_NAME, body):
         if named[1].lower() != key.lower() and named[1].lower() in _NAMED:
@@ -65,6 +72,8 @@ def matrix(key: str, text: str) -> list[list[Any]]:
         raise InvalidProblem(f"'{key}': {shown(text)} is not one assignment to a name; {remedy}")
     if "[" in body or "]" in body:
         rows = _bracketed(key, body.strip())
+    elif _has_common_factor(body):
+        rows = _displayed(key, body.replace("*", "*\n", 1))
     elif ";" in body or not ("\n" in body or _is_numbers(body)):
         rows = [[body.strip()]] if named and ";" not in body else _rows(key, body)
     else:

@@ -50,6 +50,7 @@ def test_factors_transposes_and_names(text, matrix):
 def test_a_factor_takes_the_whole_of_each_entry():
     assert row("[k+1 -k^2 m/2]/m") == [1, -2.25, 0.5]
     assert row("B = k -1;") == [2]
+    assert Problem(np.eye(3), "2*1\n3\n4", x0=0, xf=1).B.ravel().tolist() == [2, 3, 4]
 
 
 def test_a_factor_stays_exact_and_follows_its_parameter():
@@ -82,6 +83,8 @@ def test_exact_displays_are_read_in_silence(text):
         ("   1.0e+03 *\n\n    0    0.0010\n   -2.5000   -0.0040\n", "the nearest 0.1;"),
         ("A =\n 1.0e+03 *\n 0.0000 0.0010\n -2.5000 -0.0040", "0.1, and a smaller one that is not zero was read as 0"),
         ("A =\n\n            0   1.0000e+00\n  -2.5000e+03  -4.0000e+00\n", "5 digits"),
+        ("1.0e+03 * 0 0.0010\n -2.5000 -0.0040", "the nearest 0.1;"),
+        ("1.0e+03 * 0 0.0010; -2.5000 -0.0040", "the nearest 0.1;"),
         ("0 1.0000\n-2500.0000 -4.0000", "the nearest 0.0001"),
     ],
 )

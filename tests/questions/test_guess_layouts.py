@@ -87,6 +87,8 @@ def test_a_square_table_goes_by_its_times(read):
         ("0,0.5,1\n1,n/a,1", "line 2, column 2: 'n/a' is not a number"),
         ("4,-4,4\n0,0.5,1", "read in rows, with the times on line 1: column 2: the time -4 is before 4"),
         ("t,0,0.5,1\na,1,1,1\nb,2,2,2", "cannot tell which rows"),
+        ("t,0,0.5,1\nforce,a,b,c\nother,2,2,2", "line 2, column 2: 'a' is not a number"),
+        ("t,force,force\n0,1,2\n1,1,2", "cannot tell which columns"),
         ("t,u1,u2\n0,1,2\n1,1,2", "cannot tell which columns"),
         ("t,u\n00:00:00,1\n00:00:01,2", "line 2, column 1: '00:00:00' is a date or a time of day"),
     ],
@@ -96,9 +98,10 @@ def test_tables_that_are_refused(read, text, message):
         read(text)
 
 
-def test_another_unit_is_not_passed_over(read):
-    with pytest.warns(UserWarning, match=r"'force \(kN\)' was read in N"):
-        assert read("t,force (kN)\n0,4\n") == [[0], [4]]
+@pytest.mark.parametrize("header", ["t,force (kN)", "t/s,force/kN", "t,force in kN", "t,force\n[s],[kN]"])
+def test_another_unit_is_not_passed_over(read, header):
+    with pytest.warns(UserWarning, match="force.*kN.* was read in N"):
+        assert read(f"{header}\n0,4\n") == [[0], [4]]
 
 
 @pytest.mark.filterwarnings("error")

@@ -26,6 +26,7 @@ _LABELS = {
     "input": "inputs|inputnames?|inname",
     "output": "outputs|outputnames?|outname",
 }
+_TIME_UNITS = {"milliseconds": "ms", "seconds": "s", "minutes": "min", "hours": "h"}
 # These match a whole name, in lower case and without underscores.
 _DISCRETE = r"ts|dt|tsam(p|ple)?|sampl(e|ing)(time|period|interval|rate)|(is)?discrete(time)?"
 _DELAY = r"(input|output|io|internal|time|transport)?(delay|deadtime)(s|matrix)?"
@@ -60,7 +61,7 @@ def plant_in(path: Path, variables: Mapping[str, Any], any_case: bool) -> Simple
     else:
         own = own if {"A", "B"} <= set(own) and not any_case else in_known_case(own, "ABCDE")
         parts = {name: next((x[name] for x in (own, *around[1:]) if name in x), None) for name in "ABCDE"}
-    return SimpleNamespace(**parts, **labels, time_unit=unit[0] if unit else None)
+    return SimpleNamespace(**parts, **labels, time_unit=_TIME_UNITS.get(unit[0], unit[0]) if unit else None)
 
 
 def _scopes(place: Place, value: Any) -> Iterator[tuple[Place, Mapping[str, Any]]]:
@@ -162,9 +163,7 @@ def _check_mark(path: Path, place: Place, value: Any, is_its_own: bool, has_matr
 
 def _labels(given: Any) -> list[str] | None:
     """Names, if that is what the variable holds: `states` may as well be a count or a trajectory."""
-    entries = (
-        np.ravel(given).tolist() if isinstance(given, np.ndarray) else [given] if isinstance(given, str) else given
-    )
+    entries = np.ravel(given).tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(entries, list):
         return None
     entries = [x.item() if isinstance(x, np.ndarray) and x.size == 1 else x for x in entries]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 import warnings
+from collections import Counter
 
 from ..._numerics.errors import InvalidProblem, counted, shown
 from ..._problem.problem import Problem
@@ -33,13 +34,14 @@ def names_the_time(cells: list[str]) -> bool:
     return len(cells) > 1 and not any(re.match(r"\d+\W", x) for x in cells) and any(map(is_time, cells))
 
 
-def _header(sheet: Sheet, known: set[str]) -> list[str]:
-    """The row above the numbers that has the most known names; else blanks. AMPL adds a :=."""
+def _header(sheet: Sheet, known: set[str]) -> tuple[list[str], list[str]]:
+    """The row above the numbers that has the most known names, and the next, which may hold units. AMPL adds a :=."""
     width = len(sheet.rows[0].cells)
     rows = [[cell for cell in row.cells if cell != ":="] for row in reversed(sheet.headers)]
-    rows = [row for row in rows if len(row) > 1 and (sheet.grid.separator != " " or len(row) == width)]
-    best = max(rows, key=lambda row: len(known.intersection(map(_name, row))), default=[])
-    return (best + [""] * width)[:width]
+    rows = [row for row in rows if len(row) > 1 and (sheet.grid.separator != " " or len(row) == width)] or [[]]
+    best = max(range(len(rows)), key=lambda i: len(known.intersection(map(_name, rows[i]))))
+    names, units = ((row + [""] * width)[:width] for row in (rows[best], rows[best - 1] if best else []))
+    return names, units
 
 
 def chosen_columns(sheet: Sheet, problem: Problem) -> list[int]:
@@ -47,10 +49,11 @@ def chosen_columns(sheet: Sheet, problem: Problem) -> list[int]:
     m = len(problem.inputs)
     spellings = [list(map(_name, problem.inputs)), *([f"u{i + first}" for i in range(m)] for first in (0, 1))]
     spellings += [[word] for word in ("u", "control", "input") if m == 1]
-    header = _header(sheet, {*_TIME}.union(*spellings))
+    header, units = _header(sheet, {*_TIME}.union(*spellings))
     columns = _matched(sheet, problem, header, spellings)
     for column, label in zip(columns, [f"t [{problem.time_unit or ''}]", *problem.inputs], strict=True):
-        _warn_of_unit(header[column], label)
+        unit = units[column].strip("()[]")
+        _warn_of_unit(f"{header[column]} [{unit}]" if unit else header[column], label)
     return columns
 
 
@@ -64,7 +67,10 @@ def _matched(sheet: Sheet, problem: Problem, header: list[str], spellings: list[
     time = min(times, key=lambda j: spelt[j] in motion or spelt[j] in inputs, default=filled[0])
     free = [j for j in range(len(names)) if j != time and spelt[j] not in motion]
     others = [j for j in free if j in filled]
-    if [spelt[j] for j in others[:m]] == inputs:
+    expected = Counter(map(_spelt, (*problem.inputs, *problem.states, *problem.outputs)))
+    if [spelt[j] for j in others[:m]] == inputs and all(
+        [spelt[j] for j in others].count(x) <= expected[x] for x in inputs
+    ):
         return [time, *others[:m]]
     has_more_inputs = sum(bool(re.fullmatch(r"u\d+", names[j])) for j in others) > m
     for cells, wanted in [(spelt, inputs), *((names, one) for one in spellings[: 1 if has_more_inputs else None])]:
@@ -84,7 +90,8 @@ def _matched(sheet: Sheet, problem: Problem, header: list[str], spellings: list[
 
 
 def _warn_of_unit(heading: str, label: str) -> None:
-    found = (_UNIT.search(unicodedata.normalize("NFKC", text).strip()) for text in (heading, label))
+    bracketed = re.sub(r"^(\w+?)(?:\s*/\s*| in )([^\s[(]+)$", r"\1 [\2]", heading)  # "F/kN", "F in kN"
+    found = (_UNIT.search(unicodedata.normalize("NFKC", text).strip()) for text in (bracketed, label))
     theirs, ours = ((parts[1] or parts[2] or "").strip() if parts else "" for parts in found)
     if len({re.sub(r"[\s*.\u00b7^]", "", unit) for unit in (theirs, ours)} - {"", "t"}) > 1:  # u(t) has no unit
         remedy = "if that is another unit, convert the numbers"

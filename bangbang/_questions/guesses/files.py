@@ -47,7 +47,10 @@ def _either_way(grid: Grid, problem: Problem) -> Samples:
     above, rows = grid.rows[:start], [row for row in grid.rows[start:] if any(map(is_number, row.cells))]
     # Only the first may lack a label: it may number the samples.
     if len(rows) > 1 and not any(is_number(row.lead) for row in rows[1:]) and any(map(_is_row_of_times, rows)):
-        return _samples(grid.turned(rows), problem)
+        lines, width = {row.line for row in rows}, len(rows[0].cells)
+        return _samples(
+            grid.turned([row for row in grid.rows if row.line in lines or len(row.cells) == width]), problem
+        )
     if len(rows) != count or any(_heads(row, rows[0]) for row in (*above, *grid.remarks, rows[0])):
         return _samples(grid, problem)
     width = max(sum(map(is_number, row.cells)) for row in rows)
