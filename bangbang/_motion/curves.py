@@ -8,15 +8,16 @@ import numpy as np
 
 from .._basis.moments import DOUBLE_BITS
 from .._basis.shape import Shape
-from .._numerics import legendre
 from .._numerics.arrays import Array
+from .._numerics.flow import Curve
 from .._numerics.legendre import TERMS
 from .._numerics.process.caching import cached_property
 from .._numerics.series import Series
 from .._problem.timed import sampled
-from . import simulation
+from . import peaks, simulation
 from .record import Record
 from .simulation import Motion, Schedule
+from .usage import Usage
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
 
@@ -85,37 +86,37 @@ class Curves:
         return self.series(tau)
 
     @cached_property
-    def input_bounds(self) -> Array:
-        record, bound = self._record, float(self._record.bound.values)
-        t = np.append((self.edges[:-1] + self.edges[1:]) / 2, self._times(np.linspace(0.001, 0.999, 200)))
-        if not record.steps_only:  # a smooth peak is found to a few digits
-            t = np.concatenate(
-                [
-                    t,
-                    self.edges,
-                    self.edges[:-1] + 1e-9 * np.diff(self.edges),
-                    self.edges[1:] - 1e-9 * np.diff(self.edges),
-                    self._times(legendre.nodes_on(self.series.edges[:-1], np.diff(self.series.edges)).ravel()),
-                ]
-            )
-        u, (lower, upper) = record.u(t), self._problem._box.at(t)
-        needs = np.where(u == 0, 0, u / np.where(u > 0, upper, lower))
-        return np.where(((lower > 0) | (upper < 0)).any(1), bound, np.minimum(needs.max(1), bound))
+    def usage(self) -> Usage:
+        return Usage(self._record, self.edges)
+
+    @cached_property
+    def extremes(self) -> Array:
+        """Shape (states + outputs, 2): the least and the greatest value of each."""
+        x = self.motion.x
+        if isinstance(x, Series):
+            return peaks.of_series(self._problem, x, self.usage.series)
+        assert isinstance(x, Curve)
+        return peaks.of_flow(self._problem, x, self.usage.steps)
 
     @cached_property
     def unseen(self) -> Array:
         """For each end condition, the miss that is too small to show beside the motion."""
+        boundary = self._problem._boundary
+        return _VISIBLE * (np.abs(boundary.E0.values) + np.abs(boundary.Ef.values)) @ self.sizes
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Roughly how large each state is."""
         problem, record = self._problem, self._record
-        peaks = np.abs(self.motion.x(np.linspace(0, 1, 65))).max(1)
+        largest = np.abs(self.motion.x(np.linspace(0, 1, 65))).max(1)
         # A state that stays at zero by cancellation has no size of its own, so its causes lend it one.
         t = self._times(np.linspace(0.01, 0.99, 9 if problem._varies else 1))
         A, B = (np.abs(sampled(key, problem._tables[key], t)).mean(0) for key in "AB")
         pushes = np.abs(problem._box.at(t)).max((0, 2)) * record.bound.values
         if np.isinf(record.bound.values):
             pushes = np.abs(record.u(self._times(np.linspace(0, 1, 65)))).max(1)
-        causes = A @ peaks + B @ pushes
-        sizes = peaks + 1e-6 * problem._duration * causes
-        return _VISIBLE * (np.abs(problem._boundary.E0.values) + np.abs(problem._boundary.Ef.values)) @ sizes
+        causes = A @ largest + B @ pushes
+        return largest + 1e-6 * problem._duration * causes
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -150,6 +151,11 @@ class _NoMotion(Curves):
         rows, x = boundary.E0.values + boundary.Ef.values, boundary.start.filled
         x[boundary.free] = np.linalg.lstsq(rows[:, boundary.free], boundary.e.values - rows @ x, rcond=None)[0]
         return Motion(lambda tau: np.outer(x, np.ones(len(tau))), rows @ x - boundary.e.values)
+
+    @cached_property
+    def extremes(self) -> Array:
+        values = peaks.with_outputs(self._problem, self.motion.x(np.zeros(1)).T, self.usage.steps)
+        return values.T.repeat(2, 1)
 
     @cached_property
     def costate(self) -> Callable[[Array], Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 
 _MOST_ROWS = 24
@@ -12,14 +13,28 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
+def signed(number: float, digits: int) -> str:
+    return f"{number:+.{digits}g}" if number else "0"
+
+
+def _width(text: str) -> int:
+    """In a terminal's columns, of which a Chinese character takes two, and an accent on another character none."""
+    if text.isascii():
+        return len(text)
+    return sum(
+        1 + (unicodedata.east_asian_width(c) in "WF") for c in text if unicodedata.category(c) not in ("Mn", "Me")
+    )
+
+
 def table(rows: Sequence[Sequence[str]], most: int = _MOST_ROWS) -> str:
     """Aligned columns under the header in `rows[0]`, with the middle of a long table left out."""
-    rows = [[printable(cell) for cell in row] for row in rows]
     left_out = len(rows) - 1 - most
     if left_out > 1:
-        rows = rows[: 1 + most // 2] + rows[-(most // 2) :]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        rows = [*rows[: 1 + most // 2], *rows[-(most // 2) :]]
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    padded = [[cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)] for row in rows]
+    lines = ["  " + "  ".join(row).rstrip() for row in padded]
     if left_out > 1:
         lines.insert(1 + most // 2, f"  ... {left_out:,} more rows; --json lists them all")
     return "\n".join(lines)

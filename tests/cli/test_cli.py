@@ -17,7 +17,7 @@ from bangbang._numerics.process import work
 def test_the_report_of_the_machine_tool(run, example):
     status, out, err = run("critical", example("machine-tool"))
     assert (status, err) == (0, "")
-    assert "1774.98397392\n  12 digits certain" in out
+    assert "1774.98397392 N\n  12 digits certain" in out
     assert "7 switches" in out
     assert "0.00391181479012  0.00415990454012" in out
 
@@ -33,10 +33,10 @@ def test_an_infeasible_move_gives_the_gap_the_end_and_a_bound_that_does(run, exa
 
 def test_the_report_says_which_input_sets_the_bound(run, tmp_path):
     (tmp_path / "axes.json").write_text(json.dumps(known.axes(0.3, 1, 0).to_dict()))
-    rows = [line.split(None, 2) for line in run("critical", "axes.json")[1].splitlines()]
-    assert ["u1", "1.2", "has slack"] in rows
-    assert ["u2", "4", "sets the smallest bound"] in rows
-    assert ["u3", "0", "is not needed"] in rows
+    rows = [" ".join(line.split()) for line in run("critical", "axes.json")[1].splitlines()]
+    assert "u1 -1.2 1.2 1.2 -4 to 4 1.2 has slack" in rows
+    assert "u2 -4 4 4 -4 to 4 4 sets the smallest bound" in rows
+    assert "u3 0 0 0 -4 to 4 0 is not needed" in rows
 
 
 def test_json_with_a_changed_horizon_and_parameters(run, example):
@@ -47,7 +47,7 @@ def test_json_with_a_changed_horizon_and_parameters(run, example):
 
 
 def test_digits_and_verify(run, example, tmp_path):
-    assert "2.41421356237309504880168872421\n" in run("critical", example("double-integrator"), "--digits", 30)[1]
+    assert "2.41421356237309504880168872421 N\n" in run("critical", example("double-integrator"), "--digits", 30)[1]
     text = run("critical", example("double-integrator"), "--digits", 30, "--json")[1]
     (tmp_path / "good.json").write_text(text)
     (tmp_path / "bad.json").write_text(text.replace("0.70710678118", "0.70710678119"))

@@ -136,9 +136,9 @@ def test_plotting_on_the_users_axes():
     ("arguments", "message"),
     [
         (["--csv", "guess.csv"], "would overwrite an input"),
-        (["--csv", "./move.toml"], "would overwrite an input"),
-        (["--csv", "plant.npz"], "would overwrite an input"),
-        (["--csv", "out.png", "--plot", "out.png"], "the same file"),
+        (["--csv", "./move.toml"], "name it move.csv"),
+        (["--csv", "plant.npz"], "name it plant.csv"),
+        (["--csv", "out.png", "--plot", "out.png"], "name it out.csv"),
         (["--csv", "absent/out.csv"], "no folder"),
         (["--dt", "0.1"], "add --csv"),
         (["--csv", "out.csv", "--dt", "0"], "'dt' is 0"),

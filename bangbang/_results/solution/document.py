@@ -20,6 +20,8 @@ from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys, restored
 from ..._problem.table import Table
 from . import arcs, evidence
+from .derived import derived_keys
+from .derived import misreported as misreported
 from .refinement import Refinement
 from .view import View
 
@@ -52,6 +54,7 @@ def to_dict(solution: View) -> dict[str, Any]:
         "switch_time_corrections": [arcs.corrections(record, i) for i in inputs],
         "levels": plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs],
         "miss": plain(solution.miss),
+        **derived_keys(solution),
         "notes": list(solution.notes),
         "costate": evidence.saved_costate(record.costate),
         **more,
@@ -124,29 +127,6 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         arrival=saved.optional("arrival", lambda one: evidence.read_arrival(one, problem)),
         exclusions=saved.optional("exclusions", lambda one: evidence.read_exclusions(one, problem)) or (),
     )
-
-
-@own_decimals()
-def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
-    """The first of the numbers that are written only for the reader, and that the solution does not give."""
-
-    def differs(key: str, own: Any, rtol: float, atol: Any = 0.0) -> bool:
-        try:
-            said = np.array(keys[key], float)
-        except (ValueError, TypeError, OverflowError):
-            return True
-        return said.shape != np.shape(own) or not np.isclose(said, own, rtol, atol).all()
-
-    if "horizon" in keys and differs("horizon", solution.horizon, 0.0):
-        return "its horizon is not that of its problem"
-    rtol = 1e-9 if solution._record.steps_only else 1e-2  # a smooth peak is found to a few digits
-    if "input_bounds" in keys and differs("input_bounds", needs := solution.input_bounds, rtol, 1e-7 * needs.max()):
-        return "its input bounds are not those of its control"
-    # Where the plant amplifies rounding, a control that is worked out again from its costate misses by another amount.
-    is_repeatable = "miss" in keys and (solution._record.steps_only or not solution._curves.warnings)
-    if is_repeatable and differs("miss", solution.miss, 1e-3, 10 * solution._curves.unseen):
-        return "its miss is not that of its control"
-    return None
 
 
 @own_decimals()

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._motion.peaks import with_outputs
 from ..._numerics.arrays import Array
 from ..._numerics.errors import counted
 from ..._problem.files.disk import PathLike, as_path
+from ..._problem.labels import with_unit
 from ..saving import inert, write_rows
-from ..text import table
+from ..text import signed, table
 from .document import plain, to_dict
 from .view import View
 
@@ -33,14 +35,14 @@ def json_text(solution: View, held: Sampled | None = None) -> str:
 def write_csv(solution: View, path: PathLike, held: Sampled | None = None) -> None:
     file, problem = as_path(path), solution.problem
     if held is None:
-        labels, columns = [*problem.inputs, *problem.states], _both_sides(solution)
+        labels, columns = [*problem.inputs, *problem.states, *problem.outputs], _both_sides(solution)
     else:
         labels, columns = list(problem.inputs), np.vstack([held.t[:-1], held.u])
     write_rows(file, [["time", *map(inert, labels)], *(columns.T + 0.0).tolist()])
 
 
 def _both_sides(solution: View) -> Array:
-    """The time, the control and the state as rows. Each switch comes twice: just before it, and just after."""
+    """The time, the control, the state and the outputs as rows. Each switch comes twice: before it, and after."""
     t0, tf = solution.horizon
     switches = solution._curves.edges[1:-1]
     edges, even = np.concatenate([[t0], switches, [tf]]), np.linspace(t0, tf, _EVEN_ROWS)
@@ -48,13 +50,15 @@ def _both_sides(solution: View) -> Array:
     within = np.linspace(edges[:-1][sparse], edges[1:][sparse], _ROWS_IN_AN_ARC + 1)
     t = np.sort(np.append(np.unique(np.concatenate([edges, even, within.ravel()])), switches))
     before = np.append(np.diff(t) == 0, False)
-    return np.vstack([t, solution.u(np.where(before, np.nextafter(t, t0), t)), solution.x(t)])
+    u = solution.u(np.where(before, np.nextafter(t, t0), t))
+    return np.vstack([t, u, with_outputs(solution.problem, solution.x(t).T, u.T).T])
 
 
 def sampling_report(solution: View, held: Sampled) -> str:
     periods = np.diff(held.t)
-    words = f"The table has {counted(len(periods), 'sample')}, each the control's mean over {periods[0]:.10g}."
+    period, last = (with_unit(x, solution.problem.time_unit) for x in (f"{periods[0]:.10g}", f"{periods[-1]:.6g}"))
+    words = f"The table has {counted(len(periods), 'sample')}, each the control's mean over {period}."
     if periods[-1] < periods[0] * (1 - 1e-6):
-        words += f" The horizon ends {periods[-1]:.6g} into the last period, and that sample is the mean until then."
-    rows = [[label, f"{off:+.6g}"] for label, off in zip(solution.problem._boundary.labels, held.miss, strict=True)]
+        words += f" The horizon ends {last} into the last period, and that sample is the mean until then."
+    rows = [[label, signed(off, 6)] for label, off in zip(solution.problem._boundary.labels, held.miss, strict=True)]
     return f"{textwrap.fill(f'{words} Holding them misses by:', 100)}\n{table([['', 'off by'], *rows])}"

@@ -9,11 +9,11 @@ from ..._numerics.errors import InvalidProblem, counted, shown
 from ..._numerics.process.decimal_context import own_decimals
 from ..._problem.files.disk import PathLike, as_path, read_keys
 from ..saving import save_by_ending
-from .changes import changes
 from .document import from_dict, refinement_in, to_dict
 from .exports import json_text, write_csv
-from .notebook import as_html
-from .report import report
+from .reports.changes import changes
+from .reports.notebook import as_html
+from .reports.plain import report
 from .sampling import Sampled, sampled
 from .view import View
 
@@ -37,7 +37,7 @@ class Solution(View):
         return self._worked(lambda: sampled(self, dt))
 
     def to_csv(self, path: PathLike, dt: Any = None) -> Array:
-        """Writes the control and the states with both sides of every switch, or with `dt` the `sampled` control.
+        """Writes the control and the motion with both sides of every switch, or with `dt` the `sampled` control.
 
         Returns the miss of the control that was written.
         """

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from itertools import chain
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,14 @@ from numpy.typing import ArrayLike
 from ..._motion.curves import Curves, curves_of
 from ..._motion.record import Number, Record
 from ..._motion.rest import Afterwards
+from ..._motion.usage import Arc
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.errors import InvalidProblem, NotCertified, shown
 from ..._numerics.process.caching import cached_property
 from ..._numerics.process.work import OutOfReach, working
 from ..._problem.problem import Problem
 from ..._search.gap import critical_if_any
+from ..limits import defaults_in_force
 from .refinement import Refinement
 
 
@@ -79,7 +83,29 @@ class View:
     @property
     def input_bounds(self) -> Array:
         """For each input, the smallest bound whose box holds its control. One with slack needs less than `bound`."""
-        return frozen(self._worked(lambda: self._curves.input_bounds))
+        return frozen(self._worked(lambda: self._curves.usage.needs))
+
+    @cached_property
+    def peaks(self) -> Mapping[str, tuple[float, float]]:
+        """By name, the least and the greatest value of each state, input and output at any time.
+
+        The states of a transfer function are left out. Raises `NotCertified` if the motion cannot be followed.
+        """
+        names, curves = self.problem._names, self._curves
+        extremes = self._worked(lambda: np.insert(curves.extremes, len(names.states), curves.usage.extremes, 0))
+        pairs = list(zip(chain(*names), map(tuple, extremes.tolist()), strict=True))
+        return MappingProxyType(dict(pairs[len(names.states) * self.problem._is_transfer_function :]))
+
+    @property
+    def rms(self) -> Mapping[str, float]:
+        """By name, each input's root mean square over the horizon."""
+        rms = self._worked(lambda: self._curves.usage.rms)
+        return MappingProxyType(dict(zip(self.problem._names.inputs, rms.tolist(), strict=True)))
+
+    @property
+    def arcs(self) -> tuple[tuple[Arc, ...], ...]:
+        """For each input, what it does between its switches: `start`, `end`, `kind`, and `value` if it holds one."""
+        return self._worked(lambda: self._curves.usage.arcs)
 
     @property
     def miss(self) -> Array:
@@ -100,9 +126,12 @@ class View:
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on anything that the user should know before relying on the control."""
-        return tuple(
-            dict.fromkeys(self._record.notes + self._worked(lambda: self._curves.warnings + self._afterwards.notes))
-        )
+        found = self._worked(lambda: self._curves.warnings + self._afterwards.notes)
+        return tuple(dict.fromkeys(self._record.notes + found + self._defaults))
+
+    @property
+    def _defaults(self) -> tuple[str, ...]:
+        return defaults_in_force(self.problem, float(self.bound), self.question == "critical")
 
     @property
     def refinement(self) -> Refinement | None:
@@ -120,7 +149,7 @@ class View:
 
     def y(self, t: ArrayLike) -> Array:
         """The outputs, `C x + D u`."""
-        C, D = self.problem.C, getattr(self.problem, "D", None)
+        C, D = self.problem.C, self.problem.D
         if C is None:
             raise InvalidProblem(
                 "the problem has no outputs; give 'C', with a row for each, or use x(t) for the states"
@@ -129,7 +158,10 @@ class View:
         return y if D is None else y + np.tensordot(D, self.u(t), 1)
 
     def costate(self, t: ArrayLike) -> Array:
-        """The adjoint state. For `critical` it is scaled so that the integral of abs(B' costate) is 1."""
+        """The adjoint state.
+
+        For `critical` it is scaled so that the integral of `switching_function(t) @ u(t)` is the bound.
+        """
         return self._along(t, lambda tau: self._curves.costate(tau))
 
     def switching_function(self, t: ArrayLike) -> Array:

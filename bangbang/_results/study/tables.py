@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from ..._motion.record import VALUES
+from ..._numerics.errors import NotCertified, listed
 from ..._problem.files.disk import PathLike, as_path
+from ..._problem.labels import unit_of, with_unit
+from .. import limits
 from ..saving import inert, write_rows
+from ..solution.derived import SIZING, sizing_keys
+from ..solution.view import View
 from ..text import table
 from .rows import Row, Rows
 
 _COLUMNS = ("question", "value", "low", "high", "feasible", "critical_bound", "switches", "reason")
+_FACTOR = "The bound is a factor on 'lower' and 'upper', and not itself a limit."
 
 
 def _keys(row: Row) -> dict[str, Any]:
@@ -27,13 +37,35 @@ def _keys(row: Row) -> dict[str, Any]:
         "critical_bound": getattr(solution or error, "critical_bound", None),
         "switches": solution and sum(map(len, solution.switch_times)),
         "switch_times": solution and [times.tolist() for times in solution.switch_times],
-        "notes": list(solution._record.notes) if solution else [],
+        "notes": [*solution._record.notes, *_afterwards(solution), *solution._defaults] if solution else [],
         "reason": error and f"{type(error).__name__}: {error}",
     }
 
 
+def _afterwards(solution: View) -> tuple[str, ...]:
+    """These notes take a simulation, but only with a target for the outputs or with "rest"."""
+    try:
+        return solution._worked(lambda: solution._afterwards.notes)
+    except NotCertified:
+        return ()
+
+
+def _sizing(row: Row) -> dict[str, Any]:
+    """Apart from `_keys`, since the peaks take a simulation."""
+    return sizing_keys(row.solution) if row.solution else dict.fromkeys(SIZING)
+
+
+def _sizing_cells(row: Row) -> dict[str, Any]:
+    keys = {key: value or {} for key, value in _sizing(row).items()}
+    cells = {f"rms of {name}": rms for name, rms in keys["rms"].items()}
+    for key, sides in (("peaks", ("least", "greatest")), ("limits", ("lower limit of", "upper limit of"))):
+        cells |= {f"{side} {name}": x for name, pair in keys[key].items() for side, x in zip(sides, pair, strict=True)}
+    inputs = zip(keys["limits"], keys["steady_input"], strict=False)
+    return cells | {f"steady {name}": u for name, u in inputs}
+
+
 def to_dict(study: Rows) -> dict[str, Any]:
-    rows = list(map(_keys, study.rows))
+    rows = [_keys(row) | _sizing(row) for row in study.rows]
     return {"format": 1, "over": study.over, "call": study.call, "interrupted": study.interrupted, "rows": rows}
 
 
@@ -41,9 +73,13 @@ def write_csv(study: Rows, path: PathLike) -> None:
     """Each input's switching times are in one cell, with spaces between."""
     inputs = max((row.solution.problem.inputs for row in study.rows if row.solution), key=len, default=())
     lines: list[list[Any]] = [[inert(study.over), *_COLUMNS, *(inert(f"switch times of {label}") for label in inputs)]]
-    for keys in map(_keys, study.rows):
+    sizings = list(map(_sizing_cells, study.rows))
+    headings = list(dict.fromkeys(heading for sizing in sizings for heading in sizing))
+    lines[0] += map(inert, headings)
+    for keys, sizing in zip(map(_keys, study.rows), sizings, strict=True):
         times = [" ".join(map(repr, one)) for one in keys["switch_times"] or ()]
         cells = [keys["at"], *(keys[column] for column in _COLUMNS), *times, *[None] * (len(inputs) - len(times))]
+        cells += map(sizing.get, headings)
         lines.append([inert(cell) if isinstance(cell, str) and not _is_number(cell) else cell for cell in cells])
     write_rows(as_path(path), lines)
 
@@ -57,12 +93,47 @@ def _is_number(text: str) -> bool:
 
 
 def report(study: Rows) -> str:
-    lines = [[study.over, VALUES.get(study.call, "answer"), "switches", ""]]
-    for keys in map(_keys, study.rows):
+    """Only the inputs' peaks are here, which take no simulation."""
+    problems = [row.solution.problem for row in study.rows if row.solution]
+    has_limits = any(not problem._box.is_unit or problem._box.open.any() for problem in problems)
+    time_unit, bound_unit = _shared([x.time_unit or "" for x in problems]), _shared(map(limits.unit_of_bound, problems))
+    units = {"horizon": time_unit, "shortest duration": time_unit, "bound": bound_unit, "smallest bound": bound_unit}
+    header = [f"{x} [{units[x]}]" if units.get(x) else x for x in (study.over, VALUES.get(study.call, "answer"))]
+    lines = [[*header, "switches", *["limits"] * has_limits, "input peak", "input RMS", ""]]
+    for row, keys in zip(study.rows, map(_keys, study.rows), strict=True):
         at = keys["at"] if isinstance(keys["at"], str) else f"{keys['at']:.10g}"
-        if keys["reason"]:
-            lines.append([at, "-", "-", keys["reason"]])
+        if row.solution:
+            lines.append([at, *_cells(row.solution, keys, has_limits), _remarks(row.solution, study.call)])
         else:
-            remarks = [VALUES[keys["question"]]] * (study.call == "solve") + keys["notes"]
-            lines.append([at, f"{keys['value']:.10g}", str(keys["switches"]), "; ".join(remarks)])
-    return table(lines, most=200) + "\nInterrupted: the other rows were not reached." * study.interrupted
+            lines.append([at, *["-"] * (4 + has_limits), keys["reason"]])
+    below = [_FACTOR] * any(map(limits.is_a_factor, problems))
+    below += ["Interrupted: the other rows were not reached."] * study.interrupted
+    return "\n".join([table(lines, most=200), *below])
+
+
+def _shared(units: Iterable[str]) -> str:
+    distinct = set(units)
+    return distinct.pop() if len(distinct) == 1 else ""
+
+
+def _cells(solution: View, keys: dict[str, Any], has_limits: bool) -> list[str]:
+    """Several inputs share a cell, in their order."""
+    problem, sizes = solution.problem, ["-", "-"]
+    with suppress(NotCertified):
+        peaks = np.abs(solution._worked(lambda: solution._curves.usage.extremes)).max(1)
+        sizes = [
+            listed([with_unit(f"{x:.6g}", unit_of(label)) for x, label in zip(numbers, problem.inputs, strict=True)])
+            for numbers in (peaks, solution.rms.values())
+        ]
+    in_force = [listed(problem._box.limits_at(float(solution.bound)))] * has_limits
+    return [f"{keys['value']:.10g}", str(keys["switches"]), *in_force, *sizes]
+
+
+def _remarks(solution: View, call: str) -> str:
+    remarks = ["not feasible"] * (not solution.feasible) + [VALUES[solution.question]] * (call == "solve")
+    if _afterwards(solution):
+        at_rest = solution.problem._rest
+        remarks.append("the steady input is beyond the limits" if at_rest else "the output is still moving at the end")
+    if solution._defaults:
+        remarks.append("'lower' is left at -1" if "upper" in solution.problem._tables else "'upper' is left at 1")
+    return "; ".join([*remarks, *solution._record.notes])

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._numerics.errors import counted
-from ..text import printable, table
-from .refinement import Refinement
-from .view import View
+from ...._numerics.errors import counted
+from ...limits import is_a_factor
+from ...text import printable, signed, table
+from ..refinement import Refinement
+from ..view import View
 
 
 def changes(solution: View) -> list[str]:
@@ -26,9 +27,10 @@ def changes(solution: View) -> list[str]:
 
 def side_by_side(solution: View, refinement: Refinement) -> list[list[str]]:
     peak = "as refined" if refinement.guess_peak is None else f"{refinement.guess_peak:.10g}"
-    rows = [["", "guess", "refined"], ["peak", peak, f"{solution.input_bounds.max():.10g}"]]
+    label = "bound needed" if is_a_factor(solution.problem) else "peak"
+    rows = [["", "guess", "refined"], [label, peak, f"{solution.input_bounds.max():.10g}"]]
     misses = zip(solution.problem._boundary.labels, refinement.guess_miss, solution.miss, strict=True)
-    return rows + [[f"miss in {label}", f"{before:+.3g}", f"{after:+.3g}"] for label, before, after in misses]
+    return rows + [[f"miss in {label}", signed(before, 3), signed(after, 3)] for label, before, after in misses]
 
 
 def summary(refinement: Refinement, i: int) -> str:
@@ -41,7 +43,7 @@ def summary(refinement: Refinement, i: int) -> str:
 
 
 def _events(refinement: Refinement, i: int) -> list[list[str]]:
-    events = [(b, ["switch", f"{a:.8g}", f"{b:.8g}", f"{b - a:+.3g}"]) for a, b in refinement.moved[i]]
+    events = [(b, ["switch", f"{a:.8g}", f"{b:.8g}", signed(b - a, 3)]) for a, b in refinement.moved[i]]
     events += [(a, ["arc added", "", f"{a:.8g} to {b:.8g}", ""]) for a, b in refinement.added[i]]
     events += [(a, ["arc dropped", f"{a:.8g} to {b:.8g}", "", ""]) for a, b in refinement.dropped[i]]
     return [row for _, row in sorted(events)]

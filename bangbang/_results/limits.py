@@ -1,0 +1,73 @@
+"""The limits in force in the user's units, since a bound is only a factor on them."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+from .._numerics.errors import listed
+from .._problem.labels import caption_of, unit_of
+from .._problem.problem import Problem
+
+_MOST_PHRASES = 4
+
+
+def in_words(problem: Problem, bound: float, digits: int = 10) -> str:
+    """Like "0 to 24 V for left, right; 0 to 12 V for lift"."""
+    inputs = defaultdict(list)
+    for label, phrase in zip(problem.inputs, problem._box.limits_at(bound, digits), strict=True):
+        inputs[phrase].append(caption_of(label))
+    if len(inputs) == 1 < len(problem.inputs):
+        return f"{next(iter(inputs))} for each input"
+    phrases = [f"{phrase} for {listed(labels)}" for phrase, labels in inputs.items()]
+    return "; ".join(phrases[:_MOST_PHRASES]) + "; and others" * (len(phrases) > _MOST_PHRASES)
+
+
+def in_numbers(problem: Problem, bound: float) -> dict[str, list[float | str | None]]:
+    """By name, each input's lower and upper limit: None if there is none, and "varies" if it depends on time."""
+    box = problem._box
+
+    def limit(side: int, i: int) -> float | str | None:
+        table = (box.lower, box.upper)[side]
+        if box.open[side, i] or math.isinf(bound):
+            return None
+        return "varies" if i in table.moving else bound * float(table.values[i]) + 0.0
+
+    return {name: [limit(0, i), limit(1, i)] for i, name in enumerate(problem._names.inputs)}
+
+
+def is_a_factor(problem: Problem) -> bool:
+    """Whether the bound is not itself the limit of every input, either both ways or upward from zero."""
+    box = problem._box
+    is_one_way = not (box.varies or box.open.any() or box.lower.values.any()) and (box.upper.values == 1).all()
+    return bool(box.open.any()) or not (box.is_unit or is_one_way)
+
+
+def unit_of_bound(problem: Problem) -> str:
+    units = set(map(unit_of, problem.inputs))
+    return units.pop() if len(units) == 1 and not is_a_factor(problem) else ""
+
+
+def meaning_of_bound(problem: Problem) -> str:
+    """A sentence, where the limits are not simply minus and plus the bound."""
+    if is_a_factor(problem):
+        return "The bound is a factor on the problem's 'lower' and 'upper', and not itself a limit."
+    if problem._box.is_unit:
+        return ""
+    return "The bound is the upper limit" + ("." if "upper" in problem._tables else ", as 'upper' is left at 1.")
+
+
+def defaults_in_force(problem: Problem, bound: float, is_sought: bool) -> tuple[str, ...]:
+    """A note if only one side was given. `lower = 0` with a bound needs none, since the bound is then the other."""
+    has_lower, has_upper = "lower" in problem._tables, "upper" in problem._tables
+    if has_lower == has_upper or math.isinf(bound):
+        return ()
+    is_meant = is_sought or bound != 1 or problem.bound is not None
+    if (problem._box.is_unit and not problem._box.open.any()) or (not is_a_factor(problem) and is_meant):
+        return ()
+    given, other, default = ("lower", "upper", 1) if has_lower else ("upper", "lower", -1)
+    remedy = "Give 'upper' to change that." if has_lower else "Give 'lower' too: 0 for an input that cannot reverse."
+    return (
+        f"'{given}' is given without '{other}', which stays at {default} times the bound, so the limits are "
+        f"{in_words(problem, bound, 6)}. {remedy}",
+    )

@@ -1,0 +1,1 @@
+"""A solution in an engineer's words, as text and for Jupyter."""

@@ -1,0 +1,80 @@
+"""A solution as a table for Jupyter."""
+
+from __future__ import annotations
+
+from html import escape
+
+import numpy as np
+
+from ...._motion.record import VALUES
+from ...._numerics.errors import NotCertified
+from ...._numerics.process.decimal_context import own_decimals
+from ...._problem.labels import with_unit
+from ...text import printable, signed
+from ..view import View
+from . import tables
+from .changes import side_by_side, summary
+from .verdict import NEAREST, meaning, unit_of_value, verdict
+
+_MOST_ROWS = 24
+_MOST_TIMES = 12
+
+
+@own_decimals()
+def as_html(solution: View) -> str:
+    problem, (low, high) = solution.problem, solution.enclosure
+    parts = [[[problem.name or "Move"], *([line] for line in verdict(solution))]]
+    if not solution.feasible:
+        (_, *header), *rows = _cut(*tables.misses(solution))
+        parts += [[["where it ends instead", *header], *rows], [["This control does not make the move."], [NEAREST]]]
+    facts = [[VALUES[solution.question], with_unit(str(solution.value), unit_of_value(solution))]]
+    facts += [["meaning", words] for words in filter(None, [meaning(solution)])]
+    facts.append(["certain to lie between", f"{low} and {high}"])
+    facts.append(["horizon", with_unit("{:.12g} to {:.12g}".format(*solution.horizon), problem.time_unit)])
+    facts += [["largest miss", f"{np.abs(solution.miss).max(initial=0):.3g}"]] * solution.feasible
+    parts += [facts + [["note", note] for note in solution.notes], _motion(solution), tables.inputs(solution)]
+    parts.append(_switches(solution))
+    if refinement := solution.refinement:
+        changed = [[label, summary(refinement, i)] for i, label in enumerate(problem.inputs)]
+        parts += [side_by_side(solution, refinement), [["input", "changes to the guess"], *changed]]
+    # These two classes keep MathJax, old and new, from typesetting the dollar signs in a label.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_table, parts))}</div>'
+
+
+def _cut(rows: tables.Rows, left_out: int) -> tables.Rows:
+    return rows + [[f"... {left_out:,} more rows"]] * bool(left_out)
+
+
+def _motion(solution: View) -> tables.Rows:
+    try:
+        return _cut(*tables.motion(solution))
+    except NotCertified as reason:
+        return [[f"No peaks are given, as {reason}."]]
+
+
+def _switches(solution: View) -> tables.Rows:
+    problem, starts = solution.problem, solution.u(solution.horizon[0])
+    unit = f" [{problem.time_unit}]" if problem.time_unit else ""
+    rows = [["input", "starts at", "switches", f"switching times{unit}", "arcs"]]
+    for label, first, times, arcs in zip(problem.inputs, starts, solution.switch_times, solution.arcs, strict=True):
+        listed, kinds = _first([f"{t:.8g}" for t in times[: _MOST_TIMES + 1]]), _first([arc.kind for arc in arcs])
+        rows.append([label, signed(first, 10), f"{len(times):,}", listed, kinds])
+    return rows
+
+
+def _first(words: list[str]) -> str:
+    return ", ".join(words[:_MOST_TIMES]) + ", ..." * (len(words) > _MOST_TIMES)
+
+
+def _table(rows: list[list[str]]) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        return (
+            "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(printable(x))}</{tag}>' for x in cells) + "</tr>"
+        )
+
+    header, *body = rows
+    if len(body) > _MOST_ROWS + 1:
+        body[_MOST_ROWS:] = [[f"... {len(body) - _MOST_ROWS:,} more rows"]]
+    return (
+        f"<table><thead>{line('th', header)}</thead><tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
+    )

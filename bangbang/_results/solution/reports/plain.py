@@ -1,0 +1,114 @@
+"""A solution as a short report for someone who has not read the theory."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...._motion.usage import TIE
+from ...._numerics.errors import NotCertified, counted
+from ...._numerics.process.decimal_context import own_decimals
+from ...._problem.labels import with_unit
+from ...text import printable, signed, table
+from ..view import View
+from . import tables
+from .verdict import NEAREST, answer, verdict
+
+
+@own_decimals()
+def report(solution: View) -> str:
+    """What can be acted on comes first, and the lists of switches last."""
+    problem, said, value = solution.problem, _wrapped(verdict(solution)), "\n".join(answer(solution))
+    blocks = [_heading(solution), *([value, said] if solution.question == "min_time" else [said])]
+    if not solution.feasible:
+        blocks += [_cut("Where it ends instead", *tables.misses(solution)), _wrapped([NEAREST])]
+    blocks += [value] * (solution.question != "min_time")
+    blocks += [_wrapped([f"Note: {note}"]) for note in solution.notes]
+    blocks += [_motion(solution), table(tables.inputs(solution), most=200), _start(solution)]
+    blocks += [_arcs(solution, i) for i in range(len(problem.inputs))]
+    return "\n\n".join(filter(None, [*blocks, _simulated(solution)]))
+
+
+def _wrapped(sentences: list[str]) -> str:
+    return "\n".join(
+        textwrap.fill(printable(one), 100, break_long_words=False, break_on_hyphens=False) for one in sentences
+    )
+
+
+def _heading(solution: View) -> str:
+    problem, (t0, tf) = solution.problem, solution.horizon
+    plant = counted(len(problem.states), "state")
+    if problem._is_transfer_function:
+        plant = f"a transfer function of order {len(problem.states)}"
+    when = with_unit(f"from t = {t0:.12g} to {tf:.12g}", problem.time_unit)
+    return printable(f"{problem.name or 'Move'}: {plant}, {counted(len(problem.inputs), 'input')}, {when}")
+
+
+def _cut(title: str, rows: tables.Rows, left_out: int) -> str:
+    return f"{title}:\n{table(rows)}" + f"\n  ... {left_out:,} more; --json lists them all" * bool(left_out)
+
+
+def _motion(solution: View) -> str:
+    try:
+        return _cut("Motion" if solution.feasible else "Motion, which misses the target", *tables.motion(solution))
+    except NotCertified as reason:
+        return _wrapped([f"No peaks are given, as {reason}."])
+
+
+def _start(solution: View) -> str:
+    if not len(free := solution.problem._boundary.free):
+        return ""
+    start = solution.x(solution.horizon[0]) + 0.0
+    rows = [[solution.problem.states[i], f"{start[i]:.10g}"] for i in free]
+    return f"It starts from:\n{table([['state', 'chosen value'], *rows])}"
+
+
+def _arcs(solution: View, i: int) -> str:
+    record, problem, (t0, tf), arcs = solution._record, solution.problem, solution.horizon, solution.arcs[i]
+    if all(arc.value == 0 for arc in arcs):
+        return ""
+    digits = min(17, 12 + max(0, round(math.log10(max(abs(t0), abs(tf)) / (tf - t0))))) if tf > t0 else 12
+    times = [f"{t:.{digits}g}" for t in (*(arc.start for arc in arcs), tf)]
+    if record.digits:
+        times[1:-1] = (f"{t:.{record.digits}g}" for t in solution.switch_times[i])
+    unit = f" [{problem.time_unit}]" if problem.time_unit else ""
+    rows = [["arc", f"from{unit}", f"to{unit}", f"lasts{unit}", problem.inputs[i]]]
+    for j, (arc, level) in enumerate(zip(arcs, _levels(solution, i), strict=True)):
+        rows.append([str(j + 1), times[j], times[j + 1], f"{arc.end - arc.start:.4g}", level])
+    kind = "Control" if solution.feasible else "Nearest control"
+    return f"{kind} {printable(problem.inputs[i])}, with {counted(len(arcs) - 1, 'switch', 'switches')}:\n{table(rows)}"
+
+
+def _levels(solution: View, i: int) -> Iterator[str]:
+    """What an input does on each arc. With limits that change, one with slack follows those of its own bound."""
+    control, arcs, need = solution._record.control[i], solution.arcs[i], solution.input_bounds[i]
+    middles = np.array([(arc.start + arc.end) / 2 for arc in arcs])
+    lower, upper = (need * side[i] for side in solution.problem._box.at(middles))
+    for arc, level, value, *own in zip(arcs, control.levels, solution.u(middles)[i], lower, upper, strict=True):
+        if arc.kind == "free":
+            yield "varies, within its limits" if math.isfinite(solution.bound) else "varies"
+        elif arc.kind == "off":
+            yield "nearest to off" if arc.value is None else "off"
+        elif arc.value is not None:
+            yield signed(arc.value, 10)
+        elif arc.kind != "partial":
+            yield f"{arc.kind} limit"
+        elif math.isclose(value, own[int(value > 0)], rel_tol=TIE):
+            yield f"{'upper' if value > 0 else 'lower'} limit at bound {need:.10g}"
+        else:
+            within = f" at bound {control.share * solution.bound:.10g}" if control.share < 1 else ""
+            yield f"{50 * (1 + level):.6g}% up its range{within}"
+
+
+def _simulated(solution: View) -> str:
+    miss = np.abs(solution.miss)
+    if not solution.feasible:
+        return "This control does not make the move."
+    if not len(miss):
+        return ""
+    where = printable(solution.problem._boundary.labels[miss.argmax()])
+    outcome = f"misses by at most {miss.max():.2g} ({where})" if miss.max() else "shows no miss"
+    return f"A separate simulation of this control {outcome}."
