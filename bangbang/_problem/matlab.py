@@ -26,7 +26,7 @@ _NAME = r"(?:[^\W\d]\w*\.)*([^\W\d]\w*)[ \t]*=(?!=)"
 _PROMPT = re.compile(rf"\A(?:>>|octave:\d+>)(?:.*\n\s*(?={_NAME}))?|\n(?:>>|octave:\d+>)\Z")
 # MATLAB's rule: a space between two values parts them, and so does one before a sign that clings to a value.
 _MARKS = re.compile(r"[(),]|(?<=[\w.)])\s+(?=[\w.(]|[-+]\S)")
-_TOWER = re.compile(r"\^[-+\s]*[\w.]*(?:\([^()]*\))?\s*\^")
+_TOWER = re.compile(r"\^[-+\s]*[\w.]+\s*\^")
 
 _SIZE = re.compile(r"(\d+)x(\d+)(?: [a-z][a-z\d ]+)?|Diagonal Matrix|Permutation Matrix")
 _COMMON_FACTOR = re.compile(r"1\.0+e([-+]\d{1,3})\s*\*")
@@ -223,7 +223,10 @@ def _row(place: str, line: str) -> list[str]:
 
 
 def _refuse_towers(place: str, text: str) -> None:
-    if _TOWER.search(text.replace("'", "")):
+    outline, inner = re.sub(r"(?<=[\d.][eEdD])[-+](?=\d)|'", "", text), int("^" in text)
+    while inner and not _TOWER.search(outline) and len(outline) <= limits.EXPRESSION_LENGTH:
+        outline, inner = re.subn(r"\([^()]*\)", "x", outline)  # from the innermost brackets outward
+    if _TOWER.search(outline):
         remedy = "which MATLAB works from the left and mathematics from the right; add brackets"
         raise InvalidProblem(f"{place}: {shown(text)} has a power of a power, {remedy}")
 

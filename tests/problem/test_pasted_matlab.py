@@ -128,6 +128,8 @@ def test_free_entries_and_infinities_pass_through_a_factor():
         ("[0 1; 2 3]*[1 0; 0 1]", "several pairs"),
         ("[0 1; 2 3]*eye(2)", "unknown function 'eye'"),
         ("2^3^2*[0 1; 2 3]", "power of a power"),
+        ("[0 1; 2 3^1e-1^2]", "power of a power"),
+        ("[0 1; 2 3]/(3^(1/(m + 1))^2)", "power of a power"),
         ("2*[0 1; 2 3)+(4]", "closes a bracket"),
         ("B = [0 1; 2 3]", "'A' is given the text of B"),
         ("Q =\n 0 1\n 2 3", "'A' is given the text of Q"),
