@@ -182,7 +182,7 @@ def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: Shaker
     done_starts: list[Array] = []
     done_series, floor = [], None
     for level, one in enumerate(series):
-        tick("filling the panels")
+        tick("working out the response to the inputs")
         check_size(COPIES * (len(starts) + sum(map(len, done_starts))) // 2, m, max(k, n // (m * TERMS)))
         flat = at_ends[0].reshape(-1, n)
         tail = np.abs(flat @ one[0].reshape(n, m, TERMS)[:, :, -2:].reshape(n, -1)).reshape(-1, k, m, 2)

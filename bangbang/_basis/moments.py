@@ -68,6 +68,6 @@ def skew_of(G: Array, G_error: Array, widths: Array) -> float:
 def check_size(panels: int, inputs: int, rows: int) -> None:
     if panels * inputs * TERMS * max(rows, 4) > limits.COEFFICIENTS or panels > limits.SWITCHES:
         raise OutOfReach(
-            f"the plant needs over {panels:,} panels on this horizon, which is beyond the limit on memory; "
-            "shorten the horizon or drop the fastest lightly damped modes"
+            "shorten the horizon or drop the fastest lightly damped modes: following the plant for so long "
+            "is beyond the limit on memory"
         )

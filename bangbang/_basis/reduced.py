@@ -98,7 +98,7 @@ class Reduced:
     def _whitened(self, H: Array, errors: Array, widths: Array) -> tuple[Array, Array]:
         R = np.linalg.qr(as_columns(H, widths), "r")
         if not np.linalg.cond(R) < 1e8:
-            raise Immovable("the limits leave the inputs no room to move some end condition; widen them")
+            raise Immovable("widen 'lower' and 'upper': they leave the inputs no room to move some end condition")
         self.mix = mix = np.linalg.inv(R)
         self.d, self.d_error = self.d @ mix, combined(self.d_error + EPS * np.abs(self.d), mix)
         self.offset, self.offset_error = self.offset @ mix, combined(self.offset_error, mix)

@@ -42,11 +42,11 @@ def in_doubles(record: Record, bases: Bases | None = None) -> tuple[Bounds, floa
         return UNKNOWN, 0.0, "its question cannot take a free limit"
     bounds, rounding, fault = _RECOMPUTED[record.question](record, bases)
     if spread > max(record.rtol * float(record.value), rounding):
-        fault = fault or "its enclosure is wider than its rtol"
+        fault = fault or "its two bounds are further apart than its rtol"
     if any((np.abs(arcs.levels[np.isfinite(arcs.levels)]) > 1).any() for arcs in record.control):
-        fault = "its control leaves the box"
+        fault = "its control goes beyond the limits"
     if bounds.high < float(record.enclosure[0]) - rounding or bounds.low > float(record.enclosure[1]) + rounding:
-        fault = "the answer lies outside its enclosure"
+        fault = "the answer does not lie between its two bounds"
     # The saved bounds came from another basis, and hold that one's rounding.
     return bounds, rounding + min(spread, RTOL * abs(float(record.value))), fault
 
@@ -167,17 +167,17 @@ def misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
     """What the record says that the recomputed bounds, give or take `room`, do not bear out."""
     said_low, said_high = map(Fraction, record.enclosure)
     if not said_low <= Fraction(record.value) <= said_high:
-        return "its value lies outside its own enclosure"
+        return "its value does not lie between its own two bounds"
     if record.question == "critical" and not float(record.value) == record.bound.values == float(
         record.critical_bound or 0
     ):
         return "its value and its bound differ"
     if record.feasible != (record.question != "best_approximation" or said_low == 0):
-        return "its verdict contradicts its enclosure"
+        return "its verdict contradicts its two bounds"
     if not (math.isfinite(high) and Fraction(high) <= said_high + Fraction(room)):
-        return "its control does not achieve the high end of its enclosure"
+        return "its control does not achieve the higher of its two bounds"
     if Fraction(low) < said_low - Fraction(room):
-        return "its costate does not prove the low end of its enclosure"
+        return "its costate does not prove the lower of its two bounds"
     own = Fraction(room) + min(said_high - said_low, said_high / 10**5)  # the error of the basis that gave the value
     if not Fraction(low) - own <= Fraction(record.value) <= Fraction(high) + own:
         return "its value is not the one that its costate and control give"

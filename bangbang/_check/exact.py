@@ -24,7 +24,7 @@ from .._problem.problem import Problem
 from .._problem.table import Reader, Table
 
 _MOST_BITS = 6000  # so that a time can still be saved as a fraction
-_INEXACT = "the move is feasible only to rounding, and its data cannot be taken exactly"
+_INEXACT = "use a slightly larger bound: the move is feasible only to rounding, and its data are not exact"
 
 
 def _length(part: Tree) -> int:

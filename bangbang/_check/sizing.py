@@ -31,6 +31,11 @@ def _size(vector: Array) -> float:
     return math.hypot(*vector.tolist())
 
 
+def _asked(reduced: Reduced, dual: Support) -> np.float64:
+    """A lower bound on `p . d`."""
+    return dual.p @ reduced.d - np.abs(dual.p) @ (reduced.d_error + EPS * np.abs(reduced.d))
+
+
 def excess(reduced: Reduced, steps: Steps, bound: float) -> float:
     """How far outside [-1, 1] the levels go once they are made exactly feasible; negative if they stay inside.
 
@@ -51,10 +56,7 @@ def critical_bounds(
     Above: the control's excess is taken up by mixing in one with room. Unless `room` gives a better one and its
     bound, that is u = 0 at an infinite bound, whose margin is how far zero lies inside the box.
     """
-    low = 0.0
-    if dual is not None:
-        d_error = reduced.d_error + EPS * np.abs(reduced.d)
-        low = (dual.p @ reduced.d - np.abs(dual.p) @ d_error) / most(reduced, dual)
+    low = 0.0 if dual is None else _asked(reduced, dual) / most(reduced, dual)
     over = excess(reduced, steps, bound)
     far, margin = (room[1], -excess(reduced, *room)) if room else (math.inf, 1 - reduced.lopsided)
     share = 0.0 if over <= 0 else over / (over + margin) if margin > 0 else math.nan
@@ -99,12 +101,26 @@ def floor(bases: Bases, bound: float) -> float:
     return rounding * bound * math.sqrt(sizes @ sizes * bases.problem._duration)
 
 
+def least_one_way(reduced: Reduced, dual: Support) -> float:
+    """The critical bound of a one-sided box is above this. It is infinite where no bound would do."""
+    if not (asked := _asked(reduced, dual)) > 0:
+        return 0.0
+    if _points_away(reduced, dual.p):
+        return math.inf
+    return Bounds.checked(min(asked / most(reduced, dual), 1 / ZERO), math.inf).times(1.0).low
+
+
 def most_one_way(reduced: Reduced, dual: Support) -> float:
     """`most` for a one-sided box, where it is exactly 0 if s points away from the box and keeps clear of zero."""
     zonoid, p = reduced.zonoid, dual.p
+    if _points_away(reduced, p):
+        return 0.0
+    return float(p @ (reduced.offset + dual.on(zonoid).moments) + np.abs(p) @ reduced.error(zonoid.resting()))
+
+
+def _points_away(reduced: Reduced, p: Array) -> bool:
+    zonoid = reduced.zonoid
     series = zonoid.H @ p * -zonoid.rest[:, None]
     doubt = noise(zonoid, p) + 8 * np.abs(p) @ reduced.basis_error
     clear = (np.abs(zonoid.rest) == 1) & ((series @ bernstein(8)).max(1) < -doubt)
-    if (clear | ~zonoid.sizes.any(1)).all():
-        return 0.0
-    return float(p @ (reduced.offset + dual.on(zonoid).moments) + np.abs(p) @ reduced.error(zonoid.resting()))
+    return bool((clear | ~zonoid.sizes.any(1)).all())

@@ -133,7 +133,7 @@ def span(gramian: Matrix, relative: bool = True) -> Span:
     factor, inverse = arb_mat(size, size), arb_mat(size, size)
     pivots: list[int] = []
     while left:
-        tick("orthonormalising the conditions")
+        tick("finding which end conditions are independent")
         pivot = max(left, key=lambda i: (left[i] / whole[i]).mid())
         del left[pivot]
         shares, unit = row(factor[j, pivot] for j in range(size)), picker([pivot], size)
@@ -171,4 +171,7 @@ def with_enough_bits(bits: int, work: Callable[[], _T]) -> _T:
                 return work()
             except (MoreBits, ZeroDivisionError):  # python-flint's word for a matrix too fuzzy to invert
                 bits *= 2
-    raise OutOfReach(f"the problem needs more than {limits.BITS:,} bits of working precision")
+    raise OutOfReach(
+        f"shorten the horizon or use a smaller model: this one takes more than {int(limits.BITS * 0.301):,} digits "
+        "of working precision"
+    )

@@ -27,13 +27,14 @@ class Infeasible(BangBangError):
 
 
 class Unreachable(Infeasible):
-    """No bound would do. The message names the condition that cannot be met."""
+    """No bound would do, or with one-sided limits, none below a vast one that the message gives."""
 
     _costate: Any = None  # the evidence, which also excludes nearby horizons
+    _low: float | None = None  # where one-sided limits are the cause: the move needs a larger bound than this
 
 
 class NotCertified(BangBangError):
-    """The enclosure could not be closed. `enclosure` is the best one found, and still holds the answer."""
+    """The answer's two bounds stayed too far apart. `enclosure` has the best ones found, and still holds it."""
 
     def __init__(self, message: str, enclosure: tuple[float, float] = (0.0, float("inf"))) -> None:
         super().__init__(message)
@@ -64,16 +65,23 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def listed(labels: list[str]) -> str:
+def listed(labels: list[str], most: int = 4) -> str:
     """The first few, and how many more."""
-    return ", ".join(labels[:4]) + (f" and {len(labels) - 4} more" if len(labels) > 4 else "")
+    return ", ".join(labels[:most]) + (f" and {len(labels) - most} more" if len(labels) > most else "")
 
 
 @own_decimals()
-def rounded_up(bound: float | Decimal) -> str:
-    """A bound to 9 digits, and high enough that typing it back in does make the move."""
+def rounded_up(bound: float | Decimal, digits: int = 9) -> str:
+    """A bound to some digits, and high enough that typing it back in does make the move."""
     above = Decimal(bound) * (1 + Decimal("1e-10"))
-    nearest = f"{float(bound):.9g}"
+    nearest = f"{float(bound):.{digits}g}"
     if abs(float(nearest) / float(bound) - 1) < 1e-15:
         return nearest
-    return f"{float(above.quantize(Decimal(1).scaleb(above.adjusted() - 8), 'ROUND_UP')):.9g}"
+    return f"{float(above.quantize(Decimal(1).scaleb(above.adjusted() + 1 - digits), 'ROUND_UP')):.{digits}g}"
+
+
+@own_decimals()
+def rounded_down(low: float, digits: int) -> str:
+    """A low end to some digits, and still one."""
+    below = Decimal(repr(float(low)))
+    return f"{float(below.quantize(Decimal(1).scaleb(below.adjusted() + 1 - digits), 'ROUND_DOWN')):.{max(digits, 6)}g}"

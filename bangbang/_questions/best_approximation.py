@@ -27,7 +27,7 @@ def best_approximation(
     The value is that distance, the gap, and is 0 if the move is feasible. The enclosure is no wider than `rtol`
     times the value, or than 1e-13 of the L2 norm of a control at its limits. `digits` is as for `critical`.
 
-    Raises `Unreachable` if no control at all makes the move, and `NotCertified` if the enclosure cannot be closed.
+    Raises `Unreachable` if no control at all makes the move, and `NotCertified` if the enclosure stays too wide.
     """
     check_options(problem, rtol, digits)
     return Solution(answer(problem, bound, rtol, None, digits))
@@ -56,8 +56,10 @@ def settled(bases: SearchBases, found: Gap, limit: Table, effort: Effort) -> Rec
     # In a lopsided box that is far too large, a real shortfall can pass for a rounding of the box's width.
     is_hidden = shape and not shape.excludes_zero and least and least.bounds.low > bound and not found.bounds.low
     if is_hidden and not math.isclose(bound_that_would_do(bases, least) or 0.0, bound, rel_tol=1e-9):
-        raise OutOfReach("the move is infeasible, but its gap is lost beside the size of the box; use a smaller bound")
+        raise OutOfReach(
+            "use a smaller bound: the move is infeasible, but its gap is lost in rounding beside limits so wide"
+        )
     if found.bounds.closed(effort.rtol, floor(bases, float(limit.values))):
         return record(bases, found, limit, effort.rtol)
     wide = record(bases, found, limit, effort.rtol) if effort.accepts(found.bounds) else None
-    return last_resort(bases.problem, limit, effort, wide)
+    return last_resort(bases, limit, effort, wide)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
+from .._basis.words import a_bound
 from .._motion.record import Record
+from .._numerics.errors import Unreachable
 from .._problem.problem import Problem
 from .._results.solution.solution import Solution
-from .._search.continuation import Memory, bases_for
+from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical, find_critical, record
 from .._search.effort import Effort, solving
+from .._search.need import with_advice
 from .options import check_options
 from .proved import last_resort, to_digits
 
@@ -21,7 +25,8 @@ def critical(problem: Problem, *, rtol: float | None = None, digits: int | None 
     comes with a note of its width. With `digits`, the value and the switching times are
     `decimal.Decimal`s of that many digits, and the enclosure is proved in ball arithmetic.
 
-    Raises `Unreachable` if no bound would do, and `NotCertified` if the enclosure cannot be closed.
+    Raises `Unreachable` if no bound would do, and `NotCertified` if the enclosure stays too wide. Where the move is
+    out of reach in practice, either says which end condition to free.
     """
     check_options(problem, rtol, digits)
     return Solution(answer(problem, None, rtol, None, digits))
@@ -31,14 +36,17 @@ def answer(
     problem: Problem, _bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
     problem._box.require_closed()
-    with solving("critical bound", rtol) as effort:
-        if digits is not None:
-            return to_digits(problem, None, digits, effort)
-        return settled(problem, find_critical(bases_for(problem, memory), effort.rtol, effort), effort)
+    with solving("smallest bound", rtol, partial(a_bound, problem)) as effort:
+        try:
+            if digits is not None:
+                return to_digits(problem, None, digits, effort)
+            return settled(problem, find_critical(bases_for(problem, memory), effort.rtol, effort), effort)
+        except Unreachable as error:
+            raise with_advice(problem, error) from None
 
 
 def settled(problem: Problem, found: Critical, effort: Effort) -> Record:
     if found.closed(effort.rtol):
         return record(problem, found, effort.rtol)
     wide = record(problem, found, effort.rtol) if effort.accepts(found.bounds) else None
-    return last_resort(problem, None, effort, wide)
+    return last_resort(SearchBases(problem), None, effort, wide)

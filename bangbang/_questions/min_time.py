@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from .._check.time.witnesses import first_witness
+import numpy as np
+
+from .._basis.words import a_duration
 from .._motion.record import Record
-from .._numerics.errors import InvalidProblem
+from .._numerics.errors import Infeasible, InvalidProblem, NotCertified
+from .._numerics.process.work import OutOfReach, within
 from .._problem.problem import Problem
+from .._problem.table import Table
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory
-from .._search.effort import solving
-from .._search.time.march import March, already_there
+from .._search.effort import Effort, solving
+from .._search.relaxing import SECONDS, Relaxing, with_free, without
+from .._search.time.march import shortest
 from .options import check_options
 
 
@@ -37,8 +44,22 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
             'min_time cannot take xf = "rest" where the plant depends on t, since the state of rest then changes with '
             "the duration; give the final state"
         )
-    with solving("shortest duration", rtol) as effort:
-        witness = first_witness(problem)
-        if witness is None:
-            return already_there(problem, limit)
-        return March(problem, limit, effort, memory or Memory()).record(witness, longest)
+    with solving("shortest duration", rtol, partial(a_duration, problem)) as effort:
+        try:
+            return shortest(problem, limit, effort, memory or Memory(), longest)
+        except (Infeasible, OutOfReach) as error:
+            if effort.bounds.high == math.inf and effort.bounds.low < longest:
+                error.args = (f"{_relaxed(problem, limit, effort.bounds.low, longest)}{error}",)
+            raise
+
+
+def _relaxed(problem: Problem, limit: Table, excluded: float, longest: float) -> str:
+    """The start of a refusal: the shortest duration once some end condition is given up, if that helps."""
+    if excluded > 0 and not (problem._rest and problem._varies):  # those conditions change with the duration
+        with suppress(Infeasible, NotCertified, OutOfReach, np.linalg.LinAlgError), within(SECONDS):
+            if freed := Relaxing(problem._over(excluded), float(limit.values)).freed():
+                found = shortest(without(problem, freed), limit, Effort("shortest duration"), Memory(), longest)
+                if found.value:
+                    takes = a_duration(problem, f"{found.value:.6g}")
+                    return f"{with_free(problem, freed)}, the move takes {takes}. As it stands, "
+    return ""

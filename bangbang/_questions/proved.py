@@ -9,7 +9,9 @@ from .._numerics.errors import Unreachable
 from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
+from .._search.continuation import SearchBases
 from .._search.effort import Effort
+from .._search.need import need_from, not_certified
 
 
 def to_digits(problem: Problem, limit: Table | None, digits: int, effort: Effort) -> Record:
@@ -19,13 +21,14 @@ def to_digits(problem: Problem, limit: Table | None, digits: int, effort: Effort
     return proved(problem, limit, int(digits), effort)
 
 
-def last_resort(problem: Problem, limit: Table | None, effort: Effort, wide: Record | None) -> Record:
+def last_resort(bases: SearchBases, limit: Table | None, effort: Effort, wide: Record | None) -> Record:
     """Where rounding keeps an enclosure from its aim: the proof, or else a `wide` one that the call accepts."""
+    problem = bases.problem
     if effort.bounds.closed(1e-6) and not problem._depends_on_time:
         from .._search.precise.digits import in_doubles
 
         with suppress(OutOfReach, Unreachable):
             return in_doubles(to_digits(problem, limit, 18, effort), effort.rtol)
     if wide is None:
-        raise effort.too_wide()
+        raise not_certified(bases, effort, need_from(effort.bounds) if limit is None else None)
     return effort.noted(wide)

@@ -114,6 +114,8 @@ class SearchBases(Bases):
     """A problem's bases, with what earlier solves left to start from."""
 
     memory: Memory | None = None
+    need: Any = None  # from `need_of`
+    advice: str | None = None  # from `if_extreme`
 
 
 def bases_for(problem: Problem, memory: Memory | None) -> SearchBases:

@@ -11,11 +11,12 @@ import numpy as np
 from .._basis.bases import is_best
 from .._basis.control import Control, Costate, Interior
 from .._basis.reduced import Reduced
+from .._basis.words import a_bound, a_duration
 from .._basis.zonoid import Steps
 from .._check.bounds import RTOL, Bounds
 from .._check.sizing import ZERO, critical_bounds, excess, rest_bounds
 from .._motion.record import Record
-from .._numerics.errors import InvalidProblem, Unreachable, listed
+from .._numerics.errors import InvalidProblem, Unreachable, listed, rounded_down
 from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
@@ -67,10 +68,11 @@ def find_critical(
     """
     if about is None and bases.shape and bases.shape.excludes_zero:
         i, t = bases.shape.excludes_zero
+        since = "" if t is None else f" from t = {a_duration(bases.problem, f'{t:.10g}')}"
         raise InvalidProblem(
-            f"the limits of input {bases.problem.inputs[i]} exclude zero{'' if t is None else f' from t = {t:.10g}'}, "
-            "so a larger bound does not hold the smaller boxes and none is the smallest; "
-            "put a steady part of the input in 'drift', or use best_approximation (bangbang solve)"
+            f"the limits of input {bases.problem.inputs[i]} exclude zero{since}, so a larger bound moves them as well "
+            "as widening them, and no bound is the smallest; use solve to try these limits, or measure the input from "
+            "a steady value that you put in the plant ('drift' or 'dynamics')"
         )
     for whole in bases.for_rays():
         reduced = whole if about is None else whole.about_the_middle(about)
@@ -111,8 +113,8 @@ def solve_ray(problem: Problem, reduced: Reduced, rtol: float, search: Searcher 
         return Critical(reduced, None, 0.0, rest_bounds(reduced))
     zonoid, ray = reduced.zonoid, Ray(-reduced.offset, reduced.d / size)
     one_sided = reduced.lopsided > _ONE_SIDED
-    if one_sided and (p := obstacle(reduced, ray)) is not None:
-        raise _one_way(problem, reduced.costate(p))
+    if one_sided and (found := obstacle(reduced, ray)):
+        raise one_way(problem, reduced.costate(found[0]), found[1])
     candidate = search(zonoid, ray, min(rtol, RTOL) / 2, None)
     value = float(size / (candidate.dual.p @ (reduced.offset + candidate.moments)))
     steps = candidate.steps
@@ -134,15 +136,21 @@ def solve_ray(problem: Problem, reduced: Reduced, rtol: float, search: Searcher 
     return Critical(reduced, candidate, bounds.clip(value), bounds, interior)
 
 
-def _one_way(problem: Problem, costate: Costate) -> Unreachable:
+def one_way(problem: Problem, costate: Costate, low: float, remedy: str | None = None) -> Unreachable:
+    """For a move that needs a bound above `low`, as it takes a push the wrong way."""
     boundary = problem._boundary
     involved = np.abs(boundary.Ef.values) @ (np.array(costate.final, float) != 0) > 0
     labels = [label for label, is_in in zip(boundary.labels, involved, strict=True) if is_in]
+    verdict = "no bound would do"
+    if low < math.inf:
+        over = a_bound(problem, rounded_down(low, 3))
+        verdict = f"the move needs a bound of over {over}, which is out of reach in practice"
     error = Unreachable(
-        f"no bound would do: {listed(labels)} cannot be met{' together' * (len(labels) > 1)}, because that takes a "
-        "push in a direction that the limits do not allow; widen 'lower' or 'upper', or change the target or horizon"
+        f"{verdict}, as meeting {listed(labels)}{' together' * (len(labels) > 1)} takes a push in a direction that "
+        f"the limits do not allow; {remedy or 'change the target or the horizon'}; or give 'lower' and 'upper' "
+        "room on both sides of zero"
     )
-    error._costate = costate
+    error._costate, error._low = costate, low
     return error
 
 

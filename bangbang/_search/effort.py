@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._check.bounds import RTOL, UNKNOWN, Bounds
 from .._motion.record import VALUES, Record
-from .._numerics.errors import NotCertified
+from .._numerics.errors import NotCertified, rounded_down
 from .._numerics.process.work import OutOfReach, working
 
 WIDEST = 1e-6  # relative width of an answer where no rtol was given
@@ -23,6 +24,7 @@ class Effort:
     quantity: str
     asked: float | None = None
     bounds: Bounds = UNKNOWN
+    shown: Callable[[str], str] = str  # a value of the quantity, with what it means in the user's units
 
     @property
     def rtol(self) -> float:
@@ -45,27 +47,41 @@ class Effort:
     def offer(self, bounds: Bounds) -> None:
         self.bounds = self.bounds.meet(bounds)
 
-    def failure(self, reason: str) -> NotCertified:
-        low, high = self.bounds
-        known = "" if self.bounds == UNKNOWN else f" It lies between {low:.15g} and {high:.15g}."
-        return NotCertified(f"the {self.quantity} could not be certified: {reason}.{known}", (low, high))
+    def failure(self, fault: str) -> NotCertified:
+        """For evidence that does not hold."""
+        known = f" It {self._known}." if self._known else ""
+        return NotCertified(f"the {self.quantity} could not be certified: {fault}.{known}", self.bounds[:])
+
+    def stopped(self, advice: str) -> NotCertified:
+        """For a search that can go no further. The cause and the remedy come first."""
+        known = f", but it {self._known}" if self._known else ""
+        return NotCertified(f"{advice}. The {self.quantity} could not be certified{known}.", self.bounds[:])
 
     def too_wide(self) -> NotCertified:
         (low, high), rtol = self.bounds, self.asked or WIDEST
-        remedy = f"; rtol={max(2 * (high - low) / low, 10 * rtol):.0e} may do" if 0 < high - low < low / 4 else ""
-        return self.failure(f"its enclosure did not close to rtol={rtol:g}{remedy}")
+        remedy = "try fewer end conditions, or another horizon or bound"
+        if 0 < high - low < low / 4:
+            remedy = f"rtol={max(2 * (high - low) / low, 10 * rtol):.0e} may do"
+        return self.stopped(f"{remedy}, as rounding keeps the answer from meeting rtol={rtol:g}")
+
+    @property
+    def _known(self) -> str:
+        low, high = map(float, self.bounds)
+        if high < math.inf:
+            return f"lies between {low!r} and {self.shown(repr(high))}"
+        return f"is at least {self.shown(rounded_down(low, 9))}" if 0 < low < math.inf else ""
 
 
 @contextmanager
-def solving(quantity: str, rtol: float | None = None) -> Iterator[Effort]:
+def solving(quantity: str, rtol: float | None = None, shown: Callable[[str], str] = str) -> Iterator[Effort]:
     """Wraps a solve, so that one that runs into a limit ends in `NotCertified` with its best bounds."""
-    effort = Effort(quantity, None if rtol is None else float(rtol))
+    effort = Effort(quantity, None if rtol is None else float(rtol), shown=shown)
     try:
         with working():
             yield effort
     except OutOfReach as reason:
-        raise effort.failure(str(reason)) from None
+        raise effort.stopped(str(reason)) from None
     except MemoryError:
-        raise effort.failure("the machine ran out of memory; use a smaller model or a shorter horizon") from None
-    except np.linalg.LinAlgError as reason:
-        raise effort.failure(f"the linear algebra broke down ({reason}); check the data's units") from None
+        raise effort.stopped("the machine ran out of memory; use a smaller model or a shorter horizon") from None
+    except np.linalg.LinAlgError:
+        raise effort.stopped("the arithmetic broke down; choose units in which the data are nearer to 1") from None

@@ -16,13 +16,14 @@ from .._check.bounds import RTOL, Bounds
 from .._check.sizing import FLOOR, excess, floor, gap_bounds
 from .._motion.record import Record
 from .._numerics.arrays import Array
-from .._numerics.errors import InvalidProblem, Unreachable
+from .._numerics.errors import Unreachable
 from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
 from .._problem.table import Table
 from .continuation import SearchBases, remembering
 from .critical import Critical, find_critical, solve_ray
 from .effort import Effort
+from .need import FAR, if_extreme, need_of
 from .switching.candidate import Candidate, Dual
 from .switching.grid import first_grid
 from .switching.laws import Nearest
@@ -30,7 +31,7 @@ from .switching.own_bounds import about_zero, for_slack
 from .switching.search import EXACT, Searcher, is_plain, quick_guess, search
 from .switching.times import follow
 
-NO_MARGIN = "The bound equals the critical bound to rounding, so the move has no margin either way."
+NO_MARGIN = "The move has no margin either way: the bound equals, to rounding, the smallest that would do."
 
 
 class Gap(NamedTuple):
@@ -110,10 +111,7 @@ def bound_that_would_do(bases: SearchBases, least: Critical | None) -> float | N
 
 
 def critical_if_any(problem: Problem, bases: SearchBases | None = None) -> float | None:
-    with suppress(InvalidProblem, Unreachable, OutOfReach):
-        least = find_critical(bases or SearchBases(problem), RTOL, Effort("critical bound"))
-        return least.value if least.closed(RTOL) else None
-    return None
+    return need_of(bases or SearchBases(problem)).value
 
 
 def find_gap(
@@ -180,12 +178,27 @@ def _control(bases: SearchBases, found: Gap, bound: float) -> Control:
     return control
 
 
+def beyond_a_larger_bound(bases: SearchBases, found: Gap, bound: float) -> tuple[str, ...]:
+    """A note where a larger bound is no remedy, however near the control ends."""
+    if found.candidate is None or not found.bounds.low > 0:
+        return ()
+    dual, reduced = found.candidate.dual, found.reduced
+    # Where the box has room both ways, the gap's own multiplier tells an ordinary shortfall without another solve.
+    if reduced.lopsided < 1 and dual.p @ reduced.d <= FAR * bound * dual.p @ (reduced.offset + dual.moments):
+        return ()
+    with suppress(np.linalg.LinAlgError):
+        if advice := if_extreme(bases, need_of(bases, found.least), bound):
+            return (f"{advice[0].upper()}{advice[1:]}.",)
+    return ()
+
+
 def record(bases: SearchBases, found: Gap, limit: Table, rtol: float) -> Record:
     reduced = found.reduced
     p = limit.values * found.candidate.dual.p if found.candidate else np.zeros(reduced.k)
     notes, least = reduced.moments.notes, bound_that_would_do(bases, found.least)
     if found.bounds.low == 0 < found.bounds.high and (least is None or least > limit.values * (1 - 1e-6)):
         notes += (NO_MARGIN,)
+    notes += beyond_a_larger_bound(bases, found, float(limit.values))
     return Record(
         bases.problem,
         "best_approximation",
@@ -195,8 +208,8 @@ def record(bases: SearchBases, found: Gap, limit: Table, rtol: float) -> Record:
         _control(bases, found, float(limit.values)),
         reduced.costate(p),
         feasible=found.bounds.low == 0,
-        critical_bound=least,
-        critical_is_pending=found.least is None,
+        critical_bound=bases.need.value if bases.need and not found.least else least,
+        critical_is_pending=not (found.least or bases.need),
         rtol=rtol,
         bits=reduced.moments.bits,
         notes=notes,

@@ -16,7 +16,7 @@ from ..._numerics.process.work import OutOfReach, tick
 
 
 def _tick() -> None:
-    tick(f"integrating the plant in {ctx.prec} bits")
+    tick("integrating the plant in high precision")
 
 
 class Ladder:
@@ -26,7 +26,7 @@ class Ladder:
         self.M = M
         self.size = balls.norm(M)
         if not self.size < 2.0**400:
-            raise OutOfReach("the plant's rates times the horizon exceed 1e120; shorten the horizon")
+            raise OutOfReach("shorten the horizon or check the units: the plant's rates times the horizon exceed 1e120")
         # More halvings cost matrix products and fewer cost Taylor terms; this balances the two.
         self.deepest = max(0, math.ceil(math.log2(float(self.size) or 1) + math.sqrt(ctx.prec) / 4))
         self.width = arb(2) ** -self.deepest

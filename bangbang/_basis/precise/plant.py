@@ -45,7 +45,7 @@ class BallPlant:
         self.duration = to_ball(checks.duration(problem._horizon))
         rough = problem.A * problem._duration
         if not np.isfinite(rough).all():
-            raise OutOfReach("the plant's rates times the horizon overflow; shorten the horizon")
+            raise OutOfReach("shorten the horizon or check the units: the plant's rates times the horizon overflow")
         scales = balanced_units(rough)
         self.units, self.per_unit = balls.diagonal(scales.tolist()), balls.diagonal((1 / scales).tolist())
         self.A = self.per_unit * as_balls(problem._tables["A"]) * self.units * self.duration
@@ -128,7 +128,7 @@ def _growing_modes(A: Matrix, growth: Array) -> Matrix:
     unit = balls.identity(A.nrows())
     sign = (A - unit * float(cut)).mid()
     for _ in range(100):
-        tick(f"separating the growing modes in {ctx.prec} bits")
+        tick("separating the growing modes in high precision")
         inverse = sign.solve(unit, algorithm="approx").mid()
         change = balls.norm(inverse - sign) / balls.norm(sign)
         scale = (balls.norm(inverse) / balls.norm(sign)).sqrt() if change > 0.01 else arb(1)

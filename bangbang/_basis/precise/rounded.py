@@ -53,7 +53,7 @@ def rounded(conditions: Conditions) -> Moments:
     if not d_radii.max(initial=0) <= max(EPS / 256 * size, _SMALLEST):
         raise MoreBits
     if size > 1 / _SMALLEST:
-        raise OutOfReach("the move needs a control beyond 1e290, which doubles cannot hold; check the units")
+        raise OutOfReach("check the units: the move needs a control beyond 1e290, which is too large to work with")
     d_error = EPS / 2 * np.abs(d) + d_radii
     if size < 1e3 * _SMALLEST and balls.largest(conditions.d) > 0:
         d, d_error = np.zeros_like(d), np.abs(d) + d_error + _SMALLEST
@@ -90,7 +90,7 @@ def _panels(conditions: Conditions) -> tuple[Array, Array, Array]:
     early = None if plant.early is None else conditions.rows * plant.early
     pending = [(0.0, 0, conditions.rows * plant.late, early)]
     while pending:
-        tick(f"filling the panels in {plant.bits} bits")
+        tick("working out the response to the inputs in high precision")
         start, level, late, early = pending.pop()
         if level not in probes:
             probes[level] = balls.beside(*(one * probe for one in series[level]))

@@ -40,7 +40,7 @@ class _Echelon:
     def add(self, vector: list[Any]) -> list[Any] | None:
         """What is new in the vector, if anything is."""
         for column, row in self.rows.items():
-            tick("finding the rank of the K_j")
+            tick("finding the rank of the controllability matrix")
             share = vector[column]
             vector = [a - share * b for a, b in zip(vector, row, strict=True)]
         if (found := self._pivot(vector)) is None:
@@ -101,7 +101,9 @@ class Derivatives:
         if (key := (name, order, ctx.prec)) not in self._matrices:
             entries = [self._formulas.value(tree, order) for tree in self._trees[name]]
             if not all(entry.is_finite() for entry in entries):
-                raise OutOfReach(f"'{name}' has no derivative of order {order} at the time of the test")
+                raise OutOfReach(
+                    f"the plant ('{name}' or 'dynamics') has no derivative of order {order} at the time of the test"
+                )
             self._matrices[key] = arb_mat(self.n, len(entries) // self.n, entries)
         return self._matrices[key]
 

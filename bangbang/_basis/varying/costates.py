@@ -107,7 +107,9 @@ def _transversal(effect: Array, sizes: Array, e_foldings: float) -> Array:
     rank = int(np.count_nonzero(values > 10 * noise))
     faded = sizes.min() < 1e6 * NEGLIGIBLE or (e_foldings > 20 and values[rank:].any())
     if faded or (values[:rank] < CLEAR * noise).any():
-        raise OutOfReach("a free initial entry has too faint an effect on the end for doubles; give it a value")
+        raise OutOfReach(
+            "give each free entry of 'x0' a value: one has too faint an effect on the end to be worked out"
+        )
     inside, outside = right[:rank].T, right[rank:].T
     if not 0 < rank < columns:
         return np.tile(outside, (COPIES, 1, 1))

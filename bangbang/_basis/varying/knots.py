@@ -36,7 +36,9 @@ def knots_of(tree: Tree, start: float, end: float, span: float) -> list[float]:
     name, *operands = tree
     knots = [t for operand in operands[: 1 if name == "if" else None] for t in knots_of(operand, start, end, span)]
     if len(knots) > limits.VARYING_PANELS:
-        raise OutOfReach(f"the data jump or kink over {limits.VARYING_PANELS:,} times")
+        raise OutOfReach(
+            f"shorten the horizon or smooth the data: they jump or kink over {limits.VARYING_PANELS:,} times"
+        )
     for a, b in pairwise(spaced(knots, start, end).tolist()):
         if name == "if":
             knots += knots_of(operands[1 if tree_at(operands[0], np.array((a + b) / 2)) else 2], a, b, span)
@@ -119,6 +121,6 @@ def _steps(tree: Tree, turns: Array) -> list[float]:
     """Where a formula passes a whole number."""
     values = tree_at(tree, turns)
     if np.ptp(values) > limits.VARYING_PANELS:
-        raise OutOfReach(f"the data jump over {limits.VARYING_PANELS:,} times")
+        raise OutOfReach(f"shorten the horizon or smooth the data: they jump over {limits.VARYING_PANELS:,} times")
     passed = range(math.ceil(values.min()), math.floor(values.max()) + 1)
     return [t for whole in passed for t in _crossings(("-", tree, Fraction(whole)), turns)]

@@ -78,7 +78,7 @@ def march(field_on: Callable[[float, float], Field], edges: Array, X: Array, pas
             flip = _MIRROR if b < a else 1
             panels.append(Panel(min(a, b), max(a, b), step.X * flip, step.watched * flip, change))
             if len(panels) > limits.VARYING_PANELS + len(edges) or len(panels) * step.X.size > limits.COEFFICIENTS:
-                raise OutOfReach(f"the plant needs over {len(panels):,} panels; shorten the horizon")
+                raise OutOfReach("shorten the horizon: the plant moves too fast to be followed for so long")
     return Marched(panels, X, passive, e_foldings)
 
 
@@ -129,7 +129,9 @@ def _series(values: Array) -> Array:
 def _checked_turns(rates: Array, width: float, damped: int) -> int:
     """How many modes have been damped and not followed. Should one of them grow again, its size is lost."""
     if rates.max() > _FAST and np.count_nonzero(rates < 0) < damped:
-        raise OutOfReach("a very fast mode turns between decaying and growing, which doubles cannot follow")
+        raise OutOfReach(
+            "slow down or drop the very fast mode that turns between decaying and growing, which cannot be followed"
+        )
     return max(damped, int(np.count_nonzero(rates * width < -_FAST)))
 
 

@@ -23,8 +23,8 @@ from .sampler import Sampler
 
 _GOOD = 1e-13  # an error in doubles beyond this is worth a second march in long doubles
 _ILL_CONDITIONED = (
-    "the end conditions are too nearly dependent for the precision in which a plant that depends on time is "
-    "integrated; fix fewer final states, or lengthen the horizon"
+    "fix fewer final states, or lengthen the horizon: the inputs move the end conditions too nearly alike for the "
+    "precision in which a plant that depends on time is integrated"
 )
 
 

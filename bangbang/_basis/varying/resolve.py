@@ -81,8 +81,8 @@ def resolved(function: Function, edges: Array, scan: Array | None = None) -> Res
         panels = len(low) + sum(len(part[0]) for part in kept)
         if panels > limits.VARYING_PANELS or panels * series[0].size > limits.COEFFICIENTS:
             raise OutOfReach(
-                f"the data need over {panels:,} panels: they are noisy, or jump or kink at many times that are not "
-                "among the 'breakpoints'"
+                "smooth the data that depend on t, or give their 'breakpoints': they are too noisy to follow, or "
+                "jump or kink at many other times"
             )
     starts, series, error = map(np.concatenate, zip(*kept, strict=True))
     order = np.argsort(starts)

@@ -29,7 +29,10 @@ class Sampler:
         self.problem, self.t0, self.duration = problem, problem._horizon.values[0], problem._duration
         self.n = len(problem.states)
         if problem._tables["A"].varies and self.n > limits.VARYING_STATES:
-            raise OutOfReach(f"'A' depends on t and has over {limits.VARYING_STATES} states; reduce the model")
+            raise OutOfReach(
+                f"reduce the model to {limits.VARYING_STATES} states, the most where a state's coefficient (in 'A' or "
+                "'dynamics') depends on t"
+            )
         timeline = timeline or Timeline(problem, PLANT)
         self.edges, self.knots = self.fractions(timeline.edges), self.fractions(timeline.knots)
         self._tables = {key: problem._tables.get(key) or Table(np.zeros(self.n)) for key in PLANT}

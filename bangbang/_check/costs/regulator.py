@@ -22,7 +22,7 @@ from .lagrangian import cost, defect, errors, lagrangian, low_end, outside, size
 from .pricing import TIE, is_within
 from .response import Response
 
-MOVED = "its junctions are not where its switching function meets the limits"
+MOVED = "its control does not reach and leave its limits when its switching function does"
 _INSETS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2)  # as shares of an input's peak
 
 

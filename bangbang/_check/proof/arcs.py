@@ -53,7 +53,7 @@ class Columns:
         return (self.upper[i] * (1 + arb(level)) + self.lower[i] * (1 - arb(level))) / 2
 
     def at(self, i: int, before_end: Fraction) -> Column:
-        tick(f"evaluating the switches in {self.plant.bits} bits")
+        tick("evaluating the switches in high precision")
         unit = balls.picker([self.plant.n + i], self.plant.n + self.plant.m).transpose()
         integral = self._ladder.advance(unit, before_end)
         value = self._ladder.M * integral

@@ -75,7 +75,7 @@ class ConstantExclusion:
         aim = {"C": Table.of(row[None]), "yf": Table.of(np.array([short], object))}
         plant, span = Problem._of(self._plant | aim), _GROWTH * low or _GROWTH * guess
         for _ in range(40):
-            tick(f"excluding horizons beyond {low:.6g}")
+            tick("ruling out durations that are too short")
             try:
                 stretch = self._sharp(plant, span, low, accuracy)
             except Unreachable:  # nothing moves this mix of the conditions, ever

@@ -42,7 +42,7 @@ class Course:
     def panel(self, since: float, time: float) -> tuple[float, float]:
         """The ends of a panel that goes on from `time` and holds the data. It may begin as early as `since`."""
         while time >= self._edges[-1]:
-            tick(f"following the data beyond {time:.6g}")
+            tick("following the data in time")
             try:
                 self._follow(since, time)
                 self._span *= 3

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._basis.moments import check_size
 from ..._basis.varying import extended
+from ..._basis.words import a_duration
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, SAFETY, Shaker
@@ -60,7 +61,10 @@ class Sheet:
         sizes = np.abs(e) + sum(np.einsum("...kn,...n->...k", np.abs(rows), np.abs(x)) for rows, x in terms + reach)
         self._sizes = sizes.max((0, 1))
         if not self._sizes.max() < 1e150:
-            raise OutOfReach(f"by a duration of {end:.6g} the plant's motion has grown beyond what doubles hold")
+            raise OutOfReach(
+                f"try a larger bound: by a duration of {a_duration(problem, f'{end:.6g}')} the plant's motion has "
+                "grown too large to follow"
+            )
         effect = E0[:, :, boundary.free] + self._carried @ before.free
         felt = np.abs(E0[0][:, boundary.free]) + np.abs(self._Ef[0]) @ np.abs(flow[:, 0]) @ np.abs(before.free[0])
         self._scales = np.where(self._sizes, self._sizes, 1)
@@ -123,7 +127,10 @@ def _after(problem: Problem, course: Course, past: Past, end: float) -> Sheet:
         if (sheet := Sheet(problem, course, past, past.time, end)).is_resolved:
             return sheet
         width /= 2
-    raise OutOfReach(f"beyond a duration of {past.time:.6g} the plant changes too fast for doubles to follow")
+    raise OutOfReach(
+        f"try a larger bound: beyond a duration of {a_duration(problem, f'{past.time:.6g}')} the plant changes too "
+        "fast to follow"
+    )
 
 
 def _poles(course: Course, start: float, end: float) -> Array:
@@ -142,5 +149,7 @@ def _directions(effect: Array, felt: Array, least: int) -> Array:
     noise = SAFETY * np.linalg.norm(effect[:, 1:] - effect[:, :1], axis=(2, 3)).max(1)[:, None] + 4 * EPS
     rank = max(least, np.count_nonzero((values[:, 0] > 10 * noise).any(0)))
     if (values[:-1, 0, :rank] < 100 * noise[:-1]).any():
-        raise OutOfReach("a free initial entry has too faint an effect on the end for doubles; give it a value")
+        raise OutOfReach(
+            "give each free entry of 'x0' a value: one has too faint an effect on the end to be worked out"
+        )
     return left[..., :rank]

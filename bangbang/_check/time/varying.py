@@ -86,7 +86,7 @@ def _across(sheet: Sheet, z: Array, low: float) -> Stretch:
     row, half = sheet.row(z), (sheet.end - sheet.start) / 2
     x, width = max((low - sheet.start) / half - 1 - 4 * EPS, -1.0), 2.0
     for _ in range(_TRIES):
-        tick(f"excluding horizons beyond {low:.6g}")
+        tick("ruling out durations that are too short")
         width = min(width, 1 - x)
         least = _shortfalls(row, legendre.bernstein_on(np.array([x, x + width]))[:, 0].T) - row.error
         if not least[0] > row.error / 16:

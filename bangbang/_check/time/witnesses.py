@@ -94,7 +94,7 @@ def first_witness(problem: Problem) -> Witness | None:
     unmet = np.where(np.abs(unmet) > (near.max(initial=0) if is_free else near), unmet, 0)
     if not (size := np.abs(unmet).max(initial=0)):
         if near.any() and not is_free and not _is_met_in_balls(problem):
-            raise OutOfReach("the start misses the target by less than 1e-60 of itself; give them as one number")
+            raise OutOfReach("give the start and the target as one number, as they differ by less than 1e-60 of it")
         return None
     return Witness(np.array([Fraction(float(x / size)) for x in unmet]) if is_free else unmet, False)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -50,14 +51,28 @@ class Progress:
 
 
 _call: ContextVar[Progress | None] = ContextVar("call", default=None)
+_sooner: ContextVar[float] = ContextVar("sooner", default=math.inf)
 
 
 def tick(activity: str) -> None:
     """Called from every long loop: shows `activity` on a terminal, and enforces the deadline."""
     if (progress := _call.get()) is not None:
-        if time.monotonic() - progress.started >= limits.SECONDS:
-            raise OutOfReach(f"the limit of {limits.SECONDS:g} s for one call ran out while {activity}")
+        if (now := time.monotonic()) - progress.started >= limits.SECONDS or now >= _sooner.get():
+            raise OutOfReach(
+                f"the limit of {limits.SECONDS:g} s for one call ran out while {activity}; "
+                "use a smaller model or a shorter horizon"
+            )
         progress.show(activity)
+
+
+@contextmanager
+def within(seconds: float) -> Iterator[None]:
+    """An earlier deadline, for work that a call can do without."""
+    token = _sooner.set(min(_sooner.get(), time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _sooner.reset(token)
 
 
 @contextmanager

@@ -23,6 +23,7 @@ from ..continuation import SearchBases
 from ..critical import Critical
 from ..effort import WIDEST, Effort
 from ..gap import bound_that_would_do
+from ..need import not_certified
 from ..reopened import as_reopened
 from .face import exact_switches, face_of
 from .margin import JUST_ENOUGH, NEAR, TIED, Margin, margin_of, narrowest_near, share_to_spare
@@ -71,14 +72,14 @@ def best_of(bases: SearchBases, records: Iterator[Record], limit: Table, effort:
     # A cost of 0 has no relative width. The multiplier is zero only where resting makes the move to rounding.
     is_free = best and best.value == 0 and narrowest.high < math.inf and not any(map(float, best.costate.final))
     if best is None or not (is_free or effort.accepts(narrowest, widest)):
-        raise effort.too_wide()
+        raise not_certified(bases, effort) if math.isfinite(limit.values) else effort.too_wide()
     if not (is_free or narrowest.closed(RTOL)):  # another machine's rounding differs too
         widest = WIDEST if narrowest.closed(WIDEST) else widest
         narrowest = next(one for one in map(narrowest.padded, (1, 1 / 4, 0)) if effort.accepts(one, widest))
     is_tied = bool(best.forcing and not margin.is_sure and narrowest.high)
     notes = best.notes + (TIED if _is_conditional(best) else JUST_ENOUGH,) * is_tied
     best = replace(best, enclosure=narrowest[:], notes=notes)
-    return effort.noted(best, "So near the critical bound, rounding" if spare < NEAR else "Rounding")
+    return effort.noted(best, "So near the smallest bound that would do, rounding" if spare < NEAR else "Rounding")
 
 
 def _is_conditional(record: Record) -> bool:

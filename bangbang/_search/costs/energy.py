@@ -83,7 +83,7 @@ def _ascended(energy: Energy, point: Point, metric: Array) -> Point:
     """The iterate that leaves least of the moments unmet."""
     reduced, damping, best, idle = energy.reduced, 1e-3, point, 0
     for _ in range(_ITERATIONS):
-        tick("solving for the junctions")
+        tick("finding when the inputs reach their limits")
         size, blur = np.linalg.norm(point.unmet), np.linalg.norm(point.blur)
         if not size > 2 * blur or idle > 3 or damping > 1e12:
             break

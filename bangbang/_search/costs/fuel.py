@@ -32,7 +32,7 @@ def engine(rtol: float) -> Engine:
 def _least_fuel(fuel: Fuel, given: Start, tolerance: float) -> tuple[Array, Steps]:
     reduced, last, interior = fuel.reduced, given.last, given.interior
     if interior is None:
-        raise OutOfReach("the limits leave the inputs no room to move some end condition; widen them")
+        raise OutOfReach("widen 'lower' and 'upper': they leave the inputs no room to move some end condition")
     roomy = Nodes(reduced, interior.steps)
     known = roomy.integral(np.abs(roomy.control(interior.bound)))
     tau = legendre.nodes_on(reduced.moments.edges[:-1], np.diff(reduced.moments.edges))

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.bases import is_best
+from ..._basis.words import a_bound, the_bound
 from ..._check.bounds import RTOL
 from ..._check.sizing import FLOOR
-from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, rounded_up
+from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, rounded_down, rounded_up
 from ..._numerics.process.work import OutOfReach
 from ..._problem.expression import to_fraction
 from ..._problem.table import Table
@@ -20,6 +21,7 @@ from ..continuation import SearchBases
 from ..critical import Critical, solve_ray
 from ..effort import Effort
 from ..gap import bound_that_would_do, critical_if_any, narrowest
+from ..need import if_extreme, need_of
 
 NEAR = 1e-4  # a margin below this makes a cost more sensitive to rounding than the default tolerance
 JUST_ENOUGH = "The bound is exactly enough, so the move has no margin."
@@ -71,14 +73,25 @@ def margin_of(bases: SearchBases, limit: Table, least: Critical | None = None) -
     if not (is_near and not limit.exact and bound == critical_if_any(bases.problem)) and (
         (least and bound < least.bounds.low) or (is_near and _is_short_exactly(bases, limit))
     ):
-        remedy = "widen the limits, or use"
-        if enough:
-            remedy = f"use a bound of at least {rounded_up(max(enough, bound * (1 + 1e-14)))}, or"
-        given = repr(bound).removesuffix(".0")
-        raise Infeasible(
-            f"the move is infeasible at bound {given}; {remedy} best_approximation (bangbang solve)", enough
-        )
+        raise Infeasible(_too_small(bases, bound, least, enough), enough)
     return Margin(least, enough, False)
+
+
+def _too_small(bases: SearchBases, bound: float, least: Critical | None, enough: float | None) -> str:
+    problem = bases.problem
+    verdict = f"the move is infeasible at bound {the_bound(problem, bound)}; solve shows where the nearest control ends"
+    if not problem._box.open.any():  # or the need would be that of a stand-in
+        need = need_of(bases, least)
+        if advice := if_extreme(bases, need, bound):
+            return f"{advice}. As it stands, {verdict}"
+        if enough:
+            least_shown = rounded_up(max(enough, bound * (1 + 1e-14)))
+            return f"use a bound of at least {a_bound(problem, least_shown)}, as {verdict}"
+        if bound < need.bounds.high < math.inf:
+            return f"a bound of {a_bound(problem, rounded_up(need.bounds.high))} would do, but {verdict}"
+        if bound < need.bounds.low < math.inf:
+            return f"it takes a bound of over {a_bound(problem, rounded_down(need.bounds.low, 6))}, so {verdict}"
+    return f"widen 'lower' and 'upper', as {verdict}"
 
 
 def _is_short_exactly(bases: SearchBases, limit: Table) -> bool:

@@ -146,7 +146,7 @@ def regulated(regulator: Regulator, face: Face | None = None, start: _Point | No
     point = stepped(start, 1.0) if start else _point(regulator, first, forced)
     best, damping, idle = point, 1e-2, 0
     for _ in range(_ITERATIONS):
-        tick("solving for the junctions")
+        tick("finding when the inputs reach their limits")
         size = np.abs(point.motion.u).max() + np.abs(point.motion.s @ give).max()
         if not best.apart > 4 * EPS * best.motion.norm(best.motion.u) or damping > 1e9:
             break

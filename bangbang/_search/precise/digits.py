@@ -30,15 +30,15 @@ from ..._problem.table import Reader, Table
 from ..continuation import SearchBases
 from ..critical import Critical, find_critical
 from ..effort import Effort
-from ..gap import NO_MARGIN, bound_that_would_do, find_gap
+from ..gap import NO_MARGIN, beyond_a_larger_bound, bound_that_would_do, find_gap
 from ..switching.candidate import Candidate, Layer
 from .sharpen import Group, Sharp, Unsettled, sharpened
 
 _TOO_FINE = (
-    "its switch structure has features that doubles cannot resolve, such as an arc shorter than 1e-13 of the "
-    "horizon or a long unstable run; leave out 'digits' for the default enclosure"
+    "leave out 'digits': the control has detail too fine for the proof to start from, such as a pulse shorter than "
+    "1e-13 of the horizon or a long unstable run"
 )
-_PINNED = "the proof needs room between each input's limits; remove an input whose limits meet, or leave out 'digits'"
+_PINNED = "remove an input whose limits meet, or leave out 'digits': the proof needs room between each input's limits"
 
 
 def proved(problem: Problem, limit: Table | None, digits: int, effort: Effort) -> Record:
@@ -100,7 +100,8 @@ class _Proof:
             if not sharp.groups or bound > sharp.bounds[0] * (1 - arb(10) ** (-self._digits - 5)):
                 return self._certified(sharp.control(self._plant.m), self._zero, limit, enough)
             sharp = self._just_short(sharp, bound)
-        return self._certified(sharp.control(self._plant.m), (sharp.groups[0].p * bound).mid(), limit, enough)
+        record = self._certified(sharp.control(self._plant.m), (sharp.groups[0].p * bound).mid(), limit, enough)
+        return replace(record, notes=record.notes + beyond_a_larger_bound(bases, found, rough))
 
     def _sharpened(self, reduced: Reduced, candidate: Candidate | None, bound: Ball | None) -> Sharp:
         return (
@@ -154,6 +155,8 @@ class _Proof:
     ) -> Record:
         """Proves the bounds for the control as it is handed out, in decimals."""
         plant, digits = self._plant, self._digits
+        if not all(arb(level).is_finite() for arcs in exact for level in arcs.levels):
+            raise Unsettled
         written = [decimals.written(plant, arcs, self._kept) for arcs in exact]
         control = [decimals.read(plant, *one) for one in written]
         bound = None if limit is None else to_ball(limit.trees()[0])

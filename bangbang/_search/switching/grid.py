@@ -51,7 +51,7 @@ def refined(zonoid: Zonoid, grid: Grid, *controls: Steps) -> Grid:
     starts = in_order(old, Steps(segment, x, np.zeros(len(x))).only(x < 1 - 1e-13))
     starts = starts.only(np.append(True, (np.diff(starts.segment) > 0) | (np.diff(starts.x) > 1e-13)))
     if len(starts.x) * max(zonoid.k, 16) > limits.COEFFICIENTS:
-        raise OutOfReach("the grid of the direct solve outgrew the limit on memory")
+        raise OutOfReach("shorten the horizon or use a smaller model: the search outgrew the limit on memory")
     so_far = zonoid.at(starts.segment, starts.x)[:, 2] * zonoid.width[starts.segment, None] / 2
     closes = np.append(np.diff(starts.segment) > 0, True)
     return Grid(starts, np.where(closes[:, None], zonoid.whole[starts.segment], np.roll(so_far, -1, 0)) - so_far)

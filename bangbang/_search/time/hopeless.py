@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from ..._basis.words import a_bound, the_bound
 from ..._check.time.exclusions import Exclusions
 from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.process.caching import cached_property
@@ -15,7 +16,10 @@ from ..._problem.table import Table
 if TYPE_CHECKING:
     from ..._check.time.modes import Modes
 
-_WORDS = {1: "the target lies beyond the reach of its decaying modes", -1: "its growing modes start too far out"}
+_WORDS = {
+    1: "the target lies beyond the reach of the inputs against the plant's own decay",
+    -1: "the plant is unstable, and starts too far out to be brought back",
+}
 
 
 class Hopeless:
@@ -27,14 +31,18 @@ class Hopeless:
         """Raises `Infeasible` if every duration from `low` on can be excluded too."""
         if not self._is_constant:
             return
-        start = f"no duration is long enough at bound {self._bound:.15g}"
+        verdict = f"no duration is long enough at bound {the_bound(self._problem, self._bound)}"
         if self._is_one_way:
-            raise Infeasible(f"{start}: the inputs cannot drive the plant toward the target; widen the limits")
+            raise Infeasible(
+                f"{verdict}: the inputs cannot drive the plant toward the target; widen 'lower' and 'upper'"
+            )
         for modes, words, enough in self._obstacles:
             with suppress(OutOfReach):
                 if modes.exclude(low):
-                    remedy = f"a bound of {rounded_up(enough)} would do" if enough else "change the ends or the bound"
-                    raise Infeasible(f"{start}: {words}; {remedy}", enough)
+                    if not enough:
+                        raise Infeasible(f"{verdict}: {words}; try wider limits, or another start or target")
+                    remedy = f"a bound of {a_bound(self._problem, rounded_up(enough))} would do"
+                    raise Infeasible(f"{remedy}, but {verdict}: {words}", enough)
 
     @cached_property
     def _is_one_way(self) -> bool:

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..._basis.control import OFF, Arcs, Costate, Witness
 from ..._basis.moments import DOUBLE_BITS
+from ..._basis.words import a_duration, the_bound
 from ..._check.bounds import RTOL, Bounds
 from ..._check.time.exclusions import Exclusions
-from ..._check.time.witnesses import Stretch, witness_of
+from ..._check.time.witnesses import Stretch, first_witness, witness_of
 from ..._motion.record import Record
 from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
@@ -35,6 +36,13 @@ _ONLY_JUST = (
     "The move has no margin at this duration. It arrives exactly, but a change of the data, if only to rounding, "
     "could make the shortest move much longer."
 )
+
+
+def shortest(problem: Problem, limit: Table, effort: Effort, memory: Memory, longest: float) -> Record:
+    witness = first_witness(problem)
+    if witness is None:
+        return _already_there(problem, limit)
+    return March(problem, limit, effort, memory).record(witness, longest)
 
 
 class March:
@@ -60,9 +68,12 @@ class March:
             if stretch.low >= far or is_slow or stalls:
                 self._hopeless.check(stretch.low)
             if stretch.low >= far:
-                raise OutOfReach(f"every duration up to {far:.6g} is too short; try a larger bound or max_horizon")
+                raise OutOfReach(
+                    f"every duration up to {self._duration(far)} is too short at bound "
+                    f"{the_bound(self._problem, self._bound)}; try a larger bound or max_horizon"
+                )
             if stretch.low == 0:
-                raise OutOfReach("no duration could be excluded; a free initial entry may let the move take no time")
+                raise OutOfReach("a free entry of 'x0' may let the move take no time at all; give it a value")
             sharp = stretch.high - stretch.low <= self._rtol * stretch.low / 2
             duration = (stretch.low + stretch.high) / 2 if sharp else stretch.low
             stalls = stalls + 1 if stretch.low <= before.low * (1 + 1e-15) else 0
@@ -81,6 +92,9 @@ class March:
                 return self._blurred(stretch.low)
             witnesses = self._witnesses(probe.costate, duration, is_slow or stalls > 0)
         raise self._effort.too_wide()
+
+    def _duration(self, duration: float) -> str:
+        return a_duration(self._problem, f"{duration:.6g}")
 
     def _probe(self, duration: float, problem: Problem | None = None) -> Probe:
         self._memory.at = duration
@@ -122,9 +136,9 @@ class March:
             found = with_room(sharpest(probe, self._bound), self._limit) or found
         if found is None:
             raise OutOfReach(
-                f"at {low:.6g} the bound falls short only by rounding, yet no duration was shown to be enough; the "
-                "target may be approached but never reached, or missed by the rounding of the data; give the data "
-                "as exact formulas, or try a larger bound"
+                f"the target may be approached but never reached at bound {the_bound(self._problem, self._bound)}: "
+                f"after {self._duration(low)} it is missed only by rounding, yet no duration was shown to be enough; "
+                "try a larger bound, or give the data as exact formulas"
             )
         self._effort.offer(Bounds(low, found.high))
         return self._answer(low, found)
@@ -145,11 +159,13 @@ class March:
             if not self._effort.accepts(bounds := as_reopened(record, found.probe.bases), _WIDEST):
                 raise self._effort.too_wide()
             record = replace(record, enclosure=bounds[:])
-        record = self._effort.noted(record, "The need is level in time here, so rounding")
+        record = self._effort.noted(
+            record, "The bound that is needed hardly changes with the duration here, so rounding"
+        )
         return replace(record, notes=(*record.notes, _ONLY_JUST)) if found.is_sudden else record
 
 
-def already_there(problem: Problem, limit: Table) -> Record:
+def _already_there(problem: Problem, limit: Table) -> Record:
     n, m = len(problem.states), len(problem.inputs)
     control = (Arcs(np.zeros(0), np.zeros(0), np.array([OFF])),) * m
     costate = Costate(("0",) * n, ("0",) * n)
