@@ -5,6 +5,7 @@ No library is imported for this: an object can only be SymPy's or SciPy's if tha
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Mapping
 from fractions import Fraction
@@ -22,7 +23,13 @@ _LABELS = ("name", "time_unit", "states", "inputs", "outputs")
 
 def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     """Anything that is not recognised passes through untouched, for the checks to judge."""
-    keys = {key: value if key in _LABELS else plain(key, value) for key, value in given.items()}
+    keys = {key: value if key in _LABELS or _is_sum(value) else plain(key, value) for key, value in given.items()}
+    lists = (
+        ("num", "den")
+        if _is_scalar(keys.get("A")) and "A" in keys
+        else ("num", "den", "x0", "xf", "B", "lower", "upper")
+    )
+    keys |= {key: plain(key, keys[key]) for key in lists if _is_sum(keys.get(key))}
     if systems.is_system(keys.get("A")):
         keys = systems.unpacked(keys.pop("A"), keys, plain)
     if isinstance(given.get("B"), str) and _is_scalar(keys.get("A")) and isinstance(keys["B"], list):
@@ -30,7 +37,13 @@ def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     return keys
 
 
+def _is_sum(value: Any) -> bool:
+    """Whether it is text such as "1 -2", which is one number except where a list is needed."""
+    return isinstance(value, str) and bool(re.fullmatch(r"[ \t]*[-+]?[\d.eE]+([ \t]+[-+][\d.eE]+)+[ \t]*", value))
+
+
 def _is_scalar(A: Any) -> bool:
+    A = A.A if hasattr(A, "B") else A
     return len(A) == 1 if isinstance(A, list | tuple) else not callable(A) and getattr(A, "size", 1) == 1
 
 

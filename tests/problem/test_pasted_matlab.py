@@ -157,3 +157,9 @@ def test_grouped_thousands_are_not_two_entries():
 def test_the_format_may_be_any_spelling_of_one(tmp_path, version):
     (tmp_path / "p.json").write_text(f'{{"format": {version}, "A": 0, "B": 1, "x0": 0, "xf": 1}}')
     assert load(tmp_path / "p.json") == Problem(0, 1, x0=0, xf=1)
+
+
+def test_a_sum_with_a_space_stays_one_number_where_one_will_do():
+    problem = Problem("0 -1", "1 +1", x0="3 -2", xf=0, horizon="1 +2")
+    assert (problem.A.item(), problem.B.item(), problem.x0.item(), problem.horizon) == (-1, 2, 1, (0, 3))
+    assert Problem(num="1 -2", den="1 +3 +2", yf=1).num == [1, -2]

@@ -1,6 +1,7 @@
 """Model files that hold structs, transfer functions, and variables that bear on the plant."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -114,7 +115,6 @@ def test_marks_count_for_transfer_functions(loaded, mark, message):
 @pytest.mark.parametrize(
     ("variables", "message"),
     [
-        ({"sys": PLANT | {"A": 2 * A}} | PLANT, "several plants, in A, sys.A"),
         ({"sys": PLANT | {"Ts": 0.1}} | PLANT, "sys.Ts = 0.1"),
         ({"sys": PLANT | {"lti": {"tsam": 0.1}}}, "sys.lti.tsam = 0.1"),
         ({"all": cells([PLANT, PLANT | {"B": -B}])}, r"several plants, in all\(1\).A, all\(2\).A"),
@@ -132,8 +132,20 @@ def test_workspaces_that_are_refused(loaded, variables, message):
 
 @pytest.mark.parametrize(
     ("more", "message"),
-    [({"options": {"Ts": 0.1}}, "options.Ts = 0.1 was not used"), (LAG, "num and den were not"), ({"Td": 2}, "Td = 2")],
+    [
+        ({"options": {"Ts": 0.1}}, "options.Ts = 0.1 was not used"),
+        (LAG, "num and den were not"),
+        ({"sys": PLANT | {"A": 2 * A}}, "sys.A not"),
+        ({"delay": 2}, "delay = 2"),
+        ({"Td": 2}, "Td = 2"),
+    ],
 )
 def test_what_may_belong_to_something_else_is_named(loaded, more, message):
     with pytest.warns(UserWarning, match=message):
         assert loaded("mat", PLANT | more) == Problem(**PLANT, **MOVE)
+
+
+def test_a_models_unit_of_time_is_taken(loaded):
+    assert loaded("mat", PLANT | {"TimeUnit": "minutes"}).time_unit == "min"
+    with pytest.warns(UserWarning, match="nothing is converted"):
+        Problem(SimpleNamespace(A=A, B=B, time_unit="min"), x0=0, xf=1, time_unit="s")

@@ -76,6 +76,8 @@ def test_a_row_of_values_between_the_times(read):
 def test_a_square_table_goes_by_its_times(read):
     for text in ("0,4\n0.5,-4", "0,0.5\n4,-4", "t,0,0.5\nu,4,-4", "t,u\n0,4\n0.5,-4"):
         assert read(text) == [[0, 0.5], [4, -4]]
+    with pytest.warns(UserWarning, match="may be in rows.*label them"):
+        assert read("0,0.25\n0.5,-1") == [[0, 0.5], [0.25, -1]]
     assert read("0,1\n0.5,-1") == [[0, 0.5], [1, -1]]
     assert read("0,0.5,1\n2,3,4\n5,6,7", known.axes(1, 1)) == [[0, 0.5, 1], [2, 3, 4], [5, 6, 7]]
 
@@ -83,7 +85,6 @@ def test_a_square_table_goes_by_its_times(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("0,0.25\n0.5,-1", "may be in rows or in columns.*label them"),
         ("0,0.5,1\n1,n/a,1", "line 2, column 2: 'n/a' is not a number"),
         ("4,-4,4\n0,0.5,1", "read in rows, with the times on line 1: column 2: the time -4 is before 4"),
         ("t,0,0.5,1\na,1,1,1\nb,2,2,2", "cannot tell which rows"),

@@ -99,6 +99,10 @@ def _home(path: Path, scopes: Scopes) -> Place | None:
     doubtful = fractions and (
         len(fractions) > 1 if not matrices else matrices[0] in single and "A" not in scopes[matrices[0]]
     )
+    if not copies and matrices[0] == ():
+        message = f"{path}: A and B were read, and {listed(named[1:])} not; to use another plant, save it alone"
+        warnings.warn(message, stacklevel=2)
+        return ()
     if not copies or doubtful:
         raise InvalidProblem(f"{path}: holds several plants, in {listed(named)}; save only the one that you mean")
     if matrices and fractions:
@@ -145,6 +149,7 @@ def _check_mark(path: Path, place: Place, value: Any, is_its_own: bool, has_matr
         return
     stated = f"{path}: {'.'.join(place)} = {shown(said[0] if isinstance(said[0], str | bool) else float(said[0]))}"
     if _is(name, _DELAY):
+        is_its_own &= not (has_matrices and len(place) == 1 and _is(name, "(time)?delay|deadtime"))  # any script's
         fault, remedy = "is a dead time, which a model cannot hold", f"save it without {name}; {DEAD_TIME}"
     elif _is(name, "drift|offsets"):
         fault, remedy = "is not read from a model", "move it to the problem file, as 'drift'"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -39,6 +40,9 @@ def unpacked(system: Any, keys: Mapping[str, Any], plain: Plain) -> dict[str, An
             raise InvalidProblem(f"'{key}' is given beside a system, which is a whole plant; leave one of them out")
     _check_continuous(system)
     labels = _labels(system)
+    if (unit := labels["time_unit"]) not in (None, "s") and keys.get("time_unit", unit) != unit:
+        message = f"the model's time is in {shown(unit)}, but 'time_unit' is {shown(keys['time_unit'])}"
+        warnings.warn(f"{message}; nothing is converted, so give the horizon in the model's unit", stacklevel=2)
     if _has(system, "A", "B"):
         parts = _matrices(system, Reader(keys.get("parameters")), plain)
         if "C" in keys or "C" not in parts or not {"yf", "outputs"} & set(keys):
@@ -72,7 +76,7 @@ def _labels(system: Any) -> dict[str, Any]:
     labels = {f"{kind}s": getattr(system, f"{kind}_labels", None) or None for kind in ("state", "input", "output")}
     if all(re.fullmatch(r"y\[\d+\]", label) for label in labels["outputs"] or ()):
         labels["outputs"] = None
-    name = getattr(system, "name", None)
+    labels["time_unit"], name = getattr(system, "time_unit", None), getattr(system, "name", None)
     if isinstance(name, str) and not re.match(r"sys\[\d*\]", name):  # python-control numbers the unnamed
         labels["name"] = name
     return labels

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -87,9 +88,8 @@ def _square(down: Grid, across: Grid, problem: Problem) -> Samples:
     if len(as_guess(problem, other).t) == 2 < len(as_guess(problem, usual).t):  # across, it would never switch
         return usual
     remedy = f"label them {shown(', '.join(['time', *problem.inputs]), 80)}"
-    raise InvalidProblem(
-        f"may be in rows or in columns, since both its first row and its first column fit as times; {remedy}"
-    )
+    warnings.warn(f"the guess was read in columns, though it may be in rows; to be sure, {remedy}", stacklevel=2)
+    return usual
 
 
 def _samples(grid: Grid, problem: Problem) -> Samples:
