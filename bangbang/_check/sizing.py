@@ -105,7 +105,9 @@ def least_one_way(reduced: Reduced, dual: Support) -> float:
     """The critical bound of a one-sided box is above this. It is infinite where no bound would do."""
     if not (asked := _asked(reduced, dual)) > 0:
         return 0.0
-    if _points_away(reduced, dual.p):
+    # Where a mode has all but died away, H is stored as zero, and a vast control could still make use of it.
+    is_faded = reduced.H_error[~reduced.zonoid.sizes.any(1)].any()
+    if _points_away(reduced, dual.p) and not is_faded:
         return math.inf
     return Bounds.checked(min(asked / most(reduced, dual), 1 / ZERO), math.inf).times(1.0).low
 

@@ -22,10 +22,12 @@ _ORDINARY = 100.0  # times what the hardest condition needs alone
 
 
 def without(problem: Problem, freed: Collection[int]) -> Problem:
-    """The move with some rows of its end conditions left out."""
-    boundary = problem._boundary
+    """The move with some rows of its end conditions left out. The stand-in on an open side becomes a limit."""
+    boundary, box = problem._boundary, problem._box
     kept = np.array([i not in freed for i in range(len(boundary.labels))])
     tables = {key: table for key, table in problem._tables.items() if key not in ("xf", "yf", "C", "D")}
+    if box.open.any():
+        tables |= {"lower": box.lower, "upper": box.upper}
     return Problem._of(tables | {key: getattr(boundary, key).rows(kept) for key in ("E0", "Ef", "e")})
 
 

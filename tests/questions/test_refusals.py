@@ -25,7 +25,6 @@ from bangbang import (
     sweep,
     verify,
 )
-from bangbang._search import need
 
 # T1 + T3 - 2 T2 starts and must end at 0, but decays by itself and is driven only upward. So no bound would do.
 OVEN = Problem(
@@ -46,8 +45,8 @@ TWINS = Problem([[-1, 0], [0, "-1 - 1e-8"]], [1, 1], x0=0, xf=[1, 2], horizon=1)
 
 @pytest.fixture(autouse=True)
 def no_hurry(monkeypatch):
-    monkeypatch.setattr(need, "SECONDS", 600)
-    monkeypatch.setattr("bangbang._questions.min_time.SECONDS", 600)
+    for module in ("_search.need", "_search.costs.open_sides", "_questions.min_time"):
+        monkeypatch.setattr(f"bangbang.{module}.SECONDS", 600)
 
 
 def number_after(words, text):
@@ -98,16 +97,21 @@ def test_a_condition_that_is_the_whole_move_is_not_the_one_to_free():
         critical(CART.replace(lower=0))
 
 
+def test_a_side_with_no_limit_does_not_stop_the_cart():
+    with pytest.raises(NotCertified, match="with final v free, it can be made"):
+        min_energy(CART.replace(lower=0, upper="free"))
+
+
 def test_several_conditions_may_have_to_go():
     A, B = linalg.block_diag(CART.A, CART.A), linalg.block_diag(CART.B, CART.B)
     with pytest.raises(Unreachable, match="with final x2 and final x4 free, a bound of 6 "):
         critical(Problem(A, B, x0=0, xf=[1, 0, 3, 0], horizon=1, lower=0))
 
 
-def test_no_bound_is_ruled_out_unless_that_was_shown(monkeypatch):
-    monkeypatch.setattr("bangbang._check.sizing._points_away", lambda *_: False)
+def test_no_bound_is_ruled_out_unless_that_was_shown():
+    """The effect of an early push has died away too far for its sign to be seen."""
     with pytest.raises(Unreachable, match=r"^the move needs a bound of over") as caught:
-        critical(CART.replace(lower=0))
+        critical(Problem(-500, 1, x0=0, xf=-1, horizon=1, lower=0))
     assert 1e10 < number_after("over", caught.value) < math.inf
     assert "no bound would do" not in str(caught.value)
 

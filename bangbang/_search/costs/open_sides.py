@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..._motion.record import Record
 from ..._numerics.errors import Infeasible, InvalidProblem, NotCertified, Unreachable, listed
-from ..._numerics.process.work import OutOfReach
+from ..._numerics.process.work import OutOfReach, within
 from ..._problem.problem import Problem
 from ..._problem.table import Table
+from ..relaxing import SECONDS, Relaxing, with_free, without
 
 _WIDENINGS = (1, 8, 64, 4096, 4096**2)
 
@@ -27,9 +29,8 @@ def with_open_sides(problem: Problem, limit: Table, solve: Callable[[Problem, Ta
     given = np.abs(box.at(t)).max(2) * ~box.open
     sizes = np.maximum(np.abs(unlimited.u(t)).max(1) / bound, given.max(0))
     sizes = np.where(sizes > 1e-9 * sizes.max(), sizes, sizes.max() or 1.0)
-    failure = None
-    for widening in _WIDENINGS:
-        reach = np.ldexp(4.0 * widening, np.frexp(sizes)[1])
+    failure, reaches = None, [np.ldexp(4.0 * widening, np.frexp(sizes)[1]) for widening in _WIDENINGS]
+    for reach in reaches:
         try:
             return replace(solve(problem._reaching(reach), limit), critical_bound=None, critical_is_pending=False)
         except Unreachable:
@@ -39,7 +40,16 @@ def with_open_sides(problem: Problem, limit: Table, solve: Callable[[Problem, Ta
     if failure:
         raise failure
     names = listed([label for i, label in enumerate(problem.inputs) if box.open[:, i].any()])
+    remedy = _relaxed(problem._reaching(reaches[0]), limit, solve) or "widen the other limits, or try a longer horizon"
     raise OutOfReach(
         f"no control makes the move, even with {names} at {4 * _WIDENINGS[-1]:.0e} times what would do without "
-        "limits; widen the other limits, or lengthen the horizon"
+        f"limits; {remedy}"
     )
+
+
+def _relaxed(problem: Problem, limit: Table, solve: Callable[[Problem, Table], Record]) -> str | None:
+    with suppress(Infeasible, NotCertified, OutOfReach, np.linalg.LinAlgError), within(SECONDS):
+        if freed := Relaxing(problem, float(limit.values)).freed():
+            solve(without(problem, freed), limit)
+            return f"{with_free(problem, freed)}, it can be made; or widen the other limits"
+    return None
