@@ -59,7 +59,9 @@ class Usage:
         """Shape (inputs, 2)."""
         if self._steps_only:
             return np.column_stack([self.steps.min(0), self.steps.max(0)]) + 0.0
-        return self._smooth.extremes
+        if self._box.varies or np.isinf(bound := self._record.bound.values):
+            return self._smooth.extremes
+        return self._smooth.extremes.clip(*(bound * limit for limit in self._box.at(self._edges[:1]))) + 0.0
 
     @cached_property
     def rms(self) -> Array:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
+import numpy as np
+
 from .._numerics.errors import listed
 from .._problem.labels import caption_of, unit_of
 from .._problem.problem import Problem
@@ -39,8 +41,8 @@ def in_numbers(problem: Problem, bound: float) -> dict[str, list[float | str | N
 def is_a_factor(problem: Problem) -> bool:
     """Whether the bound is not itself the limit of every input, either both ways or upward from zero."""
     box = problem._box
-    is_one_way = not (box.varies or box.open.any() or box.lower.values.any()) and (box.upper.values == 1).all()
-    return bool(box.open.any()) or not (box.is_unit or is_one_way)
+    is_plain = np.isin(box.lower.values, (-1, 0)).all() and (box.upper.values == 1).all()
+    return bool(box.varies or box.open.any() or not is_plain)
 
 
 def unit_of_bound(problem: Problem) -> str:
@@ -54,16 +56,20 @@ def meaning_of_bound(problem: Problem) -> str:
         return "The bound is a factor on the problem's 'lower' and 'upper', and not itself a limit."
     if problem._box.is_unit:
         return ""
-    return "The bound is the upper limit" + ("." if "upper" in problem._tables else ", as 'upper' is left at 1.")
+    why = "" if "upper" in problem._tables else ", since 'upper' is not given and so stays at 1 times the bound"
+    return f"The bound is the upper limit{why}."
 
 
 def defaults_in_force(problem: Problem, bound: float, is_sought: bool) -> tuple[str, ...]:
-    """A note if only one side was given. `lower = 0` with a bound needs none, since the bound is then the other."""
+    """A note if only one side was given.
+
+    With lower limits of 0 the bound simply is the upper limit, which needs a note only if nothing seems to set it.
+    """
     has_lower, has_upper = "lower" in problem._tables, "upper" in problem._tables
     if has_lower == has_upper or math.isinf(bound):
         return ()
-    is_meant = is_sought or bound != 1 or problem.bound is not None
-    if (problem._box.is_unit and not problem._box.open.any()) or (not is_a_factor(problem) and is_meant):
+    is_unset = bound == 1 and not is_sought and problem.bound is None and not problem._box.lower.values.any()
+    if not (is_unset or is_a_factor(problem)):
         return ()
     given, other, default = ("lower", "upper", 1) if has_lower else ("upper", "lower", -1)
     remedy = "Give 'upper' to change that." if has_lower else "Give 'lower' too: 0 for an input that cannot reverse."

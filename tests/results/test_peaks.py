@@ -153,6 +153,10 @@ def test_a_smooth_control_in_a_changing_box():
     assert solution.input_bounds == pytest.approx([0.5], rel=1e-11)
 
 
+def test_a_late_clock_takes_no_peak_beyond_a_limit():
+    assert min_energy(MOVE.replace(horizon=[1e9, 1e9 + 1]), 5).peaks["u"] == (-5, 5)
+
+
 def test_a_limit_that_jumps_is_not_overshot():
     solution = critical(Problem(0, 1, x0=0, xf=1, horizon=1, lower=0, upper=lambda t: 1 + 2 * (t > 0.3)))
     assert solution.peaks["u"] == pytest.approx((1 / 2.4, 3 / 2.4), rel=1e-11)

@@ -56,7 +56,7 @@ def test_a_side_that_is_left_at_its_default_is_noted():
 def test_one_way_limits_are_noted_only_if_nothing_sets_the_upper():
     problem = PUMP.replace(upper=None, xf=0.5)
     assert critical(problem).notes == min_energy(problem, 3).notes == ()
-    assert "The bound is the upper limit, as 'upper' is left at 1" in words_of(critical(problem))
+    assert "The bound is the upper limit, since 'upper' is not given" in words_of(critical(problem))
     assert "0 to 1 mg/min" in min_energy(problem).notes[0]
 
 

@@ -91,7 +91,7 @@ def misses(solution: View) -> tuple[Rows, int]:
     rows = [["", "wanted", "reached", "off by"]]
     for i in shown.tolist():
         wanted, off = boundary.e.values[i] + 0.0, miss[i]
-        rows.append([boundary.labels[i], f"{wanted:.6g}", f"{wanted + off:.6g}", signed(off, 3)])
+        rows.append([boundary.labels[i], f"{wanted:.6g}", f"{wanted + off:.6g}", signed(off, 4)])
     return rows, len(miss) - len(shown)
 
 

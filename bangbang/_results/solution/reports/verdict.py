@@ -37,7 +37,7 @@ def _smallest(solution: View) -> list[str]:
         return ["The move needs no control: the plant gets there by itself, so the smallest bound is 0."]
     has_slack = solution.input_bounds.min() < least * (1 - TIE)
     which = "Limits at the smallest bound that makes the move" if has_slack else "Smallest limits that make the move"
-    lines, own = [f"{which}: {limits.in_words(problem, least)}."], problem.bound
+    lines, own = [f"{which}: {limits.in_words(problem, least, min(_certain(solution), 10))}."], problem.bound
     own = 1.0 if own is None and "upper" in problem._tables and limits.is_a_factor(problem) else own
     if own is not None and not solution.enclosure[0] <= own <= solution.enclosure[1]:
         enough = "enough" if own > least else "too small"
@@ -53,15 +53,15 @@ def _whether_enough(solution: View) -> list[str]:
     word, at = "Feasible" if solution.feasible else "Not feasible", with_unit(f"{bound:.15g}", unit)
     lines = [f"{word} at bound {at}, where the limits are {in_force}."]
     if limits.is_a_factor(problem):
-        lines = [f"{word} with limits of {in_force} (bound {at})."]
+        lines = [f"{word} with these limits: {in_force} (bound {at})."]
     if not solution.feasible:
         lines[0] += " No control within them makes the move."
     if least is None:
-        return lines + ["No bound was found that would do; critical says why."] * (not solution.feasible)
+        return lines + ["No bound was found that would do; the question 'critical' says why."] * (not solution.feasible)
     if not least:
         return [*lines, "The move needs no control: the plant gets there by itself."]
     enough = rounded_up(least)
-    ratio = bound / float(least) if solution.feasible else float(least) / bound if bound else math.inf
+    ratio = bound / float(least) if solution.feasible else float(least) / bound
     if solution.feasible:
         how_far = f"so there is a margin of {100 * max(ratio - 1, 0):.4g}%"
         how_far = how_far if ratio < 10 else f"so this one is {ratio:.4g} times what is needed"
@@ -87,13 +87,19 @@ def answer(solution: View) -> list[str]:
     if digits:
         certain = [f"{digits} digits, proved: it lies between", f"{low} and", f"{high}"]
     else:
-        digits = min(15, max(0, math.floor(-math.log10((high - low) / value or 1e-16))))
+        digits = _certain(solution)
         certain = [f"{counted(digits, 'digit')} certain: it lies between {low!r} and {high!r}"]
     lines = [*certain, *filter(None, [meaning(solution)])]
     return [
         f"{title}: {with_unit(f'{value:.{max(digits, 1)}g}', unit_of_value(solution))}",
         *(f"  {line}" for line in lines),
     ]
+
+
+def _certain(solution: View) -> int:
+    """How many digits of a value that is not zero."""
+    low, high = solution.enclosure
+    return min(15, max(0, math.floor(-math.log10(float((high - low) / solution.value) or 1e-16))))
 
 
 def unit_of_value(solution: View) -> str | None:
