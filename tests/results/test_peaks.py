@@ -137,6 +137,14 @@ def test_a_motion_that_overflows_has_no_peaks():
     assert solution.rms["u"] == pytest.approx(1)
 
 
+def test_a_motion_that_swings_too_often_has_no_peaks(monkeypatch):
+    monkeypatch.setattr("bangbang._motion.peaks._MOST", 1000)
+    solution = critical(Problem([[0, 0, 0], [0, 0, 1], [0, -1e8, 0]], [1, 0, 1], x0=0, xf=[1, None, None], horizon=1))
+    with pytest.raises(NotCertified, match="swings too often"):
+        _ = solution.peaks
+    verify(solution.to_dict())
+
+
 def test_a_smooth_control():
     """For a triple integrator it is 60 (1 - 6 t + 6 t^2)."""
     solution = min_energy(known.chain(3, lower=-1, upper=10), 100)
