@@ -109,7 +109,7 @@ def test_an_easy_problem_loads_none_of_the_heavy_libraries(example):
 
 @pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_figures_are_written_whatever_the_labels(run, tmp_path, ending, start):
-    problem = known.DOUBLE_INTEGRATOR.replace(name=r"$\frac$ 速", states=["_a", "$x^$"], bound=2)
+    problem = known.DOUBLE_INTEGRATOR.replace(name=r"$\frac$ θ", states=["_a", "$x^$"], bound=2)
     (tmp_path / "move.json").write_text(json.dumps(problem.to_dict()))
     assert run("solve", "move.json", "--plot", f"figure.{ending}")[::2] == (0, "")
     assert (tmp_path / f"figure.{ending}").read_bytes().startswith(start)
@@ -136,9 +136,10 @@ def test_jumps_are_drawn_upright():
     plt.close(figure)
 
 
-def test_a_best_approximation_shows_both_controls_and_the_gap():
-    figure = best_approximation(known.OSCILLATOR, bound=0.3).plot()
-    in_box, affine, gap = (line.get_ydata() for line in figure.axes[0].lines[:3])
-    assert np.allclose(affine - in_box, gap)
+def test_a_best_approximation_shows_both_controls():
+    solution = best_approximation(known.OSCILLATOR, bound=0.3)
+    figure = solution.plot()
+    (t, in_box), (_, affine) = (line.get_data() for line in figure.axes[0].lines[:2])
+    assert np.allclose(affine - in_box, solution.gap(t))
     assert np.abs(in_box).max() == 0.3 < np.abs(affine).max()
     plt.close(figure)

@@ -51,7 +51,7 @@ class Solution(View):
         save(self, path)
 
     def plot(self, ax: Any = None) -> Figure:
-        """A figure of the control with its limits, the switching function and the states.
+        """A figure of each input with its limits and switching function, and each output and state with its target.
 
         One Matplotlib axes in `ax` gets the control; two get the control and the states; three get all three.
         """
