@@ -1,4 +1,4 @@
-"""What all figures share: users' labels as plain text, limits in words, the look of a panel, and saving."""
+"""What all figures share: users' labels as plain text, the look of a panel, and saving."""
 
 from __future__ import annotations
 
@@ -14,10 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import ScalarFormatter
 
-from .._numerics.errors import InvalidProblem, listed
+from .._numerics.errors import InvalidProblem
 from .._problem.files.disk import replacing
 from .._problem.labels import caption_of, unit_of
-from .._problem.problem import Problem
 from .text import printable
 
 FORMATS = ("png", "svg", "pdf")
@@ -55,20 +54,6 @@ def labelled(caption: str, unit: str | None) -> str:
     return f"{caption} [{unit}]" if unit else caption
 
 
-def limits_in_words(problem: Problem, bound: float, inputs: Sequence[int] | None = None, digits: int = 6) -> str:
-    """Like "force from -2000 to 2000 N". Inputs that have the same limits are named together."""
-    phrases = problem._box.limits_at(bound, digits)
-    alike: dict[str, list[str]] = {}
-    for i in range(len(phrases)) if inputs is None else inputs:
-        alike.setdefault(phrases[i], []).append(caption_of(problem.inputs[i]))
-    parts = []
-    for phrase, names in alike.items():
-        who = " and ".join(names) if len(names) <= 2 else "every input" if len(names) == len(phrases) else listed(names)
-        link = "with " if phrase == "no limit" else "" if phrase.startswith("at ") else "from "
-        parts.append(f"{who} {link}{phrase}")
-    return "; ".join(parts[:3]) + "; and others" * (len(parts) > 3)
-
-
 def titled(name: str | None, answer: str) -> str:
     """A long name is cut, so that it cannot push the answer off the page."""
     if not name:
@@ -81,7 +66,7 @@ def page(
 ) -> SubFigure:
     """Writes the words above and below, and returns the part between them, which is `height` inches high."""
     above = "\n".join(wrapped(line, 115, 2) for line in details)
-    below = "\n".join(wrapped(f"Note: {note}", 140, 4) for note in notes)
+    below = "\n".join(wrapped(f"Note: {note}", 150, 4) for note in notes)
     headline = wrapped(headline, 80, 3)
     figure.set_layout_engine("constrained", w_pad=0.07, h_pad=0.05)
     figure.set_size_inches(WIDTH, height + 0.2 * sum(len(text.splitlines()) for text in (headline, above, below)))
@@ -100,8 +85,8 @@ def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(which="both", labelsize=8)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.label.set_size(9)
-        axis.get_offset_text().set_size(8)
+        axis.label.set_fontsize(9)
+        axis.get_offset_text().set_fontsize(8)
         if isinstance(numbers := axis.get_major_formatter(), ScalarFormatter):
             numbers.set_useOffset(False)  # an offset in the corner is easily overlooked
             numbers.set_useMathText(True)
@@ -118,8 +103,8 @@ def key_below(body: SubFigure, entries: Entries) -> None:
     """One legend for the marks that mean the same in every panel."""
     if handles := {label: handle for handle, label in entries}:
         rows = 1 + sum(len(label) + 8 for label in handles) // _KEY_LETTERS
-        columns, place = math.ceil(len(handles) / rows), "outside lower center"
-        body.legend(handles.values(), handles, loc=place, ncols=columns, frameon=False, fontsize=8.5)
+        columns = math.ceil(len(handles) / rows)
+        body.legend(handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5)
 
 
 def figure_format(path: Path) -> str:

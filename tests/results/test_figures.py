@@ -57,22 +57,22 @@ def test_a_move_that_falls_short_shows_and_says_so():
     assert travel.get_ylim()[1] > 1
     assert (travel.get_title("right"), speed.get_title("right")) == ("ends 0.25 m below its target of 1 m", "")
     assert "cannot be made" in figure.get_suptitle()
-    assert "Limits that would do: force from -4 to 4 N" in words(figure)
+    assert "Limits that would do: -4 to 4 N for force" in words(figure)
     assert speed.get_xlabel() == "time [s]"
 
 
 def test_limits_that_are_nearly_enough_are_told_apart_from_those_that_are():
-    assert "from -3.9999999 to 3.9999999 N" in words(solve(CART, 3.9999999).plot())
+    assert "-3.9999999 to 3.9999999 N" in words(solve(CART, 3.9999999).plot())
 
 
 def test_the_title_gives_the_limit_and_not_the_factor():
-    assert critical(PUMP).plot().get_suptitle() == "The move needs pump from 0 to 50 mg/min"
+    assert critical(PUMP).plot().get_suptitle() == "The move needs 0 to 50 mg/min for pump"
     assert min_time(PUMP).plot().get_suptitle() == "Shortest duration 0.5 min"
 
 
 def test_the_title_names_only_the_input_that_sets_the_bound():
     figure = critical(Problem(np.zeros((2, 2)), np.eye(2), x0=0, xf=[1, 50], horizon=1, lower=0, upper=[24, 12])).plot()
-    assert figure.get_suptitle() == "The move needs u2 from 0 to 50"
+    assert figure.get_suptitle() == "The move needs 0 to 50 for u2"
     assert "slack in u1" in words(figure)
 
 
@@ -185,9 +185,9 @@ def test_a_sweep_over_a_factor_says_so_and_gives_the_limit_too():
     (above,) = figure.axes[0].child_axes
     assert "a factor" in figure.axes[-1].get_xlabel()
     assert above.get_xlim() == pytest.approx(200 * np.array(figure.axes[0].get_xlim()))
-    assert "the move needs pump from 0 to 50 mg/min" in words(figure)
+    assert "the move needs 0 to 50 mg/min for pump" in words(figure)
 
 
 def test_a_batch_of_unlike_problems_writes_each_ones_limits():
     text = words(batch([CART, PUMP]).plot())
-    assert all(part in text for part in ("a factor", "force from -4 to 4 N", "pump from 0 to 50 mg/min"))
+    assert all(part in text for part in ("a factor", "-4 to 4 N for force", "0 to 50 mg/min for pump"))

@@ -21,13 +21,13 @@ from ..figures import (
     axis_label,
     key_below,
     labelled,
-    limits_in_words,
     page,
     tidy,
     titled,
     wrapped,
 )
 from ..fonts import cover_every_character
+from ..limits import in_words, is_a_factor
 from ..solution.solution import Solution
 from .rows import Rows
 
@@ -58,8 +58,9 @@ def draw(study: Rows, figure: Figure) -> Figure:
         _draw_answers(study, axes, at, question)
     key = _draw_switches(switches, solved, is_batch)
     if len(failed := at[asked == ""]):
-        marks = panels[0].plot(failed, 0 * failed + 0.96, "x", color=ALARM, transform=panels[0].get_xaxis_transform())
-        key.append((marks[0], "no answer; the table says why"))
+        whole_height = panels[0].get_xaxis_transform()  # a mark at any one height would pass for a value
+        bars = panels[0].vlines(failed, 0, 1, ALARM, lw=3, alpha=0.25, transform=whole_height)
+        key.append((bars, "no answer; the table says why"))
     if is_batch:
         _name_problems(study, switches, at)
     else:
@@ -88,10 +89,10 @@ def _headline(study: Rows, questions: list[str], solutions: list[Solution]) -> s
 def _details(study: Rows, solutions: list[Solution]) -> list[str]:
     lines = ["Interrupted: the other points were not reached."] * study.interrupted
     if study.call != "critical" and study.over != "bound":
-        limits = _common([limits_in_words(solution.problem, float(solution.bound)) for solution in solutions])
+        limits = _common([in_words(solution.problem, float(solution.bound)) for solution in solutions])
         lines += [f"Limits: {limits}."] * bool(limits)
-    elif not all(solution.problem._box.is_unit for solution in solutions):
-        limits = _common([limits_in_words(solution.problem, 1.0) for solution in solutions])
+    elif any(is_a_factor(solution.problem) for solution in solutions):
+        limits = _common([in_words(solution.problem, 1.0) for solution in solutions])
         lines += [f"The limits as written, at bound 1: {limits}."] * bool(limits)
     return lines
 
@@ -118,11 +119,11 @@ def _draw_answers(study: Rows, axes: Axes, at: Array, question: str) -> None:
         if shared := _common([limit and limit.label for limit in limits]):
             values[rows] *= [limit.scale for limit in limits if limit]
             label = f"smallest {shared}"
-        elif not all(problem._box.is_unit for problem in problems):
+        elif any(map(is_a_factor, problems)):
             label += ", a factor on the limits as written"
         if study.over == "problem" and not shared and len(study) <= _MOST_NAMES // 3:
             for i, problem in zip(rows, problems, strict=True):
-                text = wrapped(limits_in_words(problem, values[i], digits=4), 120 // len(study), 4)
+                text = wrapped(in_words(problem, values[i], 4), 120 // len(study), 4)
                 axes.annotate(text, (at[i], values[i]), (0, 5), textcoords="offset points", ha="center", size=7.5)
             axes.margins(y=0.3)
     elif question == "min_time":
@@ -180,7 +181,7 @@ def _explain_bounds(panels: list[Axes], solution: Solution, at: Array) -> Entrie
     limit = _limit_of(problem)
     if limit and limit.scale == 1:
         panels[-1].set_xlabel(wrapped(f"bound: the {limit.label}", 100, 2))
-    elif not problem._box.is_unit:
+    elif is_a_factor(problem):
         panels[-1].set_xlabel("bound, a factor on the limits as written")
         if limit and (scale := limit.scale) > 0:
             above = panels[0].secondary_xaxis("top", (lambda x: np.asarray(x) * scale, lambda x: np.asarray(x) / scale))
@@ -189,4 +190,4 @@ def _explain_bounds(panels: list[Axes], solution: Solution, at: Array) -> Entrie
     if least is None or not at.min() <= least <= at.max():
         return []
     lines = [axes.axvline(float(least), color=GUIDE, ls="--", lw=0.8) for axes in panels]
-    return [(lines[0], wrapped(f"the move needs {limits_in_words(problem, float(least))}", 60, 2))]
+    return [(lines[0], wrapped(f"the move needs {in_words(problem, float(least), 6)}", 60, 2))]

@@ -23,13 +23,13 @@ def draw(solution: View, axes: Axes, t: Array, inputs: list[int], width: int) ->
     for k, i in enumerate(inputs):
         (line,) = axes.plot(t, u[k], "-" if len(t) > 1 else ".", color=COLOURS[k % len(COLOURS)], zorder=3)
         if alone and not solution.feasible:
-            entries.append((line, "best control within the limits"))
+            entries.append((line, "control within the limits"))
         elif 1 < len(inputs) <= len(COLOURS):
             entries.append((line, wrapped(problem.inputs[i], 40, 1)))
     room = _FAR * (np.abs(u).max() or np.inf)
     if alone and not solution.feasible and np.abs(needed := solution.u_affine(t)[inputs[0]]).max() <= room:
         entries.append((axes.plot(t, needed, "--", color="C1", lw=1.1)[0], "nearest control that would arrive"))
-    limits = np.unique(np.vstack(_limits(solution, t)[:, inputs]), axis=0)
+    limits = np.unique(_limits(solution, t)[:, inputs].reshape(-1, len(t)), axis=0)
     limits = limits[np.isfinite(limits).all(1)]
     near = np.abs(limits).min(1) <= room
     if near.any():
@@ -61,7 +61,7 @@ def draw_lanes(solution: View, axes: Axes, t: Array) -> Entries:
             entries.append((axes.fill_between(t, *curves[1:], color="0.9", lw=0), "between the limits"))
         else:
             phrases[i] += f"; uses {u[i].min():.3g} to {u[i].max():.3g}"
-    ticks, beside = -np.arange(len(chosen)), axes.get_yaxis_transform()
+    ticks, beside = range(0, -len(chosen), -1), axes.get_yaxis_transform()
     axes.set_yticks(ticks, [wrapped(caption_of(problem.inputs[i]), 16, 1) for i in chosen])
     axes.set_ylim(0.5 - len(chosen), 0.5)
     for tick, i in zip(ticks, chosen, strict=True):

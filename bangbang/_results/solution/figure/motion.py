@@ -86,7 +86,7 @@ def _write_miss(axes: Axes, traces: list[Trace], width: int) -> None:
     worst = max(missed, key=lambda trace: abs(trace.miss) / (1 if one_unit else trace.size or 1), default=None)
     if worst is None or worst.target is None:
         return
-    by, target = (with_unit(x, worst.unit) for x in (f"{abs(worst.miss):.3g}", f"{worst.target.value:.6g}"))
+    by, target = (with_unit(f"{x:g}", worst.unit) for x in (float(f"{abs(worst.miss):.3g}"), worst.target.value))
     text = f"ends {by} {'above' if worst.miss > 0 else 'below'} its target"
     if len(traces) > 1:
         text = f"{len(missed)} miss; " * (len(missed) > 1) + f"{caption_of(worst.label)} {text}"
