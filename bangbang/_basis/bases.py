@@ -9,9 +9,9 @@ import numpy as np
 
 from .._numerics import legendre
 from .._numerics.arrays import Array
+from .._problem.entries.table import Table
+from .._problem.entries.timed import sampled
 from .._problem.problem import Problem
-from .._problem.table import Table
-from .._problem.timed import sampled
 from .build import best_moments, cheap_moments
 from .control import Control
 from .moments import Moments

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.errors import Unreachable, listed
+from .._problem.entries.table import as_balls
 from .._problem.problem import Problem
-from .._problem.table import as_balls
 from .control import Costate
 
 DATA_ROUNDING = 1e-14  # a target computed in doubles is off by this much, and may be in reach all the same

@@ -18,10 +18,11 @@ from .._numerics import balls
 from .._numerics.balls import Matrix, with_enough_bits
 from .._numerics.process.precision import precision
 from .._numerics.process.work import OutOfReach
-from .._problem import checks, expression, polynomials
-from .._problem.expression import Tree
+from .._problem import checks
+from .._problem.entries import expression, polynomials
+from .._problem.entries.expression import Tree
+from .._problem.entries.table import Reader, Table
 from .._problem.problem import Problem
-from .._problem.table import Reader, Table
 
 _MOST_BITS = 6000  # so that a time can still be saved as a fraction
 _INEXACT = "use a slightly larger bound: the move is feasible only to rounding, and its data are not exact"

@@ -48,7 +48,7 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _switches(problem: Problem, lists: list[str]) -> list[Any]:
-    from .._problem.matlab import matrix
+    from .._problem.entries.matlab import matrix
 
     if len(lists) != len(problem.inputs):
         fault = f"is given {counted(len(lists), 'time')}, for {counted(len(problem.inputs), 'input')}"

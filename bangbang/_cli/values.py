@@ -9,7 +9,7 @@ import numpy as np
 
 from .._numerics import limits
 from .._numerics.errors import InvalidProblem, shown
-from .._problem.matlab import matrix
+from .._problem.entries.matlab import matrix
 from .._problem.problem import Problem
 from .streams import say
 

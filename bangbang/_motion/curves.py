@@ -13,11 +13,12 @@ from .._numerics.flow import Curve
 from .._numerics.legendre import TERMS
 from .._numerics.process.caching import cached_property
 from .._numerics.series import Series
-from .._problem.timed import sampled
-from . import peaks, simulation
+from .._problem.entries.timed import sampled
+from . import simulation
 from .record import Record
 from .simulation import Motion, Schedule
-from .usage import Usage
+from .sizing import peaks
+from .sizing.usage import Usage
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
 

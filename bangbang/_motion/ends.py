@@ -19,8 +19,8 @@ from .._basis.build import best_moments
 from .._basis.reach import independent_rows
 from .._numerics.arrays import EPS, Array
 from .._numerics.copies import COPIES, SAFETY, Shaker, spread
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
 
 _NULL = 1e-12  # a singular value below this may be a zero, if the basis agrees
 _WEAK = (1e-13, 1e-11, 1e-9, 1e-6)  # thresholds for the singular values of a plan, tried in turn

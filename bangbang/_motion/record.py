@@ -15,8 +15,8 @@ from .._numerics.process.caching import cached_property
 from .._numerics.process.work import working
 from .._numerics.series import Series
 from .._problem.box import within
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
 
 Number = float | Decimal
 

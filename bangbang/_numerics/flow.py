@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -39,6 +40,30 @@ class Flow:
             if odd.any():
                 rows[odd > 0] += rows[odd > 0] @ excess
         return rows
+
+    def fanned(self, rows: Array, times: Array) -> Array:
+        """Each row carried on by each of its own times. They share a Taylor series, which is most of the work."""
+        step, terms = 0.5**self._deepest, [rows]
+        for order in range(1, self._terms + 1):
+            terms.append(terms[-1] @ self._M * (step / order))
+        steps, rest = np.divmod(times / step, 1)
+        powers = np.broadcast_to(rest[..., None], (*rest.shape, self._terms)).cumprod(2)
+        fan = rows[:, None] + powers @ np.stack(terms[1:], 1)
+        for excess in self._doublings:
+            steps, odd = np.divmod(steps, 2)
+            fan[odd > 0] += fan[odd > 0] @ excess
+            if not steps.any():
+                break
+        return fan
+
+    @property
+    def modes(self) -> Array:
+        return np.linalg.eigvals(self._M[: self.size, : self.size])
+
+    @property
+    def mixing(self) -> Array:
+        """About the most that the entry of each row comes to change that of each column."""
+        return reduce(np.maximum, (np.abs(excess[: self.size, : self.size]) for excess in self._doublings))
 
 
 @dataclass(frozen=True, eq=False)

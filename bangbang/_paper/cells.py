@@ -11,9 +11,9 @@ from .._basis.moments import Moments
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
 from .._numerics.process.work import OutOfReach, tick
+from .._problem.entries.table import Table
+from .._problem.entries.timed import sampled
 from .._problem.problem import Problem
-from .._problem.table import Table
-from .._problem.timed import sampled
 
 _CHUNK = 4096
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.process.caching import cached_property
+from .entries.table import Table, stacked
 from .labels import Labels
 from .rest import Rest
-from .table import Table, stacked
 
 
 @dataclass(frozen=True, eq=False)

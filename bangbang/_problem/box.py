@@ -10,9 +10,9 @@ import numpy as np
 
 from .._numerics.arrays import EPS, Array
 from .._numerics.errors import InvalidProblem
+from .entries.table import Table
+from .entries.timed import sampled
 from .labels import unit_of, with_unit
-from .table import Table
-from .timed import sampled
 
 
 class Box:

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._numerics import limits
 from .._numerics.errors import InvalidProblem, counted
-from . import expression
-from .table import Reader, Table, stacked, within_limit
+from .entries import expression
+from .entries.table import Reader, Table, stacked, within_limit
 
 
 def checked_tables(reader: Reader, given: Mapping[str, Any], plant: dict[str, Table], rests: bool) -> dict[str, Table]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._numerics import limits
 from .._numerics.errors import InvalidProblem
-from . import matlab
+from .entries import matlab
 from .plant import systems
 
 _LABELS = ("name", "time_unit", "states", "inputs", "outputs")
@@ -82,6 +82,6 @@ def _entries(key: str, value: Any, depth: int = 0) -> Any:
         return Fraction(value.p, value.q)
     if value.is_Float and value._prec <= 53:
         return float(value)
-    from .sympy_text import formula
+    from .entries.sympy_text import formula
 
     return formula(key, value)

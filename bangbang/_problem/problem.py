@@ -13,13 +13,14 @@ import numpy as np
 from .._numerics.arrays import Array, frozen
 from .._numerics.errors import InvalidProblem, counted, shown
 from .._numerics.process.caching import cached_property
-from . import boundary, checks, expression, forms, rest
+from . import boundary, checks, forms, rest
 from .box import Box
+from .entries import expression
+from .entries.table import Reader, Table, stacked
+from .entries.timed import sampled
 from .keys import KEYS, refuse_unknown
 from .labels import Labels, checked_labels, unique_names
 from .plant import equations, transfer
-from .table import Reader, Table, stacked
-from .timed import sampled
 
 
 class _Key:

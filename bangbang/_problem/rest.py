@@ -16,11 +16,11 @@ import numpy as np
 from .._numerics import limits
 from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem
-from . import expression
-from .expression import ZERO, BadExpression, Tree, minus, over, plus, times
+from .entries import expression
+from .entries.expression import ZERO, BadExpression, Tree, minus, over, plus, times
+from .entries.table import Table
+from .entries.timed import sampled
 from .labels import Labels, caption_of, unit_of
-from .table import Table
-from .timed import sampled
 
 Row = dict[int, Tree]  # the entries that are not zero: of x, then of u, then the constant
 

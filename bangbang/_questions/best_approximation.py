@@ -8,8 +8,8 @@ from typing import Any
 from .._check.sizing import floor
 from .._motion.record import Record
 from .._numerics.process.work import OutOfReach
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical

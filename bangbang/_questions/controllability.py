@@ -14,8 +14,8 @@ from .._basis.ranks import rational
 from .._basis.varying.orthonormal import varying_moments
 from .._basis.varying.timeline import Timeline
 from .._numerics.process.work import OutOfReach
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
 from .._results.controllability import Controllability
 from .._search.effort import solving
 from .options import check_options

@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from .._basis.words import a_bound
 from .._motion.record import Record
 from .._numerics.errors import Unreachable
 from .._problem.problem import Problem
+from .._problem.words import a_bound
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical, find_critical, record

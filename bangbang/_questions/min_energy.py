@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._motion.record import Record
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.costs.cheapest import cheapest

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._basis.words import a_duration
 from .._motion.record import Record
 from .._numerics.errors import Infeasible, InvalidProblem, NotCertified
 from .._numerics.process.work import OutOfReach, within
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
+from .._problem.words import a_duration
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory
 from .._search.effort import Effort, solving

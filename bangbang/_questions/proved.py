@@ -7,8 +7,8 @@ from contextlib import suppress
 from .._motion.record import Record
 from .._numerics.errors import Unreachable
 from .._numerics.process.work import OutOfReach
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
 from .._search.continuation import SearchBases
 from .._search.effort import Effort
 from .._search.need import need_from, not_certified

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._motion.record import Record
 from .._numerics.arrays import Array
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
 from .._results.solution.refinement import Refinement, compared
 from .._results.solution.sampling import held_miss
 from .._results.solution.solution import Solution

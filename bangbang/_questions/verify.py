@@ -14,7 +14,8 @@ from .._check.sizing import ZERO
 from .._motion.record import Record
 from .._numerics.errors import Infeasible, InvalidProblem
 from .._problem.files.disk import PathLike, as_path, read_keys
-from .._results.solution.document import from_dict, misreported
+from .._results.solution.derived import misreported
+from .._results.solution.document import from_dict
 from .._results.solution.solution import Solution
 from .._results.solution.view import View
 from .._search.continuation import SearchBases

@@ -11,15 +11,15 @@ import numpy as np
 from .._basis.bases import is_best
 from .._basis.control import Control, Costate, Interior
 from .._basis.reduced import Reduced
-from .._basis.words import a_bound, a_duration
 from .._basis.zonoid import Steps
 from .._check.bounds import RTOL, Bounds
 from .._check.sizing import ZERO, critical_bounds, excess, rest_bounds
 from .._motion.record import Record
 from .._numerics.errors import InvalidProblem, Unreachable, listed, rounded_down
 from .._numerics.process.work import OutOfReach
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
+from .._problem.words import a_bound, a_duration
 from .continuation import SearchBases, remembering
 from .effort import Effort
 from .switching.candidate import Candidate

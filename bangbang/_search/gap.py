@@ -18,8 +18,8 @@ from .._motion.record import Record
 from .._numerics.arrays import Array
 from .._numerics.errors import Unreachable
 from .._numerics.process.work import OutOfReach
+from .._problem.entries.table import Table
 from .._problem.problem import Problem
-from .._problem.table import Table
 from .continuation import SearchBases, remembering
 from .critical import Critical, find_critical, solve_ray
 from .effort import Effort

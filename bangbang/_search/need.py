@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.words import a_bound
 from .._check.bounds import RTOL, Bounds
 from .._numerics.errors import InvalidProblem, NotCertified, Unreachable, rounded_down, rounded_up
 from .._numerics.process.work import OutOfReach, within
 from .._problem.problem import Problem
+from .._problem.words import a_bound
 from .continuation import SearchBases
 from .critical import Critical, find_critical, one_way
 from .effort import Effort

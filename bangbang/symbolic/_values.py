@@ -13,9 +13,9 @@ from sympy import Expr, Symbol
 from sympy.core.evalf import PrecisionExhausted
 
 from .._numerics.errors import InvalidProblem, shown
-from .._problem import expression
-from .._problem.expression import BadExpression, Tree
-from .._problem.table import Reader
+from .._problem.entries import expression
+from .._problem.entries.expression import BadExpression, Tree
+from .._problem.entries.table import Reader
 from ._motion import D, T, W, a, t, t_s
 
 _LARGEST_POWER = 100

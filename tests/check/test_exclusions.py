@@ -15,7 +15,7 @@ from bangbang._check.time.exclusions import Exclusions
 from bangbang._check.time.modes import Modes, Obstacle
 from bangbang._check.time.witnesses import first_witness
 from bangbang._numerics.process.work import working
-from bangbang._problem.table import Table
+from bangbang._problem.entries.table import Table
 from bangbang._search.time.one_way import is_one_way
 
 MASS = Problem([[0, 1], [0, 0]], [0, 1], x0=0, xf=[1, 0])

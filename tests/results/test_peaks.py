@@ -138,7 +138,7 @@ def test_a_motion_that_overflows_has_no_peaks():
 
 
 def test_a_motion_that_swings_too_often_has_no_peaks(monkeypatch):
-    monkeypatch.setattr("bangbang._motion.peaks._MOST", 1000)
+    monkeypatch.setattr("bangbang._motion.sizing.peaks._MOST", 1000)
     solution = critical(Problem([[0, 0, 0], [0, 0, 1], [0, -1e8, 0]], [1, 0, 1], x0=0, xf=[1, None, None], horizon=1))
     with pytest.raises(NotCertified, match="swings too often"):
         _ = solution.peaks

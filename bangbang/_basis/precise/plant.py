@@ -14,9 +14,9 @@ from ..._numerics.balls import Matrix, MoreBits
 from ..._numerics.process.work import OutOfReach, tick
 from ..._numerics.rates import MILD_GROWTH, balanced_units
 from ..._problem import checks
-from ..._problem.expression import to_ball
+from ..._problem.entries.expression import to_ball
+from ..._problem.entries.table import as_balls
 from ..._problem.problem import Problem
-from ..._problem.table import as_balls
 from ..control import Costate
 from .exponentials import Ladder, Response, driven
 

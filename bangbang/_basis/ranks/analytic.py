@@ -16,9 +16,9 @@ from flint import arb, fmpq
 from ..._numerics import limits
 from ..._numerics.balls import Ball
 from ..._numerics.process.work import OutOfReach, tick
-from ..._problem import expression
-from ..._problem.expression import Tree
-from ..._problem.timed import tree_at
+from ..._problem.entries import expression
+from ..._problem.entries.expression import Tree
+from ..._problem.entries.timed import tree_at
 
 _IN_SYMPY = {name: getattr(sympy, name) for name in expression.SMOOTH} | expression.ARITHMETIC | {"^": operator.pow}
 

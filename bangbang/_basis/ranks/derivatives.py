@@ -17,7 +17,7 @@ from flint import arb_mat, ctx
 from ..._numerics.balls import Matrix
 from ..._numerics.process.precision import precision
 from ..._numerics.process.work import OutOfReach, tick
-from ..._problem.expression import Tree, depends_on_time
+from ..._problem.entries.expression import Tree, depends_on_time
 from .analytic import Formulas, degree
 
 _LARGEST_DEGREE = 120  # of a rational function in an exact elimination

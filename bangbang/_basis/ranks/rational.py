@@ -16,7 +16,7 @@ from flint import fmpq, fmpq_mat, fmpz, nmod_mat
 
 from ..._numerics.arrays import Array
 from ..._numerics.process.work import tick
-from ..._problem.table import Table
+from ..._problem.entries.table import Table
 
 _PRIME = 2**61 - 1
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, Shaker
-from ..._problem.table import Table
-from ..._problem.timed import sampled, tree_at
+from ..._problem.entries.table import Table
+from ..._problem.entries.timed import sampled, tree_at
 from . import extended
 from .extended import Real
 

@@ -15,8 +15,8 @@ import numpy as np
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS, Gauss
-from ..._problem import expression
-from ..._problem.table import Table
+from ..._problem.entries import expression
+from ..._problem.entries.table import Table
 
 Real = Any  # np.float64 or np.longdouble
 

@@ -11,9 +11,9 @@ import numpy as np
 from ..._numerics import limits
 from ..._numerics.arrays import Array
 from ..._numerics.process.work import OutOfReach, tick
-from ..._problem import expression
-from ..._problem.expression import Tree
-from ..._problem.timed import tree_at
+from ..._problem.entries import expression
+from ..._problem.entries.expression import Tree
+from ..._problem.entries.timed import tree_at
 from .resolve import Resolved, blows_up, resolved, rounding_of, spaced
 
 _STEEP = 30.0  # an argument that spans more than this can make a feature that samples miss

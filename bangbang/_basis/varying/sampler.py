@@ -11,9 +11,9 @@ from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, Shaker
 from ..._numerics.process.work import OutOfReach
 from ..._numerics.rates import fastest_rate
+from ..._problem.entries.table import Table
+from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
-from ..._problem.table import Table
-from ..._problem.timed import sampled
 from . import extended
 from .disturbed import Disturbed
 from .extended import Real

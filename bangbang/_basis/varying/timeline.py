@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._numerics import legendre, limits
 from ..._numerics.arrays import Array
+from ..._problem.entries.table import Reader
+from ..._problem.entries.timed import not_finite, sampled
 from ..._problem.problem import Problem
-from ..._problem.table import Reader
-from ..._problem.timed import not_finite, sampled
 from .knots import Undefined, knots_of
 from .resolve import Resolved, bisected, blows_up, resolved, rounding_of, spaced
 

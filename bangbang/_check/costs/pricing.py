@@ -14,8 +14,8 @@ from ..._basis.zonoid import Steps
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.process.work import OutOfReach
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from ..bounds import Bounds
 from .correction import Correction, pinned_by
 from .cost import Cost

@@ -16,7 +16,7 @@ from ..._basis.precise.exponentials import driven
 from ..._numerics import balls
 from ..._numerics.balls import Ball, Matrix
 from ..._numerics.process.work import tick
-from ..._problem.table import as_balls
+from ..._problem.entries.table import as_balls
 
 
 class ExactArcs(NamedTuple):

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from ..._motion.record import Record
 from ..._numerics import balls
-from ..._problem.expression import to_ball
+from ..._problem.entries.expression import to_ball
 from . import decimals, enclosure
 from .arcs import Columns
 

@@ -14,7 +14,7 @@ from ..._basis.precise.plant import BallPlant
 from ..._numerics import balls
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.balls import Ball
-from ..._problem.expression import to_ball
+from ..._problem.entries.expression import to_ball
 from .arcs import Columns, ExactArcs
 
 

@@ -24,9 +24,9 @@ from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
 from ..._numerics.process.work import OutOfReach
+from ..._problem.entries.table import Table
+from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
-from ..._problem.table import Table
-from ..._problem.timed import sampled
 from ..costs.correction import Correction
 from ..sizing import excess
 from .witnesses import unmet_at_once

@@ -23,8 +23,8 @@ from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import tick
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from .witnesses import Stretch, doubt, exact, times, unmet_at_once
 
 _ONE = np.ones(1)

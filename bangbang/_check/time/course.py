@@ -15,8 +15,8 @@ from ..._numerics.copies import COPIES, Shaker
 from ..._numerics.errors import InvalidProblem
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import OutOfReach, tick
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 
 _USED = 15 / 16  # of what was looked at, since a jump at its very end would not be seen
 

@@ -19,8 +19,8 @@ from ..._numerics.arrays import Array
 from ..._numerics.balls import Ball, Matrix, MoreBits, with_enough_bits
 from ..._numerics.process.work import tick
 from ..._numerics.rates import balanced_units
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from .exclusions import Exclusions
 from .witnesses import exact, times
 

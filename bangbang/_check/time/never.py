@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.arrays import Array
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from .witnesses import doubt, exact, is_rational, times, unmet_at_once
 
 LONGEST_CHAIN = 12

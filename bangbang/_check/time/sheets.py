@@ -8,13 +8,13 @@ import numpy as np
 
 from ..._basis.moments import check_size
 from ..._basis.varying import extended
-from ..._basis.words import a_duration
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, SAFETY, Shaker
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import OutOfReach
 from ..._problem.problem import Problem
+from ..._problem.words import a_duration
 from .course import Course, nodes
 from .reachable import Reachable, steps
 

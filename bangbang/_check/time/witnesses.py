@@ -13,9 +13,9 @@ from ..._basis.control import Costate, Witness
 from ..._numerics.arrays import Array
 from ..._numerics.process.precision import precision
 from ..._numerics.process.work import OutOfReach
-from ..._problem.expression import to_fraction
+from ..._problem.entries.expression import to_fraction
+from ..._problem.entries.table import Table, as_balls
 from ..._problem.problem import Problem
-from ..._problem.table import Table, as_balls
 
 _WIDE = Context(MAX_PREC, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[])
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from ..._numerics import limits
 from ..._numerics.errors import InvalidProblem, counted, listed, shown
-from .. import expression
-from ..expression import ONE, VARIABLE, ZERO, BadExpression, Tree, minus, over, plus, times
+from ..entries import expression
+from ..entries.expression import ONE, VARIABLE, ZERO, BadExpression, Tree, minus, over, plus, times
+from ..entries.table import Reader, Table, within_limit
 from ..labels import checked_labels, listed_labels, name_of
-from ..table import Reader, Table, within_limit
 
 _LEFT_SIDE = re.compile(r"\s*(?:(\w+)\s*['\u2032\u2019]|d\s*(\w+)\s*/\s*dt|(\w+?)_?dot)\s*=(?!=)")
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.errors import InvalidProblem, shown
+from ..entries.table import Reader
 from ..keys import DEAD_TIME
-from ..table import Reader
 
 Plain = Callable[[str, Any], Any]
 

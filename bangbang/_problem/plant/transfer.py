@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._numerics import limits
 from ..._numerics.errors import InvalidProblem, shown
-from ..expression import ONE, ZERO, BadExpression, Tree, minus, over, times
-from ..table import Reader, Table, within_limit
+from ..entries.expression import ONE, ZERO, BadExpression, Tree, minus, over, times
+from ..entries.table import Reader, Table, within_limit
 
 _ABOUT_STATES = ("A", "B", "C", "D", "xf", "E0", "Ef", "drift", "Q", "states")
 

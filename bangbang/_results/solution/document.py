@@ -16,12 +16,11 @@ from ..._numerics import limits
 from ..._numerics.arrays import EPS, Array, frozen
 from ..._numerics.errors import InvalidProblem, shown
 from ..._numerics.process.decimal_context import own_decimals
+from ..._problem.entries.table import Table
 from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys, restored
-from ..._problem.table import Table
 from . import arcs, evidence
 from .derived import derived_keys
-from .derived import misreported as misreported
 from .refinement import Refinement
 from .view import View
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._motion.peaks import with_outputs
+from ..._motion.sizing.peaks import with_outputs
 from ..._numerics.arrays import Array
 from ..._numerics.errors import counted
 from ..._problem.files.disk import PathLike, as_path

@@ -16,9 +16,9 @@ from ..._numerics import limits
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.errors import InvalidProblem
 from ..._numerics.process.work import tick
-from ..._problem import expression
+from ..._problem.entries import expression
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from .view import View
 
 _BATCH = 20_000

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..._motion.curves import Curves, curves_of
 from ..._motion.record import Number, Record
-from ..._motion.rest import Afterwards
-from ..._motion.usage import Arc
+from ..._motion.sizing.afterwards import Afterwards
+from ..._motion.sizing.usage import Arc
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.errors import InvalidProblem, NotCertified, shown
 from ..._numerics.process.caching import cached_property

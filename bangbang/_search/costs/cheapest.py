@@ -18,7 +18,7 @@ from ..._check.costs.cost import Cost
 from ..._check.costs.pricing import Evidence, Trial, priced
 from ..._motion.record import Record, over_weights
 from ..._numerics.arrays import Array
-from ..._problem.table import Table
+from ..._problem.entries.table import Table
 from ..continuation import SearchBases
 from ..critical import Critical
 from ..effort import WIDEST, Effort

@@ -19,8 +19,8 @@ from ..._check.support import Support
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import combined
 from ..._numerics.process.work import OutOfReach
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from ..continuation import SearchBases
 from ..critical import Critical
 from .margin import narrowest_near, share_to_spare

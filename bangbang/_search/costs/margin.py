@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.bases import is_best
-from ..._basis.words import a_bound, the_bound
 from ..._check.bounds import RTOL
 from ..._check.sizing import FLOOR
 from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, rounded_down, rounded_up
 from ..._numerics.process.work import OutOfReach
-from ..._problem.expression import to_fraction
-from ..._problem.table import Table
+from ..._problem.entries.expression import to_fraction
+from ..._problem.entries.table import Table
+from ..._problem.words import a_bound, the_bound
 from ..continuation import SearchBases
 from ..critical import Critical, solve_ray
 from ..effort import Effort

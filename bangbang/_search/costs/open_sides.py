@@ -12,8 +12,8 @@ import numpy as np
 from ..._motion.record import Record
 from ..._numerics.errors import Infeasible, InvalidProblem, NotCertified, Unreachable, listed
 from ..._numerics.process.work import OutOfReach, within
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from ..relaxing import SECONDS, Relaxing, with_free, without
 
 _WIDENINGS = (1, 8, 64, 4096, 4096**2)

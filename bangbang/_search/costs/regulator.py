@@ -18,7 +18,7 @@ from ..._motion.record import Record
 from ..._numerics.arrays import EPS
 from ..._numerics.copies import COPIES
 from ..._numerics.process.work import tick
-from ..._problem.table import Table
+from ..._problem.entries.table import Table
 from ..continuation import SearchBases
 from ..critical import Critical
 from ..effort import Effort

@@ -18,7 +18,7 @@ from ..._motion.record import Record
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import TERMS
-from ..._problem.table import Table
+from ..._problem.entries.table import Table
 from ..continuation import SearchBases
 from .cheapest import record_of
 from .energy import lack, point_at

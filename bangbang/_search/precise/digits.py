@@ -24,9 +24,9 @@ from ..._motion.record import Record
 from ..._numerics import balls
 from ..._numerics.balls import Ball, Matrix
 from ..._numerics.process.work import OutOfReach
-from ..._problem.expression import to_ball
+from ..._problem.entries.expression import to_ball
+from ..._problem.entries.table import Reader, Table
 from ..._problem.problem import Problem
-from ..._problem.table import Reader, Table
 from ..continuation import SearchBases
 from ..critical import Critical, find_critical
 from ..effort import Effort

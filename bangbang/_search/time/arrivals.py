@@ -15,8 +15,8 @@ from ..._check.costs.correction import pinned_by
 from ..._check.time.arrival import high_end
 from ..._numerics.errors import Unreachable
 from ..._numerics.process.work import OutOfReach
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from ..costs.face import face_of
 from ..costs.margin import share_to_spare
 from .probes import Probe, probed, sharpest

@@ -5,13 +5,13 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ..._basis.words import a_bound, the_bound
 from ..._check.time.exclusions import Exclusions
 from ..._numerics.errors import Infeasible, rounded_up
 from ..._numerics.process.caching import cached_property
 from ..._numerics.process.work import OutOfReach
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
+from ..._problem.words import a_bound, the_bound
 
 if TYPE_CHECKING:
     from ..._check.time.modes import Modes

@@ -13,14 +13,14 @@ import numpy as np
 
 from ..._basis.control import OFF, Arcs, Costate, Witness
 from ..._basis.moments import DOUBLE_BITS
-from ..._basis.words import a_duration, the_bound
 from ..._check.bounds import RTOL, Bounds
 from ..._check.time.exclusions import Exclusions
 from ..._check.time.witnesses import Stretch, first_witness, witness_of
 from ..._motion.record import Record
 from ..._numerics.process.work import OutOfReach
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
+from ..._problem.words import a_duration, the_bound
 from ..continuation import Memory, bases_for
 from ..effort import Effort
 from ..reopened import as_reopened

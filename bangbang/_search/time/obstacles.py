@@ -12,8 +12,8 @@ from ..._check.time.modes import Obstacle
 from ..._numerics.arrays import Array
 from ..._numerics.process.work import OutOfReach
 from ..._numerics.rates import balanced_units
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from .probes import probed
 
 _SETTLED = 45.0  # e-foldings after which a decaying mode has little left to give

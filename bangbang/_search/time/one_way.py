@@ -11,8 +11,8 @@ from ..._check.time.never import LONGEST_CHAIN, chains, driven_away, limits_of, 
 from ..._check.time.witnesses import exact
 from ..._numerics import rationals
 from ..._numerics.arrays import Array
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 
 
 def is_one_way(problem: Problem, limit: Table) -> bool:

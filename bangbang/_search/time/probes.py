@@ -15,8 +15,8 @@ from ..._check.bounds import RTOL
 from ..._motion.record import Record
 from ..._numerics.errors import InvalidProblem, Unreachable
 from ..._numerics.process.work import OutOfReach
+from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from ..._problem.table import Table
 from .. import critical
 from ..continuation import Memory, SearchBases, bases_for
 from ..critical import Critical, find_critical, solve_ray

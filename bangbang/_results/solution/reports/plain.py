@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...._motion.usage import TIE
+from ...._motion.sizing.usage import TIE
 from ...._numerics.errors import NotCertified, counted
 from ...._numerics.process.decimal_context import own_decimals
 from ...._problem.labels import with_unit

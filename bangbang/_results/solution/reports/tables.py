@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._motion.usage import TIE
+from ...._motion.sizing.usage import TIE
 from ...._numerics.arrays import Array
 from ...._problem.problem import Problem
 from ...text import signed

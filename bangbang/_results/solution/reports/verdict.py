@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...._motion.record import VALUES
-from ...._motion.usage import TIE
+from ...._motion.sizing.usage import TIE
 from ...._numerics.errors import counted, rounded_up
 from ...._problem.labels import with_unit
 from ... import limits
@@ -57,7 +57,7 @@ def _whether_enough(solution: View) -> list[str]:
     if not solution.feasible:
         lines[0] += " No control within them makes the move."
     if least is None:
-        return lines + ["No bound was found that would do; the question 'critical' says why."] * (not solution.feasible)
+        return lines + ["No bound was found that would do."] * (not solution.feasible)
     if not least:
         return [*lines, "The move needs no control: the plant gets there by itself."]
     enough = rounded_up(least)

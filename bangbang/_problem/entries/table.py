@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Array, frozen
-from .._numerics.errors import InvalidProblem, shown
-from .._numerics.process.caching import cached_property
-from .._numerics.process.decimal_context import own_decimals
+from ..._numerics.arrays import Array, frozen
+from ..._numerics.errors import InvalidProblem, shown
+from ..._numerics.process.caching import cached_property
+from ..._numerics.process.decimal_context import own_decimals
 from . import expression
 from .expression import BadExpression, Tree
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics import legendre
-from .._numerics.arrays import EPS, Array
-from .._numerics.legendre import TERMS
+from ..._numerics import legendre
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.legendre import TERMS
 
 _SIGNS = np.array([-1.0, 1.0])
 _HALVINGS = 40

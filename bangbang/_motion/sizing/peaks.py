@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import legendre, limits
-from .._numerics.arrays import EPS, Array
-from .._numerics.flow import Curve, Flow
-from .._numerics.legendre import TERMS
-from .._numerics.process.work import OutOfReach, tick
-from .._numerics.series import Series
-from .._problem.problem import Problem
+from ..._numerics import legendre, limits
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.flow import Curve
+from ..._numerics.legendre import TERMS
+from ..._numerics.process.work import OutOfReach, tick
+from ..._numerics.series import Series
+from ..._problem.problem import Problem
 from .extremes import Extremes
 
 _TURN = 9.0  # radians or e-foldings on one panel that a series holds to 1e-12
@@ -31,7 +30,7 @@ def of_flow(problem: Problem, x: Curve, u: Array) -> Array:
     """
     n = len(x.units)
     extremes, pending, done = Extremes(n + len(problem.outputs)), [_by_the_modes(x)], 0
-    mixing = reduce(np.maximum, (np.abs(one[:n, :n]) for part in x.parts for one in part.flow._doublings))
+    mixing = np.max([part.flow.mixing for part in x.parts], 0)
     mixing = np.nan_to_num(mixing * x.units / x.units[:, None])  # how much of one state's rounding reaches another
     while pending:
         tick("finding the peaks")
@@ -92,7 +91,7 @@ def _by_the_modes(x: Curve) -> _Panels:
     panels = _Panels(np.arange(len(widths)), 0 * widths, 0 * widths, widths, np.full((len(widths), 1), np.inf))
     modes, kept = [], []
     for part in x.parts:
-        rates = np.linalg.eigvals(part.flow._M[:n, :n])
+        rates = part.flow.modes
         rates = rates[np.argsort(-rates.real)]  # the longest lived first
         modes.append((part.backward, -rates.real, np.append(0, np.maximum.accumulate(np.abs(rates)))))
     while len(panels.piece):
@@ -121,24 +120,8 @@ def _states_on(x: Curve, panels: _Panels) -> Array:
     states, times = [], panels.width[:, None] * _places()
     for part in x.parts:
         first = part.flow.advance(part.anchors[panels.piece], panels.until if part.backward else panels.since)
-        states.append(_fanned(part.flow, first, times)[:, :: -1 if part.backward else 1, : len(x.units)])
+        states.append(part.flow.fanned(first, times)[:, :: -1 if part.backward else 1, : len(x.units)])
     return np.sum(states, 0) * x.units
-
-
-def _fanned(flow: Flow, rows: Array, times: Array) -> Array:
-    """`flow.advance` of each row by each of its own times. They share a Taylor series, which is most of the work."""
-    step, terms = 0.5**flow._deepest, [rows]
-    for order in range(1, flow._terms + 1):
-        terms.append(terms[-1] @ flow._M * (step / order))
-    steps, rest = np.divmod(times / step, 1)
-    powers = np.broadcast_to(rest[..., None], (*rest.shape, flow._terms)).cumprod(2)
-    fan = rows[:, None] + powers @ np.stack(terms[1:], 1)
-    for excess in flow._doublings:
-        steps, odd = np.divmod(steps, 2)
-        fan[odd > 0] += fan[odd > 0] @ excess
-        if not steps.any():
-            break
-    return fan
 
 
 def _values_on(functions: Series, edges: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from .._numerics.errors import InvalidProblem, shown
+from ..._numerics.errors import InvalidProblem, shown
 
 
 def formula(key: str, expression: Any) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Array
-from .._numerics.errors import InvalidProblem
+from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem
 from . import expression
 from .expression import Tree
 from .table import Table, called, place_of

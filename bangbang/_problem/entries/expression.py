@@ -16,11 +16,11 @@ from fractions import Fraction
 from itertools import islice, pairwise
 from typing import Any
 
-from .._numerics import limits
-from .._numerics.errors import counted, shown, suggestion
-from .._numerics.process.decimal_context import own_decimals
-from .._numerics.process.precision import precision
-from .keys import DEAD_TIME
+from ..._numerics import limits
+from ..._numerics.errors import counted, shown, suggestion
+from ..._numerics.process.decimal_context import own_decimals
+from ..._numerics.process.precision import precision
+from ..keys import DEAD_TIME
 
 Tree = Fraction | tuple[Any, ...]
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basis.control import FREE, OFF
-from .._basis.shape import Shape
-from .._basis.varying.resolve import resolved, rounding_of
-from .._numerics import legendre
-from .._numerics.arrays import Array
-from .._numerics.legendre import TERMS
-from .._numerics.process.caching import cached_property
-from .._numerics.series import Series
+from ..._basis.control import FREE, OFF
+from ..._basis.shape import Shape
+from ..._basis.varying.resolve import resolved, rounding_of
+from ..._numerics import legendre
+from ..._numerics.arrays import Array
+from ..._numerics.legendre import TERMS
+from ..._numerics.process.caching import cached_property
+from ..._numerics.series import Series
+from ..record import Record
 from .extremes import Extremes
-from .record import Record
 
 TIE = 1e-9  # a value this near a limit, as a share of it, is at the limit
 _BATCH = 2_000  # panels

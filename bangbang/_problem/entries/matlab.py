@@ -9,10 +9,10 @@ from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from .._numerics import limits
-from .._numerics.errors import InvalidProblem, shown
-from .._numerics.process.decimal_context import own_decimals
-from .keys import KEYS
+from ..._numerics import limits
+from ..._numerics.errors import InvalidProblem, shown
+from ..._numerics.process.decimal_context import own_decimals
+from ..keys import KEYS
 
 Rows = list[list[str]]
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from .._numerics.errors import listed
-from .._problem.labels import caption_of, unit_of, with_unit
-from .._problem.problem import Problem
+from .labels import caption_of, unit_of, with_unit
+from .problem import Problem
 
 _DIGITS = 11  # more than any bound is shown to, so that limits which would do still do when they are typed in
 

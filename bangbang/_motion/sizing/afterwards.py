@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._numerics.arrays import Array, frozen
-from .._numerics.process.caching import cached_property
-from .._problem.labels import caption_of, unit_of, with_unit
-from .._problem.timed import sampled
-from .record import Record
+from ..._numerics.arrays import Array, frozen
+from ..._numerics.process.caching import cached_property
+from ..._problem.entries.timed import sampled
+from ..._problem.labels import caption_of, unit_of, with_unit
+from ..record import Record
 
 _SLIGHT = 1e-9  # of the terms that make up a number
 _MOVING = 1e-6  # likewise, for an output's derivative

@@ -1,0 +1,1 @@
+"""What an engineer sizes by: peaks, RMS, arcs, and the input that holds the plant at rest."""
