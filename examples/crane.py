@@ -10,15 +10,20 @@ import bangbang
 
 # A trolley of mass M carries a load of mass m on a rope of length L. The swing is small.
 CRANE = bangbang.Problem(
-    A="[0 1 0 0;  0 0 m*g/M 0;  0 0 0 1;  0 0 -(M + m)*g/(M*L) 0]",
-    B="[0; 1/M; 0; -1/(M*L)]",
+    name="Gantry crane",
+    states=["x [m]", "v [m/s]", "swing [rad]", "spin [rad/s]"],
+    inputs=["force [N]"],
+    time_unit="s",
+    dynamics=[
+        "x' = v",
+        "v' = (force + m*g*swing)/M",
+        "swing' = spin",
+        "spin' = -(force + (M + m)*g*swing)/(M*L)",
+    ],
+    parameters={"M": 1000, "m": 4000, "L": 8, "g": 9.81},
     x0=0,
     xf=[10, 0, 0, 0],
     horizon=12,
-    parameters={"M": 1000, "m": 4000, "L": 8, "g": 9.81},
-    name="Gantry crane",
-    states=["position (m)", "speed (m/s)", "swing (rad)", "swing rate (rad/s)"],
-    inputs=["force (N)"],
 )
 ROPES = (4, 8, 12, 16, 20)
 PERIOD = 0.02
@@ -26,9 +31,9 @@ PERIOD = 0.02
 
 def main(folder: Path) -> dict[int, bangbang.Solution]:
     moves = {rope: bangbang.critical(CRANE.replace(parameters={"L": rope})) for rope in ROPES}
-    print("rope (m)  least force (N)")
+    print("rope [m]  least force [N]  largest swing [rad]")
     for rope, move in moves.items():
-        print(f"{rope:8}  {move.value:15.2f}")
+        print(f"{rope:8}  {move.value:15.2f}  {max(map(abs, move.peaks['swing'])):19.3f}")
     worst = max(moves.values(), key=lambda move: move.value)
     print(f"\nThe drive must give {worst.value:.0f} N, for the rope of {worst.problem.parameters['L']:g} m.\n\n{worst}")
 

@@ -8,7 +8,9 @@ import numpy as np
 
 import bangbang
 
-OSCILLATOR = bangbang.Problem("[0 1; -400 -4]", "[0; 1]", x0=[0, 1], xf=0, horizon=1, name="Damped oscillator")
+OSCILLATOR = bangbang.Problem(
+    name="Damped oscillator", states=["x", "v"], dynamics=["v", "u - 400*x - 4*v"], x0=[0, 1], xf=0, horizon=1
+)
 
 
 def with_ipopt(problem: bangbang.Problem, steps: int = 100) -> tuple[np.ndarray, np.ndarray]:
