@@ -1,6 +1,6 @@
 """Stage 3: two bounds that hold for any multiplier and any control, however they were found.
 
-Each is widened by the estimated error of the basis and of rounding. See docs/method.md for the derivations.
+Each is widened by the estimated error of the basis and of rounding. See docs/theory.md for the derivations.
 """
 
 from __future__ import annotations

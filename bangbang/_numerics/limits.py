@@ -1,4 +1,4 @@
-"""The stated limits. docs/limits.md explains each; work beyond one is refused or ends in `NotCertified`."""
+"""The stated limits. docs/accuracy.md lists each; work beyond one is refused or ends in `NotCertified`."""
 
 STATES = 600
 VARYING_STATES = 100  # where A depends on time

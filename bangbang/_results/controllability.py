@@ -62,7 +62,7 @@ class Controllability:
         return None if self.rank is None else self.rank == self.states
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form. docs/controllability.md describes it."""
+        """The JSON form. docs/api.md describes it."""
         keys = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
         keys["controllable"] = self.controllable
         if not self.inputs:

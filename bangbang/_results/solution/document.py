@@ -1,4 +1,4 @@
-"""The JSON form of a solution, written and read. docs/solution-file.md describes it."""
+"""The JSON form of a solution, written and read. docs/results.md describes it."""
 
 from __future__ import annotations
 

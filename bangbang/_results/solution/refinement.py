@@ -13,7 +13,7 @@ from ..._search.guided.patterns import Pattern
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    """The last four members have one entry for each input. docs/refine.md describes them all."""
+    """The last four members have one entry for each input. docs/api.md describes them all."""
 
     used: bool  # False if the guess, or a part of it, had to be discarded
     guess_peak: float | None  # the smallest bound that holds the guess; None for bare switching times

@@ -28,7 +28,7 @@ class Solution(View):
     """
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form, which `verify` can check. docs/solution-file.md describes it."""
+        """The JSON form, which `verify` can check. docs/results.md describes it."""
 
         return to_dict(self)
 
