@@ -112,9 +112,9 @@ def show(solution: Solution, options: argparse.Namespace) -> None:
     held = None if options.dt is None else solution.sampled(options.dt)
     if options.csv is not None:
         exports.write_csv(solution, options.csv, held)
+    if options.plot is not None:  # before the report, whose reader may close the pipe
+        solution.save(options.plot)
     if options.json:
         print(exports.json_text(solution, held))
     else:
         print(solution if held is None else f"{solution}\n\n{exports.sampling_report(solution, held)}")
-    if options.plot is not None:
-        solution.save(options.plot)

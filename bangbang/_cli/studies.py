@@ -103,9 +103,9 @@ def _show(study: Study, options: argparse.Namespace) -> int:
 
     if options.csv is not None:
         write_csv(study, options.csv)
-    print(json.dumps(study.to_dict(), indent=1) if options.json else study)
     if options.plot is not None:
         study.save(options.plot)
+    print(json.dumps(study.to_dict(), indent=1) if options.json else study)
     if study.interrupted:
         say(f"interrupted; the {len(study):,} finished rows were kept")
     return 130 if study.interrupted else 0

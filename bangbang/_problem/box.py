@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from .._numerics.arrays import EPS, Array
-from .._numerics.errors import InvalidProblem
+from .._numerics.errors import InvalidProblem, rounded_up
 from .entries.table import Table
 from .entries.timed import sampled
 from .labels import unit_of, with_unit
@@ -42,12 +42,18 @@ class Box:
                 f"give a finite '{key}', or leave it out for the bound to limit that side"
             )
 
-    def limits_at(self, bound: float, digits: int = 6) -> list[str]:
-        """For each input, its limits at this bound as a phrase in the user's units."""
+    def limits_at(self, bound: float, digits: int = 6, outward: bool = False) -> list[str]:
+        """For each input, its limits as a phrase in the user's units. Rounded `outward`, they can be typed back."""
+
+        def shown(limit: float) -> str:
+            return "-" * bool(limit < 0) + (
+                rounded_up(abs(limit), digits) if outward and limit else f"{abs(limit):.{digits}g}"
+            )
+
         phrases = []
         for i, label in enumerate(self.inputs):
             sides = [
-                "" if is_open or math.isinf(bound) else _limit_at(table, i, bound, digits)
+                "" if is_open or math.isinf(bound) else _limit_at(table, i, bound, shown)
                 for table, is_open in zip((self.lower, self.upper), self.open[:, i], strict=True)
             ]
             low, high = sides
@@ -68,13 +74,11 @@ class Box:
         )
 
 
-def _limit_at(table: Table, i: int, bound: float, digits: int) -> str:
+def _limit_at(table: Table, i: int, bound: float, shown: Callable[[float], str]) -> str:
     if i not in table.moving:
-        return f"{bound * table.values[i] + 0.0:.{digits}g}"
+        return shown(bound * float(table.values[i]))
     formula = table.exact[i][0] if i in table.exact else None
-    return f"{bound:.{digits}g} times " * (bound != 1) + (
-        f"({formula})" if isinstance(formula, str) else "a function of t"
-    )
+    return f"{shown(bound)} times " * (bound != 1) + (f"({formula})" if isinstance(formula, str) else "a function of t")
 
 
 def within(lower: Array, upper: Array, level: Array) -> Array:

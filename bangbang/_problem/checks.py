@@ -165,7 +165,7 @@ def _outputs(reader: Reader, given: Mapping[str, Any], plant: Mapping[str, Table
         if "D" in tables and tables["D"].values[tables["yf"].given].any():
             remedy = "give 'C' yourself, and no 'D', to aim at C x alone" if "C" in given else "add the actuator's lag"
             raise InvalidProblem(
-                f"the model's D is not zero, so its output jumps with the control and has no final value; {remedy}"
+                f"D is not zero, so an output in 'yf' jumps with the control and has no final value; {remedy}"
             )
     return tables
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from .._motion.record import Number
 from .._numerics.errors import listed
 from .._problem.labels import caption_of, unit_of
 from .._problem.problem import Problem
@@ -14,15 +15,20 @@ from .._problem.problem import Problem
 _MOST_PHRASES = 4
 
 
-def in_words(problem: Problem, bound: float, digits: int = 10) -> str:
+def in_words(problem: Problem, bound: float, digits: int = 10, outward: bool = False) -> str:
     """Like "0 to 24 V for left, right; 0 to 12 V for lift"."""
     inputs = defaultdict(list)
-    for label, phrase in zip(problem.inputs, problem._box.limits_at(bound, digits), strict=True):
+    for label, phrase in zip(problem.inputs, problem._box.limits_at(bound, digits, outward), strict=True):
         inputs[phrase].append(caption_of(label))
     if len(inputs) == 1 < len(problem.inputs):
         return f"{next(iter(inputs))} for each input"
     phrases = [f"{phrase} for {listed(labels)}" for phrase, labels in inputs.items()]
     return "; ".join(phrases[:_MOST_PHRASES]) + "; and others" * (len(phrases) > _MOST_PHRASES)
+
+
+def enough(least: Number, high: Number) -> float:
+    """The smallest bound, or its high end where rounding outward would not cover the difference."""
+    return float(least if float(high) <= float(least) * (1 + 1e-10) else high)
 
 
 def in_numbers(problem: Problem, bound: float) -> dict[str, list[float | str | None]]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 
@@ -143,3 +144,16 @@ def test_a_best_approximation_shows_both_controls():
     assert np.allclose(affine - in_box, solution.gap(t))
     assert np.abs(in_box).max() == 0.3 < np.abs(affine).max()
     plt.close(figure)
+
+
+def test_the_smallest_limits_can_be_typed_back(run, example):
+    path = example("servo")
+    limit = run("critical", path)[1].partition("Smallest limits that make the move: -")[2].split()[0]
+    assert run("min_fuel", path, "--bound", limit)[0] == 0
+
+
+def test_a_closed_pipe_loses_no_file(example, tmp_path):
+    command = [sys.executable, "-m", "bangbang", "critical", example("servo"), "--plot", tmp_path / "servo.svg"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"PYTHONUNBUFFERED": "1"}) as process:
+        process.stdout.close()
+    assert (tmp_path / "servo.svg").exists()

@@ -162,7 +162,7 @@ def test_the_forms_of_output(run):
     ("arguments", "words"),
     [
         (["--v0", "open('made', 'w')"], "holds the character"),
-        (["--v0", "f(1)"], "unknown function"),
+        (["--v0", "f(1)"], "no function"),
         (["--v0", "sqrt(-1)"], "no finite real value"),
         (["--v0", "1/(x - x)"], "no finite real value"),
         (["--v0", "sqrt(2)^1e12"], "smaller exponent"),

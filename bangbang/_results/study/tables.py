@@ -98,14 +98,16 @@ def report(study: Rows) -> str:
     has_limits = any(not problem._box.is_unit or problem._box.open.any() for problem in problems)
     time_unit, bound_unit = _shared([x.time_unit or "" for x in problems]), _shared(map(limits.unit_of_bound, problems))
     units = {"horizon": time_unit, "shortest duration": time_unit, "bound": bound_unit, "smallest bound": bound_unit}
-    header = [f"{x} [{units[x]}]" if units.get(x) else x for x in (study.over, VALUES.get(study.call, "answer"))]
+    questions = ["min_energy", "best_approximation"] if study.call == "solve" else [study.call]
+    header = [f"{x} [{units[x]}]" if units.get(x) else x for x in (study.over, *map(VALUES.__getitem__, questions))]
     lines = [[*header, "switches", *["limits"] * has_limits, "input peak", "input RMS", ""]]
     for row, keys in zip(study.rows, map(_keys, study.rows), strict=True):
         at = keys["at"] if isinstance(keys["at"], str) else f"{keys['at']:.10g}"
         if row.solution:
-            lines.append([at, *_cells(row.solution, keys, has_limits), _remarks(row.solution, study.call)])
+            values = [f"{keys['value']:.10g}" if question == keys["question"] else "-" for question in questions]
+            lines.append([at, *values, *_cells(row.solution, keys, has_limits), _remarks(row.solution)])
         else:
-            lines.append([at, *["-"] * (4 + has_limits), keys["reason"]])
+            lines.append([at, *["-"] * (3 + len(questions) + has_limits), keys["reason"]])
     below = [_FACTOR] * any(map(limits.is_a_factor, problems))
     below += ["Interrupted: the other rows were not reached."] * study.interrupted
     return "\n".join([table(lines, most=200), *below])
@@ -126,11 +128,11 @@ def _cells(solution: View, keys: dict[str, Any], has_limits: bool) -> list[str]:
             for numbers in (peaks, solution.rms.values())
         ]
     in_force = [listed(problem._box.limits_at(float(solution.bound)))] * has_limits
-    return [f"{keys['value']:.10g}", str(keys["switches"]), *in_force, *sizes]
+    return [str(keys["switches"]), *in_force, *sizes]
 
 
-def _remarks(solution: View, call: str) -> str:
-    remarks = ["not feasible"] * (not solution.feasible) + [VALUES[solution.question]] * (call == "solve")
+def _remarks(solution: View) -> str:
+    remarks = ["not feasible"] * (not solution.feasible)
     if _afterwards(solution):
         at_rest = solution.problem._rest
         remarks.append("the steady input is beyond the limits" if at_rest else "the output is still moving at the end")

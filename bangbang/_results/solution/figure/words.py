@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...._motion.record import VALUES
-from ...._numerics.errors import listed, rounded_up
+from ...._numerics.errors import listed
 from ...._problem.labels import caption_of, unit_of, with_unit
 from ...figures import titled
-from ...limits import in_words
+from ...limits import enough, in_words
 from ..view import View
 from .traces import Trace, visible_misses
 
@@ -33,9 +33,10 @@ def _needs(solution: View) -> str:
     problem, bound, inputs = solution.problem, float(solution.bound), _at_their_limits(solution)
     if not bound:
         return "no control"
+    bound = enough(bound, solution.enclosure[1])
     if len(inputs) == len(problem.inputs):
-        return in_words(problem, bound, 6)
-    phrases = problem._box.limits_at(bound)
+        return in_words(problem, bound, 6, outward=True)
+    phrases = problem._box.limits_at(bound, outward=True)
     return listed([f"{phrases[i]} for {caption_of(problem.inputs[i])}" for i in inputs])
 
 
@@ -58,7 +59,7 @@ def details(solution: View, traces: list[Trace]) -> list[str]:
         drifts = visible_misses(solution).any()
         return lines + ["The plant amplifies rounding errors, so it takes feedback to arrive."] * bool(drifts)
     if solution.critical_bound:
-        lines.append(f"Limits that would do: {in_words(problem, float(rounded_up(solution.critical_bound)))}.")
+        lines.append(f"Limits that would do: {in_words(problem, float(solution.critical_bound), 9, outward=True)}.")
     marked = {trace.target.row for trace in traces if trace.target}
     misses = [
         f"{caption_of(label)} by {with_unit(f'{miss:+.3g}', unit_of(label))}"

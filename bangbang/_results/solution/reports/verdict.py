@@ -37,13 +37,14 @@ def _smallest(solution: View) -> list[str]:
         return ["The move needs no control: the plant gets there by itself, so the smallest bound is 0."]
     has_slack = solution.input_bounds.min() < least * (1 - TIE)
     which = "Limits at the smallest bound that makes the move" if has_slack else "Smallest limits that make the move"
-    lines, own = [f"{which}: {limits.in_words(problem, least, min(_certain(solution), 10))}."], problem.bound
+    enough = limits.enough(solution.value, solution.enclosure[1])
+    lines, own = [f"{which}: {limits.in_words(problem, enough, 9, outward=True)}."], problem.bound
     own = 1.0 if own is None and "upper" in problem._tables and limits.is_a_factor(problem) else own
     if own is not None and not solution.enclosure[0] <= own <= solution.enclosure[1]:
-        enough = "enough" if own > least else "too small"
-        lines.append(f"The problem's own bound, {own:.15g}, is {enough}.")
+        size = "enough" if own > least else "too small"
+        lines.append(f"The given bound, {own:.15g}, is {size}.")
         if limits.is_a_factor(problem):
-            lines[-1] = f"The problem's own limits are {enough}: {limits.in_words(problem, own)} (bound {own:.15g})."
+            lines[-1] = f"The given limits are {size}: {limits.in_words(problem, own)} (bound {own:.15g})."
     return lines
 
 
@@ -69,7 +70,7 @@ def _whether_enough(solution: View) -> list[str]:
         how_far = f"which is {100 * (ratio - 1):.4g}% more" if ratio < 10 else f"which is {ratio:.4g} times as much"
     would_do = f"The smallest bound that would do is {with_unit(enough, unit)}, {how_far}."
     if limits.is_a_factor(problem) or not solution.feasible:
-        would_do += f" That means limits of {limits.in_words(problem, float(enough), 12)}."
+        would_do += f" That means limits of {limits.in_words(problem, float(least), 9, outward=True)}."
     return [*lines, would_do]
 
 
