@@ -15,12 +15,16 @@ from .._numerics.process.caching import cached_property
 from .._numerics.series import Series
 from .._problem.entries.timed import sampled
 from . import simulation
+from .fragility import fragility
 from .record import Record
 from .simulation import Motion, Schedule
 from .sizing import peaks
 from .sizing.usage import Usage
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
+_ROUNDED_REST = (
+    "In the conditions of rest, terms cancelled to their last digits. What was left was taken for rounding in the data."
+)
 
 
 class Curves:
@@ -32,7 +36,10 @@ class Curves:
         record = self._record
         if record.steps_only:
             return self.simulate(Schedule(record.edges, record.u(record.edges[:-1]).T))
-        return self._collocated(self.edges, lambda tau: record.u(self._times(tau)))
+        narrow = (
+            Shape(self._problem).edges if self._problem._box.varies else self.edges
+        )  # so that no bump in a limit is missed
+        return self._collocated(np.union1d(self.edges, narrow), lambda tau: record.u(self._times(tau)))
 
     def simulate(self, schedule: Schedule) -> Motion:
         record = self._record
@@ -114,10 +121,17 @@ class Curves:
         t = self._times(np.linspace(0.01, 0.99, 9 if problem._varies else 1))
         A, B = (np.abs(sampled(key, problem._tables[key], t)).mean(0) for key in "AB")
         pushes = np.abs(problem._box.at(t)).max((0, 2)) * record.bound.values
-        if np.isinf(record.bound.values):
+        if np.isinf(record.bound.values) or problem._box.open.any():
             pushes = np.abs(record.u(self._times(np.linspace(0, 1, 65)))).max(1)
         causes = A @ largest + B @ pushes
         return largest + 1e-6 * problem._duration * causes
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Notes on where rounding in the data mattered."""
+        is_rounded = bool(self._problem._rest and self._problem._rest.is_rounded)
+        fragile = fragility(self._record, lambda tau: self.motion.x(tau), lambda tau: self.costate(tau))
+        return (_ROUNDED_REST,) * is_rounded + fragile
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

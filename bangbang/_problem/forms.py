@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 import sys
+import warnings
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -24,12 +25,11 @@ _LABELS = ("name", "time_unit", "states", "inputs", "outputs")
 def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     """Anything that is not recognised passes through untouched, for the checks to judge."""
     keys = {key: value if key in _LABELS or _is_sum(value) else plain(key, value) for key, value in given.items()}
-    lists = (
-        ("num", "den")
-        if _is_scalar(keys.get("A")) and "A" in keys
-        else ("num", "den", "x0", "xf", "B", "lower", "upper")
-    )
+    lists = ("num", "den") if _is_scalar(keys.get("A")) and "A" in keys else ("num", "den", "x0", "xf", "B")
     keys |= {key: plain(key, keys[key]) for key in lists if _is_sum(keys.get(key))}
+    for key in ("lower", "upper"):
+        if _is_sum(keys.get(key)):
+            warnings.warn(f"'{key}' = {keys[key]!r} was read as one sum; put a list in brackets", stacklevel=2)
     if systems.is_system(keys.get("A")):
         keys = systems.unpacked(keys.pop("A"), keys, plain)
     if isinstance(given.get("B"), str) and _is_scalar(keys.get("A")) and isinstance(keys["B"], list):

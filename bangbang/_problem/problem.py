@@ -126,13 +126,12 @@ class Problem:
     def replace(self, **changes: Any) -> Problem:
         """A problem with some keys changed. `None` removes a key; `parameters` updates the present ones.
 
-        A new `C` comes with its own `outputs` and `D`. For a transfer function, a key about states refers to those
-        of its `A`, `B` and `C`.
+        A new `C` comes with its own `outputs` and `D`. For a transfer function of plain numbers, a key about states
+        refers to those of its `A`, `B` and `C`.
         """
         keys = self.to_dict()
         if self._is_transfer_function and any(transfer.is_about_states(*change) for change in changes.items()):
-            del keys["num"], keys["den"]
-            keys |= {key: self._tables[key].values for key in ("A", "B", "C", "D", "x0") if key in self._tables}
+            keys |= transfer.as_matrices(keys, self._tables)
         if "C" in changes:
             keys |= {"outputs": None, "D": None}
         if isinstance(changes.get("parameters"), Mapping):

@@ -25,6 +25,7 @@ from .labels import Labels, caption_of, unit_of
 Row = dict[int, Tree]  # the entries that are not zero: of x, then of u, then the constant
 
 _MOST_WORK = 2_000_000  # operations on exact numbers, each weighed by the pivots so far, which lengthen them
+_ROUNDING = 1e-13  # of the terms of a difference
 
 
 class Rest(NamedTuple):
@@ -34,6 +35,7 @@ class Rest(NamedTuple):
     e: Table
     labels: tuple[str, ...]
     holding: Array
+    is_rounded: bool  # whether something that cancelled to rounding was taken for zero
 
 
 def conditions(tables: Mapping[str, Table], labels: Labels, time_unit: str | None, of_outputs: bool) -> Rest:
@@ -44,7 +46,8 @@ def conditions(tables: Mapping[str, Table], labels: Labels, time_unit: str | Non
         named = [(_rate_label(label, 1, time_unit), row) for label, row in zip(labels.states, rates, strict=True)]
         if of_outputs:
             named = _output_rates(tables["C"], rates, labels.outputs, time_unit)
-        holding = _eliminate(named, range(n, n + m))
+        # A transfer function's realisation is exact, and its high derivatives cancel far in earnest.
+        holding, is_rounded = _eliminate(named, n, m, 0.0 if of_outputs else _ROUNDING)
         named = [(label, row) for label, row in named if row]
         Ef = {i * n + j: x for i, (_, row) in enumerate(named) for j, x in row.items() if j < n}
         e = {i: minus(ZERO, row.get(n + m, ZERO)) for i, (_, row) in enumerate(named)}
@@ -53,7 +56,7 @@ def conditions(tables: Mapping[str, Table], labels: Labels, time_unit: str | Non
     except BadExpression as fault:
         remedy = "give the final state as 'xf', or as 'Ef' and 'e'"
         raise InvalidProblem(f'xf = "rest" cannot be worked out for this plant, as it {fault}, or {remedy}') from None
-    return Rest(Ef_table, e_table, tuple(label for label, _ in named), np.reshape(values, (-1, n + m + 1)))
+    return Rest(Ef_table, e_table, tuple(label for label, _ in named), np.reshape(values, (-1, n + m + 1)), is_rounded)
 
 
 def _rate_label(label: str, order: int, time_unit: str | None) -> str:
@@ -80,9 +83,9 @@ def _at_the_end(key: str, tables: Mapping[str, Table]) -> Table:
         return table
     if "horizon" not in tables:
         raise InvalidProblem('xf = "rest" needs a horizon where the plant depends on t; give one, or give the state')
-    values = sampled(key, table, tables["horizon"].values[1:])[0]
-    if table.functions:
-        return Table(values)
+    before, values = sampled(key, table, np.array([[0.001, 0.999], [0, 1]]) @ tables["horizon"].values)
+    if table.functions:  # sin(pi) is not 0 in doubles
+        return Table(np.where(np.abs(values) > 1e-12 * np.abs(before), values, 0.0))
     end = tables["horizon"].trees()[1]
     return Table.of_trees(table.shape, {i: expression.at_time(x, end) for i, x in enumerate(table.trees()) if x})
 
@@ -117,19 +120,36 @@ def _pruned(row: Row) -> Row:
     return {j: x for j, x in row.items() if (x if isinstance(x, Fraction) else expression.to_float(x))}
 
 
-def _eliminate(named: list[tuple[str, Row]], columns: range) -> list[Row]:
-    """Takes one row out for each input that it can, and that input out of the others. Returns those rows."""
-    pivots, work = [], 0
-    for j in columns:
-        sizes = [abs(expression.to_float(row.get(j, ZERO))) for _, row in named]
-        if not any(sizes):
+def _eliminate(named: list[tuple[str, Row]], n: int, m: int, rounding: float) -> tuple[list[Row], bool]:
+    """Takes one row out for each input that it can, and that input out of the others. Returns those rows.
+
+    In matrices that were computed in doubles, a conserved quantity leaves a row of rounding, and dependent inputs a
+    column. Neither is a condition or a pivot, so what is within `rounding` of its terms is dropped, and that is said.
+    """
+    pivots: list[Row] = []
+    terms, work, is_rounded = np.array([_sizes(row, n + m) for _, row in named]), 0, False
+    for j in range(n, n + m):
+        if not any(sizes := [abs(expression.to_float(row.get(j, ZERO))) for _, row in named]):
             continue
-        pivots.append(pivot := named.pop(int(np.argmax(sizes)))[1])
+        best = int(np.argmax(sizes))
+        pivots.append(pivot := named.pop(best)[1])
+        terms = np.delete(terms + np.outer(sizes, terms[best]) / sizes[best], best, 0)
         for i, (label, row) in enumerate(named):
-            if j in row:
-                if (work := work + len(pivot) * len(pivots)) > _MOST_WORK:
-                    raise BadExpression("has too many states and inputs; reduce the model")
-                share = over(row[j], pivot[j])
-                changed = {k: minus(row.get(k, ZERO), times(share, x)) for k, x in pivot.items()}
-                named[i] = label, _pruned(row | changed | {j: ZERO})
-    return pivots
+            if j not in row:
+                continue
+            if (work := work + len(pivot) * len(pivots)) > _MOST_WORK:
+                raise BadExpression("has too many states and inputs; reduce the model")
+            share = over(row[j], pivot[j])
+            row = _pruned(row | {k: minus(row.get(k, ZERO), times(share, x)) for k, x in pivot.items()} | {j: ZERO})
+            is_lost = _sizes(row, n + m) <= rounding * terms[i]
+            is_lost[:n] &= is_lost[:n].all()  # beside larger entries, a small one does no harm
+            is_lost[-1] &= is_lost.all()
+            named[i] = label, {k: x for k, x in row.items() if not is_lost[k]}
+            is_rounded |= len(named[i][1]) < len(row)
+    return pivots, is_rounded
+
+
+def _sizes(row: Row, variables: int) -> Array:
+    sizes = np.zeros(variables + 1)
+    sizes[list(row)] = [abs(expression.to_float(x)) for x in row.values()]
+    return sizes

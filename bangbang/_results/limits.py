@@ -51,6 +51,12 @@ def is_a_factor(problem: Problem) -> bool:
     return bool(box.varies or box.open.any() or not is_plain)
 
 
+def is_lopsided(problem: Problem) -> bool:
+    """Whether an input has unequal limits both ways. They scale together, though the move may not need both."""
+    lower, upper = problem._box.lower.values, problem._box.upper.values
+    return bool(problem._box.varies or ((lower * upper != 0) & (lower != -upper)).any())
+
+
 def unit_of_bound(problem: Problem) -> str:
     units = set(map(unit_of, problem.inputs))
     return units.pop() if len(units) == 1 and not is_a_factor(problem) else ""

@@ -176,3 +176,8 @@ def test_a_parameter_may_have_the_name_of_a_newer_key(tmp_path):
     path = tmp_path / "old.toml"
     path.write_text("A = 0\nB = 1\nx0 = 0\nxf = 1\nhorizon = 1\n[parameters]\nD = 2\nden = 3\n")
     assert dict(load(path).parameters) == {"D": 2, "den": 3}
+
+
+def test_a_symbol_must_be_a_name():
+    with pytest.raises(InvalidProblem, match="'a-b' is not a name"):
+        Problem(dynamics=[sympy.Symbol("u") * sympy.Symbol("a-b")], x0=0, xf=1, parameters={"a": 2, "b": 1})

@@ -163,3 +163,8 @@ def test_a_sum_with_a_space_stays_one_number_where_one_will_do():
     problem = Problem("0 -1", "1 +1", x0="3 -2", xf=0, horizon="1 +2")
     assert (problem.A.item(), problem.B.item(), problem.x0.item(), problem.horizon) == (-1, 2, 1, (0, 3))
     assert Problem(num="1 -2", den="1 +3 +2", yf=1).num == [1, -2]
+
+
+def test_a_limit_that_may_be_a_sum_or_a_list_is_a_sum_with_a_warning():
+    with pytest.warns(UserWarning, match="one sum"):
+        assert Problem(A, np.eye(2), x0=0, xf=1, upper="3 +1").upper.tolist() == [4, 4]

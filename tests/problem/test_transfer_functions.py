@@ -89,3 +89,12 @@ def test_a_systems_outputs_come_with_their_labels_and_feedthrough():
 def test_transfer_functions_that_are_refused(keys, message):
     with pytest.raises(InvalidProblem, match=message):
         Problem(**keys, yf=1)
+
+
+def test_replace_loses_no_digit_and_no_parameter():
+    heavy = Problem(num=1, den=[3, 0, 0], yf=1, horizon=1)
+    low, high = critical(heavy.replace(drift=0), digits=40).enclosure
+    assert low <= 6 <= high
+    for kept in (heavy.replace(num="e", parameters={"e": 2}), heavy.replace(xf="rest")):
+        with pytest.raises(InvalidProblem, match="refers to states"):
+            kept.replace(drift=0)

@@ -147,3 +147,8 @@ def test_what_data_in_time_cannot_do_is_said():
         critical(LEVEL.replace(upper="1 + t"), digits=20)
     with pytest.raises(InvalidProblem, match="'B' is a Python function, which cannot be saved"):
         critical(LEVEL.replace(B=math.exp)).to_dict()
+
+
+def test_the_simulation_follows_a_narrow_bump_in_a_limit():
+    found = critical(Problem(0, 1, x0=0, xf=1, horizon=1, lower=-1, upper="1 + 5*exp(-((t - 0.377)/1e-4)^2)"))
+    assert found.x(1) == pytest.approx([1], abs=1e-10)

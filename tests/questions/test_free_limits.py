@@ -53,3 +53,8 @@ def test_what_cannot_be_answered_is_not():
         min_energy(chain(2, lower=-1.9, upper="free"))
     with pytest.raises(InvalidProblem, match="every limit or none"):
         min_energy(Problem(np.eye(1), 1, x0=0, xf=1, horizon=1, lower=0, upper="free", Q=1))
+
+
+def test_a_weak_free_input_takes_over_from_a_limited_one():
+    problem = Problem(dynamics=["u1 + 1e-5*u2"], x0=0, xf=2, horizon=1, lower=[-1, "free"], upper=[1, "free"])
+    assert_encloses(solve(problem), (1 + 1e10) / 2, 1e-6)

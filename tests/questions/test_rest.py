@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -94,3 +95,58 @@ def test_a_plant_that_depends_on_time_rests_at_its_last_instant():
 def test_a_plant_at_rest_already_takes_no_time():
     found = pickle.loads(pickle.dumps(min_time(Problem(dynamics=["u - x"], x0=0.5, xf="rest"), 1)))
     assert (found.value, found.steady_input.tolist()) == (0, [0.5])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_conserved_volume_in_doubles_adds_no_condition(seed):
+    k, a, b = (np.random.default_rng(seed).integers(11, 99, 3) / 10).tolist()
+    keys = {"x0": 1, "C": [1, 0], "yf": 1.5, "xf": "rest", "horizon": 2}
+    typed = Problem(dynamics=[f"({k}*(x2 - x1) + u)/{a}", f"({k}*(x1 - x2) - u)/{b}"], **keys)
+    computed = critical(Problem([[-k / a, k / a], [k / b, -k / b]], [1 / a, -1 / b], **keys))
+    assert computed.value == pytest.approx(critical(typed).value, rel=1e-10)
+    assert computed.steady_input == pytest.approx([k * (0.5 + 0.5 * a / b)], rel=1e-9)
+
+
+def test_inputs_that_are_dependent_but_for_rounding_hold_one_rate():
+    keys = {"A": [[-1, 0], [0, -2]], "x0": 0, "C": [1, 0], "yf": 1, "xf": "rest", "horizon": 1}
+    computed, typed = (critical(Problem(B=B, **keys)) for B in (np.outer([1, 3], [0.1, 0.7]), [[0.1, 0.7], [0.3, 2.1]]))
+    assert computed.value == pytest.approx(typed.value, rel=1e-10)
+    assert any("taken for rounding" in note for note in computed.notes)
+    assert typed.notes == ()
+
+
+def test_a_function_that_ends_at_zero_holds_nothing():
+    keys = {"A": -1, "x0": 1, "xf": "rest", "horizon": 1}
+    function, formula = (critical(Problem(B=B, **keys)) for B in (lambda t: math.sin(math.pi * t), "sin(pi*t)"))
+    assert function.value == pytest.approx(formula.value, rel=1e-9)
+    assert function.value > 0.5
+
+
+def test_an_answer_that_hangs_on_rounding_says_so():
+    def masses(number):
+        a, b, k = map(number, ("1.3", "0.7", "11"))
+        A = [[0, 0, 1, 0], [0, 0, 0, 1], [-k / a, k / a, 0, 0], [k / b, -k / b, 0, 0]]
+        return critical(Problem(A, [0, 0, -1 / a, 1 / b], x0=0, C=[-1, 1, 0, 0], yf=1, xf="rest", horizon=2))
+
+    computed, exact = masses(float), masses(Fraction)
+    assert computed.value > 1.01 * exact.value
+    assert any("16th digit" in note for note in computed.notes)
+    assert not any("16th digit" in note for note in exact.notes)
+
+
+def test_opposed_inputs_do_not_fight_at_rest():
+    room = Problem(dynamics=["(u1 - u2 - 20*x)/5000"], x0=0, C=1, yf=5, xf="rest", horizon=600, lower=0, upper=2000)
+    assert min_energy(room, 1).steady_input == pytest.approx([100, 0])
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"dynamics": ["u + 1"], "C": 1, "yf": 5, "lower": 0},
+        {"num": 1, "den": [1, -1], "yf": 10, "horizon": 3},
+        {"dynamics": ["x2 + 1e-6*u2", "u1"], "C": [1, 0], "yf": 1},
+        {"dynamics": ["x2", "u"], "C": [1, 0], "yf": 1, "xf": "free"},
+    ],
+)
+def test_an_output_that_the_limits_cannot_hold_is_noted(keys):
+    assert any("The output y" in note for note in critical(Problem(**{"x0": 0, "horizon": 1} | keys)).notes)

@@ -144,4 +144,4 @@ def test_a_batch_keeps_each_quantity_in_its_own_column(tmp_path):
     assert (float(cart["rms of F"]), float(pump["rms of pump"])) == pytest.approx((math.sqrt(12), 50))
     assert cart["rms of pump"] == failed["rms of F"] == pump["greatest v"] == ""
     assert study.to_dict()["rows"][1]["peaks"] is None
-    assert "still moving" in lines_of(study)[4]
+    assert "moves on" in lines_of(study)[4]

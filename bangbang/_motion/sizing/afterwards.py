@@ -7,14 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._numerics.arrays import Array, frozen
+from ..._numerics.arrays import EPS, Array, frozen
 from ..._numerics.process.caching import cached_property
 from ..._problem.entries.timed import sampled
 from ..._problem.labels import caption_of, unit_of, with_unit
 from ..record import Record
 
 _SLIGHT = 1e-9  # of the terms that make up a number
-_MOVING = 1e-6  # likewise, for an output's derivative
+_MOVING = 1e-8  # likewise, for an output's derivative
 _ORDERS = 8  # derivatives of an output that are looked at
 
 
@@ -62,7 +62,7 @@ class Afterwards:
         return frozen(self._holding(on_u, np.where(np.abs(needed) > 1e-13 * terms, needed, 0)) + 0.0)
 
     def _holding(self, on_u: Array, needed: Array) -> Array:
-        """An input with `on_u u = needed`. Of several, the smallest, or else the one that is farthest within limits."""
+        """An input with `on_u u = needed`. Of several, a small one, within the limits if that can be."""
         lower, upper = self._limits
         units = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(0)
         units = np.where(units > 0, units, units.max() or 1.0)
@@ -71,13 +71,7 @@ class Afterwards:
         share = np.linalg.solve(rows, needed) if len(rows) == m else np.linalg.pinv(rows, 1e-300) @ needed
         share[np.abs(share) < 1e-14 * np.abs(share).max()] = 0
         if len(rows) < m and self._beyond(units * share).any():
-            from scipy.optimize import linprog
-
-            sides = np.concatenate([upper / units, -lower / units])
-            excess = np.column_stack([np.vstack([np.eye(m), -np.eye(m)]), -np.ones(2 * m)])[np.isfinite(sides)]
-            equations, ranges = np.column_stack([rows, np.zeros(len(rows))]), [(None, None)] * m + [(0, None)]
-            found = linprog(np.eye(m + 1)[m], excess, sides[np.isfinite(sides)], equations, needed, ranges)
-            share = found.x[:m] if found.success else share
+            share = _nearest_within(rows, share, lower / units, upper / units)
         return units * share
 
     def _beyond(self, u: Array) -> Array:
@@ -88,7 +82,8 @@ class Afterwards:
     def notes(self) -> tuple[str, ...]:
         problem, u = self._problem, self.steady_input
         if u is None:
-            is_aimed = "yf" in problem._tables and not (problem._rest or {"xf", "e"} & set(problem._tables))
+            aimed = problem._tables["yf"].given.sum() if "yf" in problem._tables else 0
+            is_aimed = not problem._rest and 0 < aimed == len(problem._boundary.labels)
             return self._still_moving() if is_aimed and self._record.feasible else ()
         limits = problem._box.limits_at(float(self._record.bound.values))
         return tuple(
@@ -99,7 +94,7 @@ class Afterwards:
         )
 
     def _still_moving(self) -> tuple[str, ...]:
-        """Says so if no steady input makes the first few derivatives of the targeted outputs zero."""
+        """Says so if no steady input within the limits makes the first few derivatives of the targeted outputs zero."""
         problem, (_, last, sizes) = self._problem, self._motion
         if not np.isfinite(sizes).all():
             return ()
@@ -115,16 +110,36 @@ class Afterwards:
             rows, masses = [*rows, rows[-1] / scale @ A], [*masses, masses[-1] / scale @ np.abs(A)]
         terms = np.vstack(masses) @ causes
         weighted = np.vstack(rows) / np.where(terms > 0, terms, np.inf)[:, None]
-        on_u = weighted @ B * np.where(pushes > 0, pushes, pushes.max() or 1.0)
-        left = weighted @ rates - on_u @ np.linalg.lstsq(on_u, weighted @ rates, rcond=None)[0]
-        if not (np.abs(left) > _MOVING).any():
+        units = np.where(pushes > 0, pushes, pushes.max() or 1.0)
+        on_u, unheld, room = weighted @ B * units, weighted @ rates, np.array(self._limits) / units
+        held = np.linalg.lstsq(on_u, -unheld, rcond=None)[0]
+        could_be_held = np.abs(unheld + on_u @ held).max() <= _MOVING
+        if could_be_held and self._beyond(units * held).any():
+            from scipy.optimize import lsq_linear
+
+            held = lsq_linear(on_u, -unheld, (room[0] - _SLIGHT, room[1] + _SLIGHT + EPS * abs(room[1])), "bvls").x
+        if (left := np.abs(unheld + on_u @ held)).max() <= _MOVING:
             return ()
-        i = int(aimed[np.abs(left).reshape(len(rows), -1).max(0).argmax()])
+        i = int(aimed[left.reshape(len(rows), -1).max(0).argmax()])
         label, rate = problem.outputs[i], problem.C[i] @ (rates + B @ self._record.u(end)[:, 0])
         unit = f"{unit_of(label)}/{problem.time_unit}" if unit_of(label) and problem.time_unit else None
         shows = abs(rate) > _MOVING * np.abs(problem.C[i]) @ causes
         speed = f", at a rate of {with_unit(f'{rate:.6g}', unit)}," if shows else ""
+        if could_be_held:
+            return (f"The output {caption_of(label)} will move on, as holding it takes an input beyond the limits.",)
         return (
             f"The output {caption_of(label)} is still moving at the end{speed} and no steady input holds it there. "
             'To stop at the target, add xf = "rest".',
         )
+
+
+def _nearest_within(rows: Array, u: Array, lower: Array, upper: Array) -> Array:
+    """Of the v with `rows v = rows u`, one that leaves the limits least, and of those, has the least sum of sizes."""
+    from scipy.optimize import linprog
+
+    m, scale = len(u), np.abs(u).max() or 1.0
+    sides, both = np.concatenate([upper, -lower]) / scale, np.vstack([np.eye(m), -np.eye(m)])
+    beyond = np.column_stack([both, -both, -np.ones(2 * m)])[sides < 1e12]  # v is a difference of two parts
+    equations = np.column_stack([rows, -rows, np.zeros(len(rows))])
+    found = linprog([*[1] * 2 * m, 1e6], beyond, sides[sides < 1e12], equations, rows @ u / scale)
+    return scale * (found.x[:m] - found.x[m:-1]) if found.success else u

@@ -15,6 +15,9 @@ def formula(key: str, expression: Any) -> str:
         if sympy.Or(*(condition for _, condition in part.args)).simplify() != sympy.true:
             remedy = "end it with a branch for all other cases, such as (0, True)"
             raise InvalidProblem(f"'{key}': {shown(part)} has no value where none of its conditions holds; {remedy}")
+    for symbol in expression.atoms(sympy.Symbol):
+        if not symbol.name.isidentifier():
+            raise InvalidProblem(f"'{key}': the symbol {shown(symbol.name)} is not a name; use letters, digits and _")
     return _Printer().doprint(expression)
 
 

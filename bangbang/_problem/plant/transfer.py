@@ -24,6 +24,15 @@ def is_about_states(key: str, value: object) -> bool:
     return key in (*_ABOUT_STATES, "x0") and value is not None and not is_rest
 
 
+def as_matrices(keys: Mapping[str, Any], tables: Mapping[str, Table]) -> dict[str, Any]:
+    """Keys that put the realisation in place of `num` and `den`. None if that would lose a formula or change "rest"."""
+    matrices = {key: tables[key] for key in ("A", "B", "C", "D", "x0") if key in tables}
+    if "xf" in keys or re.search(r"(?<![\d.])[^\W\d]|\^|\*\*", repr([keys["num"], keys["den"]])):
+        return {}
+    exact = {key: np.reshape(np.array(table.trees(), object), table.shape) for key, table in matrices.items()}
+    return exact | {"num": None, "den": None}
+
+
 def realised(reader: Reader, given: Mapping[str, Any]) -> tuple[dict[str, Table], dict[str, Any]]:
     """The matrices, and `num` and `den` as a file holds them."""
     _check_no_states(reader, given)

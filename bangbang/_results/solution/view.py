@@ -126,7 +126,7 @@ class View:
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on anything that the user should know before relying on the control."""
-        found = self._worked(lambda: self._curves.warnings + self._afterwards.notes)
+        found = self._worked(lambda: self._curves.doubts + self._curves.warnings + self._afterwards.notes)
         return tuple(dict.fromkeys(self._record.notes + found + self._defaults))
 
     @property

@@ -135,7 +135,7 @@ def _remarks(solution: View) -> str:
     remarks = ["not feasible"] * (not solution.feasible)
     if _afterwards(solution):
         at_rest = solution.problem._rest
-        remarks.append("the steady input is beyond the limits" if at_rest else "the output is still moving at the end")
+        remarks.append("the steady input is beyond the limits" if at_rest else "the output moves on after the end")
     if solution._defaults:
         remarks.append("'lower' is left at -1" if "upper" in solution.problem._tables else "'upper' is left at 1")
     return "; ".join([*remarks, *solution._record.notes])

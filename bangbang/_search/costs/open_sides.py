@@ -16,7 +16,12 @@ from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
 from ..relaxing import SECONDS, Relaxing, with_free, without
 
-_WIDENINGS = (1, 8, 64, 4096, 4096**2)
+_WIDENINGS = (
+    1,
+    8,
+    64,
+    *(4096**k for k in range(1, 6)),
+)  # a weak or costly input does next to nothing until others saturate
 
 
 def with_open_sides(problem: Problem, limit: Table, solve: Callable[[Problem, Table], Record]) -> Record:
@@ -35,16 +40,15 @@ def with_open_sides(problem: Problem, limit: Table, solve: Callable[[Problem, Ta
             return replace(solve(problem._reaching(reach), limit), critical_bound=None, critical_is_pending=False)
         except Unreachable:
             raise
-        except (Infeasible, NotCertified) as error:
-            failure = error if isinstance(error, NotCertified) else failure
+        except Infeasible:
+            continue
+        except NotCertified as error:  # with a vast stand-in and no control, that says nothing of the move
+            failure = error if reach is reaches[0] or error.enclosure[1] < math.inf else failure
     if failure:
         raise failure
     names = listed([label for i, label in enumerate(problem.inputs) if box.open[:, i].any()])
     remedy = _relaxed(problem._reaching(reaches[0]), limit, solve) or "widen the other limits, or try a longer horizon"
-    raise OutOfReach(
-        f"no control makes the move, even with {names} at {4 * _WIDENINGS[-1]:.0e} times what would do without "
-        f"limits; {remedy}"
-    )
+    raise OutOfReach(f"no control was found that makes the move, even with {names} vast; {remedy}")
 
 
 def _relaxed(problem: Problem, limit: Table, solve: Callable[[Problem, Table], Record]) -> str | None:

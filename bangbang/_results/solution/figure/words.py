@@ -8,7 +8,7 @@ from ...._motion.record import VALUES
 from ...._numerics.errors import listed
 from ...._problem.labels import caption_of, unit_of, with_unit
 from ...figures import titled
-from ...limits import enough, in_words
+from ...limits import enough, in_words, is_lopsided
 from ..view import View
 from .traces import Trace, visible_misses
 
@@ -19,7 +19,8 @@ _MOST_NOTES = 3
 def headline(solution: View) -> str:
     problem, value = solution.problem, float(solution.value)
     if solution.question == "critical":
-        answer = f"the move needs {_needs(solution)}"
+        verb = "is just made with" if is_lopsided(problem) and value else "needs"
+        answer = f"the move {verb} {_needs(solution)}"
     elif solution.question == "best_approximation":
         answer = f"the move {'can' if solution.feasible else 'cannot'} be made within these limits"
     else:

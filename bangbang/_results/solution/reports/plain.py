@@ -23,10 +23,11 @@ def report(solution: View) -> str:
     """What can be acted on comes first, and the lists of switches last."""
     problem, said, value = solution.problem, _wrapped(verdict(solution)), "\n".join(answer(solution))
     blocks = [_heading(solution), *([value, said] if solution.question == "min_time" else [said])]
+    notes = [_wrapped([f"Note: {note}"]) for note in solution.notes]
     if not solution.feasible:
-        blocks += [_cut("Where it ends instead", *tables.misses(solution)), _wrapped([NEAREST])]
+        blocks += [*notes, _cut("Where it ends instead", *tables.misses(solution)), _wrapped([NEAREST])]
     blocks += [value] * (solution.question != "min_time")
-    blocks += [_wrapped([f"Note: {note}"]) for note in solution.notes]
+    blocks += notes * solution.feasible
     blocks += [_motion(solution), table(tables.inputs(solution), most=200), _start(solution)]
     blocks += [_arcs(solution, i) for i in range(len(problem.inputs))]
     return "\n\n".join(filter(None, [*blocks, _simulated(solution)]))

@@ -36,7 +36,8 @@ def _smallest(solution: View) -> list[str]:
     if not least:
         return ["The move needs no control: the plant gets there by itself, so the smallest bound is 0."]
     has_slack = solution.input_bounds.min() < least * (1 - TIE)
-    which = "Limits at the smallest bound that makes the move" if has_slack else "Smallest limits that make the move"
+    is_least = not (has_slack or limits.is_lopsided(problem))
+    which = "Smallest limits that make the move" if is_least else "Limits at the smallest bound that makes the move"
     enough = limits.enough(solution.value, solution.enclosure[1])
     lines, own = [f"{which}: {limits.in_words(problem, enough, 9, outward=True)}."], problem.bound
     own = 1.0 if own is None and "upper" in problem._tables and limits.is_a_factor(problem) else own
@@ -58,7 +59,7 @@ def _whether_enough(solution: View) -> list[str]:
     if not solution.feasible:
         lines[0] += " No control within them makes the move."
     if least is None:
-        return lines + ["No bound was found that would do."] * (not solution.feasible)
+        return lines
     if not least:
         return [*lines, "The move needs no control: the plant gets there by itself."]
     enough = rounded_up(least)
