@@ -46,8 +46,8 @@ def fragility(record: Record, x: Curve, costate: Curve) -> tuple[str, ...]:
     if not EPS * (worth @ weights).sum() > _VISIBLE * (np.abs(switching(tau) * u) @ weights).sum():
         return ()
     return (
-        "The answer holds for the matrices exactly as given, but may hang on their 16th digit, which looks like rounding. "
-        "The plant they stand for may need less. Give its entries as formulas, or use 'dynamics'.",
+        "The answer holds for the matrices exactly as given, but may hang on their 16th digit, which looks like "
+        "rounding. The plant they stand for may need less. Give its entries as formulas, or use 'dynamics'.",
     )
 
 
