@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._basis.control import FREE
 from .._basis.moments import DOUBLE_BITS
 from .._basis.shape import Shape
 from .._numerics.arrays import Array
@@ -22,9 +23,7 @@ from .sizing import peaks
 from .sizing.usage import Usage
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
-_ROUNDED_REST = (
-    "In the conditions of rest, terms cancelled to their last digits. What was left was taken for rounding in the data."
-)
+_ROUNDED_REST = "A condition of rest followed from the others but for the last digits of the data, and was left out."
 
 
 class Curves:
@@ -36,10 +35,7 @@ class Curves:
         record = self._record
         if record.steps_only:
             return self.simulate(Schedule(record.edges, record.u(record.edges[:-1]).T))
-        narrow = (
-            Shape(self._problem).edges if self._problem._box.varies else self.edges
-        )  # so that no bump in a limit is missed
-        return self._collocated(np.union1d(self.edges, narrow), lambda tau: record.u(self._times(tau)))
+        return self._collocated(self.fine_edges, lambda tau: record.u(self._times(tau)))
 
     def simulate(self, schedule: Schedule) -> Motion:
         record = self._record
@@ -75,6 +71,15 @@ class Curves:
         return np.union1d(self._record.edges, shape.knots)
 
     @cached_property
+    def fine_edges(self) -> Array:
+        """With more between them, so that no boundary layer of the control, or bump in a limit, falls between nodes."""
+        record, (t0, tf) = self._record, self._problem._horizon.values
+        edges = np.union1d(self.edges, Shape(self._problem).edges) if self._problem._box.varies else self.edges
+        if any((arcs.levels == FREE).any() for arcs in record.control):
+            edges = np.union1d(edges, (t0 + (tf - t0) * record.functions.follows.edges[1:-1]).clip(t0, tf))
+        return edges
+
+    @cached_property
     def costate(self) -> Callable[[Array], Array]:
         record, problem = self._record, self._problem
         if (problem._varies or (record.question == "min_energy" and problem._couples)) and record.functions.costate:
@@ -95,7 +100,7 @@ class Curves:
 
     @cached_property
     def usage(self) -> Usage:
-        return Usage(self._record, self.edges)
+        return Usage(self._record, self.edges, lambda: self.fine_edges)
 
     @cached_property
     def extremes(self) -> Array:

@@ -1,4 +1,4 @@
-"""Whether an answer hangs on the last digits of matrices that were computed in doubles.
+"""Whether an answer hangs on the last digits of matrices that were rounded.
 
 Two masses that push each other keep their momentum, but their rounded matrices do not quite. The solver then steers
 the momentum too, and its answer is right only for that rounding.
@@ -14,12 +14,13 @@ from .._basis.moments import DOUBLE_BITS
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
 from .._problem.entries.table import Table
+from .._problem.rounding import digits_of
 from .record import Record
 
 Curve = Callable[[Array], Array]
 
 _MOST_PANELS = 200
-_VISIBLE = 1e-2
+_VISIBLE = 0.1
 
 
 def fragility(record: Record, x: Curve, costate: Curve) -> tuple[str, ...]:
@@ -33,7 +34,7 @@ def fragility(record: Record, x: Curve, costate: Curve) -> tuple[str, ...]:
     problem = record.problem
     if record.bits == DOUBLE_BITS or problem._varies or not problem._duration:
         return ()
-    A, B = (_computed(problem._tables[key]) for key in "AB")
+    A, B = (_rounding(problem._tables[key]) for key in "AB")
     if not (A.any() or B.any()):
         return ()
     (t0, tf), switching = problem._horizon.values, record.functions.switching
@@ -42,19 +43,17 @@ def fragility(record: Record, x: Curve, costate: Curve) -> tuple[str, ...]:
     tau = legendre.nodes_on(edges[:-1], np.diff(edges)).ravel()
     weights = np.outer(np.diff(edges), legendre.gauss().analysis[0]).ravel()
     u = np.abs(record.u(t0 + (tf - t0) * tau))
-    worth = np.abs(costate(tau)) * (np.abs(A) @ np.abs(x(tau)) + np.abs(B) @ u)
-    if not EPS * (worth @ weights).sum() > _VISIBLE * (np.abs(switching(tau) * u) @ weights).sum():
+    worth = np.abs(costate(tau)) * (A @ np.abs(x(tau)) + B @ u)
+    if not (worth @ weights).sum() > _VISIBLE * (np.abs(switching(tau) * u) @ weights).sum():
         return ()
     return (
-        "The answer holds for the matrices exactly as given, but may hang on their 16th digit, which looks like "
-        "rounding. The plant they stand for may need less. Give its entries as formulas, or use 'dynamics'.",
+        "The answer holds for the matrices exactly as given, but may hang on their last digits. If those are rounded, "
+        "the true plant may need less; give its entries as formulas, or use 'dynamics'.",
     )
 
 
-def _computed(table: Table) -> Array:
-    """The entries that have too many digits to have been typed, with zeros for the others."""
-    values = table.values.copy()
-    for index in np.flatnonzero(values).tolist():
-        if index in table.exact or float(f"{values.flat[index]:.14g}") == values.flat[index]:
-            values.flat[index] = 0
-    return values
+def _rounding(table: Table) -> Array:
+    """How far each entry may be off if it was rounded. Formulas and short numbers are taken to be exact."""
+    digits = digits_of(table.values)
+    digits.flat[list(table.exact)] = 0
+    return np.where(digits >= 5, np.abs(table.values) * np.maximum(10.0**-digits, EPS), 0)

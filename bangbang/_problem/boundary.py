@@ -27,6 +27,7 @@ class Boundary:
     Ef: Table
     e: Table
     labels: tuple[str, ...]
+    stated: int  # how many rows there are before those of rest
     only_states: bool  # each row fixes one entry of x(tf)
 
     @cached_property
@@ -56,6 +57,7 @@ def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None) -> 
         rows.append(tables.get("Ef", absent))
         targets.append(tables["e"])
         labels += [f"end condition {i + 1}" for i in range(absent.shape[0])]
+    stated = len(labels)
     if rest:
         on_start.append(Table(np.zeros(rest.Ef.shape)))
         rows.append(rest.Ef)
@@ -63,4 +65,4 @@ def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None) -> 
         labels += rest.labels
     start = tables["x0"] if "x0" in tables else Table(np.full(n, np.nan))
     only_states = "xf" in tables and not {"yf", "e"} & set(tables)
-    return Boundary(start, stacked(on_start), stacked(rows), stacked(targets), tuple(labels), only_states)
+    return Boundary(start, stacked(on_start), stacked(rows), stacked(targets), tuple(labels), stated, only_states)

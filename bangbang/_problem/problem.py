@@ -116,9 +116,8 @@ class Problem:
         self._fill(tables, written, reader, labels)
 
     def _fill(self, tables: dict[str, Table], written: dict[str, Any], reader: Reader, labels: Labels) -> Problem:
-        at_rest = (
-            rest.conditions(tables, labels, written.get("time_unit"), "num" in written) if "xf" in written else None
-        )
+        coefficients = [written["num"], written["den"]] if "num" in written else None
+        at_rest = rest.conditions(tables, labels, written.get("time_unit"), coefficients) if "xf" in written else None
         self.__dict__.update(_tables=tables, _written=written, _reader=reader, _labels=labels, _rest=at_rest)
         self.__dict__.update(_boundary=boundary.assembled(tables, labels, at_rest), _box=Box(tables, labels.inputs))
         return self

@@ -5,27 +5,27 @@ The plant is at rest where some steady input u makes `rates (x, u, 1) = 0`. Elim
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._numerics import limits
 from .._numerics.arrays import Array
-from .._numerics.errors import InvalidProblem
+from .._numerics.errors import InvalidProblem, listed
 from .entries import expression
-from .entries.expression import ZERO, BadExpression, Tree, minus, over, plus, times
+from .entries.expression import ZERO, BadExpression, minus, over, plus, times
 from .entries.table import Table
 from .entries.timed import sampled
 from .labels import Labels, caption_of, unit_of
-
-Row = dict[int, Tree]  # the entries that are not zero: of x, then of u, then the constant
+from .rounding import Row, dependent_but_for_rounding, digits_of, shaken
 
 _MOST_WORK = 2_000_000  # operations on exact numbers, each weighed by the pivots so far, which lengthen them
-_ROUNDING = 1e-13  # of the terms of a difference
 
 
 class Rest(NamedTuple):
@@ -38,31 +38,62 @@ class Rest(NamedTuple):
     is_rounded: bool  # whether something that cancelled to rounding was taken for zero
 
 
-def conditions(tables: Mapping[str, Table], labels: Labels, time_unit: str | None, of_outputs: bool) -> Rest:
-    """With `of_outputs` only the outputs must stay put, which for a transfer function is all that there is."""
+@dataclass
+class _Rate:
+    """A derivative of a state or an output, which must be zero."""
+
+    label: str
+    order: int
+    row: Row  # on x, then on u, then the constant
+    held: tuple[str, ...] = ()  # the others, whose rates the inputs in it were chosen to make zero
+
+    def named(self, time_unit: str | None) -> str:
+        what, unit = {1: "rate", 2: "acceleration"}.get(self.order, f"derivative {self.order}"), unit_of(self.label)
+        unit = f" [{unit}/{time_unit}{f'^{self.order}' * (self.order > 1)}]" if unit and time_unit else ""
+        others = f" with {listed(list(self.held))} steady" if self.held else ""
+        return f"final {what} of {caption_of(self.label)}{others}{unit}"
+
+
+def conditions(tables: Mapping[str, Table], labels: Labels, time_unit: str | None, coefficients: Any) -> Rest:
+    """`coefficients` are a transfer function's, or None. With them, only the outputs must stay put."""
     n, m = tables["B"].shape
+
+    def derivatives(rows: list[Row]) -> dict[tuple[int, int], _Rate]:
+        if coefficients is None:
+            return {
+                (i, 1): _Rate(label, 1, row) for i, (label, row) in enumerate(zip(labels.states, rows, strict=True))
+            }
+        return _output_rates(tables["C"], rows, labels.outputs)
+
     try:
-        rates = _rates(tables)
-        named = [(_rate_label(label, 1, time_unit), row) for label, row in zip(labels.states, rates, strict=True)]
-        if of_outputs:
-            named = _output_rates(tables["C"], rates, labels.outputs, time_unit)
-        # A transfer function's realisation is exact, and its high derivatives cancel far in earnest.
-        holding, is_rounded = _eliminate(named, n, m, 0.0 if of_outputs else _ROUNDING)
-        named = [(label, row) for label, row in named if row]
-        Ef = {i * n + j: x for i, (_, row) in enumerate(named) for j, x in row.items() if j < n}
-        e = {i: minus(ZERO, row.get(n + m, ZERO)) for i, (_, row) in enumerate(named)}
+        found = derivatives(rows := _rates(tables))
+        rates, repeated, spare = list(found.values()), set(), set()
+        if _looks_computed(tables, coefficients):
+            twins = {key: rate.row for key, rate in derivatives(shaken(rows)).items()}
+            pair = [rate.row for rate in rates], [twins.get(key, {}) for key in found]
+            repeated = dependent_but_for_rounding(*pair, n + m + 1)
+            columns = ([{i: x[j] for i, x in enumerate(one) if j in x} for j in range(n, n + m)] for one in pair)
+            spare = {n + j for j in dependent_but_for_rounding(next(columns), next(columns), len(rates))}
+        rates = [rate for i, rate in enumerate(rates) if i not in repeated]
+        holding = _eliminate(rates, range(n, n + m), spare)
+        rates = [rate for rate in rates if rate.row]
+        Ef = {i * n + j: x for i, rate in enumerate(rates) for j, x in rate.row.items() if j < n}
+        e = {i: minus(ZERO, rate.row.get(n + m, ZERO)) for i, rate in enumerate(rates)}
         values = [[expression.to_float(row.get(j, ZERO)) for j in range(n + m + 1)] for row in holding]
-        Ef_table, e_table = Table.of_trees((len(named), n), Ef), Table.of_trees((len(named),), e)
+        Ef_table, e_table = Table.of_trees((len(rates), n), Ef), Table.of_trees((len(rates),), e)
     except BadExpression as fault:
         remedy = "give the final state as 'xf', or as 'Ef' and 'e'"
         raise InvalidProblem(f'xf = "rest" cannot be worked out for this plant, as it {fault}, or {remedy}') from None
-    return Rest(Ef_table, e_table, tuple(label for label, _ in named), np.reshape(values, (-1, n + m + 1)), is_rounded)
+    names = tuple(rate.named(time_unit) for rate in rates)
+    return Rest(Ef_table, e_table, names, np.reshape(values, (-1, n + m + 1)), bool(repeated or spare))
 
 
-def _rate_label(label: str, order: int, time_unit: str | None) -> str:
-    what = {1: "rate", 2: "acceleration"}.get(order, f"derivative {order}")
-    unit = f" [{unit_of(label)}/{time_unit}{f'^{order}' * (order > 1)}]" if unit_of(label) and time_unit else ""
-    return f"final {what} of {caption_of(label)}{unit}"
+def _looks_computed(tables: Mapping[str, Table], coefficients: Any) -> bool:
+    """Whether some number of the plant has too many digits to have been typed."""
+    if coefficients is not None:
+        return bool(re.search(r"[1-9]\d{13}", repr(coefficients).replace(".", "")))
+    plant = [tables[key] for key in ("A", "B", "drift") if key in tables]
+    return any(table.functions or (digits_of(np.unique(table.values)) >= 14).any() for table in plant)
 
 
 def _rates(tables: Mapping[str, Table]) -> list[Row]:
@@ -95,10 +126,10 @@ def _rows(table: Table) -> list[Row]:
     return [{j: trees[i * len(row) + j] for j in row.nonzero()[0].tolist()} for i, row in enumerate(values)]
 
 
-def _output_rates(C: Table, rates: list[Row], outputs: tuple[str, ...], time_unit: str | None) -> list[tuple[str, Row]]:
-    """Each output's derivatives under a steady input, up to the number of states that it depends on."""
-    named, n = [], len(rates)
-    for label, row in zip(outputs, _rows(C), strict=True):
+def _output_rates(C: Table, rates: list[Row], outputs: tuple[str, ...]) -> dict[tuple[int, int], _Rate]:
+    """By output and order: derivatives under a steady input, up to the number of states that the output depends on."""
+    found, n = {}, len(rates)
+    for output, row in enumerate(_rows(C)):
         seen: set[int] = set()
         order = 0
         while order < len(seen := seen | {j for j in row if j < n}):
@@ -106,8 +137,8 @@ def _output_rates(C: Table, rates: list[Row], outputs: tuple[str, ...], time_uni
             for i in (i for i in row if i < n):
                 total |= {j: plus(total[j], times(row[i], x)) for j, x in rates[i].items()}
             row, order = _pruned(total), order + 1
-            named.append((_rate_label(label, order, time_unit), row))
-    return named
+            found[output, order] = _Rate(outputs[output], order, row)
+    return found
 
 
 def _pruned(row: Row) -> Row:
@@ -120,36 +151,26 @@ def _pruned(row: Row) -> Row:
     return {j: x for j, x in row.items() if (x if isinstance(x, Fraction) else expression.to_float(x))}
 
 
-def _eliminate(named: list[tuple[str, Row]], n: int, m: int, rounding: float) -> tuple[list[Row], bool]:
-    """Takes one row out for each input that it can, and that input out of the others. Returns those rows.
+def _eliminate(rates: list[_Rate], columns: range, spare: set[int]) -> list[Row]:
+    """Takes one rate out for each input that it can, and that input out of the others. Returns the rows taken out.
 
-    In matrices that were computed in doubles, a conserved quantity leaves a row of rounding, and dependent inputs a
-    column. Neither is a condition or a pivot, so what is within `rounding` of its terms is dropped, and that is said.
+    What is left of a `spare` input when its turn comes is rounding.
     """
     pivots: list[Row] = []
-    terms, work, is_rounded = np.array([_sizes(row, n + m) for _, row in named]), 0, False
-    for j in range(n, n + m):
-        if not any(sizes := [abs(expression.to_float(row.get(j, ZERO))) for _, row in named]):
+    work = 0
+    for j in columns:
+        for rate in rates if j in spare else ():
+            rate.row = {k: x for k, x in rate.row.items() if k != j}
+        if not any(sizes := [abs(expression.to_float(rate.row.get(j, ZERO))) for rate in rates]):
             continue
-        best = int(np.argmax(sizes))
-        pivots.append(pivot := named.pop(best)[1])
-        terms = np.delete(terms + np.outer(sizes, terms[best]) / sizes[best], best, 0)
-        for i, (label, row) in enumerate(named):
-            if j not in row:
-                continue
+        chosen = rates.pop(int(np.argmax(sizes)))
+        pivots.append(pivot := chosen.row)
+        for rate in (rate for rate in rates if j in rate.row):
             if (work := work + len(pivot) * len(pivots)) > _MOST_WORK:
                 raise BadExpression("has too many states and inputs; reduce the model")
-            share = over(row[j], pivot[j])
-            row = _pruned(row | {k: minus(row.get(k, ZERO), times(share, x)) for k, x in pivot.items()} | {j: ZERO})
-            is_lost = _sizes(row, n + m) <= rounding * terms[i]
-            is_lost[:n] &= is_lost[:n].all()  # beside larger entries, a small one does no harm
-            is_lost[-1] &= is_lost.all()
-            named[i] = label, {k: x for k, x in row.items() if not is_lost[k]}
-            is_rounded |= len(named[i][1]) < len(row)
-    return pivots, is_rounded
-
-
-def _sizes(row: Row, variables: int) -> Array:
-    sizes = np.zeros(variables + 1)
-    sizes[list(row)] = [abs(expression.to_float(x)) for x in row.values()]
-    return sizes
+            share = over(rate.row[j], pivot[j])
+            changed = {k: minus(rate.row.get(k, ZERO), times(share, x)) for k, x in pivot.items()}
+            rate.row = _pruned(rate.row | changed | {j: ZERO})
+            if chosen.label != rate.label:
+                rate.held = tuple(dict.fromkeys([*rate.held, caption_of(chosen.label)]))
+    return pivots

@@ -42,7 +42,7 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
     if problem._rest and problem._varies:
         raise InvalidProblem(
             'min_time cannot take xf = "rest" where the plant depends on t, since the state of rest then changes with '
-            "the duration; give the final state"
+            "the duration; give the final state, or for a dead time from rest, leave it out and add it to the answer"
         )
     with solving("shortest duration", rtol, partial(a_duration, problem)) as effort:
         try:

@@ -56,7 +56,7 @@ class Relaxing:
     """With `about`, a need is that of the box at this bound about its middle, and is to be below it."""
 
     def __init__(self, problem: Problem, about: float | None = None) -> None:
-        count = len(problem._boundary.labels)
+        count = problem._boundary.stated  # no key frees one condition of rest
         self._problem, self._about = problem, about
         self._rows = set(range(count if 1 < count <= _MOST_CONDITIONS else 0))
 

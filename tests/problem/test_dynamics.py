@@ -160,7 +160,7 @@ def test_a_bare_number_is_every_entry():
         ({"xf": [1, math.nan]}, 'write "free"'),
         ({"xf": "[1 NaN]"}, 'write "free"'),
         ({"xf": [1, "rest"]}, "whole final state"),
-        ({"x0": "rest"}, "write 0"),
+        ({"x0": "rest"}, "state at which it rests"),
         ({"upper": -math.inf}, "not finite"),
         ({"outputs": ["y"]}, "'C' is missing"),
         ({"C": [1, 0], "outputs": ["a", "b"]}, "has 1 output"),

@@ -4,8 +4,10 @@ import math
 import pickle
 from fractions import Fraction
 
+import control
 import numpy as np
 import pytest
+from scipy import signal
 from scipy.linalg import expm
 
 from bangbang import InvalidProblem, Problem, critical, min_energy, min_fuel, min_time, solve, sweep, verify
@@ -111,7 +113,7 @@ def test_inputs_that_are_dependent_but_for_rounding_hold_one_rate():
     keys = {"A": [[-1, 0], [0, -2]], "x0": 0, "C": [1, 0], "yf": 1, "xf": "rest", "horizon": 1}
     computed, typed = (critical(Problem(B=B, **keys)) for B in (np.outer([1, 3], [0.1, 0.7]), [[0.1, 0.7], [0.3, 2.1]]))
     assert computed.value == pytest.approx(typed.value, rel=1e-10)
-    assert any("taken for rounding" in note for note in computed.notes)
+    assert any("was left out" in note for note in computed.notes)
     assert typed.notes == ()
 
 
@@ -130,8 +132,8 @@ def test_an_answer_that_hangs_on_rounding_says_so():
 
     computed, exact = masses(float), masses(Fraction)
     assert computed.value > 1.01 * exact.value
-    assert any("16th digit" in note for note in computed.notes)
-    assert not any("16th digit" in note for note in exact.notes)
+    assert any("last digits. If" in note for note in computed.notes)
+    assert not any("last digits. If" in note for note in exact.notes)
 
 
 def test_opposed_inputs_do_not_fight_at_rest():
@@ -150,3 +152,63 @@ def test_opposed_inputs_do_not_fight_at_rest():
 )
 def test_an_output_that_the_limits_cannot_hold_is_noted(keys):
     assert any("The output y" in note for note in critical(Problem(**{"x0": 0, "horizon": 1} | keys)).notes)
+
+
+@pytest.mark.parametrize(
+    ("system", "minimal"),
+    [
+        (signal.ZerosPolesGain([-0.3], [-1.1, -0.3, -0.7], 1), control.tf(1, [1, 1.8, 0.77])),
+        (
+            control.tf([1, 0.1], [1, 1]) * control.tf(1, [1, 0.1]) * control.tf(1, [1, 0.7]),
+            control.tf(1, [1, 1.7, 0.7]),
+        ),
+        ((loop := control.tf(2.1, [0.3, 1.1, 0.7])) / (1 + loop), control.tf(2.1, [0.3, 1.1, 2.8])),
+    ],
+)
+def test_a_pole_that_cancels_but_for_rounding_need_not_rest(system, minimal):
+    found, wanted = (critical(Problem(one, yf=1, xf="rest", horizon=2)) for one in (system, minimal))
+    assert found.value == pytest.approx(wanted.value, rel=1e-9)
+    assert found.steady_input == pytest.approx(wanted.steady_input, rel=1e-9)
+
+
+def test_a_stiff_transfer_function_in_doubles_keeps_every_condition():
+    system = signal.ZerosPolesGain([-math.pi, -50], [-1 / 3, -1, -1e3 / 7, -1e6 / 7, -1e7 / 3], 1e10)
+    problem = Problem(system, yf=1, xf="rest", horizon=2)
+    found = critical(problem)
+    assert (len(found.miss), len(found.switch_times[0]) >= 2) == (5, True)
+    assert not any("left out" in note for note in found.notes)
+
+
+def test_a_volume_that_three_tanks_conserve_and_a_sweep_that_says_so():
+    areas, pipes = np.array([2.1, 1.2, 0.6]), np.array([[-11, 11, 0], [11, -94, 83], [0, 83, -83]])
+    keys = {"x0": 1, "C": [1, 0, 0], "yf": 1.2, "xf": "rest", "horizon": 3}
+    exact = np.array([Fraction(str(area)) for area in areas])
+    typed = Problem(pipes / exact[:, None] / 100, [1, 0, -1] / exact, **keys)
+    study = sweep(Problem(pipes / areas[:, None] / 100, [1, 0, -1] / areas, **keys), "horizon", [3])
+    assert study.values == pytest.approx([critical(typed).value], rel=1e-9)
+    assert "was left out" in str(study)
+
+
+def test_matrices_typed_to_six_digits_may_hang_on_the_last():
+    A = [[0, 1, 0, 0], [-8.53846, -0.284615, 8.53846, 0.284615], [0, 0, 0, 1], [4.11111, 0.137037, -4.11111, -0.137037]]
+    found = critical(Problem(A, [0, 0.769231, 0, -0.37037], x0=0, xf=[0.675, 0, -0.325, 0], horizon=1))
+    assert any("last digits. If" in note for note in found.notes)
+
+
+def test_a_missed_rate_is_wanted_at_zero():
+    report = str(solve(Problem(dynamics=["x2 - 5", "u"], x0=0, xf="rest", horizon=1), 1))
+    assert next(line.split()[-3:] for line in report.splitlines() if "rate of x1" in line) == ["0", "-4", "-4"]
+
+
+@pytest.mark.parametrize("e", [1e-4, 1e-6])
+def test_the_steady_input_holds_whatever_the_inputs_units(e):
+    A, B, drift = [[-2, -1, 1], [0, -2, -1], [1, -1, -2]], [[e, 0, 0], [2 * e, 1 / e, 2], [-e, 0, 0]], [0, 0, -0.3]
+    ends = {"C": [1, 0, 1], "yf": 1, "x0": [1, None, None], "xf": "rest", "horizon": 2}
+    problem = Problem(A, B, drift=drift, lower=[0, -1, 0], upper=[1, 1, 0], **ends)
+    found = critical(problem)
+    assert problem.A @ found.x(2) + problem.B @ found.steady_input + drift == pytest.approx([0, 0, 0], abs=1e-7)
+
+
+def test_a_dead_time_does_not_hide_an_output_that_moves_on():
+    lags = Problem(dynamics=["u*(t >= 0.2) - x1 + x2", "x1 - 2*x2"], x0=0, C=[1, 0], yf=1, horizon=1)
+    assert "still moving" in critical(lags).notes[0]

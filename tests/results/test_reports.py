@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+import bangbang
 import known
 from bangbang import Problem, batch, best_approximation, critical, min_energy, min_fuel, min_time, solve, sweep
 
@@ -145,3 +146,20 @@ def test_a_batch_keeps_each_quantity_in_its_own_column(tmp_path):
     assert cart["rms of pump"] == failed["rms of F"] == pump["greatest v"] == ""
     assert study.to_dict()["rows"][1]["peaks"] is None
     assert "moves on" in lines_of(study)[4]
+
+
+def test_a_boundary_layer_of_a_smooth_control_is_simulated_and_exported(tmp_path):
+    equations = ["x2", "(0.05*x3 - 1e-5*x2)/2e-3", "(u - 1.2*x3 - 0.05*x2)/1e-4"]
+    found = bangbang.min_energy(bangbang.Problem(dynamics=equations, x0=0, xf=[100, 0, 0], horizon=10), 12)
+    assert found.x(10) == pytest.approx([100, 0, 0], abs=1e-8)
+    assert found.notes == ()
+    found.to_csv(tmp_path / "motor.csv")
+    t, u = np.loadtxt(tmp_path / "motor.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
+    between = 10 - np.geomspace(1e-6, 1, 200)
+    assert np.interp(between, t, u) == pytest.approx(found.u(between)[0], abs=0.02 * np.abs(u).max())
+
+
+def test_a_limit_that_tapers_to_zero_does_not_stop_the_report():
+    keys = {"x0": 0, "xf": 0.05, "lower": 0, "upper": ["1 - t/2", 1], "horizon": 2}
+    found = bangbang.min_time(bangbang.Problem(dynamics=["1 - x1 - (u1 + u2)/1000"], **keys))
+    assert f"{-math.log(0.95):.8g}"[:9] in str(found)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._numerics.arrays import EPS, Array, frozen
 from ..._numerics.process.caching import cached_property
+from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
 from ..._problem.labels import caption_of, unit_of, with_unit
 from ..record import Record
@@ -68,10 +69,9 @@ class Afterwards:
         units = np.where(units > 0, units, units.max() or 1.0)
         norms = np.abs(on_u * units).max(1, initial=0)
         rows, needed, m = on_u * units / norms[:, None], needed / norms, len(units)
-        share = np.linalg.solve(rows, needed) if len(rows) == m else np.linalg.pinv(rows, 1e-300) @ needed
-        share[np.abs(share) < 1e-14 * np.abs(share).max()] = 0
+        share = _made_exact(rows, needed, np.linalg.lstsq(rows, needed, rcond=None)[0])
         if len(rows) < m and self._beyond(units * share).any():
-            share = _nearest_within(rows, share, lower / units, upper / units)
+            share = _made_exact(rows, needed, _nearest_within(rows, share, lower / units, upper / units))
         return units * share
 
     def _beyond(self, u: Array) -> Array:
@@ -99,13 +99,14 @@ class Afterwards:
         if not np.isfinite(sizes).all():
             return ()
         tables, end = problem._tables, problem._horizon.values[1:]
-        A, B = (sampled(key, tables[key], end)[0] for key in "AB")
-        drift = sampled("drift", tables["drift"], end)[0] if "drift" in tables else 0.0
+        lately = end - problem._duration * np.array([0, 1e-4, 1e-3])
+        plant = [sampled(key, tables.get(key) or Table(np.zeros(len(last))), lately) for key in ("A", "B", "drift")]
+        (A, B, drift), has_settled = (one[0] for one in plant), all((one == one[0]).all() for one in plant)
         pushes = np.abs(self._record.u(np.linspace(problem._horizon.values[0], end[0], 65))).max(1)
         rates, causes = A @ last + drift, np.abs(A) @ sizes + np.abs(B) @ pushes + np.abs(drift)
         aimed = tables["yf"].given.nonzero()[0]
         rows, masses = [problem.C[aimed]], [np.abs(problem.C[aimed])]
-        for _ in range(0 if problem._varies else min(len(A), _ORDERS) - 1):
+        for _ in range(min(len(A), _ORDERS) - 1 if has_settled else 0):
             scale = np.abs(masses[-1]).max(initial=0) or 1.0
             rows, masses = [*rows, rows[-1] / scale @ A], [*masses, masses[-1] / scale @ np.abs(A)]
         terms = np.vstack(masses) @ causes
@@ -131,6 +132,16 @@ class Afterwards:
             f"The output {caption_of(label)} is still moving at the end{speed} and no steady input holds it there. "
             'To stop at the target, add xf = "rest".',
         )
+
+
+def _made_exact(rows: Array, needed: Array, u: Array) -> Array:
+    """`rows` is in echelon form, so the leading input of each row can take up what a solver's tolerance left."""
+    u = u.copy()
+    for row, wanted in zip(rows[::-1], needed[::-1], strict=True):
+        u[lead := row.nonzero()[0][0]] = 0
+        if abs(left := wanted - row @ u) > 1e-13 * (abs(wanted) + np.abs(row) @ np.abs(u)):
+            u[lead] = left / row[lead]
+    return u
 
 
 def _nearest_within(rows: Array, u: Array, lower: Array, upper: Array) -> Array:

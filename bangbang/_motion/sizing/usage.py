@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.control import FREE, OFF
-from ..._basis.shape import Shape
 from ..._basis.varying.resolve import resolved, rounding_of
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
@@ -45,8 +44,8 @@ class _Followed(NamedTuple):
 class Usage:
     """The control is smooth between the times in `edges`. None of this needs the motion."""
 
-    def __init__(self, record: Record, edges: Array) -> None:
-        self._record, self._edges, self._box = record, edges, record.problem._box
+    def __init__(self, record: Record, edges: Array, fine_edges: Callable[[], Array]) -> None:
+        self._record, self._edges, self._fine_edges, self._box = record, edges, fine_edges, record.problem._box
         self._steps_only = record.steps_only or not record.problem._duration
 
     @cached_property
@@ -84,7 +83,7 @@ class Usage:
             needs = self._needed(self.extremes, t).max(1)
         else:
             t = self._inner_times
-            needs = self._followed(lambda t: self._needed(self._record.u(t), t)).extremes[:, 1]
+            needs = self._followed(lambda t: self._needed(self._record.u(t), t), bound).extremes[:, 1]
         lower, upper = self._box.at(t)
         return np.where(((lower > 0) | (upper < 0)).any(1), bound, np.minimum(needs, bound))
 
@@ -141,21 +140,23 @@ class Usage:
 
     @cached_property
     def _smooth(self) -> _Followed:
-        return self._followed(self._record.u)
+        limits = np.abs(self._box.at(self._fine_edges())).max((0, 2)) if self._box.varies else None
+        return self._followed(self._record.u, 0.0 if limits is None else self._record.bound.values * limits)
 
-    def _followed(self, function: Callable[[Array], Array]) -> _Followed:
-        """A function from N times to shape (inputs, N) that is as smooth as the control, but for kinks."""
-        record, edges, (t0, tf) = self._record, self._edges, self._edges[[0, -1]]
-        if self._box.varies:
-            edges = np.union1d(edges, Shape(record.problem).edges)
-        if any((arcs.levels == FREE).any() for arcs in record.control):
-            edges = np.union1d(edges, (t0 + (tf - t0) * record.functions.follows.edges[1:-1]).clip(t0, tf))
+    def _followed(self, function: Callable[[Array], Array], scale: Array | float) -> _Followed:
+        """A function from N times to shape (inputs, N) that is as smooth as the control, but for kinks.
+
+        A level between limits carries their rounding, however near zero it is. So the function is lifted by a share of
+        that `scale`, or its noise would be followed without end.
+        """
+        edges, (t0, tf), lift = self._fine_edges(), self._edges[[0, -1]], 1e-3 * scale
         parts = [
-            resolved(lambda t: function(t.ravel()).T.reshape(*t.shape, -1), edges[first : last + 1])
+            resolved(lambda t: function(t.ravel()).T.reshape(*t.shape, -1) + lift, edges[first : last + 1])
             for first, last in pairwise([*range(0, len(edges) - 1, _BATCH), len(edges)])
         ]
         edges = np.append(np.concatenate([part.edges[:-1] for part in parts]), tf)
         series, error = np.concatenate([part.series for part in parts]), np.concatenate([part.error for part in parts])
+        series[:, 0] -= lift
         extremes, middles = Extremes(series.shape[2]), function((edges[:-1] + edges[1:]) / 2).T
         extremes.include(np.vstack([function(np.append(edges, np.nextafter(edges[1:], t0))).T, middles]))
         # Across a jump or a cusp a series would overshoot.

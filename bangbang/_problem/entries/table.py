@@ -199,7 +199,11 @@ class Reader:
             remedy = 'write "free" to leave it free, or give a number' if may_be_free else "give a finite real number"
             raise BadExpression(f"is not finite; {remedy}")
         if word == "rest":
-            remedy = "write 0" if key == "x0" else "write xf = \"rest\", and fix the other values with 'C' and 'yf'"
+            remedy = (
+                "give the state at which it rests"
+                if key == "x0"
+                else "write xf = \"rest\", and fix the other values with 'C' and 'yf'"
+            )
             raise BadExpression(f"stands only for the whole final state; {remedy}")
         return entry
 

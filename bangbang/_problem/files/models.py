@@ -6,6 +6,7 @@ import io
 import os
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -73,7 +74,9 @@ def _npz(path: Path) -> dict[str, Any]:
                     if members[name].file_size > limits.FILE_BYTES:
                         raise ValueError(f"{name} unpacks to over {limits.FILE_BYTES >> 20} MiB, the limit")
                     with archive.open(members[name]) as file:
-                        found[name] = np.lib.format.read_array(file, allow_pickle=False)
+                        is_optional = name.lower() not in (*"abcde", "num", "den", "ts", "dt", "drift")
+                        with suppress(*[ValueError] * is_optional):  # Python objects, which are never loaded
+                            found[name] = np.lib.format.read_array(file, allow_pickle=False)
             return found
     except Exception as error:  # zipfile, zlib and NumPy each have their own
         cause = "it holds Python objects, which are never loaded" if "pickle" in str(error) else shown(str(error))

@@ -31,6 +31,7 @@ _TIME_UNITS = {"milliseconds": "ms", "seconds": "s", "minutes": "min", "hours": 
 _DISCRETE = r"ts|dt|tsam(p|ple)?|sampl(e|ing)(time|period|interval|rate)|(is)?discrete(time)?"
 _DELAY = r"(input|output|io|internal|time|transport)?(delay|deadtime)(s|matrix)?"
 _DOUBTFUL = "td|fs"  # a delay or a derivative time; a sampling rate or a friction
+_ANY_SCRIPTS = "(time)?delay|deadtime|sampl(e|ing)rate|offsets"  # beside matrices, these may be about anything
 _MARKS = f"{_DISCRETE}|{_DELAY}|{_DOUBTFUL}|variable|drift|offsets"
 
 
@@ -148,8 +149,8 @@ def _check_mark(path: Path, place: Place, value: Any, is_its_own: bool, has_matr
     if not said:
         return
     stated = f"{path}: {'.'.join(place)} = {shown(said[0] if isinstance(said[0], str | bool) else float(said[0]))}"
+    is_its_own &= not (has_matrices and len(place) == 1 and _is(name, _ANY_SCRIPTS))
     if _is(name, _DELAY):
-        is_its_own &= not (has_matrices and len(place) == 1 and _is(name, "(time)?delay|deadtime"))  # any script's
         fault, remedy = "is a dead time, which a model cannot hold", f"save it without {name}; {DEAD_TIME}"
     elif _is(name, "drift|offsets"):
         fault, remedy = "is not read from a model", "move it to the problem file, as 'drift'"

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _EVEN_ROWS = 201
 _ROWS_IN_AN_ARC = 4
+_ROWS_IN_A_LAYER = 16
+_MOST_LAYERS = 2_000
 
 
 def json_text(solution: View, held: Sampled | None = None) -> str:
@@ -48,10 +50,19 @@ def _both_sides(solution: View) -> Array:
     edges, even = np.concatenate([[t0], switches, [tf]]), np.linspace(t0, tf, _EVEN_ROWS)
     sparse = np.diff(even.searchsorted(edges)) < _ROWS_IN_AN_ARC
     within = np.linspace(edges[:-1][sparse], edges[1:][sparse], _ROWS_IN_AN_ARC + 1)
-    t = np.sort(np.append(np.unique(np.concatenate([edges, even, within.ravel()])), switches))
+    t = np.sort(np.append(np.unique(np.concatenate([edges, even, within.ravel(), _in_layers(solution)])), switches))
     before = np.append(np.diff(t) == 0, False)
     u = solution.u(np.where(before, np.nextafter(t, t0), t))
     return np.vstack([t, u, with_outputs(solution.problem, solution.x(t).T, u.T).T])
+
+
+def _in_layers(solution: View) -> Array:
+    """More times where a smooth control changes too fast for the even ones."""
+    edges, (t0, tf) = solution._curves.fine_edges, solution.horizon
+    narrow = np.diff(edges) < (tf - t0) * _ROWS_IN_A_LAYER / _EVEN_ROWS
+    if solution._record.steps_only or narrow.sum() > _MOST_LAYERS:
+        return np.zeros(0)
+    return np.linspace(edges[:-1][narrow], edges[1:][narrow], _ROWS_IN_A_LAYER, endpoint=False).ravel()
 
 
 def sampling_report(solution: View, held: Sampled) -> str:

@@ -18,6 +18,7 @@ from ..fonts import cover_every_character
 from ..limits import in_words, is_a_factor
 from ..solution.solution import Solution
 from .rows import Rows
+from .tables import notes_of
 
 _MOST_NAMES = 24  # of a batch's problems, along the axis
 _LABEL_WIDTH = 30
@@ -38,9 +39,8 @@ def draw(study: Rows, figure: Figure) -> Figure:
     solutions = [solution for _, solution in solved]
     asked = np.array([row.solution.question if row.solution else "" for row in study])
     questions = [question for question in VALUES if question in asked] or [study.call]
-    body = page(
-        figure, 2.5 * (len(questions) + 1) + 0.8, _headline(study, questions, solutions), _details(study, solutions)
-    )
+    words = _headline(study, questions, solutions), _details(study, solutions), _notes(solutions)
+    body = page(figure, 2.5 * (len(questions) + 1) + 0.8, *words)
     *panels, switches = body.subplots(len(questions) + 1, 1, sharex=True, squeeze=False)[:, 0]
     for axes, question in zip(panels, questions, strict=True):
         _draw_answers(study, axes, at, question)
@@ -62,6 +62,12 @@ def draw(study: Rows, figure: Figure) -> Figure:
     key_below(body, key)
     cover_every_character([figure])
     return figure
+
+
+def _notes(solutions: list[Solution]) -> list[str]:
+    noted = [notes for solution in solutions if (notes := notes_of(solution))]
+    where = f"{len(noted):,} of these {len(solutions):,} answers have notes, which are in the table. The first:"
+    return [f"{where} {noted[0][0]}"] if noted else []
 
 
 def _common(texts: list[str] | list[str | None]) -> str | None:

@@ -37,9 +37,21 @@ def _keys(row: Row) -> dict[str, Any]:
         "critical_bound": getattr(solution or error, "critical_bound", None),
         "switches": solution and sum(map(len, solution.switch_times)),
         "switch_times": solution and [times.tolist() for times in solution.switch_times],
-        "notes": [*solution._record.notes, *_afterwards(solution), *solution._defaults] if solution else [],
+        "notes": notes_of(solution) if solution else [],
         "reason": error and f"{type(error).__name__}: {error}",
     }
+
+
+def notes_of(solution: View) -> list[str]:
+    """All but the one that would take a simulation of every row."""
+    return [*solution._record.notes, *_doubts(solution), *_afterwards(solution), *solution._defaults]
+
+
+def _doubts(solution: View) -> tuple[str, ...]:
+    try:
+        return solution._worked(lambda: solution._curves.doubts)
+    except NotCertified:
+        return ()
 
 
 def _afterwards(solution: View) -> tuple[str, ...]:
@@ -75,11 +87,11 @@ def write_csv(study: Rows, path: PathLike) -> None:
     lines: list[list[Any]] = [[inert(study.over), *_COLUMNS, *(inert(f"switch times of {label}") for label in inputs)]]
     sizings = list(map(_sizing_cells, study.rows))
     headings = list(dict.fromkeys(heading for sizing in sizings for heading in sizing))
-    lines[0] += map(inert, headings)
+    lines[0] += [*map(inert, headings), "notes"]
     for keys, sizing in zip(map(_keys, study.rows), sizings, strict=True):
         times = [" ".join(map(repr, one)) for one in keys["switch_times"] or ()]
         cells = [keys["at"], *(keys[column] for column in _COLUMNS), *times, *[None] * (len(inputs) - len(times))]
-        cells += map(sizing.get, headings)
+        cells += [*map(sizing.get, headings), " ".join(keys["notes"])]
         lines.append([inert(cell) if isinstance(cell, str) and not _is_number(cell) else cell for cell in cells])
     write_rows(as_path(path), lines)
 
@@ -138,4 +150,4 @@ def _remarks(solution: View) -> str:
         remarks.append("the steady input is beyond the limits" if at_rest else "the output moves on after the end")
     if solution._defaults:
         remarks.append("'lower' is left at -1" if "upper" in solution.problem._tables else "'upper' is left at 1")
-    return "; ".join([*remarks, *solution._record.notes])
+    return "; ".join([*remarks, *solution._record.notes, *_doubts(solution)])

@@ -90,7 +90,7 @@ def misses(solution: View) -> tuple[Rows, int]:
             shown = np.sort(np.argsort(-np.abs(miss / unseen), kind="stable")[:_MOST_ROWS])
     rows = [["", "wanted", "reached", "off by"]]
     for i in shown.tolist():
-        wanted, off = boundary.e.values[i] + 0.0, miss[i]
+        wanted, off = boundary.e.values[i] + 0.0 if i < boundary.stated else 0.0, miss[i]  # a rate's e is the drift
         rows.append([boundary.labels[i], f"{wanted:.6g}", f"{wanted + off:.6g}", signed(off, 4)])
     return rows, len(miss) - len(shown)
 
