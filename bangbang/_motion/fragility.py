@@ -20,7 +20,7 @@ from .record import Record
 Curve = Callable[[Array], Array]
 
 _MOST_PANELS = 200
-_VISIBLE = 0.1
+_VISIBLE = 0.5
 
 
 def fragility(record: Record, x: Curve, costate: Curve) -> tuple[str, ...]:

@@ -17,15 +17,12 @@ _ABOUT_STATES = ("A", "B", "C", "D", "xf", "E0", "Ef", "drift", "Q", "states")
 
 
 def is_about_states(key: str, value: object) -> bool:
-    is_rest = isinstance(value, str | int | float) and str(value).strip().lower() in {
-        "x0": ("0", "0.0"),
-        "xf": ("rest",),
-    }.get(key, ())
-    return key in (*_ABOUT_STATES, "x0") and value is not None and not is_rest
+    at_rest = {"x0": ("0", "0.0"), "xf": ("rest",)}.get(key, ())
+    return key in (*_ABOUT_STATES, "x0") and value is not None and str(value).strip().lower() not in at_rest
 
 
 def as_matrices(keys: Mapping[str, Any], tables: Mapping[str, Table]) -> dict[str, Any]:
-    """Keys that put the realisation in place of `num` and `den`. None if that would lose a formula or change "rest"."""
+    """Keys that put the realisation in place of `num` and `den`, unless that loses a formula or changes "rest"."""
     matrices = {key: tables[key] for key in ("A", "B", "C", "D", "x0") if key in tables}
     if "xf" in keys or re.search(r"(?<![\d.])[^\W\d]|\^|\*\*", repr([keys["num"], keys["den"]])):
         return {}
