@@ -11,7 +11,7 @@ import numpy as np
 from ..._basis.control import FREE, OFF
 from ..._basis.varying.resolve import resolved, rounding_of
 from ..._numerics import legendre
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.caching import cached_property
 from ..._numerics.series import Series
@@ -157,6 +157,7 @@ class Usage:
         edges = np.append(np.concatenate([part.edges[:-1] for part in parts]), tf)
         series, error = np.concatenate([part.series for part in parts]), np.concatenate([part.error for part in parts])
         series[:, 0] -= lift
+        series *= np.abs(series).max(1, keepdims=True) > 64 * EPS * lift  # so that an idle input stays at 0
         extremes, middles = Extremes(series.shape[2]), function((edges[:-1] + edges[1:]) / 2).T
         extremes.include(np.vstack([function(np.append(edges, np.nextafter(edges[1:], t0))).T, middles]))
         # Across a jump or a cusp a series would overshoot.
