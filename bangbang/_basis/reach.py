@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, clearly_independent
 from .._numerics.errors import Unreachable, listed
 from .._problem.entries.table import as_balls
 from .._problem.problem import Problem
@@ -17,11 +17,7 @@ def independent_rows(problem: Problem) -> Array:
     """The indices of the conditions that do not follow from the others, whatever the plant does."""
     boundary = problem._boundary
     rows = np.hstack([boundary.E0.values[:, boundary.free], boundary.Ef.values])
-    for axis in (1, 0, 1):
-        rows = rows / (np.abs(rows).max(axis, keepdims=True, initial=0) + 1e-300)
-    if not len(rows) or (len(rows) <= rows.shape[1] and np.linalg.svd(rows, compute_uv=False)[-1] > 1e-8):
-        return np.arange(len(rows))
-    return _independent_in_balls(problem)
+    return np.arange(len(rows)) if clearly_independent(rows) else _independent_in_balls(problem)
 
 
 def _independent_in_balls(problem: Problem) -> Array:

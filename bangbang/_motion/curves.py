@@ -63,18 +63,21 @@ class Curves:
     @cached_property
     def edges(self) -> Array:
         """The times between which the control is smooth: the ends, the switches, and the knots of the limits."""
-        if not self._problem._box.varies:
-            return self._record.edges
-        shape = Shape(self._problem)
-        if self._record.question == "min_fuel":
+        return np.union1d(self._record.edges, self._shape.knots) if self._shape else self._record.edges
+
+    @cached_property
+    def _shape(self) -> Shape | None:
+        """Of limits that depend on time."""
+        shape = Shape(self._problem) if self._problem._box.varies else None
+        if shape and self._record.question == "min_fuel":
             shape.mark_zero_crossings()
-        return np.union1d(self._record.edges, shape.knots)
+        return shape
 
     @cached_property
     def fine_edges(self) -> Array:
         """With more between them, so that no boundary layer of the control, or bump in a limit, falls between nodes."""
         record, (t0, tf) = self._record, self._problem._horizon.values
-        edges = np.union1d(self.edges, Shape(self._problem).edges) if self._problem._box.varies else self.edges
+        edges = np.union1d(self.edges, self._shape.edges) if self._shape else self.edges
         if any((arcs.levels == FREE).any() for arcs in record.control):
             edges = np.union1d(edges, (t0 + (tf - t0) * record.functions.follows.edges[1:-1]).clip(t0, tf))
         return edges

@@ -11,7 +11,6 @@ from .._basis.moments import Moments
 from .._numerics import legendre
 from .._numerics.arrays import EPS, Array
 from .._numerics.process.work import OutOfReach, tick
-from .._problem.entries.table import Table
 from .._problem.entries.timed import sampled
 from .._problem.problem import Problem
 
@@ -59,7 +58,7 @@ def euler(problem: Problem, t: Array) -> Cells:
     h, rows = problem._duration / steps, boundary.Ef.values
     effect = np.empty((steps, len(rows), len(problem.inputs)))
     uncancelled = np.empty_like(effect)
-    plant = {key: problem._tables.get(key) or Table(np.zeros(len(problem.states))) for key in ("A", "B", "drift")}
+    plant = problem._plant
     pushed = pushed_size = np.zeros(len(rows))
     for j in reversed(range(steps)):
         if not j % 256:

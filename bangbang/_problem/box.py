@@ -66,6 +66,12 @@ class Box:
         lower, upper = (sampled(key, table, t) for key, table in (("lower", self.lower), ("upper", self.upper)))
         return np.moveaxis(lower, -1, 0), np.moveaxis(upper, -1, 0)
 
+    def in_force(self, bound: float, t: Array) -> Array:
+        """Shape (2, inputs, N): the limits at this bound, and infinite where there is none."""
+        if math.isinf(bound):
+            return np.multiply.outer([-np.inf, np.inf], np.ones((len(self.inputs), len(t))))
+        return np.where(self.open[..., None], [[[-np.inf]], [[np.inf]]], bound * np.array(self.at(t)))
+
     def crossing(self, i: int, t: float | None) -> InvalidProblem:
         when = "" if t is None else f" from t = {t:.10g}"
         return InvalidProblem(

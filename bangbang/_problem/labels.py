@@ -71,3 +71,7 @@ def checked_labels(key: str, given: object, count: int) -> tuple[str, ...]:
         has, wanted = counted(len(labels), "name"), counted(count, key.removesuffix("s"))
         raise InvalidProblem(f"'{key}' has {has} but the plant has {wanted}; give one name for each")
     return labels
+
+
+def labelled(caption: str, unit: str | None) -> str:
+    return f"{caption} [{unit}]" if unit else caption

@@ -224,6 +224,11 @@ class Problem:
         return any(self._tables[key].varies for key in ("A", "B", "drift") if key in self._tables)
 
     @property
+    def _plant(self) -> dict[str, Table]:
+        """A, B and the drift, which is zero if none was given."""
+        return {key: self._tables.get(key) or Table(np.zeros(len(self.states))) for key in ("A", "B", "drift")}
+
+    @property
     def _depends_on_time(self) -> bool:
         return self._varies or self._box.varies
 

@@ -22,7 +22,7 @@ from .entries import expression
 from .entries.expression import ZERO, BadExpression, minus, over, plus, times
 from .entries.table import Table
 from .entries.timed import sampled
-from .labels import Labels, caption_of, unit_of
+from .labels import Labels, caption_of, labelled, unit_of
 from .rounding import Row, dependent_but_for_rounding, digits_of, shaken
 
 _MOST_WORK = 2_000_000  # operations on exact numbers, each weighed by the pivots so far, which lengthen them
@@ -49,9 +49,9 @@ class _Rate:
 
     def named(self, time_unit: str | None) -> str:
         what, unit = {1: "rate", 2: "acceleration"}.get(self.order, f"derivative {self.order}"), unit_of(self.label)
-        unit = f" [{unit}/{time_unit}{f'^{self.order}' * (self.order > 1)}]" if unit and time_unit else ""
+        unit = f"{unit}/{time_unit}{f'^{self.order}' * (self.order > 1)}" if unit and time_unit else ""
         others = f" with {listed(list(self.held))} steady" if self.held else ""
-        return f"final {what} of {caption_of(self.label)}{others}{unit}"
+        return labelled(f"final {what} of {caption_of(self.label)}{others}", unit)
 
 
 def conditions(tables: Mapping[str, Table], labels: Labels, time_unit: str | None, coefficients: Any) -> Rest:

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, clearly_independent
 from .._numerics.process.precision import precision
 from .entries.expression import ZERO, Tree, times, to_ball, to_float
 
@@ -41,10 +41,7 @@ def dependent_but_for_rounding(rows: Sequence[Row], twins: Sequence[Row], width:
     values = np.zeros((len(rows), width))
     for line, row in zip(values, rows, strict=True):
         line[list(row)] = list(map(to_float, row.values()))
-    values = values[values.any(1)]
-    for axis in (1, 0, 1):
-        values = values / (np.abs(values).max(axis, keepdims=True, initial=0) + 1e-300)
-    if len(values) < 2 or (len(values) <= width and np.linalg.svd(values, compute_uv=False)[-1] > 1e-8):
+    if clearly_independent(values[values.any(1)]):
         return set()
     pivots: list[tuple[int, Array]] = []
     found = set()

@@ -55,7 +55,7 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
 
 def _relaxed(problem: Problem, limit: Table, excluded: float, longest: float) -> str:
     """The start of a refusal: the shortest duration once some end condition is given up, if that helps."""
-    if excluded > 0 and not (problem._rest and problem._varies):  # those conditions change with the duration
+    if excluded > 0:
         with suppress(Infeasible, NotCertified, OutOfReach, np.linalg.LinAlgError), within(SECONDS):
             if freed := Relaxing(problem._over(excluded), float(limit.values)).freed():
                 found = shortest(without(problem, freed), limit, Effort("shortest duration"), Memory(), longest)

@@ -50,10 +50,6 @@ def axis_label(label: str, width: int = 18) -> str:
     return f"{wrapped(caption_of(label), width, 3)}\n{wrapped(f'[{unit_of(label)}]', width, 2)}"
 
 
-def labelled(caption: str, unit: str | None) -> str:
-    return f"{caption} [{unit}]" if unit else caption
-
-
 def titled(name: str | None, answer: str) -> str:
     """A long name is cut, so that it cannot push the answer off the page."""
     if not name:

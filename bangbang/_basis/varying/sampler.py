@@ -11,7 +11,6 @@ from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, Shaker
 from ..._numerics.process.work import OutOfReach
 from ..._numerics.rates import fastest_rate
-from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
 from . import extended
@@ -35,7 +34,7 @@ class Sampler:
             )
         timeline = timeline or Timeline(problem, PLANT)
         self.edges, self.knots = self.fractions(timeline.edges), self.fractions(timeline.knots)
-        self._tables = {key: problem._tables.get(key) or Table(np.zeros(self.n)) for key in PLANT}
+        self._tables = problem._plant
         probes = np.quantile(legendre.nodes_on(self.edges[:-1], np.diff(self.edges)), np.arange(0.02, 1, 0.06))
         self.units = np.ones(self.n)
         self.units = _natural_units(*(np.abs(self.plain(key, probes)).mean(0) for key in ("A", "B")))

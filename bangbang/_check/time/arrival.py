@@ -19,7 +19,6 @@ from ..._basis.control import Arrival, at_the_limits
 from ..._basis.moments import Moments
 from ..._basis.quadrature import Nodes
 from ..._basis.reach import independent_rows
-from ..._basis.varying.sampler import PLANT
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
@@ -66,9 +65,7 @@ def _unmoved_hold(bases: Bases, limit: Table, moments: Moments, weights: Array |
         return Exact(problem, limit, (), ()).is_steady()
     edges, used = moments.edges, True if weights is None else weights > 0
     t = problem._horizon.values[0] + problem._duration * legendre.nodes_on(edges[:-1], np.diff(edges)).ravel()
-    A, B, drift = (
-        sampled(key, problem._tables.get(key) or Table(np.zeros(len(problem.states))), t).any(0) for key in PLANT
-    )
+    A, B, drift = (sampled(key, table, t).any(0) for key, table in problem._plant.items())
     moves = np.any(B & used, 1) | drift | ~boundary.start.given
     for _ in moves:
         moves = moves | A @ (moves | (boundary.start.filled != 0))

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ..._numerics.arrays import EPS, Array, frozen
 from ..._numerics.process.caching import cached_property
-from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
 from ..._problem.labels import caption_of, unit_of, with_unit
 from ..record import Record
@@ -30,11 +28,9 @@ class Afterwards:
         return x[:, 0], x[:, -1], np.abs(x).max(1)
 
     @cached_property
-    def _limits(self) -> tuple[Array, Array]:
-        box, bound = self._problem._box, float(self._record.bound.values)
-        limits = np.array(box.at(self._problem._horizon.values[1:]))[..., 0]
-        lower, upper = np.where(box.open | math.isinf(bound), [[-np.inf], [np.inf]], min(bound, 1e300) * limits)
-        return lower, upper
+    def _limits(self) -> Array:
+        """The lower and the upper ones at the end."""
+        return self._problem._box.in_force(float(self._record.bound.values), self._problem._horizon.values[1:])[..., 0]
 
     @cached_property
     def steady_input(self) -> Array | None:
@@ -100,7 +96,7 @@ class Afterwards:
             return ()
         tables, end = problem._tables, problem._horizon.values[1:]
         lately = end - problem._duration * np.array([0, 1e-4, 1e-3])
-        plant = [sampled(key, tables.get(key) or Table(np.zeros(len(last))), lately) for key in ("A", "B", "drift")]
+        plant = [sampled(key, table, lately) for key, table in problem._plant.items()]
         (A, B, drift), has_settled = (one[0] for one in plant), all((one == one[0]).all() for one in plant)
         pushes = np.abs(self._record.u(np.linspace(problem._horizon.values[0], end[0], 65))).max(1)
         rates, causes = A @ last + drift, np.abs(A) @ sizes + np.abs(B) @ pushes + np.abs(drift)
@@ -112,7 +108,7 @@ class Afterwards:
         terms = np.vstack(masses) @ causes
         weighted = np.vstack(rows) / np.where(terms > 0, terms, np.inf)[:, None]
         units = np.where(pushes > 0, pushes, pushes.max() or 1.0)
-        on_u, unheld, room = weighted @ B * units, weighted @ rates, np.array(self._limits) / units
+        on_u, unheld, room = weighted @ B * units, weighted @ rates, self._limits / units
         held = np.linalg.lstsq(on_u, -unheld, rcond=None)[0]
         could_be_held = np.abs(unheld + on_u @ held).max() <= _MOVING
         if could_be_held and self._beyond(units * held).any():

@@ -111,7 +111,8 @@ class View:
     def miss(self) -> Array:
         """What the control leaves of each end condition, in the user's units, from a separate simulation.
 
-        The entries are x(tf) - xf for each fixed entry of `xf`, then C x(tf) - yf, then E0 x(t0) + Ef x(tf) - e.
+        The entries are x(tf) - xf for each fixed entry of `xf`, then C x(tf) - yf, then E0 x(t0) + Ef x(tf) - e,
+        then the conditions of rest.
         """
         return frozen(self._worked(lambda: self._curves.motion.miss))
 

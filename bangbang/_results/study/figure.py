@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from ..._motion.record import VALUES
 from ..._numerics.arrays import Array
-from ..._problem.labels import caption_of, unit_of
+from ..._problem.labels import caption_of, labelled, unit_of
 from ..._problem.problem import Problem
-from ..figures import ALARM, COLOURS, GUIDE, Entries, axis_label, key_below, labelled, page, tidy, titled, wrapped
+from ..figures import ALARM, COLOURS, GUIDE, Entries, axis_label, key_below, page, tidy, titled, wrapped
 from ..fonts import cover_every_character
 from ..limits import in_words, is_a_factor
 from ..solution.solution import Solution

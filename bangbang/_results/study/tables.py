@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..._motion.record import VALUES
 from ..._numerics.errors import NotCertified, listed
 from ..._problem.files.disk import PathLike, as_path
-from ..._problem.labels import unit_of, with_unit
+from ..._problem.labels import labelled, unit_of, with_unit
 from .. import limits
 from ..saving import inert, write_rows
 from ..solution.derived import SIZING, sizing_keys
@@ -48,18 +48,18 @@ def notes_of(solution: View) -> list[str]:
 
 
 def _doubts(solution: View) -> tuple[str, ...]:
-    try:
-        return solution._worked(lambda: solution._curves.doubts)
-    except NotCertified:
-        return ()
+    return _if_found(solution, lambda: solution._curves.doubts)
 
 
 def _afterwards(solution: View) -> tuple[str, ...]:
     """These notes take a simulation, but only with a target for the outputs or with "rest"."""
-    try:
-        return solution._worked(lambda: solution._afterwards.notes)
-    except NotCertified:
-        return ()
+    return _if_found(solution, lambda: solution._afterwards.notes)
+
+
+def _if_found(solution: View, notes: Callable[[], tuple[str, ...]]) -> tuple[str, ...]:
+    with suppress(NotCertified):
+        return solution._worked(notes)
+    return ()
 
 
 def _sizing(row: Row) -> dict[str, Any]:
@@ -111,7 +111,7 @@ def report(study: Rows) -> str:
     time_unit, bound_unit = _shared([x.time_unit or "" for x in problems]), _shared(map(limits.unit_of_bound, problems))
     units = {"horizon": time_unit, "shortest duration": time_unit, "bound": bound_unit, "smallest bound": bound_unit}
     questions = ["min_energy", "best_approximation"] if study.call == "solve" else [study.call]
-    header = [f"{x} [{units[x]}]" if units.get(x) else x for x in (study.over, *map(VALUES.__getitem__, questions))]
+    header = [labelled(x, units.get(x)) for x in (study.over, *map(VALUES.__getitem__, questions))]
     lines = [[*header, "switches", *["limits"] * has_limits, "input peak", "input RMS", ""]]
     for row, keys in zip(study.rows, map(_keys, study.rows), strict=True):
         at = keys["at"] if isinstance(keys["at"], str) else f"{keys['at']:.10g}"

@@ -29,7 +29,7 @@ def draw(solution: View, axes: Axes, t: Array, inputs: list[int], width: int) ->
     room = _FAR * (np.abs(u).max() or np.inf)
     if alone and not solution.feasible and np.abs(needed := solution.u_affine(t)[inputs[0]]).max() <= room:
         entries.append((axes.plot(t, needed, "--", color="C1", lw=1.1)[0], "nearest control that would arrive"))
-    limits = np.unique(_limits(solution, t)[:, inputs].reshape(-1, len(t)), axis=0)
+    limits = np.unique(problem._box.in_force(float(solution.bound), t)[:, inputs].reshape(-1, len(t)), axis=0)
     limits = limits[np.isfinite(limits).all(1)]
     near = np.abs(limits).min(1) <= room
     if near.any():
@@ -48,7 +48,8 @@ def draw(solution: View, axes: Axes, t: Array, inputs: list[int], width: int) ->
 
 def draw_lanes(solution: View, axes: Axes, t: Array) -> Entries:
     """Many inputs, one above another, each on its own scale. Of too many, those that come nearest to them."""
-    problem, u, limits = solution.problem, solution.u(t), _limits(solution, t)
+    problem, u = solution.problem, solution.u(t)
+    limits = problem._box.in_force(float(solution.bound), t)
     phrases = problem._box.limits_at(float(solution.bound))
     chosen = sorted(sorted(range(len(u)), key=lambda i: -solution.input_bounds[i])[:MOST_LANES])
     entries: Entries = []
@@ -70,12 +71,6 @@ def draw_lanes(solution: View, axes: Axes, t: Array) -> Entries:
         text = f"the {len(chosen)} of {len(u)} inputs that come nearest to their limits"
         axes.set_title(text, loc="right", color=GUIDE, size=8.5, pad=3)
     return entries
-
-
-def _limits(solution: View, t: Array) -> Array:
-    """Shape (2, inputs, times), with NaN where there is no limit."""
-    box, bound = solution.problem._box, float(solution.bound)
-    return np.where(box.open[..., None], np.nan, np.array(box.at(t)) * (bound if bound < np.inf else np.nan))
 
 
 def _thresholds(solution: View, t: Array, inputs: list[int]) -> list[int]:

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from ...._numerics.arrays import Array
 from ...._numerics.errors import InvalidProblem, shown
-from ...figures import Entries, key_below, labelled, legend, literal, page, tidy
+from ...._problem.labels import labelled
+from ...figures import Entries, key_below, legend, literal, page, tidy
 from ...fonts import cover_every_character
 from ..view import View
 from . import controls, motion, words

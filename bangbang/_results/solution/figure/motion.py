@@ -8,8 +8,8 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 
 from ...._numerics.arrays import Array
-from ...._problem.labels import caption_of, with_unit
-from ...figures import ALARM, COLOURS, GUIDE, Entries, axis_label, labelled, legend, wrapped
+from ...._problem.labels import caption_of, labelled, with_unit
+from ...figures import ALARM, COLOURS, GUIDE, Entries, axis_label, legend, wrapped
 from .traces import Trace, by_interest
 
 _NAMED_IN_A_CROWD = 3

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...._motion.record import VALUES
+from ...._motion.sizing.usage import TIE
 from ...._numerics.errors import listed
 from ...._problem.labels import caption_of, unit_of, with_unit
 from ...figures import titled
@@ -12,7 +13,6 @@ from ...limits import enough, in_words, is_lopsided
 from ..view import View
 from .traces import Trace, visible_misses
 
-_TIE = 1e-9
 _MOST_NOTES = 3
 
 
@@ -43,7 +43,7 @@ def _needs(solution: View) -> str:
 
 def _at_their_limits(solution: View) -> list[int]:
     needs = solution.input_bounds
-    return np.flatnonzero(needs >= needs.max() * (1 - _TIE)).tolist()
+    return np.flatnonzero(needs >= needs.max() * (1 - TIE)).tolist()
 
 
 def details(solution: View, traces: list[Trace]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from ...._motion.record import VALUES
 from ...._numerics.errors import NotCertified
 from ...._numerics.process.decimal_context import own_decimals
-from ...._problem.labels import with_unit
+from ...._problem.labels import labelled, with_unit
 from ...text import printable, signed
 from ..view import View
 from . import tables
@@ -54,8 +54,7 @@ def _motion(solution: View) -> tables.Rows:
 
 def _switches(solution: View) -> tables.Rows:
     problem, starts = solution.problem, solution.u(solution.horizon[0])
-    unit = f" [{problem.time_unit}]" if problem.time_unit else ""
-    rows = [["input", "starts at", "switches", f"switching times{unit}", "arcs"]]
+    rows = [["input", "starts at", "switches", labelled("switching times", problem.time_unit), "arcs"]]
     for label, first, times, arcs in zip(problem.inputs, starts, solution.switch_times, solution.arcs, strict=True):
         listed, kinds = _first([f"{t:.8g}" for t in times[: _MOST_TIMES + 1]]), _first([arc.kind for arc in arcs])
         rows.append([label, signed(first, 10), f"{len(times):,}", listed, kinds])

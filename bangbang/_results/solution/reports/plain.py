@@ -11,7 +11,7 @@ import numpy as np
 from ...._motion.sizing.usage import TIE
 from ...._numerics.errors import NotCertified, counted
 from ...._numerics.process.decimal_context import own_decimals
-from ...._problem.labels import with_unit
+from ...._problem.labels import labelled, with_unit
 from ...text import printable, signed, table
 from ..view import View
 from . import tables
@@ -75,8 +75,7 @@ def _arcs(solution: View, i: int) -> str:
     times = [f"{t:.{digits}g}" for t in (*(arc.start for arc in arcs), tf)]
     if record.digits:
         times[1:-1] = (f"{t:.{record.digits}g}" for t in solution.switch_times[i])
-    unit = f" [{problem.time_unit}]" if problem.time_unit else ""
-    rows = [["arc", f"from{unit}", f"to{unit}", f"lasts{unit}", problem.inputs[i]]]
+    rows = [["arc", *(labelled(x, problem.time_unit) for x in ("from", "to", "lasts")), problem.inputs[i]]]
     for j, (arc, level) in enumerate(zip(arcs, _levels(solution, i), strict=True)):
         rows.append([str(j + 1), times[j], times[j + 1], f"{arc.end - arc.start:.4g}", level])
     kind = "Control" if solution.feasible else "Nearest control"
