@@ -90,3 +90,14 @@ class Curve:
 
     def __call__(self, tau: Array) -> Array:
         return (sum(part(tau) for part in self.parts) * self.units).T
+
+
+def exponentials(M: Array) -> Array:
+    """Of a stack of matrices. As in `Flow`, it is exp(M) - I that is squared."""
+    levels = max(0, math.frexp(np.abs(M).sum(-1).max(initial=0))[1] + 2)
+    small, excess = np.ldexp(M, -levels), np.zeros_like(M)
+    for order in range(13, 0, -1):
+        excess = (small + small @ excess) / order
+    for _ in range(levels):
+        excess = 2 * excess + excess @ excess
+    return excess + np.eye(M.shape[-1])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics import limits
+from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem, counted
 from .entries import expression
 from .entries.table import Reader, Table, stacked, within_limit
@@ -190,3 +191,23 @@ def _general(reader: Reader, given: Mapping[str, Any], n: int) -> dict[str, Tabl
     if counts[0] != counts[-1]:
         raise InvalidProblem(f"'E0' has {counted(counts[0], 'row')} and 'Ef' has {counts[1]}; give as many of each")
     return tables | {"e": _vector(reader, "e", given["e"], counts[0], "row of 'E0' and 'Ef'")}
+
+
+def input_ends(reader: Reader, given: Mapping[str, Any], rated: Array | None) -> dict[str, Table]:
+    """`u0` and `uf`, with an entry for each input. `rated` is the mask of those whose rate is limited."""
+    tables = {}
+    for key in ("u0", "uf"):
+        if key not in given:
+            continue
+        if rated is None or not rated.any():
+            remedy = "limit its rate in 'constraints', as in \"abs(rate(u)) <= 5\", or leave the key out"
+            raise InvalidProblem(f"'{key}' is given, but each input may jump, so its end value means nothing; {remedy}")
+        table = reader.table(key, given[key], may_be_free=True)
+        if (size := table.values.size) not in (1, rated.sum(), len(rated)):
+            raise InvalidProblem(f"'{key}' {_described(table)}; give one entry, or one for each input ({len(rated)})")
+        table = table.reshaped(size)
+        if size < len(rated):
+            place = np.where(rated, (rated.cumsum() - 1) % size, size)
+            table = stacked([table, Table(np.array([np.nan]))]).rows(place)
+        tables[key] = table
+    return tables

@@ -10,7 +10,7 @@ from .._numerics.errors import InvalidProblem, shown, suggestion
 KEYS = (
     *("name", "parameters", "time_unit", "states", "inputs", "outputs", "dynamics", "num", "den"),
     *("A", "B", "drift", "breakpoints", "horizon", "x0", "xf", "C", "D", "yf", "E0", "Ef", "e"),
-    *("lower", "upper", "bound", "Q", "R"),
+    *("lower", "upper", "bound", "constraints", "u0", "uf", "Q", "R"),
 )
 
 DEAD_TIME = (
@@ -21,11 +21,11 @@ DEAD_TIME = (
 # Each pattern is matched against the whole key, in lower case and without spaces, hyphens and underscores.
 _ADVICE = {
     r"(max|u|input)?(slew|rate|jerk|du)s?(rate)?(max|min|limits?|bounds?)?": (
-        "to limit an input's rate, make that input a state and its rate the input; its own size is then not limited"
+        'to limit an input\'s rate, write constraints = ["abs(rate(u)) <= 5"]'
     ),
     r"(state|path|output)?constraints?|(state|output|speed|velocity|x|y|v)s?(bounds?|limits?|max|min|lower|upper)"
     r"|(max|min)(speed|velocity|state)": (
-        "limits on states and outputs cannot be stated; solve without them, and read their peaks in the report"
+        'write limits on states and outputs as constraints = ["abs(v) <= 2.2"]'
     ),
     r"qf|qt|qn|p|pf|(final|terminal)(cost|weight)s?": (
         "there is no weight on the final state; fix it with 'xf', or leave entries of 'xf' \"free\""
@@ -49,7 +49,7 @@ _ADVICE = {
     ),
     r"y(final|end|t|ref|target|goal)?": "write the final output as 'yf', and the outputs as the rows of 'C'",
     r"y0": "give the initial state as 'x0'; a transfer function starts from rest",
-    r"u0|uf": "an input may jump at both ends; to fix its value there, make it a state and its rate the input",
+    r"u(init(ial)?|start|final|end)": "write the end values of an input whose rate is limited as 'u0' and 'uf'",
     r"r?tol(erance)?|digits": "accuracy is an option of the call, rtol= or digits=; the target itself is met exactly",
     r"equations?|odes?|f|rhs|xdot|dx(dt)?": "write one formula for each state's derivative in 'dynamics'",
     r"numerator|denominator|transferfunction|g|zeros|poles|gain|zpk": (

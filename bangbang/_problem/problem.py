@@ -1,4 +1,4 @@
-"""`Problem`: a linear plant, a horizon, end conditions and the shape of the box."""
+"""`Problem`: a linear plant, a horizon, end conditions, the shape of the box and any constraints."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from .._numerics.errors import InvalidProblem, counted, shown
 from .._numerics.process.caching import cached_property
 from . import boundary, checks, forms, rest
 from .box import Box
+from .conditions import objects
+from .conditions.constraints import Constraints
 from .entries import expression
 from .entries.table import Reader, Table, stacked
 from .entries.timed import sampled
@@ -49,7 +51,8 @@ class Problem:
     """A move of the plant `x' = A x + B u + drift` over a horizon, with `bound * lower <= u <= bound * upper`.
 
     The plant is given as `A` and `B`, as a system in place of `A`, as `dynamics` with a formula for each state's
-    derivative, or as the transfer function `num` over `den`.
+    derivative, or as the transfer function `num` over `den`. `constraints` are conditions such as "abs(v) <= 2.2" or
+    "abs(rate(F)) <= 5000", which hold at every instant.
 
     Entries are numbers, or text such as "-4.441e7/450" that may use `parameters`. A number means the decimal
     that was typed. The plant and the limits may depend on `t`, as text or as Python functions. `None` leaves an
@@ -64,6 +67,7 @@ class Problem:
     _rest: rest.Rest | None
     _boundary: boundary.Boundary
     _box: Box
+    _constraints: Constraints | None
 
     def __init__(
         self,
@@ -87,6 +91,9 @@ class Problem:
         lower: Any = None,
         upper: Any = None,
         bound: Any = None,
+        constraints: Any = None,
+        u0: Any = None,
+        uf: Any = None,
         Q: Any = None,
         R: Any = None,
         parameters: Mapping[str, Any] | None = None,
@@ -99,7 +106,7 @@ class Problem:
     ) -> None:
         given = {key: value for key, value in locals().items() if key in KEYS and value is not None}
         refuse_unknown(unknown)
-        given = forms.normalised(given)
+        given = forms.normalised({key: value for key, value in given.items() if key != "constraints"})
         for key in ("name", "time_unit"):
             if not isinstance(given.get(key, ""), str):
                 raise InvalidProblem(f"'{key}' is {shown(given[key])}; give it as text")
@@ -113,13 +120,19 @@ class Problem:
         labels = _labels(tables, given)
         written |= {key: list(value) for key, value in labels._asdict().items() if key in given}
         written |= stated | dict.fromkeys(plant) | ({"x0": None} if "num" in stated else {})
+        if texts := objects.as_texts(constraints, labels):
+            written["constraints"] = texts
         self._fill(tables, written, reader, labels)
+        tables |= checks.input_ends(reader, given, self._constraints.rated if self._constraints else None)
 
     def _fill(self, tables: dict[str, Table], written: dict[str, Any], reader: Reader, labels: Labels) -> Problem:
         coefficients = [written["num"], written["den"]] if "num" in written else None
         at_rest = rest.conditions(tables, labels, written.get("time_unit"), coefficients) if "xf" in written else None
         self.__dict__.update(_tables=tables, _written=written, _reader=reader, _labels=labels, _rest=at_rest)
         self.__dict__.update(_boundary=boundary.assembled(tables, labels, at_rest), _box=Box(tables, labels.inputs))
+        self.__dict__.update(
+            _constraints=Constraints(written["constraints"], reader, tables, labels) if "constraints" in written else None
+        )
         return self
 
     def replace(self, **changes: Any) -> Problem:
@@ -161,6 +174,8 @@ class Problem:
     e = _Key("The right side of `E0 x(t0) + Ef x(tf) = e`.")
     lower = _Key("Each input's lower limit, at bound 1.")
     upper = _Key("Each input's upper limit, at bound 1.")
+    u0 = _Key("The first value of each input whose rate is limited.")
+    uf = _Key("The last value of each input whose rate is limited.")
     Q = _Key("The weight on the state in the energy, shape (n, n).")
     R = _Key("The weight on the control in the energy, shape (m, m).")
 
@@ -208,6 +223,20 @@ class Problem:
     def dynamics(self) -> tuple[str, ...] | None:
         """Each state's derivative, if the plant was stated that way."""
         return tuple(self._written["dynamics"]) if "dynamics" in self._written else None
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The conditions that hold at every instant, as text."""
+        return tuple(self._written.get("constraints", ()))
+
+    @cached_property
+    def _unconstrained(self) -> Problem:
+        """The same move with the box alone."""
+        other = self._with()
+        tables = {key: table for key, table in self._tables.items() if key not in ("u0", "uf")}
+        written = {key: value for key, value in self._written.items() if key != "constraints"}
+        other.__dict__.update(_tables=tables, _written=written, _constraints=None)
+        return other
 
     @cached_property
     def _names(self) -> Labels:
@@ -289,7 +318,8 @@ class Problem:
 
     def _bound_for_call(self, bound: object) -> Table:
         """The bound in force: the call's own, or else the problem's."""
-        self._box.require_closed()
+        if not self._constraints:
+            self._box.require_closed()
         return self._bound_or_one(bound)
 
     def _bound_or_one(self, bound: object) -> Table:

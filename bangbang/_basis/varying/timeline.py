@@ -21,6 +21,8 @@ class Timeline:
 
     def __init__(self, problem: Problem, keys: tuple[str, ...]) -> None:
         self.tables = {key: table for key in keys if (table := problem._tables.get(key)) and table.varies}
+        if "constraints" in keys and problem._constraints:
+            self.tables |= problem._constraints.changing()
         t0, tf = problem._horizon.values.tolist()
         functions = [function for table in self.tables.values() for function in table.functions]
         knots = [] if problem.breakpoints is None else problem.breakpoints.tolist()

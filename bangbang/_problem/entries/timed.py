@@ -72,6 +72,8 @@ def sampled(key: str, table: Table, t: Array) -> Array:
 
 def not_finite(key: str, table: Table, index: int, t: float, fault: str | None) -> InvalidProblem:
     place, fault = place_of(key, table.shape, index), fault or "is not a real number"
-    if table.source:
+    if " " in key:  # it names the entry already
+        place = key
+    elif table.source:
         place = place_of(table.source, table.shape[:1], index * table.shape[0] // table.values.size)
     return InvalidProblem(f"{place} {fault} at t = {t:.10g}; change it, or keep that time out of the horizon")

@@ -15,7 +15,8 @@ from .text import in_known_case
 
 FORMAT = 1
 _FILE_KEYS = (*KEYS, "model", "format")
-_ALSO_PARAMETERS = ("d", "num", "den", "dynamics", "outputs", "time_unit")  # format 1 lets these stand unused
+# Format 1 lets parameters of these names stand unused.
+_ALSO_PARAMETERS = ("d", "num", "den", "dynamics", "outputs", "time_unit", "constraints", "u0", "uf")
 
 
 def load(path: PathLike) -> Problem:
@@ -50,6 +51,8 @@ def _refuse_strays(keys: dict[str, Any]) -> None:
     """TOML puts every key below `[parameters]` into that table, where a `bound` would go unnoticed."""
     parameters, words = keys.get("parameters"), {key.lower() for key in _FILE_KEYS if len(key) > 1}
     for name in parameters if isinstance(parameters, dict) else ():
+        if name == "constraints" and re.search("[<>]", repr(parameters[name])) and isinstance(parameters[name], list):
+            raise InvalidProblem("'constraints' stands among the parameters; move it above [parameters]")
         is_key = (name in KEYS or name.lower() in words) and name.lower() not in _ALSO_PARAMETERS
         if is_key and not re.search(rf"(?<!')\b{name}\b|'{name}(?!':)\b", repr(keys)):
             raise InvalidProblem(f"'{name}' stands among the parameters, unused; move it above [parameters]")

@@ -1,0 +1,147 @@
+"""A programme on a mesh. A function is a Legendre series on each cell, of shape (cells, TERMS, entries, ...)."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._numerics import legendre, limits
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.legendre import TERMS
+from ..._numerics.process.caching import cached_property
+from ..._numerics.process.work import OutOfReach
+from .programme import Programme, power_of_two
+
+ROUNDING = 4 * EPS  # of the terms of a short sum, with the rounding of the data themselves
+ENDS = np.array([(-1.0) ** legendre.ORDERS, np.ones(TERMS)])  # takes a series to its two end values
+SLOPE = 2 * np.vstack([np.polynomial.legendre.legder(np.eye(TERMS)), np.zeros(TERMS)])  # on a cell of width 1
+
+
+@functools.cache
+def _double_rule() -> tuple[Array, Array, Array]:
+    """The places from 0 to 1 that determine a product of two series, and the synthesis and analysis there."""
+    nodes = np.polynomial.legendre.leggauss(2 * TERMS)[0]
+    synthesis = np.polynomial.legendre.legvander(nodes, 2 * TERMS - 1)
+    return (nodes + 1) / 2, synthesis[:, :TERMS], np.linalg.inv(synthesis)
+
+
+def along(matrix: Array, series: Array) -> Array:
+    """A matrix applied to the second axis."""
+    flat = series.reshape(*series.shape[:2], -1) if series.size else np.zeros((*series.shape[:2], 0))
+    return (matrix @ flat).reshape(len(series), len(matrix), *series.shape[2:])
+
+
+class Coefficients:
+    """A matrix function. Its `series` has one cell if it is the same on all, and one term if it is constant on each.
+
+    The true function is within `error` of the series.
+    """
+
+    def __init__(self, series: Array, error: Array) -> None:
+        self.series, self.error, self.varies = series, error, series.shape[1] > 1
+        self.swing = np.abs(series[:, 1:]).sum(1) + error
+        self.size = np.abs(series[:, 0]) + self.swing
+
+    @staticmethod
+    def constant(matrix: Array) -> Coefficients:
+        return Coefficients(matrix[None, None], np.zeros((1, *matrix.shape)))
+
+    def transposed(self) -> Coefficients:
+        return Coefficients(self.series.swapaxes(2, 3), self.error.swapaxes(1, 2))
+
+    def times(self, z: Array) -> Array:
+        """For z of shape (cells, TERMS, columns, count)."""
+        return self._product(z)[:, :TERMS]
+
+    def _product(self, z: Array) -> Array:
+        if not self.varies:
+            return self.series @ z
+        _, synthesis, analysis = _double_rule()
+        moving = along(synthesis[:, 1:], self.series[:, 1:])
+        product = along(analysis, moving @ along(synthesis, z))
+        product[:, :TERMS] += self.series[:, :1] @ z
+        return product
+
+    def bounded(self, z: Array) -> tuple[Array, Array]:
+        """The product with z of shape (cells, TERMS, columns), and on each cell how far the true one may be from it."""
+        product = self._product(z[..., None])[..., 0]
+        doubt = ROUNDING * (self.size + 16 * self.swing) + self.error
+        return product[:, :TERMS], (doubt @ np.abs(z).sum(1)[..., None])[..., 0] + np.abs(product[:, TERMS:]).sum(1)
+
+    def at(self, table: Array) -> Array:
+        """Shape (cells or 1, places, rows, columns), where `table` takes a series to its values at the places."""
+        return along(table[:, : self.series.shape[1]], self.series)
+
+
+class Cells:
+    def __init__(self, programme: Programme, edges: Array) -> None:
+        self.programme, self.edges, self.widths, self.count = programme, edges, np.diff(edges), len(edges) - 1
+        check_count(programme, self.count)
+
+    def __reduce__(self) -> tuple[type, tuple[Programme, Array]]:
+        return Cells, (self.programme, self.edges)
+
+    @cached_property
+    def F(self) -> Coefficients:
+        programme = self.programme
+        return self.fitted(programme.F) if programme.statement.varies[0] else Coefficients.constant(programme.fixed[0])
+
+    @cached_property
+    def G(self) -> Coefficients:
+        programme = self.programme
+        return self.fitted(programme.G) if programme.statement.varies[1] else Coefficients.constant(programme.fixed[1])
+
+    @cached_property
+    def shown(self) -> Coefficients:
+        """The rows by which the constraints are shown to hold: G, but in an end cell with no room, a derivative."""
+        programme, G = self.programme, self.G
+        if not programme.forced:
+            return G
+        varies = G.varies or any(table.varies for table in programme.forced.values())
+        series = np.zeros((self.count, TERMS if varies else 1, *G.series.shape[2:]))
+        series[:, : G.series.shape[1]], error = G.series, G.error + np.zeros((self.count, 1, 1))
+        for (k, end), table in programme.forced.items():
+            cell = Cells(programme, self.edges[-2:] if end else self.edges[:2])
+            row = cell.fitted(lambda tau: programme.statement.embedded(table, programme.times(tau)) * programme.scales)  # noqa: B023
+            unit = power_of_two(row.size.max())
+            series[-end, :, k], error[-end, k] = row.series[0, : series.shape[1], 0] / unit, row.error[0, 0] / unit
+        return Coefficients(series, error)
+
+    @cached_property
+    def has_input(self) -> Array:
+        """Shape (cells, rows): whether a row holds an input. If not it is continuous, and may carry an atom."""
+        return np.broadcast_to(self.G.size[..., self.programme.n : -1].any(2), (self.count, self.programme.rows))
+
+    def fitted(self, function: Callable[[Array], Array]) -> Coefficients:
+        """The series is cut off at half the terms that are worked out, and the rest count as its error."""
+        places, _, analysis = _double_rule()
+        values = function(self.edges[:-1, None] + self.widths[:, None] * places)
+        series = along(analysis, values - values[:, :1])
+        series[:, 0] += values[:, 0]
+        error, moves = 2 * np.abs(series[:, TERMS:]).sum(1), np.ptp(values, axis=1)
+        grain = EPS * np.abs(self.programme.problem._horizon.values).max() / self.programme.time
+        blur = np.minimum(grain / np.abs(self.widths), 1)[:, None, None]  # the clock's rounding, as a share of a cell
+        return Coefficients(series[:, :TERMS], error + (moves > 0) * ROUNDING * np.abs(values).max(1) + 4 * blur * moves)
+
+    def slope(self, series: Array) -> Array:
+        return along(SLOPE, series) / self.widths.reshape(-1, *[1] * (series.ndim - 1))
+
+
+def check_count(programme: Programme, count: float) -> None:
+    if not count * max(programme.n, 4) <= limits.CELL_STATES:
+        raise OutOfReach(
+            "shorten the horizon or drop the fastest modes: with constraints, following this motion takes more than "
+            f"the limit of {limits.CELL_STATES:,} cells times states"
+        )
+
+
+def restricted(edges: Array, series: Array, finer: Array) -> Array:
+    """The same functions on cells that subdivide theirs."""
+    old = np.clip(edges.searchsorted((finer[:-1] + finer[1:]) / 2) - 1, 0, len(edges) - 2)
+    widths, old_widths = np.diff(finer), np.diff(edges)[old]
+    places = 2 * legendre.nodes_on(finer[:-1] - edges[old], widths) / old_widths[:, None] - 1
+    carry = np.triu(legendre.gauss().analysis @ legendre.values(places.clip(-1, 1)))
+    carry[:, :, 0], carry[widths == old_widths] = np.eye(TERMS)[0], np.eye(TERMS)
+    return carry @ series[old]

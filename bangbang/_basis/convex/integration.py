@@ -1,0 +1,88 @@
+"""X' = M X + f on each cell by itself, as a Legendre series."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._numerics import legendre
+from ..._numerics.arrays import Array
+from ..._numerics.legendre import TERMS
+from ..._numerics.process.work import tick
+from .cells import ENDS, Cells, along
+
+_CHUNK = 4_000_000  # entries of the systems that are solved at once
+
+
+@functools.cache
+def _integral() -> Array:
+    """Takes a slope's series to its integral's. The last term is Radau's, which makes stiff modes die out."""
+    integral = np.tril(np.triu(legendre.integration().T, -1), 1)
+    integral[-1, -1] = -integral[-2, -1]
+    return integral
+
+
+def integrated(M: Array, widths: Array, start: Array, forcing: Array) -> Array:
+    """Shape (cells, TERMS, n, columns), like `forcing`. M is (n, n), or (cells, TERMS, n, n) at the Gauss nodes."""
+    n, right = M.shape[-1], along(_integral(), forcing) * widths[:, None, None, None]
+    right[:, 0] += start
+    step = max(_CHUNK // (TERMS * n * n * (6 if M.ndim == 2 else TERMS)), 1)
+    for first in range(0, len(widths), step):
+        tick("following the motion")
+        some = slice(first, first + step)
+        right[some] = _banded(M, widths[some], right[some]) if M.ndim == 2 else _dense(M[some], widths[some], right[some])
+    return right
+
+
+def _banded(M: Array, widths: Array, right: Array) -> Array:
+    """Integration couples only neighbouring terms, so all the cells make one banded system."""
+    n = len(M)
+    reach = 2 * n - 1
+    rows, columns, terms, places = _band(n)
+    band = np.zeros((TERMS * n, 3 * reach + 1))
+    band[places] = terms * M[rows, columns]
+    system = -widths[:, None, None] * band
+    system[..., 2 * reach] += 1
+    flat = right.reshape(-1, right.shape[-1])
+    return lapack.dgbsv(reach, reach, system.reshape(len(flat), -1).T, flat, overwrite_ab=True)[2].reshape(right.shape)
+
+
+@functools.cache
+def _band(n: int) -> tuple[Array, Array, Array, tuple[Array, Array]]:
+    """For each entry of the Kronecker product of the integral and M: M's row and column, its factor, and its place."""
+    i, j = (index[:, None, None] for index in _integral().nonzero())
+    i, j, rows, columns = (part.ravel() for part in np.broadcast_arrays(i, j, np.arange(n)[:, None], np.arange(n)))
+    return rows, columns, _integral()[i, j], (j * n + columns, 4 * n - 2 + (i - j) * n + rows - columns)
+
+
+def _dense(M: Array, widths: Array, right: Array) -> Array:
+    rule, count, size = legendre.gauss(), len(widths), TERMS * M.shape[-1]
+    weights, scaled = _integral() @ rule.analysis, M * widths[:, None, None, None]
+    coupling = (rule.synthesis @ weights)[:, None, :, None] * scaled.swapaxes(1, 2)[:, None]
+    system = np.eye(size) - coupling.reshape(count, size, size)
+    values = np.linalg.solve(system, along(rule.synthesis, right).reshape(count, size, -1)).reshape(right.shape)
+    # As an integral, the series has less rounding in its high terms, which its slope would magnify.
+    return right + along(weights, scaled @ values)
+
+
+def responses(cells: Cells, start: Array, forcing: Array, adjoint: bool = False) -> Array:
+    """Of the plant from each cell's start, or of its adjoint, -X' = A'X + f, back from each cell's end."""
+    n = cells.programme.n
+    A = cells.F.at(legendre.gauss().synthesis)[..., :n] if cells.F.varies else cells.F.series[0, 0, :, :n]
+    if not adjoint:
+        return integrated(A, cells.widths, start, forcing)
+    flip = ENDS[0][:, None, None]
+    return flip * integrated(A[:, ::-1].swapaxes(2, 3) if A.ndim > 2 else A.T, cells.widths, start, flip * forcing)
+
+
+def followed(cells: Cells, anchors: Array, forcing: Array, adjoint: bool = False) -> Array:
+    """Shape (cells, TERMS, n). A cell whose anchor is NaN goes on from where its neighbour ends."""
+    n, unknown, way = cells.programme.n, np.flatnonzero(np.isnan(anchors).any(1)), -1 if adjoint else 1
+    if len(unknown):
+        columns = np.concatenate([np.zeros((*forcing.shape, n)), forcing[..., None]], 3)
+        maps, anchors = along(ENDS, responses(cells, np.eye(n, n + 1), columns, adjoint))[:, int(not adjoint)], anchors.copy()
+        for j in unknown[::way].tolist():
+            anchors[j] = maps[j - way, :, :n] @ anchors[j - way] + maps[j - way, :, n]
+    return responses(cells, anchors[..., None], forcing[..., None], adjoint)[..., 0]

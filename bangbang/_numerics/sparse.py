@@ -1,0 +1,85 @@
+"""Matrices that are made of small blocks, and their least-squares solutions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from .arrays import EPS, Array
+from .process.work import tick
+
+_SMALL = 130  # rows; up to here dense arithmetic is the quicker
+_CHUNK = 2_000_000  # entries of an inverse at a time
+
+
+class Blocks:
+    """Entries that add up where they meet."""
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[Array, ...]] = []
+
+    def add(self, rows: Any, columns: Any, values: Any) -> None:
+        """The three are broadcast together."""
+        self._parts.append(tuple(part.ravel() for part in np.broadcast_arrays(rows, columns, values)))
+
+    def place(self, rows: Any, columns: Any, blocks: Array) -> None:
+        """Each block of shape (..., r, c) has its first entry at its row and column."""
+        r, c = blocks.shape[-2:]
+        first_row, first_column = (np.asarray(first)[..., None, None] for first in (rows, columns))
+        self.add(first_row + np.arange(r)[:, None], first_column + np.arange(c), blocks)
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        rows, columns, values = map(np.concatenate, zip(*self._parts, strict=True))
+        kept = values != 0
+        return rows[kept], columns[kept], values[kept]
+
+    def matrix(self, shape: tuple[int, int], may_be_dense: bool = True) -> Any:
+        rows, columns, values = self.entries()
+        if may_be_dense and min(shape) <= _SMALL:
+            return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape)
+        return sparse.csc_matrix((values, (rows, columns)), shape)
+
+
+def damped(K: Any, damping: float) -> Callable[[Array], Array]:
+    """Takes b to the z that minimises `|K z - b|^2 + damping^2 |z|^2`, without squaring K's condition."""
+    rows, columns = K.shape
+    diagonal = np.repeat([damping, -damping], K.shape)
+    if isinstance(K, np.ndarray):
+        system = np.diag(diagonal)
+        system[:rows, rows:], system[rows:, :rows] = K, K.T
+        factors, pivots, _ = lapack.dgetrf(system, overwrite_a=True)
+        solve = lambda right: lapack.dgetrs(factors, pivots, right)[0]  # noqa: E731
+    else:
+        K, every = K.tocoo(), np.arange(rows + columns)
+        places = np.concatenate([K.row, K.col + rows, every]), np.concatenate([K.col + rows, K.row, every])
+        try:
+            solve = splu(sparse.csc_matrix((np.concatenate([K.data, K.data, diagonal]), places))).solve
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from None
+    return lambda b: solve(np.concatenate([b, np.zeros((columns, *b.shape[1:]))]))[rows:]
+
+
+def right_inverse(K: Any, doubt: Any) -> Iterator[tuple[slice, Array, Array]]:
+    """Some columns at a time: the size of each entry of a Y with `K Y = I - E`, and a bound on that of E.
+
+    The bound holds for every K within `doubt` of this one. Nothing is assumed of Y: where K has no right inverse,
+    E is large.
+    """
+    rows, columns = K.shape
+    if isinstance(K, np.ndarray):
+        Q, R = np.linalg.qr(K.T)
+        inverse = Q @ lapack.dtrtri(R)[0].T if rows <= columns else np.zeros((columns, rows))
+        solve = lambda b: inverse @ b  # noqa: E731
+    else:
+        solve = damped(K, 1e-13)
+    doubt, step = doubt + 8 * EPS * abs(K), max(_CHUNK // columns, 1)
+    for first in range(0, rows, step):
+        tick("checking the answer")
+        unit = np.eye(rows, min(step, rows - first), -first)
+        Y = solve(unit)
+        yield slice(first, first + step), np.abs(Y), np.abs(unit - K @ Y) + doubt @ np.abs(Y)

@@ -1,0 +1,1 @@
+"""Conditions on states, inputs and outputs, read from text into affine inequalities."""

@@ -1,0 +1,73 @@
+"""Conditions as other libraries hold them, turned into text. No library is imported for this."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.errors import InvalidProblem, shown
+from ..labels import STEMS, Labels, name_of
+
+
+def as_texts(given: Any, labels: Labels) -> list[str]:
+    """Each condition once, in order."""
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    is_list = isinstance(given, list | tuple) and not _is_control_tuple(given)
+    entries = [] if given is None else given if is_list else [given]
+    return list(dict.fromkeys(text for k, entry in enumerate(entries) for text in _texts(k, entry, labels)))
+
+
+def _is_control_tuple(entry: Any) -> bool:
+    """python-control gives the class of a constraint, and then its arguments."""
+    return isinstance(entry, tuple) and len(entry) == 4 and getattr(entry[0], "__name__", "") == "LinearConstraint"
+
+
+def _texts(k: int, entry: Any, labels: Labels) -> list[str]:
+    place, kind, sympy = f"'constraints' entry {k + 1}", type(entry).__name__, sys.modules.get("sympy")
+    if isinstance(entry, str):
+        return [str(entry)]
+    if sympy and isinstance(entry, sympy.Rel):
+        from ..entries.sympy_text import formula
+
+        return [f"{formula('constraints', entry.lhs)} {entry.rel_op} {formula('constraints', entry.rhs)}"]
+    if _is_control_tuple(entry):
+        return _linear(place, entry[1], entry[2], entry[3], labels)
+    if kind == "LinearConstraint":
+        return _linear(place, entry.A, entry.lb, entry.ub, labels)
+    if kind == "Bounds":
+        size = max(np.size(entry.lb), np.size(entry.ub))
+        return _linear(place, np.eye(size if size > 1 else len(labels.states)), entry.lb, entry.ub, labels)
+    remedy = 'give text like "abs(v) <= 2.2", or SciPy\'s Bounds or LinearConstraint'
+    raise InvalidProblem(f"{place} is {shown(entry)}; {remedy}")
+
+
+def _linear(place: str, matrix: Any, lower: Any, upper: Any, labels: Labels) -> list[str]:
+    """`lower <= matrix @ x <= upper`, or the same of x and u together."""
+    n, names = len(labels.states), _names(labels)
+    try:
+        rows = np.atleast_2d(np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float))
+        sides = [np.broadcast_to(np.ravel(np.asarray(side, float)), len(rows)).tolist() for side in (lower, upper)]
+    except (TypeError, ValueError):
+        raise InvalidProblem(f"{place} does not hold a real matrix; give one, with two limits for each row") from None
+    if rows.ndim != 2 or rows.shape[1] not in (n, len(names)):
+        wanted = f"give {n} for the states, or {len(names)} for the states and the inputs"
+        raise InvalidProblem(f"{place} has {rows.shape[-1]} columns; {wanted}")
+    texts = []
+    for row, low, high in zip(rows.tolist(), *sides, strict=True):
+        terms = [name if x == 1 else f"{x!r}*{name}" for x, name in zip(row, names, strict=False) if x]
+        chain = [repr(low)] * (low != -np.inf) + [" + ".join(terms or [f"0*{names[0]}"]).replace("+ -", "- ")]
+        chain += [repr(high)] * (high != np.inf)
+        texts += [" <= ".join(chain)] * (len(chain) > 1)
+    return texts
+
+
+def _names(labels: Labels) -> list[str]:
+    """Of the states and the inputs: their own where a formula can use that, and otherwise x1, u1 and so on."""
+    every = [name_of(label) for kind in labels for label in kind]
+    return [
+        name if name.isidentifier() and every.count(name) == 1 and name not in ("t", "pi", "bound") else f"{stem}{i + 1}"
+        for stem, kind in zip(STEMS.values(), labels[:2], strict=False)
+        for i, name in enumerate(map(name_of, kind))
+    ]

@@ -1,0 +1,1 @@
+"""Convex programmes on a mesh, in Clarabel."""

@@ -1,0 +1,139 @@
+"""A motion that is feasible but for rounding, nudged to just inside every row, where the checker can accept it.
+
+The nudge solves the programme of first-order changes, magnified until the room that is needed is about 1. The edges may
+move too, so that a switch is shifted and not smeared, and so that a least time can grow.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...._basis.convex.cells import ENDS, Cells, Coefficients, along
+from ...._basis.convex.evidence import Primal
+from ...._check.constrained.high import Feasibility
+from ...._numerics import legendre, positivity
+from ...._numerics.arrays import Array
+from .cones import Chain, solved
+from .transcription import chained, maps
+
+_DEGREE, _TESTED = 3, 7  # of the change of the control, and of the Bernstein coefficients that test the rows
+_ROOM = 2.0  # times the margin that the checker asks for
+_FAR = 1e4  # in the units of the nudge: more room than this counts as this much
+_SMALL = 1e-10  # a nudge that moves the edges must be below this, or its square would count
+
+
+def with_room(check: Feasibility, may_last_longer: bool = False, smooth: Array | None = None) -> Feasibility | None:
+    """`smooth` is the mask of inner edges at which the nudge must not jump, lest it stir up a fast mode."""
+    for _ in range(3):
+        if check.holds or not np.isfinite(check.drift).all():
+            break
+        if (primal := _nudged(check, may_last_longer, smooth)) is None:
+            return None
+        check = Feasibility(primal, check.transitions if primal.cells is check.primal.cells else None)
+    return check if check.holds else None
+
+
+def _nudged(check: Feasibility, may_last_longer: bool, smooth: Array | None) -> Primal | None:
+    (cells, z), programme = check.primal, check.primal.cells.programme
+    n, lacks = programme.n, np.where(check.excused[..., None], 0, check.tops + _ROOM * _margins(check)[..., None])
+    sides = along(ENDS, z[..., :n])
+    gaps, misses = sides[:-1, 1] - sides[1:, 0], programme.E @ np.concatenate([sides[0, 0], sides[-1, 1], [1.0]])
+    unit = max(lacks.max(), np.abs(gaps).max(), np.abs(misses).max(initial=0))
+    moves = may_last_longer or unit < _SMALL
+    forcing, shifts = _moving_edges(cells, z) if moves else (np.zeros((*z.shape[:2], n, 0)), 0.0)
+    Z = maps(cells, _DEGREE, np.concatenate([forcing, np.zeros((*z.shape[:2], n, 1))], 3))
+    series = cells.shown.times(Z)
+    series[..., -1 - forcing.shape[3] : -1] += shifts
+    rows = along(positivity.coefficients(_TESTED), series)
+    needs = np.concatenate([lacks[..., :1], lacks[..., 1:-1].max(2, keepdims=True).repeat(_TESTED - 1, 2), lacks[..., -1:]], 2)
+    rows[..., -1] = np.maximum(needs.swapaxes(1, 2) / unit, -_FAR)
+    used = (needs.swapaxes(1, 2) > -max(1e3 * _FAR * unit, 1e-7)) & rows[..., :-1].any(3) & ~check.excused[:, None]
+
+    chain = chained(cells, Z)
+    chain.last[:-1, :, -1], chain.ends[0, :, -1] = gaps / unit, misses / unit
+    chain = _with_inputs(chain, Z, cells, check.excused, smooth)
+    costs = _costs(cells, z, Z, moves)
+    if moves:
+        chain = _with_edges(chain, cells, may_last_longer)
+        costs[-1, -2] += may_last_longer
+    squares = 1e-5 * np.eye(Z.shape[3]) * (cells.widths + 1 / cells.count)[:, None, None]
+    found = solved(chain, used.nonzero()[0], rows[used], costs, squares, 1e-6)
+    if not found.is_feasible:
+        return None
+    change = unit * found.v
+    u = z[..., n:-1] + (Z[:, :, n:-1] @ change[:, None, :, None])[..., 0]
+    anchors = sides[:, 0] + change[:, :n]
+    if programme.statement.level is not None:
+        anchors[:, -1] = anchors[0, -1]
+    if moves:
+        edges = cells.edges + np.where(_is_fixed(cells, may_last_longer), 0, np.append(0, change[:, -2]))
+        if not (np.diff(edges) > 0).all():
+            return None
+        cells = Cells(programme.with_aim(programme.statement.aim, float(edges[-1]) * programme.time) if may_last_longer else programme, edges)
+    return Primal.of(cells, anchors, u)
+
+
+def _margins(check: Feasibility) -> Array:
+    """What the checker will ask of the nudged motion, whose own gaps are rounding."""
+    return np.minimum(check.margins, 1e-9) + 1e-15 * (check.margins > 0)
+
+
+def _moving_edges(cells: Cells, z: Array) -> tuple[Array, Array]:
+    """What a delay of each cell's start, and of its end, adds to the states' slopes and to the rows."""
+    stretch = cells.F.times(z[..., None]) / cells.widths[:, None, None, None] * [-1, 1]
+    places = (legendre.gauss().nodes[:, None, None] * [-1, 1] + 1) / 2
+
+    def delayed(data: Coefficients) -> Array:
+        if not data.varies:
+            return np.zeros(1)
+        slope = Coefficients(cells.slope(data.series), data.error).times(z[..., None])
+        return along(legendre.gauss().analysis, along(legendre.gauss().synthesis, slope) * places)
+
+    return stretch + delayed(cells.F), delayed(cells.shown)
+
+
+def _costs(cells: Cells, z: Array, Z: Array, moves: bool) -> Array:
+    programme = cells.programme
+    pull = np.zeros_like(z) if programme.H is None else z @ programme.H
+    rates = (pull * z).sum(2) @ legendre.MEAN_SQUARES / 2 + z[:, 0] @ programme.q
+    pull[:, 0] += programme.q
+    costs = cells.widths[:, None] * np.einsum("t,ctw,ctwb->cb", legendre.MEAN_SQUARES, pull, Z)
+    if moves:
+        costs[:, -3:-1] += rates[:, None] * [-1, 1]
+    return costs
+
+
+def _linked(chain: Chain, first: Array, last: Array) -> Chain:
+    return Chain(np.concatenate([chain.first, first], 1), np.concatenate([chain.last, last], 1), chain.ends)
+
+
+def _with_inputs(chain: Chain, Z: Array, cells: Cells, excused: Array, smooth: Array | None) -> Chain:
+    """An input whose limits meet is left alone, and at a `smooth` edge no input's change jumps."""
+    programme = cells.programme
+    for i, row in enumerate(programme.box_rows[1]):
+        if row >= 0 and excused[:, row].any():
+            terms = programme.n + i + programme.m * np.arange(_DEGREE + 1)
+            Z[np.ix_(excused[:, row], range(Z.shape[1]), range(Z.shape[2]), terms)] = 0
+            for j in np.flatnonzero(excused[:, row]):
+                chain.last[j][:, terms] = 0
+            chain.ends[1][:, terms] *= not excused[-1, row]
+    if smooth is None or not smooth.any():
+        return chain
+    sides = along(ENDS, Z[:, :, programme.n : -1])
+    return _linked(chain, sides[:, 0] * np.append(0, smooth)[:, None, None], sides[:, 1] * np.append(smooth, 0)[:, None, None])
+
+
+def _is_fixed(cells: Cells, may_last_longer: bool) -> Array:
+    """The edges at the ends and the knots."""
+    knots = cells.programme.knots[: -1 if may_last_longer else None]
+    return np.abs(cells.edges[:, None] - knots).min(1) < 1e-14
+
+
+def _with_edges(chain: Chain, cells: Cells, may_last_longer: bool) -> Chain:
+    """Each block ends in the delays of its two edges."""
+    (start, end), fixed = np.eye(chain.first.shape[2])[-3:-1], _is_fixed(cells, may_last_longer)[1:-1]
+    first, last = np.zeros((2, cells.count, 1 + fixed.any(), len(start)))
+    first[:, 0], last[:, 0] = start, end
+    last[:-1, -1][fixed] = end
+    pins = np.array([[start, 0 * end], [0 * start, end]])[:, : 1 if may_last_longer else 2]
+    return _linked(chain, first, last)._replace(ends=np.concatenate([chain.ends, pins], 1))

@@ -1,0 +1,125 @@
+"""The programme with a polynomial control on each cell, and the motion that follows from it exactly.
+
+The outer form keeps each row in the mean against each Bernstein polynomial, and at the edges, so its multipliers are a
+measure. The inner form keeps each row's Bernstein coefficients, so its motion is within the rows throughout.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._basis.convex.cells import ENDS, Cells, along
+from ...._basis.convex.evidence import Dual, Primal
+from ...._basis.convex.integration import responses
+from ...._basis.convex.statement import OWN
+from ...._numerics import positivity
+from ...._numerics.arrays import Array
+from ...._numerics.legendre import MEAN_SQUARES, TERMS
+from .cones import Chain, Solved, solved
+
+FINE = 11  # the degree whose Bernstein coefficients stand for a motion
+
+
+def maps(cells: Cells, degree: int, forcing: Array | None = None) -> Array:
+    """Shape (cells, TERMS, width, block + 1): z from the cell's first state, the inputs' terms, and 1.
+
+    With `forcing`, of shape (cells, TERMS, states, count), the block ends in a factor on each, in place of the 1.
+    """
+    programme, n, m = cells.programme, cells.programme.n, cells.programme.m
+    if forcing is None and not cells.F.varies:  # cells of one width share their map
+        _, first, kind = np.unique(np.float32(cells.widths), return_index=True, return_inverse=True)
+        if len(first) < cells.count and np.abs(cells.widths[first][kind] - cells.widths).max() < 1e-15:
+            return maps(Cells(programme, np.append(0, cells.widths[first].cumsum())), degree)[kind]
+    own = n + (degree + 1) * m
+    Z = np.zeros((cells.count, TERMS, programme.width, own + (1 if forcing is None else forcing.shape[3])))
+    terms, inputs = np.divmod(np.arange(own - n), m)
+    Z[:, terms, n + inputs, np.arange(n, own)], Z[:, 0, -1, -1] = 1, forcing is None
+    pushes = cells.F.times(Z)
+    pushes[..., own:] += 0 if forcing is None else forcing
+    Z[:, :, :n] = responses(cells, np.eye(n, Z.shape[3]), pushes)
+    return Z
+
+
+def chained(cells: Cells, Z: Array) -> Chain:
+    n, E = cells.programme.n, cells.programme.E
+    first, last = np.broadcast_to(np.eye(n, Z.shape[3]), (cells.count, n, Z.shape[3])), Z[:, :, :n].sum(1)
+    ends = np.array([E[:, :n] @ first[0], E[:, n:-1] @ last[-1]])
+    ends[0, :, -1] += E[:, -1] * Z[0, 0, -1, -1]
+    return Chain(first, last, ends)
+
+
+class Outer(NamedTuple):
+    """`slacks` and `weights` have shape (cells, tests, rows). The tests are the two ends, and then the means."""
+
+    cells: Cells
+    is_feasible: bool
+    value: float
+    z: Array
+    slacks: Array
+    weights: Array  # the multipliers
+    costates: Array  # (cells, n): just before each cell's end
+    p: Array
+
+    @property
+    def density(self) -> Array:
+        means = self.weights[:, 2:] / self.cells.widths[:, None, None]
+        return along(positivity.densities(means.shape[1] - 1).T, means)
+
+    def dual(self) -> Dual:
+        return Dual.of(self.cells, self.costates, self.density, self.weights[:, :2], self.p, self.z)
+
+
+class Transcription:
+    def __init__(self, cells: Cells, degree: int) -> None:
+        self.cells, self.degree, self._Z = cells, degree, maps(cells, degree)
+        self._chain, programme, widths = chained(cells, self._Z), cells.programme, cells.widths[:, None]
+        self._costs, self._squares = widths * (programme.q @ self._Z[:, 0]), None
+        if programme.H is not None:
+            weighed = (self._Z * np.sqrt(MEAN_SQUARES)[:, None, None]).reshape(cells.count, -1, self._Z.shape[3])
+            pulled = (programme.H @ weighed.reshape(self._Z.shape)).reshape(weighed.shape)
+            self._squares = widths[..., None] * (weighed.swapaxes(1, 2) @ pulled)
+        self._is_floor = (programme.statement.owners == OWN) & ~cells.has_input.any(0)
+
+    def _solved(self, rows: Array, used: Array, tolerance: float) -> Solved:
+        """`rows` has shape (cells, tests, rows, block + 1). One that is not `used`, or is always met, is left out."""
+        used[..., self._is_floor] = False
+        used[0, 0, self._is_floor] = True
+        used &= rows[..., :-1].any(3) | (rows[..., -1] > 0)
+        return solved(self._chain, used.nonzero()[0], rows[used], self._costs, self._squares, tolerance)
+
+    def _value(self, v: Array) -> float:
+        squares = 0 if self._squares is None else (self._squares @ v[..., None])[..., 0] / 2
+        return float(((self._costs + squares) * v).sum())
+
+    def outer(self, tolerance: float = 1e-10) -> Outer:
+        cells, programme, n = self.cells, self.cells.programme, self.cells.programme.n
+        tests = np.vstack([ENDS, positivity.densities(self.degree) * MEAN_SQUARES])
+        rows = along(tests, cells.G.times(self._Z))
+        used = np.ones(rows.shape[:3], bool)
+        used[:, :2] = ~cells.has_input[:, None]
+        used[:, 0] &= (np.abs(cells.edges[:-1, None] - programme.knots).min(1) < 1e-14)[:, None]
+        for row, end in programme.forced:
+            used[-end, end, row] = False
+        found = self._solved(rows, used, tolerance)
+        slacks, weights = -(rows @ found.v[:, None, :, None])[..., 0], np.zeros(used.shape)
+        slacks[used], weights[used] = found.slacks, found.rows
+        costates = np.vstack([found.links, found.ends @ programme.E[:, n:-1]])
+        costates += (weights[:, 1, None] @ cells.G.at(ENDS)[:, 1, :, :n])[:, 0]
+        z = (self._Z @ found.v[:, None, :, None])[..., 0]
+        return Outer(cells, found.is_feasible, self._value(found.v), z, slacks, weights, costates, found.ends)
+
+    def inner(self, near: Array) -> Primal | None:
+        """`near` is the mask of cells and rows that may bind. The others are only kept roughly."""
+        cells, n = self.cells, self.cells.programme.n
+        series = cells.shown.times(self._Z)
+        rows, used = along(positivity.coefficients(FINE), series), np.ones((cells.count, FINE + 1, near.shape[1]), bool)
+        is_plain = ~(np.abs(series[:, self.degree + 1 :]) > 1e-14).any((1, 3))
+        for degree, some in ((self.degree, is_plain), (3, ~near & ~is_plain)):
+            rows[:, : degree + 1] = np.where(some[:, None, :, None], along(positivity.coefficients(degree), series), rows[:, : degree + 1])
+            used[:, degree + 1 :] &= ~some[:, None]
+        found = self._solved(rows, used, 1e-11)
+        if not found.is_feasible:
+            return None
+        return Primal.of(cells, found.v[:, :n], (self._Z[:, :, n:-1] @ found.v[:, None, :, None])[..., 0])

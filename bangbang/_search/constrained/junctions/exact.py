@@ -1,0 +1,108 @@
+"""From a coarse solution to a motion and multipliers with exact junctions, if its structure is the true one."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._basis.convex.cells import Cells
+from ...._basis.convex.evidence import Dual, Primal
+from ...._basis.convex.programme import Programme
+from ...._numerics import positivity
+from ...._numerics.arrays import Array
+from ..direct.transcription import Outer
+from ..meshes import resolving
+from .arcs import Outputs
+from .newton import Junctions, Step
+from .spans import Frozen
+from .structure import Structure
+
+_NOTHING = 1e-11  # of the horizon: an arc this short is left out
+_SLIGHT = 1e-10  # a row or a multiplier may have the wrong sign by this much
+_CHANGES = 4  # to the structure, before the mesh must tell more
+
+
+class Exact(NamedTuple):
+    primal: Primal
+    dual: Dual
+    active: Array  # (cells, rows)
+    smooth: Array  # the inner edges that only serve to follow a fast mode
+    structure: Structure
+    is_idle: bool  # some input is left to choice somewhere
+
+    @property
+    def faults(self) -> Array:
+        """The times near which a row is passed or a multiplier is negative."""
+        cells, density = self.primal.cells, self.dual.density
+        rows = cells.G.times(self.primal.z[..., None])[..., 0]
+        signed = np.concatenate([rows, -density / max(np.abs(density[:, 0]).max(), 1)], 2)
+        tops = positivity.upper_bounds(signed.swapaxes(1, 2), _SLIGHT)
+        cell, row = (tops.max(2) > _SLIGHT).nonzero()
+        return cells.edges[cell] + cells.widths[cell] * (tops[cell, row].argmax(1) + 0.5) / positivity.PIECES
+
+
+class Solver:
+    """For one coarse solution. With `is_open`, the horizon is the one at which the level is 0."""
+
+    def __init__(self, coarse: Outer, is_open: bool = False) -> None:
+        self._coarse, self._is_open, self._programme = coarse, is_open, coarse.cells.programme
+        self._costate, self._known = coarse.dual().costate, dict[bytes, Frozen]()
+
+    def exact(self, structure: Structure | None, pieces: float = 24) -> Exact | None:
+        for _ in range(_CHANGES):
+            if structure is None:
+                break
+            try:
+                junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
+                if (step := junctions.solved(self._coarse, self._costate)) is None:
+                    break
+            except np.linalg.LinAlgError:
+                break
+            structure = structure._replace(times=junctions.edges(step.times)[junctions.nodes])
+            lengths, atoms = np.diff(structure.times), junctions.parts(step.linear)[2]
+            span, end, row = junctions.conditions.atoms
+            node = junctions.nodes.searchsorted(span + end)
+            pulls = (atoms < -_SLIGHT * np.abs(step.linear).max()) & structure.touches[node, :, row].any(1)
+            if lengths.min() < -_NOTHING:
+                structure = structure.without(int(lengths.argmin()), self._programme)
+            elif pulls.any():
+                touches = structure.touches.copy()
+                touches[node[pulls], :, row[pulls]] = False
+                structure = structure._replace(touches=touches).tidied()
+            else:
+                return _evidence(junctions, step, structure) if 0 < structure.times[-1] < 4 else None
+        return None
+
+
+def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
+    programme, spans, edges = junctions.programme, junctions.spans, junctions.edges(step.times)
+    if edges[-1] != programme.span:
+        programme = programme.with_aim(programme.statement.aim, float(edges[-1]) * programme.time)
+    (vectors, p, masses), kept = junctions.parts(step.linear), np.flatnonzero(np.diff(edges) > _NOTHING)
+    finer, span = np.concatenate([[0.0], edges[kept[1:]], edges[-1:]]), kept
+    if not programme.varies:
+        finer, old = resolving(programme, finer, [spans.arcs[j].modes for j in kept])
+        span = kept[old]
+    cells, at, n = Cells(programme, finer), Outputs.of(programme), programme.n
+    series, sides = spans.series(edges, vectors, finer, span)
+    active, density = structure.active[junctions.arc[span]], series[..., at.density : at.row]
+    anchors = sides[:, 0, :n]
+    if programme.statement.level is not None:
+        anchors[:, -1] = vectors[0, n - 1]
+    primal, atoms = Primal.of(cells, anchors, series[..., at.u : at.density]), np.zeros((cells.count, 2, programme.rows))
+    owner, end, row = junctions.conditions.atoms
+    edge = np.abs(edges[owner + end, None] - finer).argmin(1)
+    end = np.where(edge == 0, 0, np.where(edge == cells.count, 1, end))
+    np.add.at(atoms, (edge - end, end, row), masses)
+    _share_between_shut_limits(programme, active, density)
+    dual = Dual.of(cells, sides[:, 1, n : 2 * n], density, atoms, p, primal.z)
+    is_stiff = np.abs(programme.fixed[0][:, :n]).max() * cells.widths.max() > 50
+    return Exact(primal, dual, active, (np.diff(span) == 0) & is_stiff, structure, bool(spans.idle.any()))
+
+
+def _share_between_shut_limits(programme: Programme, active: Array, density: Array) -> None:
+    """Where both limits of an input bind, only the difference of their multipliers is decided."""
+    for pair in programme.box_rows.T[programme.box_rows.min(0) >= 0]:
+        lift = active[:, pair].all(1) * np.abs(density[..., pair]).sum((1, 2))
+        density[:, 0, pair] += lift[:, None]

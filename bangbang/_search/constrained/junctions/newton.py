@@ -1,0 +1,187 @@
+"""The junction times of a structure.
+
+For given times the conditions are linear, so they are eliminated, and `scipy.optimize` drives the times' own Newton
+correction to zero. Some equations repeat others and some unknowns are not decided, so each step is a damped least
+squares.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import leastsq
+
+from ...._basis.convex.cells import ENDS, Cells, along
+from ...._basis.convex.programme import Programme
+from ...._numerics import legendre
+from ...._numerics.arrays import Array
+from ...._numerics.process.work import tick
+from ...._numerics.sparse import Blocks, damped
+from ..direct.transcription import Outer
+from ..meshes import TURN, modes_of, split
+from .conditions import Conditions
+from .spans import Frozen, Spans
+from .structure import Structure
+
+_SETTLED = 1e-9  # a Newton step this small leaves only rounding
+_STEPS = 24
+
+
+class Step(NamedTuple):
+    """From the free `times` and the `linear` unknowns, which are each span's vector and then the multipliers."""
+
+    times: Array
+    linear: Array
+    time_change: Array
+    linear_change: Array
+    residual: float
+
+    @property
+    def size(self) -> float:
+        return max(np.abs(self.time_change).max(initial=0), np.abs(self.linear_change).max() / np.abs(self.linear).max())
+
+
+class _Done(Exception):
+    pass
+
+
+class Junctions:
+    """With `is_open`, the end is one more free time, and the level is 0. An idle input has `pieces` in the horizon."""
+
+    def __init__(
+        self, programme: Programme, structure: Structure, known: dict[bytes, Frozen], is_open: bool, pieces: float
+    ) -> None:
+        self.programme, self.structure, self._is_open = programme, structure, is_open
+        times, arcs, parts = structure.times, [], []
+        for active, start, end in zip(structure.active, times, times[1:], strict=False):
+            if programme.varies or active.tobytes() not in known:
+                known[active.tobytes()] = Frozen(programme, active, (start + end) / 2 if programme.varies else None)
+            arcs.append(arc := known[active.tobytes()])
+            parts.append(max(1, round(pieces * (end - start) / programme.span * arc.idle.any())))
+            if programme.varies:
+                overlaps = (programme.panels[1:] > start) & (programme.panels[:-1] < end)
+                finest = np.diff(programme.panels)[overlaps].min(initial=programme.span)
+                speed = max(np.abs(np.append(modes_of(programme), 2 * arc.modes)).max() / TURN, 1.5 / finest, programme.n)
+                parts[-1] = max(parts[-1], int(np.ceil(min(speed * (end - start), 1e4))))
+        self.arc, self.nodes = np.arange(len(parts)).repeat(parts), np.append(0, np.cumsum(parts))
+        Cells(programme, np.zeros(2 * len(self.arc)))
+        self.spans = Spans(programme, structure.active[self.arc], [arcs[j] for j in self.arc])
+        self.conditions = Conditions(programme, structure, self.spans, self.nodes)
+        self.free = ~structure.pinned
+        self.free[-1] = is_open
+        place = split(np.arange(len(times), dtype=float), np.array(parts))
+        self._spread = (1 - np.abs(place[:, None] - np.arange(len(times)))).clip(0)  # from the junctions to the edges
+        n, count = programme.n, len(self.arc)
+        self._unknown = np.column_stack([np.ones((count, 2 * n), bool), self.spans.idle, np.zeros(count, bool)])
+        self._unknown[0, n - 1] &= not is_open
+        self._columns = np.append(self._unknown, np.ones(len(programme.E) + len(self.conditions.pushed), bool)).cumsum() - 1
+
+    def edges(self, times: Array) -> Array:
+        every = self.structure.times.copy()
+        every[self.free] = times
+        edges = self._spread @ every
+        edges[self.nodes] = every
+        return edges
+
+    def parts(self, linear: Array) -> tuple[Array, Array, Array]:
+        """The spans' vectors, p, and the atoms."""
+        vectors, p, atoms = np.split(linear, np.cumsum([self._unknown.size, len(self.programme.E)]))
+        return vectors.reshape(self._unknown.shape), p, atoms
+
+    def first_guess(self, coarse: Outer, costate: Array) -> Array:
+        """The coarse solution's values, with the costate taken from just inside each span."""
+        cells, n, edges = coarse.cells, self.programme.n, self.edges(self.structure.times[self.free])
+        sides = np.column_stack([edges[:-1], edges[1:]]).clip(0, cells.edges[-1])
+        near = cells.widths[(cells.edges.searchsorted(sides) - 1).clip(0, cells.count - 1)]
+        inside = sides + np.minimum(near, np.diff(sides) / 2) * [1, -1] * (self.conditions.pushed.size > 0)
+        sums = np.vstack([np.zeros(self.programme.m), (cells.widths[:, None] * coarse.z[:, 0, n:-1]).cumsum(0)])
+        means = np.diff([np.interp(edges, cells.edges, column) for column in sums.T]).T / (np.diff(edges)[:, None] + 1e-300)
+        v = np.ones((*sides.shape, self._unknown.shape[1]))
+        for first, series, times in ((0, coarse.z[..., :n], sides), (n, costate, inside)):
+            v[..., first : first + n] = legendre.on_panels(cells.edges, series.transpose(2, 0, 1), times.ravel()).T.reshape(-1, 2, n)
+        v[..., 2 * n : -1] = (means * self.spans.idle)[:, None]
+        vectors = (self.spans.parts @ v[..., None]).sum(1)[..., 0]
+        vectors[:, n - 1] *= not self._is_open
+        self._scales = (coarse.weights[:, 2:].mean(1) / cells.widths[:, None]).max(0) + 1e-300
+        masses = coarse.weights.sum((0, 1)) + 1e-300
+        self._scales = np.where(cells.has_input.any(0), self._scales, masses)
+        return np.concatenate([vectors.ravel(), coarse.p, np.zeros(len(self.conditions.pushed))])
+
+    def step(self, times: Array, linear: Array, damping: float | None = None) -> Step:
+        """With a `damping`, the times stay, and neither equation of a pair counts."""
+        tick("solving for the junction times")
+        conditions, n, edges = self.conditions, self.programme.n, self.edges(times)
+        (vectors, _, atoms), ends = self.parts(linear), self.spans.ends(edges)
+        multipliers, (equation, span, end, output) = linear[self._unknown.size :], conditions.terms
+        rows = ends.outputs[span, end, output] * conditions.factors[:, None]
+        pushes, push_slopes = self._pushes(edges)
+        jumps, (tied, which) = conditions.pushed[:, None] + np.arange(n), conditions.on_multipliers
+        residual = conditions.constants + np.bincount(equation, (rows * vectors[span]).sum(1), conditions.count)
+        np.add.at(residual, tied, conditions.multiplier_factors * multipliers[which])
+        np.add.at(residual, jumps, pushes * atoms[:, None])
+
+        counts, (first, second, row) = np.ones(conditions.count), conditions.pairs
+        counts[first] = np.abs(residual[first]) / self._scales[row] < np.abs(residual[second])
+        counts[second] = 1 - counts[first]
+        counts[conditions.pairs[:2]] *= damping is None
+        residual, J, size = residual * counts, Blocks(), self._columns[-1] + 1
+        own = self._columns[: self._unknown.size].reshape(self._unknown.shape).clip(0)
+        J.add(equation[:, None], own[span], rows * self._unknown[span] * counts[equation, None])
+        J.add(tied, size - len(multipliers) + which, conditions.multiplier_factors * counts[tied])
+        J.add(jumps, size - len(atoms) + np.arange(len(atoms))[:, None], pushes)
+        if damping is None:
+            on_edges, drifts = np.zeros((conditions.count, len(edges))), (ends.drifts @ vectors[:, None, :, None])[..., 0]
+            slopes = (ends.slopes[span, end, output] * vectors[span]).sum(1) * conditions.factors
+            np.add.at(on_edges, (equation, span + end), slopes)
+            np.add.at(on_edges, (equation[:, None], span[:, None] + [0, 1]), -(drifts[span] @ rows[..., None])[..., 0])
+            np.add.at(on_edges, (jumps, conditions.atoms[:2].sum(0)[:, None]), push_slopes * atoms[:, None])
+            J.place(0, size, counts[:, None] * on_edges @ self._spread[:, self.free])
+        norm = float(np.linalg.norm(residual))
+        damping = damping or max(1e-5 * norm**0.5, 0.1 * min(norm, 0.1) * self.spans.idle.any(), 1e-12)
+        change = damped(J.matrix((conditions.count, size + len(times))), damping)(-residual)
+        linear_change = np.append(self._unknown, np.ones(len(multipliers))) * change[self._columns]
+        if not np.isfinite(change).all():
+            raise np.linalg.LinAlgError
+        return Step(times, linear, change[size:], linear_change, norm / np.abs(linear).max())
+
+    def _pushes(self, edges: Array) -> tuple[Array, Array]:
+        """Each atom's row on the states, and its slope."""
+        (span, end, row), n, programme = self.conditions.atoms, self.programme.n, self.programme
+        if not programme.statement.varies[1]:
+            return programme.fixed[1][row, :n], np.zeros((len(row), n))
+        cells = Cells(programme, edges)
+        return cells.G.at(ENDS)[span, end, row, :n], along(ENDS, cells.slope(cells.G.series))[span, end, row, :n]
+
+    def solved(self, coarse: Outer, costate: Array) -> Step | None:
+        """The last step, already taken. None if the times do not settle."""
+        times = self.structure.times[self.free]
+        fitted = self.step(times, self.first_guess(coarse, costate), 1e-2)
+        best = self.step(times, fitted.linear + fitted.linear_change)
+        steps = [best]
+
+        def correction(times: Array) -> Array:
+            nonlocal best
+            if not np.array_equal(times, best.times):
+                share = (times - best.times) @ best.time_change / (best.time_change @ best.time_change)
+                steps.append(step := self.step(times.copy(), best.linear + share * best.linear_change))
+                best = min(best, step, key=lambda step: float(np.linalg.norm(step.time_change)))
+            if np.abs(best.time_change).max() < 1e-5 or len(steps) > _STEPS:
+                raise _Done
+            return -(best if np.array_equal(times, best.times) else steps[-1]).time_change
+
+        if len(times):
+            with suppress(_Done):
+                unit, reach = np.eye(len(times)), 0.1 * self.programme.span / np.linalg.norm(times)
+                leastsq(correction, times, Dfun=lambda _: unit, full_output=True, factor=reach, diag=np.ones(len(times)), ftol=1e-3)
+        for _ in range(8):
+            if not np.abs(best.time_change).max(initial=0) < 0.05:
+                return None
+            after = best._replace(times=best.times + best.time_change, linear=best.linear + best.linear_change)
+            if best.size < _SETTLED or best.residual < 1e-15:
+                return after if best.residual < 1e-8 else None
+            best, before = self.step(after.times, after.linear), best
+            if best.residual > 0.8 * before.residual and best.size > 0.8 * before.size:
+                break
+        return best if best.residual < 1e-10 else None

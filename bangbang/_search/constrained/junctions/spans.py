@@ -1,0 +1,134 @@
+"""The solutions of the optimality conditions between given times, each in terms of one vector of its own.
+
+For constant data they are matrix exponentials. The modes that grow fast are anchored at a span's end and the others at
+its start, so that neither a stiff costate nor unstable zero dynamics needs more nodes. Other data take collocation on
+short spans.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import schur, solve_sylvester
+
+from ...._basis.convex.cells import ENDS, SLOPE, Cells, along
+from ...._basis.convex.integration import integrated
+from ...._basis.convex.programme import Programme
+from ...._numerics import legendre
+from ...._numerics.arrays import EPS, Array
+from ...._numerics.flow import Flow, exponentials
+from ...._numerics.legendre import TERMS
+from ...._numerics.process.caching import cached_property
+from .arcs import Arc, arc_of
+
+
+class Frozen:
+    """An arc of constant data. `parts` are the projections on its slow modes and on those that grow fast."""
+
+    def __init__(self, programme: Programme, active: Array, time: float | None = None) -> None:
+        F, G = programme.fixed if time is None else (programme.F(np.array(time)), programme.G(np.array(time)))
+        arc = arc_of(programme, F[None], G[None], active)
+        self.M, self.outputs, self.idle = arc.M[0], arc.outputs[0], arc.idle
+        self.modes = np.linalg.eigvals(self.M)
+        fast, rates = np.zeros_like(self.M), self.modes.real
+        if rates.max() > 5:
+            cuts = np.linspace(2, 5, 13)
+            cut = cuts[np.abs(cuts[:, None] - rates).min(1).argmax()]
+            T, U, k = schur(self.M, sort=lambda real, _: real > cut)
+            fast = U[:, :k] @ np.hstack([np.eye(k), solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:])]) @ U.T
+            fast[~self.M.any(1)] = 0
+        self.parts = np.array([np.eye(len(fast)) - fast, fast])
+        self.rates = self.M @ self.parts
+
+    @cached_property
+    def _flows(self) -> list[Flow]:
+        return [Flow(4 * way * rate, len(rate)) for way, rate in zip((1, -1), self.rates[: 1 + self.parts[1].any()], strict=False)]
+
+    def at(self, anchors: Array, since: Array, until: Array) -> Array:
+        """v at some times after the span's start and before its end, which are at most 4 apart."""
+        each = zip(self._flows, self.parts, (since, until), strict=False)
+        return np.sum([flow.advance(anchors @ part.T, times.clip(0) / 4) for flow, part, times in each], 0)
+
+
+class Ends(NamedTuple):
+    """For each span and each of its two ends, matrices on the span's vector."""
+
+    outputs: Array
+    slopes: Array  # of the outputs, along the solution
+    drifts: Array  # of the vector itself, if that end moves and the solution stays
+
+
+class Spans:
+    """`active` is the mask of rows that bind on each."""
+
+    def __init__(self, programme: Programme, active: Array, arcs: list[Frozen]) -> None:
+        self._programme, self._active, self.arcs = programme, active, arcs
+        self.idle = np.array([arc.idle for arc in arcs])
+        self.counts = np.array([len(arc.outputs) for arc in arcs])
+        self._outputs = _padded([arc.outputs for arc in arcs], self.counts.max())
+        self._M, self.parts, self._rates = (np.array([getattr(arc, key) for arc in arcs]) for key in ("M", "parts", "rates"))
+        if programme.varies:
+            self.parts = np.array([np.eye(self._M.shape[1]), 0 * self._M[0]]) + 0 * self.parts
+
+    def ends(self, edges: Array) -> Ends:
+        if self._programme.varies:
+            cells, M, outputs, flows = self._collocated(edges)
+            series = along(legendre.gauss().analysis, outputs @ along(legendre.gauss().synthesis, flows))
+            drifts = along(ENDS, along(legendre.gauss().analysis, M)) * [[[1]], [[0]]]
+            return Ends(along(ENDS, series), along(ENDS, cells.slope(series)), drifts)
+        widths, count = np.diff(edges)[:, None, None, None], 1 + self.parts[:, 1].any()
+        carried = exponentials(self._rates[:, :count] * widths * np.array([[[1]], [[-1]]])[:count]) @ self.parts[:, :count]
+        bases = np.stack([self.parts[:, 0] + (carried[:, 1] if count > 1 else 0), carried[:, 0] + self.parts[:, 1]], 1)
+        return Ends(self._outputs[:, None] @ bases, (self._outputs @ self._M)[:, None] @ bases, self._rates)
+
+    def _collocated(self, edges: Array) -> tuple[Cells, Array, Array, Array]:
+        """M and the outputs at each span's Gauss nodes, and the series of its transition matrix."""
+        cells, rule = Cells(self._programme, edges), legendre.gauss()
+        F, G = (np.broadcast_to(x := data.at(rule.synthesis), (cells.count, *x.shape[1:])) for data in (cells.F, cells.G))
+        arcs: list[Arc] = []
+        for j, width in enumerate(cells.widths.tolist()):
+            arcs.append(arc_of(self._programme, F[j], G[j], self._active[j], lambda values, h=width: _slope(values) / h))
+        M, d = np.array([arc.M for arc in arcs]), self._M.shape[1]
+        outputs = _padded([arc.outputs.swapaxes(0, 1) for arc in arcs], self.counts.max()).swapaxes(1, 2)
+        return cells, M, outputs, integrated(M, cells.widths, np.eye(d), np.zeros((cells.count, TERMS, d, d)))
+
+    def series(self, edges: Array, vectors: Array, finer: Array, span: Array) -> tuple[Array, Array]:
+        """The outputs on cells that each lie in a `span`: their series, and their values at both ends."""
+        rule = legendre.gauss()
+        if self._programme.varies:
+            _, _, outputs, flows = self._collocated(edges)
+            v = flows @ vectors[:, None, :, None]
+            series = along(rule.analysis, (outputs @ along(rule.synthesis, v))[..., 0])
+            return _chopped(series)[span], along(ENDS, v[..., 0])[span]
+        places, widths = np.concatenate([[0, 1], (rule.nodes + 1) / 2]), np.diff(finer)[:, None]
+        since = (finer[:-1] - edges[span])[:, None] + widths * places
+        until = (edges[span + 1] - finer[1:])[:, None] + widths * (1 - places)
+        v = np.zeros((*since.shape, vectors.shape[1]))
+        for arc in set(self.arcs):
+            own = np.array([self.arcs[j] is arc for j in span])
+            anchors = vectors[span[own]].repeat(len(places), 0)
+            v[own] = arc.at(anchors, since[own].ravel(), until[own].ravel()).reshape(v[own].shape)
+        values = v @ self._outputs[span].swapaxes(1, 2)
+        series = along(rule.analysis, values[:, 2:] - values[:, :1])
+        series[:, 0] += values[:, 0]
+        return _chopped(series), v[:, :2]
+
+
+def _padded(tables: list[Array], rows: int) -> Array:
+    padded = np.zeros((len(tables), rows, *tables[0].shape[1:]))
+    for own, table in zip(padded, tables, strict=True):
+        own[: len(table)] = table[:rows]
+    return padded
+
+
+def _chopped(series: Array) -> Array:
+    return series * (np.abs(series) > 2 * EPS * np.abs(series).max(1, keepdims=True))
+
+
+def _slope(values: Array) -> Array:
+    """At the Gauss nodes of a cell of width 1. Terms that are only rounding would be magnified, and are dropped."""
+    rule = legendre.gauss()
+    series = rule.analysis @ (values - values[0]).reshape(TERMS, -1)
+    series *= np.abs(series) > 16 * EPS * np.abs(values).max((0, 2), keepdims=True).repeat(values.shape[2], 2).ravel()
+    return (rule.synthesis @ SLOPE @ series).reshape(values.shape)

@@ -1,0 +1,90 @@
+"""Meshes: a first one, finer ones, and ones on which a series holds every mode."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._basis.convex.cells import check_count
+from ..._basis.convex.programme import Programme
+from ..._numerics.arrays import Array
+from ..._numerics.rates import fastest_rate
+
+TURN = 5.5  # radians or e-foldings on one cell; a whole turn would hide a mode from a constant change of the control
+_FADED = 36.0  # e-foldings after which a mode no longer counts
+
+
+def split(edges: Array, parts: Array | int) -> Array:
+    """Each cell in this many equal parts."""
+    parts = np.broadcast_to(parts, len(edges) - 1).astype(int)
+    place = np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)
+    return np.append(edges[:-1].repeat(parts) + place * (np.diff(edges) / parts).repeat(parts), edges[-1])
+
+
+def joined(programme: Programme, edges: Array, more: Array | None = None) -> Array:
+    """With the data's own edges, and any `more`. Of two that nearly meet, the later of these three kinds stays."""
+    kinds = [edges, np.zeros(0) if more is None else more, programme.panels]
+    kept = np.zeros(0)
+    for kind in reversed(kinds):
+        kind = np.unique(kind[(kind >= 0) & (kind <= programme.span)])
+        if len(kept):
+            after = kept.searchsorted(kind).clip(1, len(kept) - 1)
+            kind = kind[np.minimum(kind - kept[after - 1], kept[after] - kind) > 1e-9]
+            kind = kind[np.diff(kind, prepend=-1) > 1e-9]
+        kept = np.union1d(kept, kind)
+    return kept
+
+
+def modes_of(programme: Programme) -> Array:
+    """The plant's poles. One that grows, and a rate that stands for a plant which varies, count as turning."""
+    n = programme.n
+    if programme.statement.varies[0]:
+        return np.array([2j * fastest_rate(np.abs(programme.F(split(programme.panels, 8))[:, :, :n]).max(0))])
+    poles = np.linalg.eigvals(programme.fixed[0][:, :n])
+    return np.where(poles.real > 0, 1j * np.abs(poles), poles)
+
+
+def first_mesh(programme: Programme) -> Array:
+    """A few cells for each state, and for each half turn of a mode that lasts."""
+    modes = modes_of(programme)
+    turns = np.abs(modes.imag)[np.abs(modes.real) < np.abs(modes.imag)].max(initial=0) * programme.span
+    count = max(20, 8 * programme.n / math.sqrt(programme.m), min(2.5 * turns, 600), turns / 2.5 if programme.varies else 0)
+    check_count(programme, count)
+    return split(programme.panels, np.ceil(np.diff(programme.panels) * count / programme.span))
+
+
+def refined_near(edges: Array, times: Array, parts: int = 3) -> Array:
+    """The cells at these times, and their neighbours, are split."""
+    chosen = np.zeros(len(edges) + 1, bool)
+    cell = edges.searchsorted(times).clip(1, len(edges) - 1)
+    chosen[np.concatenate([cell - 1, cell, cell + 1])] = True
+    return split(edges, np.where(chosen[1:-1] & (np.diff(edges) > 1e-7), parts, 1))
+
+
+def graded(programme: Programme, start: float, end: float, modes: Array, longest: float = math.inf) -> Array:
+    """Edges from `start` on, short of `end`. A mode that decays counts only near the two ends."""
+    speeds, lives, length = np.abs(modes), _FADED / np.abs(modes.real), end - start
+    lasting = max(speeds[lives >= length / 2].max(initial=0), TURN / longest)
+    near = [0.0]
+    while (speed := speeds[lives > near[-1]].max(initial=0)) > lasting and near[-1] + TURN / speed < length / 2:
+        check_count(programme, 2 * len(near))
+        near.append(near[-1] + TURN / speed)
+    middle = length - 2 * near[-1]
+    check_count(programme, parts := np.ceil(max(middle * max(speed, lasting) / TURN, 1)))
+    inner = near[-1] + middle * np.arange(parts) / parts
+    return np.concatenate([start + np.array(near[:-1]), start + inner, end - np.array(near[:0:-1])])
+
+
+def resolving(programme: Programme, edges: Array, modes: list[Array] | None = None) -> tuple[Array, Array]:
+    """Edges on which series hold the motion, and the old cell of each new one. `modes` are each old cell's own.
+
+    There are enough for constant changes of the control to reach every end condition.
+    """
+    own, longest = modes_of(programme), programme.span * programme.m / (2 * programme.n + 1)
+    parts = []
+    for j, (start, end) in enumerate(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)):
+        every = own if modes is None else np.append(own, modes[j])
+        is_short = end - start <= min(longest, TURN / max(np.abs(every).max(), 1))
+        parts.append(np.array([start]) if is_short else graded(programme, start, end, every, min(longest, programme.span / 2.5)))
+    return np.append(np.concatenate(parts), edges[-1]), np.arange(len(parts)).repeat(list(map(len, parts)))
