@@ -24,9 +24,7 @@ _ADVICE = {
         'to limit an input\'s rate, write constraints = ["abs(rate(u)) <= 5"]'
     ),
     r"(state|path|output)?constraints?|(state|output|speed|velocity|x|y|v)s?(bounds?|limits?|max|min|lower|upper)"
-    r"|(max|min)(speed|velocity|state)": (
-        'write limits on states and outputs as constraints = ["abs(v) <= 2.2"]'
-    ),
+    r"|(max|min)(speed|velocity|state)": ('write limits on states and outputs as constraints = ["abs(v) <= 2.2"]'),
     r"qf|qt|qn|p|pf|(final|terminal)(cost|weight)s?": (
         "there is no weight on the final state; fix it with 'xf', or leave entries of 'xf' \"free\""
     ),

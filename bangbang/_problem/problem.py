@@ -131,7 +131,9 @@ class Problem:
         self.__dict__.update(_tables=tables, _written=written, _reader=reader, _labels=labels, _rest=at_rest)
         self.__dict__.update(_boundary=boundary.assembled(tables, labels, at_rest), _box=Box(tables, labels.inputs))
         self.__dict__.update(
-            _constraints=Constraints(written["constraints"], reader, tables, labels) if "constraints" in written else None
+            _constraints=Constraints(written["constraints"], reader, tables, labels)
+            if "constraints" in written
+            else None
         )
         return self
 
@@ -238,6 +240,12 @@ class Problem:
         other.__dict__.update(_tables=tables, _written=written, _constraints=None)
         return other
 
+    def _constrained_like(self, other: Problem) -> Problem:
+        """This one's horizon and stand-ins, with the constraints of the problem that it was made from."""
+        constrained = other._with(horizon=self._horizon)
+        constrained.__dict__.update(_box=self._box)
+        return constrained
+
     @cached_property
     def _names(self) -> Labels:
         return unique_names(self._labels)
@@ -259,7 +267,7 @@ class Problem:
 
     @property
     def _depends_on_time(self) -> bool:
-        return self._varies or self._box.varies
+        return self._varies or self._box.varies or bool(self._constraints and self._constraints.table.varies)
 
     @property
     def _weights(self) -> tuple[Array, Array]:

@@ -37,6 +37,10 @@ def answer(
     problem: Problem, bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
     limit = problem._bound_for_call(bound)
+    if problem._constraints:
+        from . import constrained
+
+        return constrained.nearest(problem, limit, rtol, lambda free: answer(free, bound, rtol, memory))
     with solving("gap", rtol) as effort:
         if digits is not None:
             return to_digits(problem, limit, digits, effort)

@@ -35,6 +35,10 @@ def critical(problem: Problem, *, rtol: float | None = None, digits: int | None 
 def answer(
     problem: Problem, _bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
+    if problem._constraints:
+        from . import constrained
+
+        return constrained.critical(problem, rtol, lambda free: answer(free, None, rtol, memory))
     problem._box.require_closed()
     with solving("smallest bound", rtol, partial(a_bound, problem)) as effort:
         try:

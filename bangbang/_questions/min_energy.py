@@ -39,6 +39,11 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
     if isinstance(bound, float) and bound == math.inf and box.is_unit:
         is_limited = False
     limit = problem._bound_or_one(bound) if is_limited and not box.open.all() else Table(np.array(math.inf))
+    if problem._constraints:
+        from . import constrained
+
+        limit = problem._bound_or_one(bound) if problem._constraints.use_bound else limit
+        return constrained.cheapest("min_energy", problem, limit, rtol, lambda free: answer(free, bound, rtol, memory))
     if box.open.any() and not box.open.all():
         with solving("least energy", rtol):
             return with_open_sides(problem, limit, partial(_within, rtol=rtol, memory=None))

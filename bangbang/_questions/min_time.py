@@ -44,6 +44,12 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
             'min_time cannot take xf = "rest" where the plant depends on t, since the state of rest then changes with '
             "the duration; give the final state, or for a dead time from rest, leave it out and add it to the answer"
         )
+    if problem._constraints:
+        from . import constrained
+
+        return constrained.shortest(
+            problem, limit, rtol, lambda free: answer(free, bound, rtol, memory, max_horizon), longest
+        )
     with solving("shortest duration", rtol, partial(a_duration, problem)) as effort:
         try:
             return shortest(problem, limit, effort, memory or Memory(), longest)

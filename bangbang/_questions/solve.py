@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from .._check.bounds import RTOL
@@ -29,6 +30,13 @@ def solve(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> 
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
+    if problem._constraints:
+        from . import constrained
+
+        cheapest = partial(min_energy.answer, problem, bound, rtol, memory)
+        return constrained.nearest(
+            problem, problem._bound_for_call(bound), rtol, lambda free: answer(free, bound, rtol, memory), cheapest
+        )
     if problem._box.open.any():
         return min_energy.answer(problem, bound, rtol, memory)
     limit = problem._bound_for_call(bound)

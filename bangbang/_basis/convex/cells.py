@@ -7,11 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._numerics import legendre, limits
+from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.caching import cached_property
-from ..._numerics.process.work import OutOfReach
 from .programme import Programme, power_of_two
 
 ROUNDING = 4 * EPS  # of the terms of a short sum, with the rounding of the data themselves
@@ -78,7 +77,7 @@ class Coefficients:
 class Cells:
     def __init__(self, programme: Programme, edges: Array) -> None:
         self.programme, self.edges, self.widths, self.count = programme, edges, np.diff(edges), len(edges) - 1
-        check_count(programme, self.count)
+        programme.require_room_for(self.count)
 
     def __reduce__(self) -> tuple[type, tuple[Programme, Array]]:
         return Cells, (self.programme, self.edges)
@@ -123,18 +122,12 @@ class Cells:
         error, moves = 2 * np.abs(series[:, TERMS:]).sum(1), np.ptp(values, axis=1)
         grain = EPS * np.abs(self.programme.problem._horizon.values).max() / self.programme.time
         blur = np.minimum(grain / np.abs(self.widths), 1)[:, None, None]  # the clock's rounding, as a share of a cell
-        return Coefficients(series[:, :TERMS], error + (moves > 0) * ROUNDING * np.abs(values).max(1) + 4 * blur * moves)
+        return Coefficients(
+            series[:, :TERMS], error + (moves > 0) * ROUNDING * np.abs(values).max(1) + 4 * blur * moves
+        )
 
     def slope(self, series: Array) -> Array:
         return along(SLOPE, series) / self.widths.reshape(-1, *[1] * (series.ndim - 1))
-
-
-def check_count(programme: Programme, count: float) -> None:
-    if not count * max(programme.n, 4) <= limits.CELL_STATES:
-        raise OutOfReach(
-            "shorten the horizon or drop the fastest modes: with constraints, following this motion takes more than "
-            f"the limit of {limits.CELL_STATES:,} cells times states"
-        )
 
 
 def restricted(edges: Array, series: Array, finer: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.arrays import Array
-from ..._numerics.legendre import TERMS
+from ..._numerics.legendre import MEAN_SQUARES, TERMS
 from .cells import Cells
 from .integration import followed
 
@@ -23,6 +23,13 @@ class Primal(NamedTuple):
         z[..., n:-1], z[:, 0, -1] = u, 1
         z[..., :n] = followed(cells, anchors, cells.F.times(z[..., None])[..., 0])
         return Primal(cells, z)
+
+    @property
+    def cost(self) -> float:
+        """In the programme's units."""
+        programme, z = self.cells.programme, self.z
+        squares = 0 if programme.H is None else (z @ programme.H * z).sum(2) @ MEAN_SQUARES / 2
+        return float(self.cells.widths @ (z[:, 0] @ programme.q + squares))
 
 
 class Dual(NamedTuple):

@@ -32,7 +32,9 @@ def integrated(M: Array, widths: Array, start: Array, forcing: Array) -> Array:
     for first in range(0, len(widths), step):
         tick("following the motion")
         some = slice(first, first + step)
-        right[some] = _banded(M, widths[some], right[some]) if M.ndim == 2 else _dense(M[some], widths[some], right[some])
+        right[some] = (
+            _banded(M, widths[some], right[some]) if M.ndim == 2 else _dense(M[some], widths[some], right[some])
+        )
     return right
 
 
@@ -82,7 +84,10 @@ def followed(cells: Cells, anchors: Array, forcing: Array, adjoint: bool = False
     n, unknown, way = cells.programme.n, np.flatnonzero(np.isnan(anchors).any(1)), -1 if adjoint else 1
     if len(unknown):
         columns = np.concatenate([np.zeros((*forcing.shape, n)), forcing[..., None]], 3)
-        maps, anchors = along(ENDS, responses(cells, np.eye(n, n + 1), columns, adjoint))[:, int(not adjoint)], anchors.copy()
+        maps, anchors = (
+            along(ENDS, responses(cells, np.eye(n, n + 1), columns, adjoint))[:, int(not adjoint)],
+            anchors.copy(),
+        )
         for j in unknown[::way].tolist():
             anchors[j] = maps[j - way, :, :n] @ anchors[j - way] + maps[j - way, :, n]
     return responses(cells, anchors[..., None], forcing[..., None], adjoint)[..., 0]

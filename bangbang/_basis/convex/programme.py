@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._numerics import limits
 from ..._numerics.arrays import Array
 from ..._numerics.process.caching import cached_property
+from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.table import Table
 from .statement import BOX, LOOSENING, OWN, Aim, Statement
 
@@ -53,10 +55,25 @@ class Programme:
         units, old = np.ones(statement.width), self.statement
         shared = statement.constraints.n + statement.constraints.rated.sum()
         units[:shared], units[-1] = self.units[:shared], self.time
-        units[statement.arriving] = self.units[old.arriving]
+        units[statement.arriving] = self.units[: statement.constraints.n]
         units[statement.n :][: statement.constraints.m] = self.units[old.n :][: statement.constraints.m]
         units[statement.added] = self.units[old.control][: len(statement.added)]
         return Programme(statement, self.units if aim.name == old.aim.name else units)
+
+    def over(self, duration: float) -> Programme:
+        """On another horizon, with a unit of time to suit."""
+        units = np.append(self.units[:-1], power_of_two(duration))
+        return Programme(Statement(self.problem._over(float(duration)), self.statement.aim), units)
+
+    def has_room_for(self, cells: float) -> bool:
+        return cells * max(self.n, 4) <= limits.CELL_STATES
+
+    def require_room_for(self, cells: float) -> None:
+        if not self.has_room_for(cells):
+            raise OutOfReach(
+                "shorten the horizon or drop the fastest modes: with constraints, following this motion takes more "
+                f"than the limit of {limits.CELL_STATES:,} cells times states"
+            )
 
     def times(self, tau: Array) -> Array:
         return self.problem._horizon.values[0] + self.time * tau
@@ -82,6 +99,15 @@ class Programme:
         """F and G at one time."""
         tau = np.array(self.span * _SAMPLES[7])
         return self.F(tau), self.G(tau)
+
+    def orders(self, tau: float) -> tuple[Array, Array]:
+        """How often each row is differentiated before an input appears, with the data frozen at this time, and the
+        direction in which the inputs then raise it."""
+        return _orders(self.F(np.array(tau)), self.G(np.array(tau))) if self.varies else self._fixed_orders
+
+    @cached_property
+    def _fixed_orders(self) -> tuple[Array, Array]:
+        return _orders(*self.fixed)
 
     @cached_property
     def timeline(self) -> Timeline | None:
@@ -121,14 +147,27 @@ class Programme:
         for k, form in enumerate(statement.forms):
             if self.sizes[k, self.n : -1].any():
                 continue
-            for end in (0, 1):
+            for end in (0, 1) if statement.aim.only is None else (statement.aim.only,):
                 size, order = self.row_units[k], 0
                 for derived, value in ends.values(form, end):
                     table = statement.constraints.table_of([derived]) if order else None
                     if table:
-                        size = np.abs(statement.embedded(table, self.times(np.array(end * self.span))) * self.scales).max()
+                        size = np.abs(
+                            statement.embedded(table, self.times(np.array(end * self.span))) * self.scales
+                        ).max()
                         forced[k, end] = table
                     if value is None or not -_ON_THE_LIMIT * size <= value <= 0:
                         break
                     order += 1
         return forced
+
+
+def _orders(F: Array, G: Array) -> tuple[Array, Array]:
+    n, sizes = len(F), np.abs(G)
+    orders, pulls = np.full(len(G), n + 1), np.zeros((len(G), G.shape[1] - n - 1))
+    for order in range(n + 1):
+        pull = G[:, n:-1] * (np.abs(G[:, n:-1]) > 1e-11 * sizes[:, n:-1])
+        is_new = pull.any(1) & (orders > n)
+        orders[is_new], pulls[is_new] = order, pull[is_new] / np.linalg.norm(pull[is_new], axis=1, keepdims=True)
+        G, sizes = G[:, :n] @ F, sizes[:, :n] @ np.abs(F)
+    return orders, pulls

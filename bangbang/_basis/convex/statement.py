@@ -37,6 +37,7 @@ class Aim(NamedTuple):
     bound: Table | None
     kept: tuple[int, ...] | None = None  # the end conditions that count, if not all do
     loose: tuple[int, ...] | None = None  # the owners of the rows that a loosening acts on, if not all
+    only: int | None = None  # the one end, 0 or 1, whose conditions count
 
 
 class Statement:
@@ -111,15 +112,19 @@ class Statement:
         boundary, tables, rated = self.problem._boundary, self.problem._tables, self.constraints.rated
         size, n, unit = self.n, self.constraints.n, np.eye(2 * self.n + 1)
         kept = np.arange(len(boundary.labels)) if self.aim.kept is None else np.array(self.aim.kept, int)
+        if (only := self.aim.only) is not None:
+            kept = kept[~(boundary.E0 if only else boundary.Ef).values[kept].any(1)]
         E = np.zeros((len(kept), 2 * size + 1))
         E[:, self.arriving], E[:, size + self.arriving] = boundary.E0.values[kept], boundary.Ef.values[kept]
         E[:, -1], self.kept = -boundary.e.values[kept], kept
-        rows = [unit[i] - boundary.start.values[i] * unit[-1] for i in np.flatnonzero(boundary.start.given)]
-        for key, first in (("u0", 0), ("uf", size))[: 1 if self.aim.kept == () else 2]:
+        given = boundary.start.given & (only != 1)
+        rows = [unit[i] - boundary.start.values[i] * unit[-1] for i in np.flatnonzero(given)]
+        for end, key in enumerate(("u0", "uf")):
             values = tables[key].values if key in tables else 0.0 * rated
-            rows += [unit[first + self.control[i]] - values[i] * unit[-1] for i in np.flatnonzero(rated & (values == values))]
+            fixed = np.flatnonzero(rated & (values == values) & (only in (None, end)))
+            rows += [unit[end * size + self.control[i]] - values[i] * unit[-1] for i in fixed]
         rows += [unit[j] - unit[i] for i, j in enumerate(self.arriving) if i != j]
-        return np.vstack([E, *rows, *(unit[i] for i in boundary.free if self._is_unseen(i, E))])
+        return np.vstack([E, *rows, *(unit[i] for i in range(n) if not given[i] and self._is_unseen(i, E))])
 
     def _is_unseen(self, i: int, E: Array) -> bool:
         """Whether a state can be shifted by a constant with no effect at all, so that it may as well start at 0."""
@@ -153,6 +158,6 @@ class Statement:
         return sampled("constraints", rows, t) @ self.embedding
 
     def ends(self) -> Ends:
-        bound, reaches = self.aim.bound, self.aim.name != "best_approximation" and self.aim.kept != ()
+        bound, reaches = self.aim.bound, self.aim.name != "best_approximation"
         finite = bound if bound is not None and math.isfinite(bound.values) else None
         return Ends(self.constraints, self.problem._tables, self.problem._boundary if reaches else None, finite)

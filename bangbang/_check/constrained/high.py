@@ -19,6 +19,7 @@ from ..._numerics.positivity import upper_bounds
 from ..._numerics.sparse import right_inverse
 from .transitions import Transitions, residual
 
+ROUNDED = 1e-10  # of a row's size: how far a control that holds it exactly may seem to pass it
 _SHUT = 1e-6  # limits that come this near each other on a cell, beside their swing, leave no room to steer
 
 
@@ -67,7 +68,9 @@ class Feasibility:
         sides, blur = along(ENDS, z[..., :n]), ROUNDING / 2 * sizes[:, :n]
         jumps = np.vstack([np.abs(sides[1:, 0] - sides[:-1, 1]) + blur[1:] + blur[:-1], np.zeros(n)])
         ends = np.concatenate([sides[0, 0], sides[-1, 1], [1.0]])
-        misses = np.abs(programme.E @ ends) + np.abs(programme.E) @ (ROUNDING * np.concatenate([sizes[0, :n], sizes[-1, :n], [1]]))
+        misses = np.abs(programme.E @ ends) + np.abs(programme.E) @ (
+            ROUNDING * np.concatenate([sizes[0, :n], sizes[-1, :n], [1]])
+        )
         kept = np.eye(2 * n)[[] if programme.statement.level is None else [n - 1]]
         defects = np.concatenate([(within + jumps).ravel(), misses, np.zeros(len(kept))])
         K, doubt = transitions.system(np.vstack([programme.E[:, :-1], kept]), steering)
@@ -80,25 +83,19 @@ class Feasibility:
         change = (1 + 1e-9) * inverse @ [1, defects.max() * leaks.max() / (1 - leaks.max())]
         at_edges, inputs = np.split(change, [(cells.count + 1) * n])
         inputs = inputs.reshape(steering.shape) * steering
-        states = within + transitions.carried(at_edges.reshape(-1, n)[:-1], (transitions.gains @ inputs[..., None])[..., 0])
+        states = within + transitions.carried(
+            at_edges.reshape(-1, n)[:-1], (transitions.gains @ inputs[..., None])[..., 0]
+        )
         return np.column_stack([states, inputs + cuts, np.zeros(cells.count)])
 
-    @property
-    def overshoot(self) -> float:
-        """The most by which the evidence itself may pass a row."""
-        return float(self.tops.max(initial=0))
+    def is_within(self, share: float) -> bool:
+        """Whether the evidence itself keeps every row, and is the exact motion, to this share of their units."""
+        return bool(self.tops.max(initial=0) <= share and self.drift.max() <= 1e3 * share)
 
     @property
     def holds(self) -> bool:
         has_room = (self.tops.max(2) + self.margins <= 0) | self.excused
         return bool(has_room.all() and np.isfinite(self.drift).all()) and self.transitions.follows_the_data
-
-    @property
-    def cost(self) -> float:
-        """Of the evidence itself."""
-        (cells, z), programme = self.primal, self.primal.cells.programme
-        squares = 0 if programme.H is None else (z @ programme.H * z).sum(2) @ legendre.MEAN_SQUARES / 2
-        return float(cells.widths @ (z[:, 0] @ programme.q + squares))
 
     def high(self) -> float:
         """In the programme's units."""
@@ -111,4 +108,4 @@ class Feasibility:
             pull, doubt = Coefficients.constant(programme.H).bounded(z)
             slopes += legendre.rms(pull) + doubt + self.drift @ np.abs(programme.H)
             slopes += 4 * ROUNDING * legendre.rms(z) @ np.abs(programme.H)
-        return self.cost + float(cells.widths @ (slopes * reach).sum(1))
+        return self.primal.cost + float(cells.widths @ (slopes * reach).sum(1))

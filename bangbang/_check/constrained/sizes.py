@@ -36,7 +36,10 @@ def limits_of(cells: Cells, ceiling: float, cap: float = math.inf) -> Array:
         rest[is_open.sum(2, keepdims=True) > is_open] = np.inf  # each term is at most this
         above = np.where(low > 0, np.maximum(rest / low, rest / high), np.inf).min(1, initial=np.inf)
         below = np.where(high < 0, np.minimum(rest / low, rest / high), -np.inf).max(1, initial=-np.inf)
-        limits[0, :, :-1], limits[1, :, :-1] = np.maximum(limits[0], below)[:, :-1], np.minimum(limits[1], above)[:, :-1]
+        limits[0, :, :-1], limits[1, :, :-1] = (
+            np.maximum(limits[0], below)[:, :-1],
+            np.minimum(limits[1], above)[:, :-1],
+        )
     return np.broadcast_to(limits, (2, cells.count, programme.width))
 
 

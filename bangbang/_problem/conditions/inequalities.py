@@ -64,7 +64,9 @@ def pieces(tree: Tree, affine: Callable[[Tree], Affine], factor: Tree = ONE) -> 
         if expression.depends_on_time(factor):
             raise BadExpression("multiplies an abs, max or min by a function of t; move that factor inside it")
         if expression.to_float(factor) * sign < 0:
-            remedy = "keep each abs and max on the smaller side and each min on the larger, or solve each case by itself"
+            remedy = (
+                "keep each abs and max on the smaller side and each min on the larger, or solve each case by itself"
+            )
             raise BadExpression(f"is not convex; {remedy}")
         return _few(form for choice in choices for form in pieces(choice, affine, factor))
     if name in ("+", "-"):

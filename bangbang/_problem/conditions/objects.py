@@ -67,7 +67,9 @@ def _names(labels: Labels) -> list[str]:
     """Of the states and the inputs: their own where a formula can use that, and otherwise x1, u1 and so on."""
     every = [name_of(label) for kind in labels for label in kind]
     return [
-        name if name.isidentifier() and every.count(name) == 1 and name not in ("t", "pi", "bound") else f"{stem}{i + 1}"
+        name
+        if name.isidentifier() and every.count(name) == 1 and name not in ("t", "pi", "bound")
+        else f"{stem}{i + 1}"
         for stem, kind in zip(STEMS.values(), labels[:2], strict=False)
         for i, name in enumerate(map(name_of, kind))
     ]

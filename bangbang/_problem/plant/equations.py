@@ -67,4 +67,6 @@ def _right_side(scope: Scope, formula: str, state: int) -> Affine:
     if re.search(r"['\u2032\u2019]|(?<![<>=])=|\bDerivative\b", formula):
         remedy = "give only the right side of a first-order equation, with a state for each derivative"
         raise BadExpression(f"holds a derivative or an equals sign; {remedy}")
-    return scope.affine(scope.parsed(formula), "only linear plants are solved, so linearise it about the operating point")
+    return scope.affine(
+        scope.parsed(formula), "only linear plants are solved, so linearise it about the operating point"
+    )

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._motion.constrained.curves import ConstrainedCurves
+from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.curves import Curves, curves_of
 from ..._motion.record import Number, Record
 from ..._motion.sizing.afterwards import Afterwards
@@ -73,6 +75,10 @@ class View:
         """The smallest bound that makes the move; None if there is none, or it cannot be certified."""
         if not self._record.critical_is_pending:
             return self._record.critical_bound
+        if self.problem._constraints:
+            from ..._search.constrained.answers import bound_if_any
+
+            return bound_if_any(self.problem)
         return self._worked(lambda: critical_if_any(self.problem))
 
     @property
@@ -181,7 +187,9 @@ class View:
 
     @cached_property
     def _curves(self) -> Curves:
-        return curves_of(self._record)
+        return (
+            ConstrainedCurves(self._record) if isinstance(self._record, ConstrainedRecord) else curves_of(self._record)
+        )
 
     @cached_property
     def _afterwards(self) -> Afterwards:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..._basis.convex.cells import check_count
+from ..._basis.convex.cells import Cells
 from ..._basis.convex.programme import Programme
 from ..._numerics.arrays import Array
 from ..._numerics.rates import fastest_rate
@@ -49,8 +49,10 @@ def first_mesh(programme: Programme) -> Array:
     """A few cells for each state, and for each half turn of a mode that lasts."""
     modes = modes_of(programme)
     turns = np.abs(modes.imag)[np.abs(modes.real) < np.abs(modes.imag)].max(initial=0) * programme.span
-    count = max(20, 8 * programme.n / math.sqrt(programme.m), min(2.5 * turns, 600), turns / 2.5 if programme.varies else 0)
-    check_count(programme, count)
+    count = max(
+        20, 8 * programme.n / math.sqrt(programme.m), min(2.5 * turns, 600), turns / 2.5 if programme.varies else 0
+    )
+    programme.require_room_for(count)
     return split(programme.panels, np.ceil(np.diff(programme.panels) * count / programme.span))
 
 
@@ -68,10 +70,10 @@ def graded(programme: Programme, start: float, end: float, modes: Array, longest
     lasting = max(speeds[lives >= length / 2].max(initial=0), TURN / longest)
     near = [0.0]
     while (speed := speeds[lives > near[-1]].max(initial=0)) > lasting and near[-1] + TURN / speed < length / 2:
-        check_count(programme, 2 * len(near))
+        programme.require_room_for(2 * len(near))
         near.append(near[-1] + TURN / speed)
     middle = length - 2 * near[-1]
-    check_count(programme, parts := np.ceil(max(middle * max(speed, lasting) / TURN, 1)))
+    programme.require_room_for(parts := np.ceil(max(middle * max(speed, lasting) / TURN, 1)))
     inner = near[-1] + middle * np.arange(parts) / parts
     return np.concatenate([start + np.array(near[:-1]), start + inner, end - np.array(near[:0:-1])])
 
@@ -86,5 +88,12 @@ def resolving(programme: Programme, edges: Array, modes: list[Array] | None = No
     for j, (start, end) in enumerate(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)):
         every = own if modes is None else np.append(own, modes[j])
         is_short = end - start <= min(longest, TURN / max(np.abs(every).max(), 1))
-        parts.append(np.array([start]) if is_short else graded(programme, start, end, every, min(longest, programme.span / 2.5)))
+        parts.append(
+            np.array([start]) if is_short else graded(programme, start, end, every, min(longest, programme.span / 2.5))
+        )
     return np.append(np.concatenate(parts), edges[-1]), np.arange(len(parts)).repeat(list(map(len, parts)))
+
+
+def to_keep_smooth(cells: Cells, old: Array) -> Array:
+    """The inner edges within an `old` cell, if a jump of the control there would stir a mode that no series holds."""
+    return (np.diff(old) == 0) & (np.abs(modes_of(cells.programme)).max() * cells.widths.max() > 2 * TURN)

@@ -43,7 +43,11 @@ def _units(statement: Statement, sizes: Array) -> Array:
     reach = np.where((G > 0) & (limits > 0)[:, None], limits[:, None] / G, np.inf).min(0, initial=np.inf)[n:-1]
     inputs, is_limited = sizes[n:-1], np.isfinite(reach)
     use = min((inputs / reach).max(), 1) or 1.0
-    sizes[n:-1] = np.where(is_limited, np.maximum(inputs, _IDLE * use * reach), np.where(inputs > 1e-6 * inputs.max(), inputs, inputs.max() or 1))
+    sizes[n:-1] = np.where(
+        is_limited,
+        np.maximum(inputs, _IDLE * use * reach),
+        np.where(inputs > 1e-6 * inputs.max(), inputs, inputs.max() or 1),
+    )
     rates = np.maximum(np.sqrt(F[:, :n] * F[:, :n].T).max(1), 1)
     for _ in range(n):
         caused = _IDLE * (F @ sizes) / rates

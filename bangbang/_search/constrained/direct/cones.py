@@ -51,13 +51,13 @@ def solved(chain: Chain, cell: Array, rows: Array, costs: Array, squares: Array 
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.max_iter, settings.direct_solve_method = False, 1, 80, "qdldl"
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-    settings.static_regularization_constant, settings.presolve_enable = 1e-10, False
+    settings.presolve_enable = False
     cones = [clarabel.ZeroConeT(equations), clarabel.NonnegativeConeT(len(rows))]
     matrix = A.matrix((len(b), count * block), False)
     if not (np.isfinite(matrix.data).all() and np.isfinite(b).all() and np.isfinite(costs).all()):
         raise np.linalg.LinAlgError
     found = clarabel.DefaultSolver(P, costs[:, :-1].ravel(), matrix, b, cones, settings).solve()
     v, z, slacks = np.array(found.x), np.array(found.z), np.array(found.s)
-    is_feasible = "Infeasible" not in str(found.status) and bool(found.r_prim < 1e-5)
+    is_feasible = "Infeasible" not in str(found.status) and bool(found.r_prim < 1e-5 and np.abs(v).max() < 1e12)
     v = np.column_stack([v.reshape(count, block), np.ones(count)])
     return Solved(is_feasible, v, z[:linked].reshape(-1, links), z[linked:equations], z[equations:], slacks[equations:])

@@ -45,7 +45,9 @@ def _nudged(check: Feasibility, may_last_longer: bool, smooth: Array | None) -> 
     series = cells.shown.times(Z)
     series[..., -1 - forcing.shape[3] : -1] += shifts
     rows = along(positivity.coefficients(_TESTED), series)
-    needs = np.concatenate([lacks[..., :1], lacks[..., 1:-1].max(2, keepdims=True).repeat(_TESTED - 1, 2), lacks[..., -1:]], 2)
+    needs = np.concatenate(
+        [lacks[..., :1], lacks[..., 1:-1].max(2, keepdims=True).repeat(_TESTED - 1, 2), lacks[..., -1:]], 2
+    )
     rows[..., -1] = np.maximum(needs.swapaxes(1, 2) / unit, -_FAR)
     used = (needs.swapaxes(1, 2) > -max(1e3 * _FAR * unit, 1e-7)) & rows[..., :-1].any(3) & ~check.excused[:, None]
 
@@ -69,7 +71,12 @@ def _nudged(check: Feasibility, may_last_longer: bool, smooth: Array | None) -> 
         edges = cells.edges + np.where(_is_fixed(cells, may_last_longer), 0, np.append(0, change[:, -2]))
         if not (np.diff(edges) > 0).all():
             return None
-        cells = Cells(programme.with_aim(programme.statement.aim, float(edges[-1]) * programme.time) if may_last_longer else programme, edges)
+        cells = Cells(
+            programme.with_aim(programme.statement.aim, float(edges[-1]) * programme.time)
+            if may_last_longer
+            else programme,
+            edges,
+        )
     return Primal.of(cells, anchors, u)
 
 
@@ -120,7 +127,9 @@ def _with_inputs(chain: Chain, Z: Array, cells: Cells, excused: Array, smooth: A
     if smooth is None or not smooth.any():
         return chain
     sides = along(ENDS, Z[:, :, programme.n : -1])
-    return _linked(chain, sides[:, 0] * np.append(0, smooth)[:, None, None], sides[:, 1] * np.append(smooth, 0)[:, None, None])
+    return _linked(
+        chain, sides[:, 0] * np.append(0, smooth)[:, None, None], sides[:, 1] * np.append(smooth, 0)[:, None, None]
+    )
 
 
 def _is_fixed(cells: Cells, may_last_longer: bool) -> Array:

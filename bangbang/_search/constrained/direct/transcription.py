@@ -51,7 +51,10 @@ def chained(cells: Cells, Z: Array) -> Chain:
 
 
 class Outer(NamedTuple):
-    """`slacks` and `weights` have shape (cells, tests, rows). The tests are the two ends, and then the means."""
+    """`slacks` and `weights` have shape (cells, tests, rows). The tests are the two ends, and then the means.
+
+    A test that was not made has an infinite slack.
+    """
 
     cells: Cells
     is_feasible: bool
@@ -99,11 +102,16 @@ class Transcription:
         rows = along(tests, cells.G.times(self._Z))
         used = np.ones(rows.shape[:3], bool)
         used[:, :2] = ~cells.has_input[:, None]
-        used[:, 0] &= (np.abs(cells.edges[:-1, None] - programme.knots).min(1) < 1e-14)[:, None]
+        at_knots = np.abs(cells.edges[:, None] - programme.knots).min(1)[:, None] < 1e-14
+        used[:, 0] &= at_knots[:-1]
+        if not self.degree:  # of these two tests, a constant control rings under the one of the wrong parity
+            is_even = programme.orders(programme.span * 0.47)[0] % 2 == 0
+            used[:, 1] &= at_knots[1:] | ~is_even
+            used[:, 2] &= cells.has_input | is_even
         for row, end in programme.forced:
             used[-end, end, row] = False
         found = self._solved(rows, used, tolerance)
-        slacks, weights = -(rows @ found.v[:, None, :, None])[..., 0], np.zeros(used.shape)
+        slacks, weights = np.full(used.shape, np.inf), np.zeros(used.shape)
         slacks[used], weights[used] = found.slacks, found.rows
         costates = np.vstack([found.links, found.ends @ programme.E[:, n:-1]])
         costates += (weights[:, 1, None] @ cells.G.at(ENDS)[:, 1, :, :n])[:, 0]
@@ -117,7 +125,9 @@ class Transcription:
         rows, used = along(positivity.coefficients(FINE), series), np.ones((cells.count, FINE + 1, near.shape[1]), bool)
         is_plain = ~(np.abs(series[:, self.degree + 1 :]) > 1e-14).any((1, 3))
         for degree, some in ((self.degree, is_plain), (3, ~near & ~is_plain)):
-            rows[:, : degree + 1] = np.where(some[:, None, :, None], along(positivity.coefficients(degree), series), rows[:, : degree + 1])
+            rows[:, : degree + 1] = np.where(
+                some[:, None, :, None], along(positivity.coefficients(degree), series), rows[:, : degree + 1]
+            )
             used[:, degree + 1 :] &= ~some[:, None]
         found = self._solved(rows, used, 1e-11)
         if not found.is_feasible:

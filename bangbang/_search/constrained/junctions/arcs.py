@@ -42,7 +42,9 @@ class Arc(NamedTuple):
     idle: Array  # the mask of the inputs that stay at their level
 
 
-def arc_of(programme: Programme, F: Array, G: Array, active: Array, slope: Callable[[Array], Array] | None = None) -> Arc:
+def arc_of(
+    programme: Programme, F: Array, G: Array, active: Array, slope: Callable[[Array], Array] | None = None
+) -> Arc:
     """F and G are given at some times. `slope` differentiates such values, if they change."""
     n, m, times, held = programme.n, programme.m, max(len(F), len(G)), np.flatnonzero(active)
     d = 2 * n + m + 1

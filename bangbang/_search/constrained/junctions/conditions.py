@@ -13,7 +13,7 @@ from ...._basis.convex.programme import Programme
 from ...._numerics.arrays import Array
 from .arcs import Outputs
 from .spans import Spans
-from .structure import Structure, order_of
+from .structure import Structure
 
 
 class Conditions:
@@ -33,7 +33,9 @@ class Conditions:
         n, count, E = programme.n, len(spans.arcs), programme.E
         # The costate's jump at each edge comes first, then the end conditions, then the state's jumps.
         self.count = (count + 1) * n + len(E)
-        self._terms += [(j * n + end * n + i, j, end, n + i, 1 - 2 * end) for j in range(count) for end in (0, 1) for i in range(n)]
+        self._terms += [
+            (j * n + end * n + i, j, end, n + i, 1 - 2 * end) for j in range(count) for end in (0, 1) for i in range(n)
+        ]
         for k, column in np.argwhere(E[:, :-1]).tolist():
             end, i = divmod(column, n)
             self._terms.append(((count + 1) * n + k, end * (count - 1), end, i, E[k, column]))
@@ -74,7 +76,7 @@ class Conditions:
         touched, is_pinned = structure.touches[node], structure.pinned[node]
         for row in np.flatnonzero(binds[0] | binds[1] | touched.any(0)).tolist():
             own = [side for side in (0, 1) if binds[side][row] or touched[side, row]]
-            order = order_of(programme, row, structure.times[node] + 1e-9 * is_pinned * (2 * own[0] - 1))[0]
+            order = programme.orders(structure.times[node] + 1e-9 * is_pinned * (2 * own[0] - 1))[0][row]
             if order and not (node in (0, last) and (row, int(node > 0)) in programme.forced):
                 atoms = [self._atom(*sides[side], row) for side in own[: 2 if is_pinned else 1]]
             if touched[:, row].any():
@@ -88,4 +90,6 @@ class Conditions:
                     continue
                 multiplier = self._equation(*[(*sides[1 - side], at.density + row, 1)] * (not order))
                 self._multipliers += [(multiplier, atoms[0], 1.0)] if order else []
-                self._pairs.append((multiplier, self._equation((*sides[side], (at.slope if order else at.row) + row, 1)), row))
+                self._pairs.append(
+                    (multiplier, self._equation((*sides[side], (at.slope if order else at.row) + row, 1)), row)
+                )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from ...._basis.convex.evidence import Dual, Primal
 from ...._basis.convex.programme import Programme
 from ...._numerics import positivity
 from ...._numerics.arrays import Array
+from ...._numerics.process.caching import cached_property
 from ..direct.transcription import Outer
-from ..meshes import resolving
+from ..meshes import resolving, to_keep_smooth
 from .arcs import Outputs
 from .newton import Junctions, Step
 from .spans import Frozen
@@ -23,7 +24,8 @@ _SLIGHT = 1e-10  # a row or a multiplier may have the wrong sign by this much
 _CHANGES = 4  # to the structure, before the mesh must tell more
 
 
-class Exact(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Exact:
     primal: Primal
     dual: Dual
     active: Array  # (cells, rows)
@@ -31,7 +33,7 @@ class Exact(NamedTuple):
     structure: Structure
     is_idle: bool  # some input is left to choice somewhere
 
-    @property
+    @cached_property
     def faults(self) -> Array:
         """The times near which a row is passed or a multiplier is negative."""
         cells, density = self.primal.cells, self.dual.density
@@ -49,8 +51,8 @@ class Solver:
         self._coarse, self._is_open, self._programme = coarse, is_open, coarse.cells.programme
         self._costate, self._known = coarse.dual().costate, dict[bytes, Frozen]()
 
-    def exact(self, structure: Structure | None, pieces: float = 24) -> Exact | None:
-        for _ in range(_CHANGES):
+    def exact(self, structure: Structure | None, pieces: float = 24, changes: int = _CHANGES) -> Exact | None:
+        for _ in range(changes):
             if structure is None:
                 break
             try:
@@ -90,15 +92,17 @@ def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
     anchors = sides[:, 0, :n]
     if programme.statement.level is not None:
         anchors[:, -1] = vectors[0, n - 1]
-    primal, atoms = Primal.of(cells, anchors, series[..., at.u : at.density]), np.zeros((cells.count, 2, programme.rows))
+    primal, atoms = (
+        Primal.of(cells, anchors, series[..., at.u : at.density]),
+        np.zeros((cells.count, 2, programme.rows)),
+    )
     owner, end, row = junctions.conditions.atoms
     edge = np.abs(edges[owner + end, None] - finer).argmin(1)
     end = np.where(edge == 0, 0, np.where(edge == cells.count, 1, end))
     np.add.at(atoms, (edge - end, end, row), masses)
     _share_between_shut_limits(programme, active, density)
     dual = Dual.of(cells, sides[:, 1, n : 2 * n], density, atoms, p, primal.z)
-    is_stiff = np.abs(programme.fixed[0][:, :n]).max() * cells.widths.max() > 50
-    return Exact(primal, dual, active, (np.diff(span) == 0) & is_stiff, structure, bool(spans.idle.any()))
+    return Exact(primal, dual, active, to_keep_smooth(cells, span), structure, bool(spans.idle.any()))
 
 
 def _share_between_shut_limits(programme: Programme, active: Array, density: Array) -> None:

@@ -40,7 +40,9 @@ class Step(NamedTuple):
 
     @property
     def size(self) -> float:
-        return max(np.abs(self.time_change).max(initial=0), np.abs(self.linear_change).max() / np.abs(self.linear).max())
+        return max(
+            np.abs(self.time_change).max(initial=0), np.abs(self.linear_change).max() / np.abs(self.linear).max()
+        )
 
 
 class _Done(Exception):
@@ -63,10 +65,12 @@ class Junctions:
             if programme.varies:
                 overlaps = (programme.panels[1:] > start) & (programme.panels[:-1] < end)
                 finest = np.diff(programme.panels)[overlaps].min(initial=programme.span)
-                speed = max(np.abs(np.append(modes_of(programme), 2 * arc.modes)).max() / TURN, 1.5 / finest, programme.n)
+                speed = max(
+                    np.abs(np.append(modes_of(programme), 2 * arc.modes)).max() / TURN, 1.5 / finest, programme.n
+                )
                 parts[-1] = max(parts[-1], int(np.ceil(min(speed * (end - start), 1e4))))
         self.arc, self.nodes = np.arange(len(parts)).repeat(parts), np.append(0, np.cumsum(parts))
-        Cells(programme, np.zeros(2 * len(self.arc)))
+        programme.require_room_for(2 * len(self.arc))
         self.spans = Spans(programme, structure.active[self.arc], [arcs[j] for j in self.arc])
         self.conditions = Conditions(programme, structure, self.spans, self.nodes)
         self.free = ~structure.pinned
@@ -76,7 +80,9 @@ class Junctions:
         n, count = programme.n, len(self.arc)
         self._unknown = np.column_stack([np.ones((count, 2 * n), bool), self.spans.idle, np.zeros(count, bool)])
         self._unknown[0, n - 1] &= not is_open
-        self._columns = np.append(self._unknown, np.ones(len(programme.E) + len(self.conditions.pushed), bool)).cumsum() - 1
+        self._columns = (
+            np.append(self._unknown, np.ones(len(programme.E) + len(self.conditions.pushed), bool)).cumsum() - 1
+        )
 
     def edges(self, times: Array) -> Array:
         every = self.structure.times.copy()
@@ -97,10 +103,14 @@ class Junctions:
         near = cells.widths[(cells.edges.searchsorted(sides) - 1).clip(0, cells.count - 1)]
         inside = sides + np.minimum(near, np.diff(sides) / 2) * [1, -1] * (self.conditions.pushed.size > 0)
         sums = np.vstack([np.zeros(self.programme.m), (cells.widths[:, None] * coarse.z[:, 0, n:-1]).cumsum(0)])
-        means = np.diff([np.interp(edges, cells.edges, column) for column in sums.T]).T / (np.diff(edges)[:, None] + 1e-300)
+        means = np.diff([np.interp(edges, cells.edges, column) for column in sums.T]).T / (
+            np.diff(edges)[:, None] + 1e-300
+        )
         v = np.ones((*sides.shape, self._unknown.shape[1]))
         for first, series, times in ((0, coarse.z[..., :n], sides), (n, costate, inside)):
-            v[..., first : first + n] = legendre.on_panels(cells.edges, series.transpose(2, 0, 1), times.ravel()).T.reshape(-1, 2, n)
+            v[..., first : first + n] = legendre.on_panels(
+                cells.edges, series.transpose(2, 0, 1), times.ravel()
+            ).T.reshape(-1, 2, n)
         v[..., 2 * n : -1] = (means * self.spans.idle)[:, None]
         vectors = (self.spans.parts @ v[..., None]).sum(1)[..., 0]
         vectors[:, n - 1] *= not self._is_open
@@ -132,7 +142,10 @@ class Junctions:
         J.add(tied, size - len(multipliers) + which, conditions.multiplier_factors * counts[tied])
         J.add(jumps, size - len(atoms) + np.arange(len(atoms))[:, None], pushes)
         if damping is None:
-            on_edges, drifts = np.zeros((conditions.count, len(edges))), (ends.drifts @ vectors[:, None, :, None])[..., 0]
+            on_edges, drifts = (
+                np.zeros((conditions.count, len(edges))),
+                (ends.drifts @ vectors[:, None, :, None])[..., 0],
+            )
             slopes = (ends.slopes[span, end, output] * vectors[span]).sum(1) * conditions.factors
             np.add.at(on_edges, (equation, span + end), slopes)
             np.add.at(on_edges, (equation[:, None], span[:, None] + [0, 1]), -(drifts[span] @ rows[..., None])[..., 0])
@@ -167,14 +180,23 @@ class Junctions:
                 share = (times - best.times) @ best.time_change / (best.time_change @ best.time_change)
                 steps.append(step := self.step(times.copy(), best.linear + share * best.linear_change))
                 best = min(best, step, key=lambda step: float(np.linalg.norm(step.time_change)))
-            if np.abs(best.time_change).max() < 1e-5 or len(steps) > _STEPS:
+            is_stuck = len(steps) > 4 and steps[-1].residual > min(step.residual for step in steps[:-3]) / 2
+            if np.abs(best.time_change).max() < 1e-5 or len(steps) > _STEPS or is_stuck:
                 raise _Done
             return -(best if np.array_equal(times, best.times) else steps[-1]).time_change
 
         if len(times):
             with suppress(_Done):
                 unit, reach = np.eye(len(times)), 0.1 * self.programme.span / np.linalg.norm(times)
-                leastsq(correction, times, Dfun=lambda _: unit, full_output=True, factor=reach, diag=np.ones(len(times)), ftol=1e-3)
+                leastsq(
+                    correction,
+                    times,
+                    Dfun=lambda _: unit,
+                    full_output=True,
+                    factor=reach,
+                    diag=np.ones(len(times)),
+                    ftol=1e-3,
+                )
         for _ in range(8):
             if not np.abs(best.time_change).max(initial=0) < 0.05:
                 return None

@@ -43,7 +43,10 @@ class Frozen:
 
     @cached_property
     def _flows(self) -> list[Flow]:
-        return [Flow(4 * way * rate, len(rate)) for way, rate in zip((1, -1), self.rates[: 1 + self.parts[1].any()], strict=False)]
+        return [
+            Flow(4 * way * rate, len(rate))
+            for way, rate in zip((1, -1), self.rates[: 1 + self.parts[1].any()], strict=False)
+        ]
 
     def at(self, anchors: Array, since: Array, until: Array) -> Array:
         """v at some times after the span's start and before its end, which are at most 4 apart."""
@@ -67,7 +70,9 @@ class Spans:
         self.idle = np.array([arc.idle for arc in arcs])
         self.counts = np.array([len(arc.outputs) for arc in arcs])
         self._outputs = _padded([arc.outputs for arc in arcs], self.counts.max())
-        self._M, self.parts, self._rates = (np.array([getattr(arc, key) for arc in arcs]) for key in ("M", "parts", "rates"))
+        self._M, self.parts, self._rates = (
+            np.array([getattr(arc, key) for arc in arcs]) for key in ("M", "parts", "rates")
+        )
         if programme.varies:
             self.parts = np.array([np.eye(self._M.shape[1]), 0 * self._M[0]]) + 0 * self.parts
 
@@ -78,17 +83,23 @@ class Spans:
             drifts = along(ENDS, along(legendre.gauss().analysis, M)) * [[[1]], [[0]]]
             return Ends(along(ENDS, series), along(ENDS, cells.slope(series)), drifts)
         widths, count = np.diff(edges)[:, None, None, None], 1 + self.parts[:, 1].any()
-        carried = exponentials(self._rates[:, :count] * widths * np.array([[[1]], [[-1]]])[:count]) @ self.parts[:, :count]
+        carried = (
+            exponentials(self._rates[:, :count] * widths * np.array([[[1]], [[-1]]])[:count]) @ self.parts[:, :count]
+        )
         bases = np.stack([self.parts[:, 0] + (carried[:, 1] if count > 1 else 0), carried[:, 0] + self.parts[:, 1]], 1)
         return Ends(self._outputs[:, None] @ bases, (self._outputs @ self._M)[:, None] @ bases, self._rates)
 
     def _collocated(self, edges: Array) -> tuple[Cells, Array, Array, Array]:
         """M and the outputs at each span's Gauss nodes, and the series of its transition matrix."""
         cells, rule = Cells(self._programme, edges), legendre.gauss()
-        F, G = (np.broadcast_to(x := data.at(rule.synthesis), (cells.count, *x.shape[1:])) for data in (cells.F, cells.G))
+        F, G = (
+            np.broadcast_to(x := data.at(rule.synthesis), (cells.count, *x.shape[1:])) for data in (cells.F, cells.G)
+        )
         arcs: list[Arc] = []
         for j, width in enumerate(cells.widths.tolist()):
-            arcs.append(arc_of(self._programme, F[j], G[j], self._active[j], lambda values, h=width: _slope(values) / h))
+            arcs.append(
+                arc_of(self._programme, F[j], G[j], self._active[j], lambda values, h=width: _slope(values) / h)
+            )
         M, d = np.array([arc.M for arc in arcs]), self._M.shape[1]
         outputs = _padded([arc.outputs.swapaxes(0, 1) for arc in arcs], self.counts.max()).swapaxes(1, 2)
         return cells, M, outputs, integrated(M, cells.widths, np.eye(d), np.zeros((cells.count, TERMS, d, d)))

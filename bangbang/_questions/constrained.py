@@ -1,0 +1,88 @@
+"""The questions for a problem with constraints. Each first asks whether the answer without them keeps them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from .._basis.convex.statement import ARRIVAL, LOOSENING, Aim, Statement
+from .._motion.constrained.record import ConstrainedRecord
+from .._motion.record import VALUES, Record
+from .._numerics.arrays import Array
+from .._numerics.errors import Infeasible, InvalidProblem, NotCertified
+from .._numerics.rates import fastest_rate
+from .._problem.entries.table import Table
+from .._problem.problem import Problem
+from .._problem.words import a_bound, a_duration
+from .._search.constrained import answers
+from .._search.constrained.shortest import March
+from .._search.constrained.start import Start
+from .._search.constrained.verdicts import refuse_outside
+from .._search.effort import solving
+
+Free = Callable[[Problem], Record]  # the same question, for a problem with no constraints
+
+
+def _start(problem: Problem, free: Free, may_be_open: bool = False) -> Start:
+    return Start(problem, free if may_be_open or not problem._box.open.any() else None)
+
+
+def critical(problem: Problem, rtol: float | None, free: Free, edges: Array | None = None) -> Record:
+    with solving(VALUES["critical"], rtol, partial(a_bound, problem)) as effort:
+        refuse_outside(problem, Aim("critical", None))
+        return answers.smallest(problem, effort, _start(problem, free), edges)
+
+
+def cheapest(question: str, problem: Problem, limit: Table, rtol: float | None, free: Free) -> Record:
+    with solving(VALUES[question], rtol) as effort:
+        refuse_outside(problem, Aim(question, limit))
+        return answers.cheapest(question, limit, effort, _start(problem, free, question == "min_energy"))
+
+
+def nearest(
+    problem: Problem, limit: Table, rtol: float | None, free: Free, if_feasible: Callable[[], Record] | None = None
+) -> Record:
+    """The best approximation, or if the move may be feasible and it is given, the answer of `if_feasible`."""
+    with solving(VALUES["best_approximation"], rtol) as effort:
+        refuse_outside(problem, Aim("best_approximation", limit))
+        start = _start(problem, free)
+        if answer := start.answer():
+            return answer
+        if (start.free and not start.free.feasible) or answers.is_short(problem, limit, start):
+            return answers.nearest(problem, limit, effort, start)
+        if if_feasible:
+            with suppress(Infeasible):
+                return if_feasible()
+        else:
+            easy = Start(problem, None)
+            tries = [partial(answers.least_bound, problem)] * answers.has_a_bound(problem)
+            for one in [*tries, partial(answers.cheapest, "min_energy", limit, replace(effort, asked=0.5), easy)]:
+                with suppress(Infeasible, InvalidProblem, NotCertified):
+                    if isinstance(found := one(), ConstrainedRecord) and (
+                        answer := answers.no_gap(found, limit, effort)
+                    ):
+                        return answer
+        return answers.nearest(problem, limit, effort, start)
+
+
+def shortest(problem: Problem, limit: Table, rtol: float | None, free: Free, longest: float) -> Record:
+    with solving(VALUES["min_time"], rtol, partial(a_duration, problem)) as effort:
+        rate = 0.0 if problem._varies else fastest_rate(problem.A)
+        timed = problem._over(problem._duration if problem.horizon else min(1 / rate, 1e6) if rate > 0 else 1.0)
+        refuse_outside(timed, Aim(ARRIVAL, limit), (0,) if problem._depends_on_time else (0, 1))
+        start = Start(timed, None if problem._box.open.any() else free, is_final=True)
+        if answer := start.answer():
+            return answer
+        if start.free and start.free.value:
+            timed = problem._over(float(start.free.value))
+        programme = answers.limited(start.programme(Statement(timed, Aim(ARRIVAL, limit)))).with_aim(
+            Aim(LOOSENING, limit)
+        )
+        march = March(programme, effort, float(start.free.enclosure[0]) if start.free else 0.0, longest)
+        if not effort.accepts(bounds := march.run()):
+            raise effort.too_wide()
+        assert march.control is not None
+        record = answers.record_of("min_time", limit, march.control, bounds, tuple(march.duals), effort)
+        return replace(record, exclusions=start.free.exclusions if start.free else ())

@@ -1,0 +1,255 @@
+"""The questions on a given horizon, each from its search to its record or its verdict."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from ..._basis.convex.cells import Cells
+from ..._basis.convex.evidence import Dual, Primal
+from ..._basis.convex.programme import Programme
+from ..._basis.convex.statement import ARRIVAL, Aim
+from ..._check.bounds import Bounds
+from ..._check.constrained.high import Feasibility
+from ..._check.constrained.sizes import limits_of
+from ..._motion.constrained.course import Course
+from ..._motion.constrained.record import ConstrainedRecord, constrained_record
+from ..._motion.record import VALUES, Record
+from ..._numerics.arrays import Array
+from ..._numerics.errors import BangBangError, Infeasible, InvalidProblem, Unreachable, rounded_up
+from ..._numerics.process.work import OutOfReach
+from ..._problem.entries.table import Table
+from ..._problem.labels import caption_of
+from ..._problem.problem import Problem
+from ..._problem.words import a_bound, the_bound
+from ..continuation import SearchBases
+from ..critical import find_critical
+from ..critical import record as free_record
+from ..effort import Effort, solving
+from . import meshes
+from .best import Best, Control, control_of
+from .fixed import enclosed
+from .start import Start
+from .verdicts import Conflict, conflict_of, reasons, refuse_outside
+
+UNLIMITED = Table(np.array(math.inf))
+_ON_A_MESH = (
+    "No finite list of arcs was found to meet the conditions of optimality, as happens where the control chatters. So "
+    "this control is from a refined mesh: it keeps every constraint, but its switching times are not exact."
+)
+
+
+def has_a_bound(problem: Problem) -> bool:
+    """Whether anything scales with it."""
+    return bool(problem._constraints and problem._constraints.use_bound) or not problem._box.open.all()
+
+
+def smallest(problem: Problem, effort: Effort, start: Start, edges: Array | None = None) -> Record:
+    if not has_a_bound(problem):
+        remedy = "give 'lower' and 'upper' a number, or write a constraint like \"abs(sway) <= bound\""
+        raise InvalidProblem(f"every input is free and no constraint holds 'bound', so there is none to find; {remedy}")
+    if answer := start.answer():
+        return answer
+
+    def unblocked(programme: Programme) -> Array:
+        conflict, _, rounds = conflict_of(programme, UNLIMITED)
+        if conflict:
+            raise Unreachable(f"no bound would do: {reasons(conflict)}")
+        rounds.refine(rounds.coarse())
+        return rounds.edges * rounds.programme.time / programme.time
+
+    return _answer("critical", None, enclosed(limited(start.aimed(Aim("critical", None))), effort, unblocked, edges))
+
+
+def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Record:
+    """The least energy or fuel."""
+    if answer := start.answer():
+        return answer
+
+    def unblocked(programme: Programme) -> Array:
+        conflict, probe, rounds = conflict_of(programme, limit)
+        if conflict:
+            raise _too_small(conflict, limit)
+        rounds.refine(coarse := rounds.coarse())
+        exact = probe.exact or (rounds.exact(coarse) if coarse.is_feasible else None)
+        return meshes.joined(programme, rounds.edges, exact.structure.times if exact else None)
+
+    return _answer(question, limit, enclosed(limited(start.aimed(Aim(question, limit))), effort, unblocked))
+
+
+def nearest(problem: Problem, limit: Table, effort: Effort, start: Start, edges: Array | None = None) -> Record:
+    """The best approximation of a move that is not known to be feasible."""
+    if answer := start.answer():
+        return answer
+    refuse_outside(problem, aim := Aim("best_approximation", limit))
+
+    def unblocked(programme: Programme) -> Array:
+        conflict, _, rounds = conflict_of(programme, limit, only=0)
+        if conflict:
+            verdict = f"no control at bound {the_bound(problem, float(limit.values))} keeps the constraints"
+            raise Infeasible(f"{verdict}, wherever it ends: {reasons(conflict)}")
+        rounds.refine(rounds.coarse())
+        return rounds.edges
+
+    return _answer("best_approximation", limit, enclosed(limited(start.aimed(aim)), effort, unblocked, edges))
+
+
+def is_short(problem: Problem, limit: Table, start: Start) -> bool:
+    """Whether the move was shown to be infeasible at this bound."""
+    try:
+        refuse_outside(problem, Aim(ARRIVAL, limit))
+    except Infeasible:
+        return True
+    return conflict_of(start.aimed(Aim(ARRIVAL, limit)), limit)[0] is not None
+
+
+def no_gap(found: ConstrainedRecord, limit: Table, effort: Effort) -> Record | None:
+    """The control of another answer as a best approximation, if it makes the move at this bound, or all but does."""
+    for aim in (Aim(ARRIVAL, limit), Aim("best_approximation", limit)):
+        motion = recast(found.course.motion, aim._replace(kept=found.witness.cells.programme.statement.aim.kept))
+        if (control := control_of(Feasibility(motion), None, None)) is None:
+            continue
+        programme = motion.cells.programme
+        size = math.sqrt(programme.problem._duration) * np.linalg.norm(programme.scales[programme.statement.control])
+        if (high := 0.0 if aim.name == ARRIVAL else control.high) <= 1e-10 * size:
+            is_same = found.course.exact is not None and math.isclose(found.bound.values, limit.values, rel_tol=1e-9)
+            active = _carried(found.course, programme, is_same)
+            control = (
+                control._replace(motion=motion, active=active)
+                if active is not None and Feasibility(motion).is_within(1e-10)
+                else control
+            )
+            return record_of("best_approximation", limit, control._replace(value=0.0), Bounds(0.0, high), (), effort)
+    return None
+
+
+def _carried(course: Course, programme: Programme, with_the_bound: bool) -> Array | None:
+    """The rows that bind, in another programme of the same problem. Those with the bound in them may not."""
+    if course.exact is None:
+        return None
+    old, new = course.motion.cells.programme.statement, programme.statement
+    active = np.zeros((len(course.exact), programme.rows), bool)
+    for k, form in enumerate(new.forms):
+        if with_the_bound or new.constraints.bound not in form:
+            active[:, k] = course.exact[:, (old.owners == new.owners[k]) & (old.sources == new.sources[k])].any(1)
+    return active
+
+
+def recast(primal: Primal, aim: Aim) -> Primal:
+    """The same motion of the plant in the programme of another aim, whose added inputs are 0."""
+    programme, old = primal.cells.programme.with_aim(aim), primal.cells.programme.statement
+    new, z = programme.statement, np.zeros((*primal.z.shape[:2], programme.width))
+    shared, m = new.constraints.n + new.constraints.rated.sum(), new.constraints.m
+    z[..., :shared], z[..., -1] = primal.z[..., :shared], primal.z[..., -1]
+    z[..., new.arriving], z[..., new.n : new.n + m] = (
+        primal.z[..., : new.constraints.n],
+        primal.z[..., old.n : old.n + m],
+    )
+    return Primal(Cells(programme, primal.cells.edges), z)
+
+
+def limited(programme: Programme) -> Programme:
+    """Refuses an input that neither a limit nor a cost holds in, since the best control would then be an impulse."""
+    statement, problem = programme.statement, programme.problem
+    limits = limits_of(Cells(programme, meshes.split(programme.panels, 2)), 1.0)[..., programme.n :][
+        ..., : len(problem.inputs)
+    ]
+    for i in np.flatnonzero(np.isinf(limits).any((0, 1))):
+        name = caption_of(problem.inputs[i])
+        if statement.constraints.rated[i]:
+            raise InvalidProblem(
+                f"the rate of {name} needs a limit on both sides that no state enters; add one, however wide"
+            )
+        if statement.aim.name != "min_energy":
+            remedy = f"give it a finite 'lower' and 'upper', or a constraint like \"abs({problem._names.inputs[i]}) <= 100\", however wide"
+            raise InvalidProblem(
+                f"input {name} has no limit of its own on some side, which only min_energy can take; {remedy}"
+            )
+    return programme
+
+
+def _answer(question: str, limit: Table | None, best: Best) -> Record:
+    effort = best.effort
+    if best.control is None:
+        raise OutOfReach(
+            "leave more room in the constraints, the limits or the horizon, or free an end condition: no control was "
+            "found that keeps every constraint with room to spare, which the proof needs"
+        )
+    if not effort.accepts(best.bounds):
+        raise effort.too_wide() if best.control.active is not None else effort.stopped(_coarse(best.bounds))
+    assert best.dual is not None
+    return record_of(question, limit, best.control, best.bounds, (best.dual,), effort)
+
+
+def _coarse(bounds: Bounds) -> str:
+    width = (bounds.high - bounds.low) / (bounds.low or 1e-300)
+    remedy = (
+        f"rtol={2 * width:.0e} may do"
+        if width < 0.25
+        else "leave more room in the constraints, or free an end condition"
+    )
+    return f"{remedy}, as no exact junctions were found and refining the mesh got no further"
+
+
+def record_of(
+    question: str, limit: Table | None, control: Control, bounds: Bounds, duals: tuple[Dual, ...], effort: Effort
+) -> ConstrainedRecord:
+    value = bounds.clip(control.value)
+    bound = Table(np.array(value)) if limit is None else limit
+    record = constrained_record(
+        question,
+        bound,
+        Course(control.motion, control.active, float(bound.values)),
+        control.witness,
+        duals,
+        value=value,
+        enclosure=bounds[:],
+        feasible=question != "best_approximation" or not bounds.low,
+        critical_bound=value if limit is None else None,
+        critical_is_pending=limit is not None,
+        rtol=effort.rtol,
+        notes=(_ON_A_MESH,) * (control.active is None and bool(duals)),
+    )
+    noted = effort.noted(record, "Rounding" if control.active is not None else "The mesh")
+    assert isinstance(noted, ConstrainedRecord)
+    return noted
+
+
+def _too_small(conflict: Conflict, limit: Table) -> Infeasible:
+    problem, bound = conflict.proof.dual.cells.programme.problem, float(limit.values)
+    if math.isinf(bound) or not has_a_bound(problem):
+        return Unreachable(reasons(conflict))
+    verdict = f"the move is infeasible at bound {the_bound(problem, bound)}"
+    verdict += f": {reasons(conflict)}" if conflict.owners else ", even without the constraints"
+    try:
+        least = least_bound(problem)
+    except Unreachable as error:
+        return error
+    except BangBangError:
+        return Infeasible(verdict)
+    if not least.value > bound * (1 - 1e-9):
+        return Infeasible(verdict)
+    enough = rounded_up(max(float(least.enclosure[1]) * (1 - 1e-10), float(least.value), bound * (1 + 1e-14)))
+    return Infeasible(f"use a bound of at least {a_bound(problem, enough)}, as {verdict}", float(least.value))
+
+
+def least_bound(problem: Problem) -> Record:
+    """As `critical` gives it, for a verdict or a report."""
+
+    def free(problem: Problem) -> Record:
+        with solving(VALUES["critical"]) as effort:
+            if not (found := find_critical(SearchBases(problem), effort.rtol, effort)).closed(effort.rtol):
+                raise effort.too_wide()
+            return free_record(problem, found, effort.rtol)
+
+    with solving(VALUES["critical"]) as effort:
+        refuse_outside(problem, Aim("critical", None))
+        return smallest(problem, effort, Start(problem, None if problem._box.open.any() else free))
+
+
+def bound_if_any(problem: Problem) -> float | None:
+    with suppress(BangBangError):
+        return float(least_bound(problem).value)
+    return None

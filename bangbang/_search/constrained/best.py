@@ -1,0 +1,89 @@
+"""The best evidence so far for each end. All of it has passed the checker."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr
+
+from ..._basis.convex.cells import Cells
+from ..._basis.convex.evidence import Dual, Primal
+from ..._check.bounds import Bounds
+from ..._check.constrained.bounds import arrives, high_end, in_users_units, independent_conditions, low_end
+from ..._check.constrained.high import ROUNDED, Feasibility
+from ..._check.constrained.low import Lagrangian
+from ..._numerics.arrays import Array
+from ..._numerics.errors import Unreachable
+from ..effort import Effort
+from .direct.repair import with_room
+
+
+class Control(NamedTuple):
+    """The `motion` that is returned, and a `witness` beside it that has room. `active` is known for exact junctions."""
+
+    motion: Primal
+    witness: Primal
+    active: Array | None
+    value: float
+    high: float
+
+
+class Best:
+    def __init__(self, effort: Effort) -> None:
+        self.effort, self.low = effort, 0.0
+        self.dual: Dual | None = None
+        self.control: Control | None = None
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds(self.low, self.control.high if self.control else math.inf)
+
+    def offer_dual(self, lagrangian: Lagrangian) -> None:
+        if (low := low_end(lagrangian)) > self.low or self.dual is None:
+            self.low, self.dual = low, lagrangian.dual
+        self.effort.offer(self.bounds)
+
+    def offer_control(self, control: Control | None) -> None:
+        if control and control.high < self.bounds.high:
+            self.control = control
+        self.effort.offer(self.bounds)
+
+
+def control_of(
+    check: Feasibility, active: Array | None, smooth: Array | None, may_last_longer: bool = False
+) -> Control | None:
+    """With `may_last_longer` the value is the duration."""
+    if not np.isfinite(check.drift).all():
+        check = _without_repeats(check)
+    if (witness := with_room(check, may_last_longer, smooth)) is None or not arrives(witness):
+        return None
+    if active is None or not check.is_within(ROUNDED):
+        check, active = witness, None
+    programme = check.primal.cells.programme
+    if may_last_longer:
+        durations = [one.primal.cells.programme.problem._duration for one in (check, witness)]
+        return Control(check.primal, witness.primal, active, durations[0], math.nextafter(durations[1], math.inf))
+    return Control(
+        check.primal, witness.primal, active, in_users_units(programme, check.primal.cost), high_end(witness)
+    )
+
+
+def _without_repeats(check: Feasibility) -> Feasibility:
+    """Without the end conditions that follow from the others, since no change of the control could mend those."""
+    (cells, z), programme = check.primal, check.primal.cells.programme
+    n, rows, count = programme.n, len(programme.statement.kept), len(programme.E)
+    with suppress(Unreachable):
+        count = independent_conditions(programme.problem)
+    if count >= rows:
+        return check
+    first = last = np.eye(n)[:, programme.problem._boundary.free]
+    for across in check.transitions.across:
+        last = np.hstack([across[:, :n] @ last, across[:, n:]])
+    effects = programme.E[:rows, n:-1] @ last
+    effects[:, : first.shape[1]] += programme.E[:rows, :n] @ first
+    kept = programme.statement.kept[np.sort(qr(effects.T, mode="r", pivoting=True)[1][:count])]
+    aim = programme.statement.aim._replace(kept=tuple(kept.tolist()))
+    return Feasibility(Primal(Cells(programme.with_aim(aim), cells.edges), z))

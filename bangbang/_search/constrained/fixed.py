@@ -1,0 +1,85 @@
+"""The search on a given horizon: a coarse solve, then exact junctions, or else a refined mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from ..._basis.convex.programme import Programme
+from ..._check.constrained.high import Feasibility
+from ..._check.constrained.low import Lagrangian
+from ..._numerics.arrays import Array
+from ..._numerics.process.work import OutOfReach
+from ..effort import Effort
+from .best import Best, control_of
+from .junctions.exact import Exact
+from .refining import Pair, resolved
+from .rounds import ROUNDS, Rounds
+from .units import resized
+
+_REFINEMENTS = 24
+_QUICK = 300  # cells times states: beyond this, a mesh that is good enough is not refined for more digits
+
+
+def enclosed(
+    programme: Programme, effort: Effort, unblocked: Callable[[Programme], Array], edges: Array | None = None
+) -> Best:
+    """Where a mesh has no solution, `unblocked` gives a better one, or raises the verdict."""
+    best, rounds, is_blocked = Best(effort), Rounds(programme, edges), False
+    for _ in range(ROUNDS):
+        if not (coarse := rounds.coarse()).is_feasible:
+            if is_blocked:
+                break
+            rounds.edges, is_blocked = unblocked(rounds.programme), True
+            continue
+        if exact := rounds.exact(coarse):
+            _offer(best, exact, rounds.plainer(exact))
+            if best.control:
+                return best
+            _refine(best, rounds.programme, exact.primal.cells.edges)
+            return best
+        rounds.refine()
+    if rounds.nearly:
+        best.offer_dual(Lagrangian(rounds.nearly.dual))
+    _refine(best, rounds.programme, rounds.seed() if coarse.is_feasible else rounds.edges)
+    return best
+
+
+def _offer(best: Best, exact: Exact, plain: Exact) -> None:
+    check = Feasibility(exact.primal)
+    best.offer_dual(Lagrangian(exact.dual, check.transitions))
+    if plain is not exact:
+        best.offer_control(control_of(Feasibility(plain.primal), plain.active, plain.smooth))
+    if not best.bounds.closed(best.effort.rtol):
+        best.offer_control(control_of(check, exact.active, exact.smooth))
+
+
+def is_enough(effort: Effort, low: float, high: float, size: int, gain: float) -> bool:
+    """Whether to stop refining a mesh of this size, whose last round narrowed the enclosure by `gain`."""
+    width = (high - low) / low if low > 0 else float("inf")
+    return width <= effort.rtol or (
+        effort.asked is None and width <= 1e-6 and (size > _QUICK or gain < 2 or width < 1e-9)
+    )
+
+
+def _refine(best: Best, programme: Programme, edges: Array) -> None:
+    """The checker is slower than the solves, so it is asked only once they nearly agree, and at the end."""
+    effort, gaps = best.effort, [float("inf")] * 4
+    for last in [False] * _REFINEMENTS + [True]:
+        pair = Pair.on(programme, edges)
+        value = abs(pair.outer.value) + 1e-300
+        gaps.append(abs(pair.inner.cost / value - 1) if pair.inner else gaps[0])
+        last |= len(gaps) > 8 and not min(gaps[-4:]) < 0.7 * min(gaps[:-4])
+        edges = pair.finer()
+        last |= not programme.has_room_for(len(edges))
+        if last or is_enough(effort, 1, 1 + gaps[-1], len(edges) * programme.n, gaps[-2] / gaps[-1]):
+            with suppress(OutOfReach):
+                if pair.dual:
+                    best.offer_dual(Lagrangian(pair.dual))
+                if pair.inner:
+                    primal, smooth = resolved(pair.inner)
+                    best.offer_control(control_of(Feasibility(primal), None, smooth))
+            if last or effort.accepts(best.bounds):
+                return
+        if pair.dual:
+            programme = resized(programme, pair.outer.z)

@@ -1,0 +1,199 @@
+"""The structure of a coarse solution: where each row starts or stops binding, and which of those are one junction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...._basis.convex.programme import Programme
+from ...._basis.convex.statement import OWN
+from ...._numerics.arrays import Array
+from ..direct.transcription import Outer
+from .structure import Structure
+
+_NEAR = 2.2  # cells, within which one row's end and another's start are one junction
+_PULSE = 0.3  # cells: the length of an arc that must be there, but does not show
+
+
+@dataclass(eq=False)
+class _Mark:
+    """A row starts (1) or stops (-1) binding, or is touched (0). The time is good to about `width`."""
+
+    time: float
+    row: int
+    change: int
+    width: float
+    is_sharp: bool = False  # a jump of the control gives the time within its cell
+    side: int = 0
+    leader: _Mark | None = None  # of the junction that it has joined
+
+
+def structure_of(coarse: Outer) -> tuple[Structure, Array]:
+    """With the times near which the mesh is worth refining."""
+    programme, marks = coarse.cells.programme, _Reading(coarse).marks
+    places = np.array([(mark.leader or mark).time for mark in marks])
+    nearest = programme.knots[np.abs(places[:, None] - programme.knots).argmin(1)]
+    places = np.where(np.abs(places - nearest) > 1e-13, places, nearest)
+    times = np.union1d(programme.knots, places)
+    changes, touches = np.zeros((len(times), programme.rows), int), np.zeros((len(times), 2, programme.rows), bool)
+    for mark, node in zip(marks, times.searchsorted(places), strict=True):
+        changes[node, mark.row] += mark.change
+        touches[node, mark.side, mark.row] |= not mark.change
+    found = Structure(times, changes.cumsum(0)[:-1] > 0, touches, np.isin(times, programme.knots)).tidied()
+    return found, np.array([mark.time for mark in marks if mark.width])
+
+
+def _runs(mask: Array) -> list[list[int]]:
+    """The first index of each, and the one after its last."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def _curvature(programme: Programme) -> Array:
+    """An input with some has free arcs, and never jumps."""
+    return np.zeros(programme.m) if programme.H is None else np.diag(programme.H)[programme.n : -1]
+
+
+class _Reading:
+    """`_held` is the mask of the cells on which each row binds throughout."""
+
+    def __init__(self, coarse: Outer) -> None:
+        self._coarse, self._cells, self._programme = coarse, coarse.cells, coarse.cells.programme
+        cells, programme = self._cells, self._programme
+        weights = coarse.weights * np.where(cells.has_input, 30 / cells.widths[:, None], 1)[:, None]
+        binds = (weights > coarse.slacks) | (coarse.slacks < 1e-8)
+        plant = slice(programme.n - (programme.statement.level is not None))
+        binds &= (cells.G.size[..., plant].any(2) | cells.has_input)[:, None]
+        binds &= ~((programme.statement.owners == OWN) & ~cells.has_input)[:, None]
+        self._on_inputs, self.marks = cells.has_input.any(0), list[_Mark]()
+        self._held = binds[:, 2] & self._on_inputs
+        for row in np.flatnonzero(binds.any((0, 1)) & ~self._on_inputs).tolist():
+            self._of_a_state_row(binds[..., row], row)
+        for row in np.flatnonzero(self._on_inputs).tolist():
+            self._of_an_input_row(row)
+        if not _curvature(programme).all():
+            self._add_pulses()
+        self._join()
+
+    def _of_a_state_row(self, binds: Array, row: int) -> None:
+        """A mesh rings at the ends of an arc, so short gaps are bridged, and limits that bind briefly in it ignored."""
+        cells, programme, weights = self._cells, self._programme, self._coarse.weights[:, [0, 2, 1], row].ravel()
+        places = np.column_stack([cells.edges[:-1], cells.edges[:-1] + cells.widths / 2, cells.edges[1:]]).ravel()
+        found = np.flatnonzero(binds[:, [0, 2, 1]].ravel())
+        orders, pulls = programme.orders(places[found].mean())
+        for run in np.split(found, np.flatnonzero(np.diff(found) > (3 if orders[row] < 2 else 9)) + 1):
+            ends, masses = places[run[[0, -1]]], weights[run] + 1e-300
+            widths = cells.widths[np.clip((run[[0, -1]] + [-1, 1]) // 3, 0, cells.count - 1)]
+            for end in (0, 1):  # a test that was left out, for want of room, binds too
+                if (row, end) in programme.forced and abs(run[-end] - end * (len(places) - 1)) < 4:
+                    ends[end] = places[-end]
+            is_knot = np.isin(ends, programme.knots)
+            if ends[0] == ends[1] and is_knot[0]:
+                self.marks.append(_Mark(ends[0], row, 0, 0.0, side=int(run[masses.argmax()] % 3 == 0)))
+            elif orders[row] > 1 and run[-1] - run[0] <= 3 and not is_knot.any():
+                self.marks.append(_Mark(float(places[run] @ masses / masses.sum()), row, 0, widths.max()))
+            else:
+                spread = 0.3 * widths * ~is_knot
+                self.marks += [
+                    _Mark(ends[0] - spread[0], row, 1, widths[0] * ~is_knot[0]),
+                    _Mark(ends[1] + spread[1], row, -1, widths[1] * ~is_knot[1]),
+                ]
+                inside = (places[1::3] >= ends[0]) & (places[1::3] <= ends[1])
+                self._held[:, row] |= inside
+                for other in np.flatnonzero(self._on_inputs & (np.abs(pulls @ pulls[row]) > 1 - 1e-9)):
+                    self._held[inside, other] = False
+
+    def _of_an_input_row(self, row: int) -> None:
+        """The share of the next cell for which it still binds is read from its slack there, as if the control jumped."""
+        cells, slack = self._cells, self._coarse.slacks[:, 2, row]
+        for run in _runs(self._held[:, row]):
+            for edge, way in zip(run, (-1, 1), strict=True):
+                cell, share, width = edge if way > 0 else edge - 1, 0.0, 0.0
+                if 0 <= cell < cells.count:
+                    beyond, width = slack[min(max(cell + way, 0), cells.count - 1)], cells.widths[cell]
+                    share = 1 - slack[cell] / beyond if beyond > slack[cell] else 0.0
+                    share = min(share, 0.45 if 0 <= cell + way < cells.count and beyond < 1e-6 else 0.95)
+                    width *= share > 0.01 or cells.edges[edge] not in self._programme.knots
+                self.marks.append(_Mark(cells.edges[edge] + way * share * width, row, -way, width, is_sharp=True))
+
+    def _add_pulses(self) -> None:
+        """In a cell or two where too few rows bind, the row whose slack dips most binds for a part of the time."""
+        cells, slacks = self._cells, np.where(self._on_inputs, self._coarse.slacks[:, 2], np.inf)
+        counts = self._held.sum(1)
+        for level in np.unique(counts)[:-1]:
+            for first, last in _runs(counts <= level):
+                beside = [cell for cell in (first - 1, last) if 0 <= cell < cells.count]
+                if last - first > 2 or counts[first:last].min() < level or not beside:
+                    continue
+                shares = np.nan_to_num(1 - slacks[first:last] / slacks[beside].min(0)).clip(0)
+                shares *= ~self._held[[*beside, *range(first, last)]].any(0)
+                if shares.max() > 1e-4:
+                    row = int(shares.sum(0).argmax())
+                    self._add_pulse(first, last, row, shares[:, row] * cells.widths[first:last])
+
+    def _add_pulse(self, first: int, last: int, row: int, lengths: Array) -> None:
+        cells, length = self._cells, lengths.sum()
+        middle = (cells.edges[first:last] + cells.widths[first:last] / 2) @ lengths / length
+        start = 0.0 if first == 0 else cells.edges[-1] - length if last == cells.count else middle - length / 2
+        ends, width = (
+            (start, cells.edges[-1] if last == cells.count else start + length),
+            cells.widths[first:last].max(),
+        )
+        for end, (time, edge) in enumerate(zip(ends, (first, last), strict=True)):
+            if 0 < edge < cells.count:
+                stopped = self._held[edge - 1 + end] & ~self._held[edge - end]
+                for mark in self.marks:
+                    is_near = abs(mark.time - cells.edges[edge]) <= 1.01 * width
+                    if stopped[mark.row] and mark.change == 2 * end - 1 and is_near:
+                        mark.time = time
+            self.marks.append(_Mark(time, row, 1 - 2 * end, width * (0 < edge < cells.count), is_sharp=True))
+
+    def _join(self) -> None:
+        """Where the cost leaves an input no free arc, a row that stops binding hands over to one that starts."""
+        marks, curvature = [mark for mark in self.marks if mark.width], _curvature(self._programme)
+        stops, starts = ([mark for mark in marks if mark.change == change] for change in (-1, 1))
+        pairs = [(self._apart(stop, start), stop, start) for stop in stops for start in starts if stop.row != start.row]
+        for distance, stop, start in sorted(pairs, key=lambda pair: pair[0]):
+            if distance < np.inf and not (stop.leader or start.leader):
+                times = [mark.time for mark in (stop, start) for _ in range(3 if mark.is_sharp else 1)]
+                stop.leader = start.leader = _Mark(sum(times) / len(times), stop.row, 0, stop.width)
+                self._add_braking(stop, start)
+        if not curvature.all():  # beyond an atom an input may be left with nothing to decide it
+            atoms = [mark for mark in marks if not self._on_inputs[mark.row]]
+            for mark in (mark for mark in marks if mark.is_sharp and not mark.leader and atoms):
+                atom = min(atoms, key=lambda atom: abs(atom.time - mark.time))
+                if abs(atom.time - mark.time) <= _NEAR * max(mark.width, atom.width):
+                    mark.leader = atom.leader or atom
+
+    def _apart(self, stop: _Mark, start: _Mark) -> float:
+        """In cells, or infinite if they are not one junction."""
+        if (distance := abs(start.time - stop.time) / max(stop.width, start.width)) > _NEAR:
+            return np.inf
+        pulls = self._programme.orders(stop.time)[1]
+        a, b = pulls[[stop.row, start.row]]
+        if _curvature(self._programme)[(a != 0) | (b != 0)].all():
+            return distance if start.time <= stop.time and abs(a @ b) > 1 - 1e-9 else np.inf
+        if abs(a @ b) > 1e-9:
+            return (
+                distance + 0.1 * (1 - abs(a @ b)) - (abs(a @ b) > 1 - 1e-9 and not (stop.is_sharp and start.is_sharp))
+            )
+        others = pulls[self._held[min(self._cells.edges.searchsorted(stop.time), self._cells.count) - 1]]
+        return distance + _NEAR if ((others @ a) * (others @ b)).any() else np.inf  # only a row that binds ties them
+
+    def _add_braking(self, stop: _Mark, start: _Mark) -> None:
+        """Beside an arc of order two the control must push away from the limit. If not, a short arc was missed."""
+        (orders, pulls), junction = self._programme.orders(stop.time), stop.leader
+        limit, arc = (stop, start) if orders[stop.row] == 0 else (start, stop)
+        if (orders[limit.row], orders[arc.row]) != (0, 2) or pulls[limit.row] @ pulls[arc.row] < 1 - 1e-9:
+            return
+        assert junction is not None
+        others = np.flatnonzero((orders == 0) & (pulls @ pulls[limit.row] < -1 + 1e-9))
+        cell = min(self._cells.edges.searchsorted(junction.time), self._cells.count) - 1
+        inside = np.clip(cell + arc.change * np.arange(1, 4), 0, self._cells.count - 1)
+        slacks = self._coarse.slacks[inside, 2]
+        if len(others) and slacks[:, limit.row].mean() > 0.15 * slacks[:, others].mean():  # else the arc runs into it
+            row = int(others[self._coarse.slacks[cell, 2, others].argmin()])
+            limit.leader = switch = _Mark(
+                junction.time + limit.change * _PULSE * arc.width, row, -limit.change, arc.width
+            )
+            self.marks += [switch, _Mark(junction.time, row, limit.change, arc.width, leader=junction)]

@@ -1,0 +1,48 @@
+"""Whether a move can be made at all, asked of the least loosening of its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..._check.constrained.low import Lagrangian
+from .direct.transcription import Outer
+from .junctions.exact import Exact
+from .junctions.structure import Structure
+from .refining import Pair
+from .rounds import ROUNDS, Rounds
+
+ROOM = 1e-8  # a loosening below this is as good as none: where an end is on a limit it cannot be negative
+
+
+class Probe(NamedTuple):
+    """`proof` has passed the test that was asked for. Without one, `looks_feasible` is only a guess."""
+
+    proof: Lagrangian | None
+    looks_feasible: bool
+    coarse: Outer
+    exact: Exact | None = None
+
+
+def probed(rounds: Rounds, excludes: Callable[[Lagrangian], bool], hint: Structure | None = None) -> Probe:
+    for count in range(ROUNDS + 2):
+        coarse = rounds.coarse()
+        if not coarse.is_feasible:
+            rounds.refine(coarse)
+            if count > 1:
+                break
+            continue
+        if coarse.value < (-1e-3 if hint else ROOM):
+            return Probe(None, True, coarse)
+        if exact := rounds.exact(coarse, hint=hint):
+            if excludes(proof := Lagrangian(exact.dual)):
+                return Probe(proof, False, coarse, exact)
+            if exact.primal.cost < ROOM:
+                return Probe(None, exact.primal.cost <= 0, coarse, exact)
+        if coarse.value < ROOM:
+            return Probe(None, True, coarse)
+        pair = Pair.on(rounds.programme, rounds.edges if count < 2 else rounds.seed(), needs_inner=False)
+        if pair.dual and excludes(proof := Lagrangian(pair.dual)):
+            return Probe(proof, False, coarse)
+        rounds.refine()
+    return Probe(None, False, coarse)

@@ -1,0 +1,83 @@
+"""Coarse solves on meshes that grow finer near the junctions, until the junction times can be solved for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._basis.convex.cells import Cells
+from ..._basis.convex.programme import Programme
+from ..._numerics.arrays import Array
+from . import meshes
+from .direct.transcription import Outer, Transcription
+from .junctions.exact import Exact, Solver
+from .junctions.reading import structure_of
+from .junctions.structure import Structure
+from .units import resized
+
+ROUNDS = 6
+_PLAIN = (1, 2, 4, 8)  # pieces in the horizon that are tried for an input that nothing decides
+
+
+class Rounds:
+    """`junctions` are the times near which the last solution changed, and `nearly` the best guess with a fault."""
+
+    def __init__(self, programme: Programme, edges: Array | None = None) -> None:
+        self.programme, self.junctions, self._faults = programme, np.zeros(0), np.zeros(0)
+        self.edges = meshes.first_mesh(programme) if edges is None else meshes.joined(programme, edges)
+        self.nearly: Exact | None = None
+
+    def coarse(self) -> Outer:
+        """It is solved again if its units turn out to be far off."""
+        for _ in range(3):
+            coarse = Transcription(Cells(self.programme, self.edges), 0).outer()
+            if not coarse.is_feasible:
+                break
+            before, self.programme = self.programme, resized(self.programme, coarse.z)
+            if np.abs(np.log2(before.units / self.programme.units)).max() < 6:
+                break
+        return coarse
+
+    def exact(self, coarse: Outer, is_open: bool = False, hint: Structure | None = None) -> Exact | None:
+        """Only one with no fault. A `hint` is tried before the coarse solution's own structure."""
+        structure, self.junctions = structure_of(coarse)
+        solver, self._faults = Solver(coarse, is_open), np.zeros(0)
+        for one in [hint] * (hint is not None) + [structure]:
+            if (exact := solver.exact(one)) is None:
+                continue
+            if not len(exact.faults):
+                self._solver = solver
+                return exact
+            self.nearly, self._faults = exact, exact.faults
+        return None
+
+    def plainer(self, exact: Exact) -> Exact:
+        """With few levels for an input that nothing decides, if few will do."""
+        for pieces in _PLAIN if exact.is_idle else ():
+            if (plain := self._solver.exact(exact.structure, pieces, changes=1)) and not len(plain.faults):
+                return plain
+        return exact
+
+    def refine(self, coarse: Outer | None = None) -> None:
+        """Near the last junctions, or those of this solution. With none, everywhere."""
+        if coarse is not None:
+            self.junctions = structure_of(coarse)[1] if coarse.is_feasible else np.zeros(0)
+        times = np.append(self.junctions, self._faults)
+        self.edges = meshes.refined_near(self.edges, times) if len(times) else meshes.split(self.edges, 2)
+
+    def stretch(self, duration: float, afresh: bool = False) -> None:
+        """To another horizon. The mesh goes with it, unless that has changed much."""
+        old, self.programme = self.programme, self.programme.over(duration)
+        ratio = self.programme.span / old.span
+        self.junctions, self._faults = self.junctions * ratio, np.zeros(0)
+        if afresh or not 0.8 < duration / old.problem._duration < 1.25:
+            self.edges = meshes.first_mesh(self.programme)
+        else:
+            self.edges = meshes.joined(self.programme, np.setdiff1d(self.edges, old.panels) * ratio)
+
+    def seed(self) -> Array:
+        """A mesh for the polynomial solves: a coarse one, with a short cell on each side of each junction."""
+        programme, times = self.programme, self.junctions
+        base = meshes.joined(programme, meshes.first_mesh(programme)[::2])
+        widths = np.diff(self.edges)[(self.edges.searchsorted(times) - 1).clip(0, len(self.edges) - 2)]
+        times = np.sort(np.concatenate([times - 2 * widths, times + 2 * widths]))
+        return meshes.joined(programme, base, times[np.diff(times, prepend=-1) > widths.min(initial=1)])

@@ -1,0 +1,135 @@
+"""Why a move cannot be made: the constraints in conflict, and how far one would have to give."""
+
+from __future__ import annotations
+
+import math
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basis.convex.programme import Programme
+from ..._basis.convex.statement import ARRIVAL, BOX, LOOSENING, Aim, Statement
+from ..._check.constrained.low import Lagrangian
+from ..._numerics.errors import Infeasible, Unreachable, listed
+from ..._numerics.process.work import OutOfReach
+from ..._problem.entries import expression
+from ..._problem.entries.table import Table
+from ..._problem.labels import caption_of, name_of, unit_of, with_unit
+from ..._problem.problem import Problem
+from .probes import Probe, probed
+from .rounds import Rounds
+
+_VAST = (1e12, 1e9, 1e7, 1e5)  # times an input's unit: the sizes that are tried where nothing limits it
+_PART = 1e-3  # of the proof, for a constraint to count as in the conflict
+
+
+def quoted(problem: Problem, owner: int) -> str:
+    return f'"{" ".join(problem.constraints[owner].split())}"'
+
+
+def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1)) -> None:
+    """A start or a target that is beyond a limit, or on it and heading beyond. This is exact."""
+    statement = Statement(problem, aim._replace(name=ARRIVAL) if aim.name == LOOSENING else aim)
+    known = statement.ends()
+    for end in ends:
+        for form, owner, source in zip(statement.forms, statement.owners, statement.sources, strict=False):
+            order, value = next(((k, x) for k, (_, x) in enumerate(known.values(form, end)) if x != 0), (0, None))
+            if value is None or value < 0:
+                continue
+            place, key = ("the target", "'xf'") if end else ("the start", "'x0'")
+            if any(j is not None and statement.constraints.n <= j < statement.constraints.bound for j in form):
+                key = "'uf', which is 0 by default" if end else "'u0', which is 0 by default"
+            what = (
+                quoted(problem, owner)
+                if owner != BOX
+                else f"the limits of {caption_of(problem.inputs[source % len(problem.inputs)])}"
+            )
+            fault = f"lies outside {what}, by {float(value):.6g}"
+            if order:
+                fault = (
+                    f"lies on the limit of {what}, and {'can be reached only from' if end else 'is heading'} beyond it"
+                )
+            kind = Infeasible if statement.constraints.bound in form else Unreachable
+            raise kind(f"{place} {fault}; loosen that, or change {key}")
+
+
+class Conflict(NamedTuple):
+    """`cap` is what had to be assumed of inputs that nothing limits, in their units."""
+
+    proof: Lagrangian
+    cap: float
+
+    @property
+    def owners(self) -> list[int]:
+        """Of the constraints that the proof rests on, the weightiest first."""
+        programme = self.proof.dual.cells.programme
+        owners, weights = programme.statement.owners, self.proof.dual.masses * programme.sizes.max(1)
+        each = np.bincount(owners[owners >= 0], weights[owners >= 0], len(programme.problem.constraints))
+        return [k for k in np.argsort(-each).tolist() if each[k] > _PART * weights[owners >= BOX].sum()]
+
+    @property
+    def proviso(self) -> str:
+        programme = self.proof.dual.cells.programme
+        size = self.cap * programme.units[programme.n : -1].min()
+        return "" if math.isinf(size) else f" by any control below {10.0 ** math.floor(math.log10(size)):.0e}"
+
+
+def conflict_of(
+    programme: Programme, bound: Table, loose: tuple[int, ...] | None = None, only: int | None = None
+) -> tuple[Conflict | None, Probe, Rounds]:
+    rounds, caps = Rounds(programme.with_aim(Aim(LOOSENING, bound, loose=loose, only=only))), []
+
+    def excludes(proof: Lagrangian) -> bool:
+        tried = (math.inf, *_VAST) if proof.value > 0 else ()
+        caps.append(next((cap for cap in tried if proof.margin(0.0, cap) > 0.99 * proof.value), 0.0))
+        return caps[-1] > 0 or (proof.value > 0 and proof.margin(0.0) > 0 and not caps.append(math.inf))
+
+    probe = probed(rounds, excludes)
+    return probe.proof and Conflict(probe.proof, caps[-1]), probe, rounds
+
+
+def reasons(conflict: Conflict) -> str:
+    """Which constraints cannot be kept, and what the weightiest would have to allow, or does allow."""
+    programme, owners = conflict.proof.dual.cells.programme, conflict.owners
+    problem, bound = programme.problem, programme.statement.aim.bound
+    if not owners:
+        return f"the move cannot be made{conflict.proviso}, whatever the constraints"
+    names = listed([quoted(problem, k) for k in owners])
+    text = f"{names} cannot {'all ' * (len(owners) > 1)}be kept on this move{conflict.proviso}"
+    with suppress(OutOfReach, np.linalg.LinAlgError):
+        assert bound is not None
+        sharper, probe, _ = conflict_of(programme, bound, (owners[0],), programme.statement.aim.only)
+        conflict = sharper or conflict
+        if probe.coarse.is_feasible:
+            return f"{text}. {_amounts(conflict, owners[0])}"
+    return f"{text}, and loosening {'it' if len(owners) == 1 else 'the first'} alone may not be enough"
+
+
+def _amounts(conflict: Conflict, owner: int) -> str:
+    """The proof goes on holding until the constraint, or one end value, has given way by this much."""
+    proof, programme = conflict.proof, conflict.proof.dual.cells.programme
+    statement, problem, margin = programme.statement, programme.problem, proof.margin(0.0, conflict.cap)
+    masses = proof.dual.masses / programme.row_units * (statement.owners == owner)
+    row, amount = statement.constraints.rows[statement.sources[masses.argmax()]], margin / masses.sum()
+    text = f"{quoted(problem, owner)} must be loosened by at least {_rounded(amount, -1)}"
+    if not row.level.keys() - {None} and not expression.depends_on_time(level := row.level.get(None, expression.ZERO)):
+        labels = {name_of(label): label for label in (*problem.states, *problem.inputs, *problem.outputs)}
+        limit = _rounded(expression.to_float(level) + row.sign * amount, -row.sign, amount)
+        text += f", so that {row.subject} may reach {with_unit(limit, unit_of(labels.get(row.subject, '')))}"
+    boundary, p = problem._boundary, proof.dual.p[: len(statement.kept)]
+    weights = np.abs(p) * (statement.kept < boundary.stated) * (np.abs(programme.E[: len(p), -1]) + 1e-3)
+    if weights.max(initial=0) > _PART * np.abs(proof.dual.p).max():
+        k = int(weights.argmax())
+        change, label = margin * programme.end_units[k] / p[k], boundary.labels[statement.kept[k]]
+        most = _rounded(boundary.e.values[statement.kept[k]] + change, -int(np.sign(change)), change)
+        what = re.sub(r"^(?=final)", "a ", caption_of(label))
+        text += f"; as it stands, it allows {what} of at {'least' if change > 0 else 'most'} {with_unit(most, unit_of(label))} in this time"
+    return text
+
+
+def _rounded(number: float, way: int, step: float | None = None) -> str:
+    """To four digits of the `step`, in the safe direction unless it is within a millionth of that."""
+    grain = 10.0 ** (math.floor(math.log10(abs(step or number))) - 3)
+    return f"{way * math.ceil(way * number / grain - 1e-3) * grain + 0.0:.12g}"
