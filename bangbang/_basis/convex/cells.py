@@ -32,6 +32,12 @@ def along(matrix: Array, series: Array) -> Array:
     return (matrix @ flat).reshape(len(series), len(matrix), *series.shape[2:])
 
 
+def sum_rounding(series: Array) -> Array:
+    """Of a series' value at an end of its cell. Adding a term rounds by no more than that term."""
+    sizes = np.abs(series)
+    return np.minimum(ROUNDING * sizes.sum(1), 2 * sizes[:, 1:].sum(1))
+
+
 class Coefficients:
     """A matrix function. Its `series` has one cell if it is the same on all, and one term if it is constant on each.
 

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from ..._basis.convex.cells import ENDS, ROUNDING, Coefficients, along
+from ..._basis.convex.cells import ENDS, ROUNDING, Coefficients, along, sum_rounding
 from ..._basis.convex.evidence import Dual
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
@@ -44,16 +44,19 @@ class Lagrangian:
         pull[..., :n] += cells.slope(costate)
         doubt[:, :n] += ROUNDING * cells.slope(np.abs(costate)).sum(1)
         self.rate, pull[..., -1] = pull[..., -1].copy(), 0
-        dips = upper_bounds(-dual.density.swapaxes(1, 2)).max(2).clip(0)  # how far below zero a density may be
+        self._floors = -upper_bounds(-dual.density.swapaxes(1, 2)).max(2)
+        dips = (-self._floors).clip(0)  # how far below zero a density may be
         self.loose = legendre.rms(pull) + doubt + ROUNDING * np.abs(programme.q) + (dips[:, None] @ cells.G.size)[:, 0]
         self.loose += (np.abs(costate).sum(1)[:, None] @ self.transitions.slips)[:, 0] / cells.widths[:, None]
+
+        self._peaks = self.loose + np.abs(pull).sum(1) + np.where(self.transitions.slips.any(1), np.inf, 0)
 
         self.atoms = np.where(cells.has_input[:, None], 0, dual.atoms.clip(0))
         self.pushes = (self.atoms[:, :, None] @ cells.G.at(ENDS))[:, :, 0]
         self.push_doubts = self.atoms @ (ROUNDING * cells.G.size + cells.G.error)
         self.end_pushes, self.end_doubts = dual.p @ programme.E, ROUNDING * np.abs(dual.p) @ np.abs(programme.E)
         sides = along(ENDS, costate) * [[1], [-1]] + self.pushes[..., :n]
-        doubts = ROUNDING * np.abs(costate).sum(1)[:, None] + self.push_doubts[..., :n]
+        doubts = sum_rounding(costate)[:, None] + ROUNDING * np.abs(sides) * self.atoms.any(2, keepdims=True) + self.push_doubts[..., :n]
         self.jumps = np.abs(_at_the_edges(sides, self.end_pushes)) + _at_the_edges(doubts, self.end_doubts)
 
     @property
@@ -66,9 +69,17 @@ class Lagrangian:
 
     def losses(self, sizes: Array) -> tuple[Array, Array]:
         """The most that the residuals can take away on each cell, and at each edge."""
-        n = self.dual.cells.programme.n
+        cells, n, E = self.dual.cells, self.dual.cells.programme.n, self.dual.cells.programme.E
         at_edges = np.vstack([sizes[:1, :n], np.minimum(sizes[1:, :n], sizes[:-1, :n]), sizes[-1:, :n]])
-        return self.dual.cells.widths * _weighed(self.loose, sizes), _weighed(self.jumps, at_edges)
+        for k, column in np.argwhere((E[:, :-1] != 0) & ((E[:, :-1] != 0).sum(1, keepdims=True) == 1)).tolist():
+            at_edges[-(column // n), column % n] = abs(E[k, -1] / E[k, column])
+        # A density with room could take up a residual exactly, which moves it to the other entries of its row.
+        gains = (np.abs(cells.G.series[:, 0]) - cells.G.swing).clip(0)
+        takes = (self._floors[..., None] * gains > cells.programme.width * self._peaks[:, None]) & (gains > 0)
+        if np.isfinite(sizes).all():
+            others = (cells.G.size * sizes[:, None]) @ (1 - np.eye(sizes.shape[1]))
+            sizes = np.minimum(sizes, np.where(takes, others / gains, np.inf).min(1, initial=np.inf))
+        return cells.widths * _weighed(self.loose, sizes), _weighed(self.jumps, at_edges)
 
     def margin(self, ceiling: float, cap: float = math.inf) -> float:
         """A low end for every motion that costs at most `ceiling`, and whose inputs stay within `cap`."""

@@ -56,7 +56,7 @@ def smallest(problem: Problem, effort: Effort, start: Start, edges: Array | None
     def unblocked(programme: Programme) -> Array:
         conflict, _, rounds = conflict_of(programme, UNLIMITED)
         if conflict:
-            raise Unreachable(f"no bound would do: {reasons(conflict)}")
+            raise Unreachable("no bound would do: " * math.isinf(conflict.cap) + reasons(conflict))
         rounds.refine(rounds.coarse())
         return rounds.edges * rounds.programme.time / programme.time
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from contextlib import suppress
 
 from ..._basis.convex.programme import Programme
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
-from ..._numerics.process.work import OutOfReach
 from ..effort import Effort
 from .best import Best, control_of
 from .junctions.exact import Exact
@@ -18,6 +17,7 @@ from .rounds import ROUNDS, Rounds
 from .units import resized
 
 _REFINEMENTS = 24
+_FLOOR = 2e-11  # two solves that agree this well cannot be told apart
 _QUICK = 300  # cells times states: beyond this, a mesh that is good enough is not refined for more digits
 
 
@@ -63,23 +63,29 @@ def is_enough(effort: Effort, low: float, high: float, size: int, gain: float) -
 
 
 def _refine(best: Best, programme: Programme, edges: Array) -> None:
-    """The checker is slower than the solves, so it is asked only once they nearly agree, and at the end."""
-    effort, gaps = best.effort, [float("inf")] * 4
-    for last in [False] * _REFINEMENTS + [True]:
-        pair = Pair.on(programme, edges)
-        value = abs(pair.outer.value) + 1e-300
-        gaps.append(abs(pair.inner.cost / value - 1) if pair.inner else gaps[0])
-        last |= len(gaps) > 8 and not min(gaps[-4:]) < 0.7 * min(gaps[:-4])
-        edges = pair.finer()
-        last |= not programme.has_room_for(len(edges))
-        if last or is_enough(effort, 1, 1 + gaps[-1], len(edges) * programme.n, gaps[-2] / gaps[-1]):
-            with suppress(OutOfReach):
-                if pair.dual:
-                    best.offer_dual(Lagrangian(pair.dual))
-                if pair.inner:
-                    primal, smooth = resolved(pair.inner)
-                    best.offer_control(control_of(Feasibility(primal), None, smooth))
-            if last or effort.accepts(best.bounds):
+    """The checker is asked once the two solves nearly agree. It all ends where Clarabel's own accuracy shows."""
+    effort, gaps, pair, checked = best.effort, [math.inf] * 3, None, None
+    closest: tuple[float, Pair] | None = None
+    for _ in range(_REFINEMENTS):
+        pair = Pair.on(programme, edges, pair)
+        gaps.append(abs(pair.inner.cost / (pair.outer.value or 1e-300) - 1) if pair.inner else math.inf)
+        closest = (gaps[-1], pair) if closest is None or gaps[-1] <= closest[0] else closest
+        if is_enough(effort, 1, 1 + gaps[-1], len(edges) * programme.n, gaps[-2] / gaps[-1]):
+            _check(best, checked := pair)
+            if effort.accepts(best.bounds) or gaps[-1] < _FLOOR:
                 return
-        if pair.dual:
+        is_stuck = not min(gaps[-3:]) < 0.7 * min(gaps[:-3], default=math.inf) or gaps[-1] > 1e3 * closest[0]
+        if (is_stuck and len(gaps) > (5 if pair.dual else 4)) or not programme.has_room_for(2 * len(edges := pair.finer())):
+            break
+        if gaps[-1] < 0.5:
             programme = resized(programme, pair.outer.z)
+    if closest and closest[1] is not checked:
+        _check(best, closest[1])
+
+
+def _check(best: Best, pair: Pair) -> None:
+    if pair.dual:
+        best.offer_dual(Lagrangian(pair.dual))
+    if pair.inner:
+        primal, smooth = resolved(pair.inner)
+        best.offer_control(control_of(Feasibility(primal), None, smooth))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from ..._check.constrained.low import Lagrangian
 from .direct.transcription import Outer
 from .junctions.exact import Exact
 from .junctions.structure import Structure
-from .refining import Pair
+from .refining import outer_dual
 from .rounds import ROUNDS, Rounds
 
 ROOM = 1e-8  # a loosening below this is as good as none: where an end is on a limit it cannot be negative
@@ -24,7 +25,8 @@ class Probe(NamedTuple):
     exact: Exact | None = None
 
 
-def probed(rounds: Rounds, excludes: Callable[[Lagrangian], bool], hint: Structure | None = None) -> Probe:
+def probed(rounds: Rounds, excludes: Callable[[Lagrangian], bool], hint: Structure | None = None, cap: float = math.inf) -> Probe:
+    """`cap` stands in for the limit of an input that has none."""
     for count in range(ROUNDS + 2):
         coarse = rounds.coarse()
         if not coarse.is_feasible:
@@ -41,8 +43,8 @@ def probed(rounds: Rounds, excludes: Callable[[Lagrangian], bool], hint: Structu
                 return Probe(None, exact.primal.cost <= 0, coarse, exact)
         if coarse.value < ROOM:
             return Probe(None, True, coarse)
-        pair = Pair.on(rounds.programme, rounds.edges if count < 2 else rounds.seed(), needs_inner=False)
-        if pair.dual and excludes(proof := Lagrangian(pair.dual)):
+        dual = outer_dual(rounds.programme, rounds.edges if count < 2 else rounds.seed(), cap)
+        if dual and excludes(proof := Lagrangian(dual)):
             return Probe(proof, False, coarse)
         rounds.refine()
     return Probe(None, False, coarse)

@@ -14,7 +14,7 @@ from ..._numerics.arrays import Array
 from . import meshes
 from .direct.transcription import Outer, Transcription
 
-DEGREE = 4
+DEGREE, _OUTER = 4, 6  # of the inner and the outer control
 _SHARE = 0.9  # of the disagreement that is in the cells which are split
 _CUTS = np.array([0.2, 0.5, 0.8])  # of a cell's disagreement
 
@@ -27,11 +27,15 @@ class Pair(NamedTuple):
     inner: Primal | None
 
     @staticmethod
-    def on(programme: Programme, edges: Array, needs_inner: bool = True) -> Pair:
-        transcription = Transcription(Cells(programme, edges), DEGREE)
-        if not (outer := transcription.outer(1e-11)).is_feasible:
+    def on(programme: Programme, edges: Array, before: Pair | None = None) -> Pair:
+        """The pair `before`, on a coarser mesh, tells which rows are far from their limits."""
+        cells, near = Cells(programme, edges), None
+        if before and before.inner:
+            old = before.inner.cells
+            near = _near(before.inner)[(old.edges.searchsorted(edges[1:] * old.edges[-1] / edges[-1] - cells.widths / 2) - 1).clip(0, old.count - 1)]
+        if not (outer := Transcription(cells, _OUTER).outer(1e-10, near)).is_feasible:
             return Pair(outer, None, None)
-        return Pair(outer, _absorbed(outer), transcription.inner(outer.slacks.min(1) < 0.2) if needs_inner else None)
+        return Pair(outer, absorbed(outer), Transcription(cells, DEGREE).inner(outer.slacks.min(1) < 0.2))
 
     def finer(self) -> Array:
         """By weak duality the two values differ by the multipliers times the inner solution's slack, and by squares."""
@@ -63,6 +67,17 @@ class Pair(NamedTuple):
         return meshes.joined(programme, np.concatenate(cuts), cells.edges)
 
 
+def _near(primal: Primal) -> Array:
+    rows = primal.cells.G.times(primal.z[..., None])[..., 0]
+    near = rows[:, 0] + np.abs(rows[:, 1:]).sum(1) > -0.05
+    return near | np.roll(near, 1, 0) | np.roll(near, -1, 0)
+
+
+def outer_dual(programme: Programme, edges: Array, cap: float) -> Dual | None:
+    outer = Transcription(Cells(programme, edges), _OUTER).outer(cap=cap)
+    return absorbed(outer) if outer.is_feasible else None
+
+
 def resolved(primal: Primal) -> tuple[Primal, Array]:
     """On cells that hold every mode, with the mask of the inner edges that only serve that."""
     (cells, z), n = primal, primal.cells.programme.n
@@ -84,7 +99,7 @@ def _pulls(dual: Dual) -> Array:
     return (pull if programme.H is None else pull + dual.point @ programme.H)[..., programme.n : -1]
 
 
-def _absorbed(outer: Outer) -> Dual:
+def absorbed(outer: Outer) -> Dual:
     """A polynomial density leaves a residual on the inputs. A square takes that up, and so does a row that binds."""
     programme, n, coarse = outer.cells.programme, outer.cells.programme.n, outer.cells.edges
     edges, old = meshes.resolving(programme, coarse)

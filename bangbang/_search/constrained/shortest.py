@@ -65,9 +65,8 @@ class March:
             gap = min(end, starts[starts > self.low].min(initial=end))
             if gap - self.low < 1e-13 * end:
                 break
-            failures = (
-                0 if self._probe(self.low + (gap - self.low) * (0.6, 0.95, 0.2, 0.02)[failures]) else failures + 1
-            )
+            share = 1.0 if gap == end and not (self.control or failures) else (0.6, 0.95, 0.2, 0.02)[failures]
+            failures = 0 if self._probe(gap - (gap - self.low) * (1 - share)) else failures + 1
         if self.control is None:
             raise self._refusal()
         return Bounds(min(self.low, self.control.value), self.control.high)
@@ -204,8 +203,8 @@ class March:
             names = listed([quoted(problem, k) for k in self._doomed.owners]) or "the limits"
             where = "to the target" if self._doomed.proof.dual.cells.programme.statement.aim.only else "from the start"
             return Infeasible(
-                f"no duration is long enough at bound {bound}: every motion {where} breaks {names} within "
-                f"{a_duration(problem, f'{self._end:.4g}')}; loosen that, or try a larger bound"
+                f"no duration is long enough at bound {bound}: every motion {where} breaks {names}; "
+                "loosen that, or try a larger bound"
             )
         if self.low >= self._longest:
             return OutOfReach(

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._basis.convex.cells import Cells
 from ..._basis.convex.programme import Programme
 from ..._basis.convex.statement import ARRIVAL, BOX, LOOSENING, Aim, Statement
 from ..._check.constrained.low import Lagrangian
+from ..._check.constrained.sizes import limits_of
 from ..._numerics.errors import Infeasible, Unreachable, listed
 from ..._numerics.process.work import OutOfReach
 from ..._problem.entries import expression
@@ -21,7 +23,7 @@ from ..._problem.problem import Problem
 from .probes import Probe, probed
 from .rounds import Rounds
 
-_VAST = (1e12, 1e9, 1e7, 1e5)  # times an input's unit: the sizes that are tried where nothing limits it
+_VAST = (1e9, 1e6, 1e4)  # times an input's unit: the sizes that are tried where nothing limits it
 _PART = 1e-3  # of the proof, for a constraint to count as in the conflict
 
 
@@ -81,13 +83,19 @@ def conflict_of(
 ) -> tuple[Conflict | None, Probe, Rounds]:
     rounds, caps = Rounds(programme.with_aim(Aim(LOOSENING, bound, loose=loose, only=only))), []
 
-    def excludes(proof: Lagrangian) -> bool:
-        tried = (math.inf, *_VAST) if proof.value > 0 else ()
-        caps.append(next((cap for cap in tried if proof.margin(0.0, cap) > 0.99 * proof.value), 0.0))
-        return caps[-1] > 0 or (proof.value > 0 and proof.margin(0.0) > 0 and not caps.append(math.inf))
+    is_limited = np.isfinite(limits_of(Cells(rounds.programme, rounds.edges), 0.0)[..., rounds.programme.n :]).all()
 
-    probe = probed(rounds, excludes)
-    return probe.proof and Conflict(probe.proof, caps[-1]), probe, rounds
+    def excludes(proof: Lagrangian) -> bool:
+        """A proof that the cap wears down is of a move that only needs a large control."""
+        if is_limited:
+            caps.append(math.inf)
+            return proof.margin(0.0) > 0
+        margins = {cap: proof.margin(0.0, cap) for cap in _VAST} if proof.value > 0 else {}
+        caps.append(next((cap for share in (1 - 1e-7, 0.9) for cap in margins if margins[cap] > share * proof.value), 0.0))
+        return caps[-1] > 0
+
+    probe = probed(rounds, excludes, cap=math.inf if is_limited else 100 * _VAST[-1])
+    return Conflict(probe.proof, caps[-1]) if probe.proof else None, probe, rounds
 
 
 def reasons(conflict: Conflict) -> str:
@@ -103,7 +111,7 @@ def reasons(conflict: Conflict) -> str:
         sharper, probe, _ = conflict_of(programme, bound, (owners[0],), programme.statement.aim.only)
         conflict = sharper or conflict
         if probe.coarse.is_feasible:
-            return f"{text}. {_amounts(conflict, owners[0])}"
+            return f"{text}: {'it' if len(owners) == 1 else 'the first'} {_amounts(conflict, owners[0])}"
     return f"{text}, and loosening {'it' if len(owners) == 1 else 'the first'} alone may not be enough"
 
 
@@ -113,7 +121,7 @@ def _amounts(conflict: Conflict, owner: int) -> str:
     statement, problem, margin = programme.statement, programme.problem, proof.margin(0.0, conflict.cap)
     masses = proof.dual.masses / programme.row_units * (statement.owners == owner)
     row, amount = statement.constraints.rows[statement.sources[masses.argmax()]], margin / masses.sum()
-    text = f"{quoted(problem, owner)} must be loosened by at least {_rounded(amount, -1)}"
+    text = f"must be loosened by at least {_rounded(amount, -1)}"
     if not row.level.keys() - {None} and not expression.depends_on_time(level := row.level.get(None, expression.ZERO)):
         labels = {name_of(label): label for label in (*problem.states, *problem.inputs, *problem.outputs)}
         limit = _rounded(expression.to_float(level) + row.sign * amount, -row.sign, amount)

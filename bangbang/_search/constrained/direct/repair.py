@@ -18,24 +18,25 @@ from .transcription import chained, maps
 
 _DEGREE, _TESTED = 3, 7  # of the change of the control, and of the Bernstein coefficients that test the rows
 _ROOM = 2.0  # times the margin that the checker asks for
+_ROUNDING = 3e-12  # about the most that a margin is for rounding alone
 _FAR = 1e4  # in the units of the nudge: more room than this counts as this much
 _SMALL = 1e-10  # a nudge that moves the edges must be below this, or its square would count
 
 
 def with_room(check: Feasibility, may_last_longer: bool = False, smooth: Array | None = None) -> Feasibility | None:
     """`smooth` is the mask of inner edges at which the nudge must not jump, lest it stir up a fast mode."""
-    for _ in range(3):
+    for most in (_ROUNDING, np.inf, np.inf):  # at first the margins are mostly due to gaps that the nudge will close
         if check.holds or not np.isfinite(check.drift).all():
             break
-        if (primal := _nudged(check, may_last_longer, smooth)) is None:
+        if (primal := _nudged(check, np.minimum(check.margins, most), may_last_longer, smooth)) is None:
             return None
         check = Feasibility(primal, check.transitions if primal.cells is check.primal.cells else None)
     return check if check.holds else None
 
 
-def _nudged(check: Feasibility, may_last_longer: bool, smooth: Array | None) -> Primal | None:
+def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: Array | None) -> Primal | None:
     (cells, z), programme = check.primal, check.primal.cells.programme
-    n, lacks = programme.n, np.where(check.excused[..., None], 0, check.tops + _ROOM * _margins(check)[..., None])
+    n, lacks = programme.n, np.where(check.excused[..., None], 0, check.tops + _ROOM * (margins + 1e-15 * (margins > 0))[..., None])
     sides = along(ENDS, z[..., :n])
     gaps, misses = sides[:-1, 1] - sides[1:, 0], programme.E @ np.concatenate([sides[0, 0], sides[-1, 1], [1.0]])
     unit = max(lacks.max(), np.abs(gaps).max(), np.abs(misses).max(initial=0))
@@ -78,11 +79,6 @@ def _nudged(check: Feasibility, may_last_longer: bool, smooth: Array | None) -> 
             edges,
         )
     return Primal.of(cells, anchors, u)
-
-
-def _margins(check: Feasibility) -> Array:
-    """What the checker will ask of the nudged motion, whose own gaps are rounding."""
-    return np.minimum(check.margins, 1e-9) + 1e-15 * (check.margins > 0)
 
 
 def _moving_edges(cells: Cells, z: Array) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ from ...._numerics.arrays import Array
 from ...._numerics.legendre import MEAN_SQUARES, TERMS
 from .cones import Chain, Solved, solved
 
+_SPARE = 3  # degrees by which the control exceeds the tests of a row without inputs
 FINE = 11  # the degree whose Bernstein coefficients stand for a motion
 
 
@@ -62,13 +63,9 @@ class Outer(NamedTuple):
     z: Array
     slacks: Array
     weights: Array  # the multipliers
+    density: Array
     costates: Array  # (cells, n): just before each cell's end
     p: Array
-
-    @property
-    def density(self) -> Array:
-        means = self.weights[:, 2:] / self.cells.widths[:, None, None]
-        return along(positivity.densities(means.shape[1] - 1).T, means)
 
     def dual(self) -> Dual:
         return Dual.of(self.cells, self.costates, self.density, self.weights[:, :2], self.p, self.z)
@@ -85,22 +82,36 @@ class Transcription:
             self._squares = widths[..., None] * (weighed.swapaxes(1, 2) @ pulled)
         self._is_floor = (programme.statement.owners == OWN) & ~cells.has_input.any(0)
 
-    def _solved(self, rows: Array, used: Array, tolerance: float) -> Solved:
+    def _solved(self, rows: Array, used: Array, tolerance: float, cap: float = np.inf) -> Solved:
         """`rows` has shape (cells, tests, rows, block + 1). One that is not `used`, or is always met, is left out."""
         used[..., self._is_floor] = False
         used[0, 0, self._is_floor] = True
         used &= rows[..., :-1].any(3) | (rows[..., -1] > 0)
-        return solved(self._chain, used.nonzero()[0], rows[used], self._costs, self._squares, tolerance)
+        cell, rows = used.nonzero()[0], rows[used]
+        if cap < np.inf:
+            inputs = self._Z[:, :, self.cells.programme.n : -1]
+            means = along(positivity.densities(self.degree) * MEAN_SQUARES, np.concatenate([inputs, -inputs], 2)) / cap
+            means[..., -1] = -1
+            cell = np.append(cell, np.arange(len(means)).repeat(means[0, ..., 0].size))
+            rows = np.vstack([rows, means.reshape(-1, rows.shape[1])])
+        return solved(self._chain, cell, rows, self._costs, self._squares, tolerance)
 
     def _value(self, v: Array) -> float:
         squares = 0 if self._squares is None else (self._squares @ v[..., None])[..., 0] / 2
         return float(((self._costs + squares) * v).sum())
 
-    def outer(self, tolerance: float = 1e-10) -> Outer:
+    def outer(self, tolerance: float = 1e-10, near: Array | None = None, cap: float = np.inf) -> Outer:
+        """A row without inputs is tested to a lower degree than the control, which would otherwise slip between the
+        tests. So is one that is not `near` its limit on a cell. No input's mean may pass the `cap`."""
         cells, programme, n = self.cells, self.cells.programme, self.cells.programme.n
-        tests = np.vstack([ENDS, positivity.densities(self.degree) * MEAN_SQUARES])
-        rows = along(tests, cells.G.times(self._Z))
-        used = np.ones(rows.shape[:3], bool)
+        degrees = np.where(cells.has_input, self.degree, max(self.degree - _SPARE, 0))
+        degrees = np.where(True if near is None else near, degrees, np.minimum(degrees, 1))
+        series, tests = cells.G.times(self._Z), np.zeros((self.degree + 1, self.degree + 3, TERMS))
+        for degree in range(self.degree + 1):
+            tests[degree, : degree + 3] = np.vstack([ENDS, positivity.densities(degree)])
+        tests = tests[degrees]  # (cells, rows, tests, TERMS)
+        weights = np.vstack([np.ones((2, TERMS)), np.tile(MEAN_SQUARES, (self.degree + 1, 1))])
+        rows, used = (tests * weights @ series.swapaxes(1, 2)).swapaxes(1, 2), tests.any(3).swapaxes(1, 2)
         used[:, :2] = ~cells.has_input[:, None]
         at_knots = np.abs(cells.edges[:, None] - programme.knots).min(1)[:, None] < 1e-14
         used[:, 0] &= at_knots[:-1]
@@ -110,13 +121,14 @@ class Transcription:
             used[:, 2] &= cells.has_input | is_even
         for row, end in programme.forced:
             used[-end, end, row] = False
-        found = self._solved(rows, used, tolerance)
+        found = self._solved(rows, used, tolerance, cap)
         slacks, weights = np.full(used.shape, np.inf), np.zeros(used.shape)
-        slacks[used], weights[used] = found.slacks, found.rows
+        slacks[used], weights[used] = found.slacks[: used.sum()], found.rows[: used.sum()]
+        density = np.einsum("ckr,crkt->ctr", weights[:, 2:], tests[:, :, 2:]) / cells.widths[:, None, None]
         costates = np.vstack([found.links, found.ends @ programme.E[:, n:-1]])
         costates += (weights[:, 1, None] @ cells.G.at(ENDS)[:, 1, :, :n])[:, 0]
         z = (self._Z @ found.v[:, None, :, None])[..., 0]
-        return Outer(cells, found.is_feasible, self._value(found.v), z, slacks, weights, costates, found.ends)
+        return Outer(cells, found.is_feasible, self._value(found.v), z, slacks, weights, density, costates, found.ends)
 
     def inner(self, near: Array) -> Primal | None:
         """`near` is the mask of cells and rows that may bind. The others are only kept roughly."""

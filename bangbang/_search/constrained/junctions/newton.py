@@ -152,7 +152,7 @@ class Junctions:
             np.add.at(on_edges, (jumps, conditions.atoms[:2].sum(0)[:, None]), push_slopes * atoms[:, None])
             J.place(0, size, counts[:, None] * on_edges @ self._spread[:, self.free])
         norm = float(np.linalg.norm(residual))
-        damping = damping or max(1e-5 * norm**0.5, 0.1 * min(norm, 0.1) * self.spans.idle.any(), 1e-12)
+        damping = damping or max(1e-7 * norm**0.5, 0.1 * min(norm, 0.1) * self.spans.idle.any(), 1e-13)
         change = damped(J.matrix((conditions.count, size + len(times))), damping)(-residual)
         linear_change = np.append(self._unknown, np.ones(len(multipliers))) * change[self._columns]
         if not np.isfinite(change).all():
