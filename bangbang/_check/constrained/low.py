@@ -56,7 +56,11 @@ class Lagrangian:
         self.push_doubts = self.atoms @ (ROUNDING * cells.G.size + cells.G.error)
         self.end_pushes, self.end_doubts = dual.p @ programme.E, ROUNDING * np.abs(dual.p) @ np.abs(programme.E)
         sides = along(ENDS, costate) * [[1], [-1]] + self.pushes[..., :n]
-        doubts = sum_rounding(costate)[:, None] + ROUNDING * np.abs(sides) * self.atoms.any(2, keepdims=True) + self.push_doubts[..., :n]
+        doubts = (
+            sum_rounding(costate)[:, None]
+            + ROUNDING * np.abs(sides) * self.atoms.any(2, keepdims=True)
+            + self.push_doubts[..., :n]
+        )
         self.jumps = np.abs(_at_the_edges(sides, self.end_pushes)) + _at_the_edges(doubts, self.end_doubts)
 
     @property

@@ -10,6 +10,7 @@ from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
 from ..effort import Effort
+from . import meshes
 from .best import Best, control_of
 from .junctions.exact import Exact
 from .refining import Pair, resolved
@@ -38,6 +39,13 @@ def enclosed(
                 return best
             _refine(best, rounds.programme, exact.primal.cells.edges)
             return best
+        if (nearly := rounds.nearly) and nearly.lacks_only_levels:
+            best.offer_dual(Lagrangian(nearly.dual))
+            edges = meshes.joined(nearly.primal.cells.programme, rounds.seed(), nearly.structure.times)
+            _check(best, Pair.on(nearly.primal.cells.programme, edges))
+            if best.bounds.closed(effort.rtol):
+                return best
+            rounds.nearly = None
         rounds.refine()
     if rounds.nearly:
         best.offer_dual(Lagrangian(rounds.nearly.dual))
@@ -64,18 +72,22 @@ def is_enough(effort: Effort, low: float, high: float, size: int, gain: float) -
 
 def _refine(best: Best, programme: Programme, edges: Array) -> None:
     """The checker is asked once the two solves nearly agree. It all ends where Clarabel's own accuracy shows."""
-    effort, gaps, pair, checked = best.effort, [math.inf] * 3, None, None
+    effort, gaps, checked = best.effort, [math.inf] * 3, None
     closest: tuple[float, Pair] | None = None
     for _ in range(_REFINEMENTS):
-        pair = Pair.on(programme, edges, pair)
+        pair = Pair.on(programme, edges)
         gaps.append(abs(pair.inner.cost / (pair.outer.value or 1e-300) - 1) if pair.inner else math.inf)
         closest = (gaps[-1], pair) if closest is None or gaps[-1] <= closest[0] else closest
         if is_enough(effort, 1, 1 + gaps[-1], len(edges) * programme.n, gaps[-2] / gaps[-1]):
             _check(best, checked := pair)
             if effort.accepts(best.bounds) or gaps[-1] < _FLOOR:
                 return
-        is_stuck = not min(gaps[-3:]) < 0.7 * min(gaps[:-3], default=math.inf) or gaps[-1] > 1e3 * closest[0]
-        if (is_stuck and len(gaps) > (5 if pair.dual else 4)) or not programme.has_room_for(2 * len(edges := pair.finer())):
+        is_stuck = not min(gaps[-3:]) < 0.7 * min(gaps[:-3], default=math.inf)
+        if closest[0] < 1e-8 and gaps[-1] > gaps[-2] / 2:
+            break
+        if (is_stuck and len(gaps) > (5 if pair.dual else 4)) or not programme.has_room_for(
+            2 * len(edges := pair.finer())
+        ):
             break
         if gaps[-1] < 0.5:
             programme = resized(programme, pair.outer.z)

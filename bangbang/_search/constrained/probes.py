@@ -25,7 +25,9 @@ class Probe(NamedTuple):
     exact: Exact | None = None
 
 
-def probed(rounds: Rounds, excludes: Callable[[Lagrangian], bool], hint: Structure | None = None, cap: float = math.inf) -> Probe:
+def probed(
+    rounds: Rounds, excludes: Callable[[Lagrangian], bool], hint: Structure | None = None, cap: float = math.inf
+) -> Probe:
     """`cap` stands in for the limit of an input that has none."""
     for count in range(ROUNDS + 2):
         coarse = rounds.coarse()

@@ -27,13 +27,9 @@ class Pair(NamedTuple):
     inner: Primal | None
 
     @staticmethod
-    def on(programme: Programme, edges: Array, before: Pair | None = None) -> Pair:
-        """The pair `before`, on a coarser mesh, tells which rows are far from their limits."""
-        cells, near = Cells(programme, edges), None
-        if before and before.inner:
-            old = before.inner.cells
-            near = _near(before.inner)[(old.edges.searchsorted(edges[1:] * old.edges[-1] / edges[-1] - cells.widths / 2) - 1).clip(0, old.count - 1)]
-        if not (outer := Transcription(cells, _OUTER).outer(1e-10, near)).is_feasible:
+    def on(programme: Programme, edges: Array) -> Pair:
+        cells = Cells(programme, edges)
+        if not (outer := Transcription(cells, _OUTER).outer(1e-13)).is_feasible:
             return Pair(outer, None, None)
         return Pair(outer, absorbed(outer), Transcription(cells, DEGREE).inner(outer.slacks.min(1) < 0.2))
 
@@ -58,19 +54,13 @@ class Pair(NamedTuple):
         gaps += (left + 0.2 * gaps.sum(1))[:, None] * rule.weights + 1e-300
         totals = gaps.sum(1)
         order = np.argsort(-totals)
-        chosen = order[: 1 + int(totals[order].cumsum().searchsorted(_SHARE * totals.sum()))]
+        chosen = order[: 1 + int(totals[order].cumsum().searchsorted(_SHARE * totals.sum()))][: 12 + cells.count // 6]
         places = np.append(0, rule.weights.cumsum())
         cuts = [
             cells.edges[j] + cells.widths[j] * np.interp(_CUTS * totals[j], np.append(0, gaps[j].cumsum()), places)
             for j in chosen
         ]
         return meshes.joined(programme, np.concatenate(cuts), cells.edges)
-
-
-def _near(primal: Primal) -> Array:
-    rows = primal.cells.G.times(primal.z[..., None])[..., 0]
-    near = rows[:, 0] + np.abs(rows[:, 1:]).sum(1) > -0.05
-    return near | np.roll(near, 1, 0) | np.roll(near, -1, 0)
 
 
 def outer_dual(programme: Programme, edges: Array, cap: float) -> Dual | None:

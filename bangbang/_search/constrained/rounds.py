@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from ..._basis.convex.cells import Cells
@@ -10,11 +12,12 @@ from ..._numerics.arrays import Array
 from . import meshes
 from .direct.transcription import Outer, Transcription
 from .junctions.exact import Exact, Solver
-from .junctions.reading import structure_of
+from .junctions.reading import structures_of
 from .junctions.structure import Structure
 from .units import resized
 
 ROUNDS = 6
+_TRIES = 3  # of one structure, from ever better times
 _PLAIN = (1, 2, 4, 8)  # pieces in the horizon that are tried for an input that nothing decides
 
 
@@ -24,6 +27,7 @@ class Rounds:
     def __init__(self, programme: Programme, edges: Array | None = None) -> None:
         self.programme, self.junctions, self._faults = programme, np.zeros(0), np.zeros(0)
         self.edges = meshes.first_mesh(programme) if edges is None else meshes.joined(programme, edges)
+        self._failures = Counter[bytes]()
         self.nearly: Exact | None = None
 
     def coarse(self) -> Outer:
@@ -39,28 +43,27 @@ class Rounds:
 
     def exact(self, coarse: Outer, is_open: bool = False, hint: Structure | None = None) -> Exact | None:
         """Only one with no fault. A `hint` is tried before the coarse solution's own structure."""
-        structure, self.junctions = structure_of(coarse)
-        solver, self._faults = Solver(coarse, is_open), np.zeros(0)
-        for one in [hint] * (hint is not None) + [structure]:
-            if (exact := solver.exact(one)) is None:
-                continue
-            if not len(exact.faults):
-                self._solver = solver
+        structures, self.junctions = structures_of(coarse)
+        self._solver, self._faults = Solver(coarse, is_open), np.zeros(0)
+        for one in [hint] * (hint is not None) + [one for one in structures if self._failures[one.key] < _TRIES]:
+            if (exact := self._solver.exact(one)) and not exact.faults:
                 return exact
-            self.nearly, self._faults = exact, exact.faults
+            self._failures[one.key] += 1
+            if exact:
+                self.nearly, self._faults = exact, np.array([fault.peak for fault in exact.faults])
         return None
 
     def plainer(self, exact: Exact) -> Exact:
         """With few levels for an input that nothing decides, if few will do."""
         for pieces in _PLAIN if exact.is_idle else ():
-            if (plain := self._solver.exact(exact.structure, pieces, changes=1)) and not len(plain.faults):
+            if (plain := self._solver.exact(exact.structure, pieces, changes=1)) and not plain.faults:
                 return plain
         return exact
 
     def refine(self, coarse: Outer | None = None) -> None:
         """Near the last junctions, or those of this solution. With none, everywhere."""
         if coarse is not None:
-            self.junctions = structure_of(coarse)[1] if coarse.is_feasible else np.zeros(0)
+            self.junctions = structures_of(coarse)[1] if coarse.is_feasible else np.zeros(0)
         times = np.append(self.junctions, self._faults)
         self.edges = meshes.refined_near(self.edges, times) if len(times) else meshes.split(self.edges, 2)
 
@@ -70,7 +73,7 @@ class Rounds:
         ratio = self.programme.span / old.span
         self.junctions, self._faults = self.junctions * ratio, np.zeros(0)
         if afresh or not 0.8 < duration / old.problem._duration < 1.25:
-            self.edges = meshes.first_mesh(self.programme)
+            self.edges, self._failures = meshes.first_mesh(self.programme), Counter()
         else:
             self.edges = meshes.joined(self.programme, np.setdiff1d(self.edges, old.panels) * ratio)
 

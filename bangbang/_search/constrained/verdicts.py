@@ -91,7 +91,9 @@ def conflict_of(
             caps.append(math.inf)
             return proof.margin(0.0) > 0
         margins = {cap: proof.margin(0.0, cap) for cap in _VAST} if proof.value > 0 else {}
-        caps.append(next((cap for share in (1 - 1e-7, 0.9) for cap in margins if margins[cap] > share * proof.value), 0.0))
+        caps.append(
+            next((cap for share in (1 - 1e-7, 0.9) for cap in margins if margins[cap] > share * proof.value), 0.0)
+        )
         return caps[-1] > 0
 
     probe = probed(rounds, excludes, cap=math.inf if is_limited else 100 * _VAST[-1])

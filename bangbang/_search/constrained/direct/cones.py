@@ -58,6 +58,8 @@ def solved(chain: Chain, cell: Array, rows: Array, costs: Array, squares: Array 
         raise np.linalg.LinAlgError
     found = clarabel.DefaultSolver(P, costs[:, :-1].ravel(), matrix, b, cones, settings).solve()
     v, z, slacks = np.array(found.x), np.array(found.z), np.array(found.s)
-    is_feasible = "Infeasible" not in str(found.status) and bool(max(found.r_prim, found.r_dual) < 1e-5 and np.abs(v).max() < 1e12)
+    is_feasible = "Infeasible" not in str(found.status) and bool(
+        max(found.r_prim, found.r_dual) < 1e-5 and np.abs(v).max() < 1e12
+    )
     v = np.column_stack([v.reshape(count, block), np.ones(count)])
     return Solved(is_feasible, v, z[:linked].reshape(-1, links), z[linked:equations], z[equations:], slacks[equations:])

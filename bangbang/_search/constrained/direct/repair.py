@@ -36,7 +36,10 @@ def with_room(check: Feasibility, may_last_longer: bool = False, smooth: Array |
 
 def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: Array | None) -> Primal | None:
     (cells, z), programme = check.primal, check.primal.cells.programme
-    n, lacks = programme.n, np.where(check.excused[..., None], 0, check.tops + _ROOM * (margins + 1e-15 * (margins > 0))[..., None])
+    n, lacks = (
+        programme.n,
+        np.where(check.excused[..., None], 0, check.tops + _ROOM * (margins + 1e-15 * (margins > 0))[..., None]),
+    )
     sides = along(ENDS, z[..., :n])
     gaps, misses = sides[:-1, 1] - sides[1:, 0], programme.E @ np.concatenate([sides[0, 0], sides[-1, 1], [1.0]])
     unit = max(lacks.max(), np.abs(gaps).max(), np.abs(misses).max(initial=0))

@@ -100,12 +100,11 @@ class Transcription:
         squares = 0 if self._squares is None else (self._squares @ v[..., None])[..., 0] / 2
         return float(((self._costs + squares) * v).sum())
 
-    def outer(self, tolerance: float = 1e-10, near: Array | None = None, cap: float = np.inf) -> Outer:
+    def outer(self, tolerance: float = 1e-10, cap: float = np.inf) -> Outer:
         """A row without inputs is tested to a lower degree than the control, which would otherwise slip between the
-        tests. So is one that is not `near` its limit on a cell. No input's mean may pass the `cap`."""
+        tests. No input's mean may pass the `cap`."""
         cells, programme, n = self.cells, self.cells.programme, self.cells.programme.n
         degrees = np.where(cells.has_input, self.degree, max(self.degree - _SPARE, 0))
-        degrees = np.where(True if near is None else near, degrees, np.minimum(degrees, 1))
         series, tests = cells.G.times(self._Z), np.zeros((self.degree + 1, self.degree + 3, TERMS))
         for degree in range(self.degree + 1):
             tests[degree, : degree + 3] = np.vstack([ENDS, positivity.densities(degree)])

@@ -9,19 +9,18 @@ import numpy as np
 from ...._basis.convex.cells import Cells
 from ...._basis.convex.evidence import Dual, Primal
 from ...._basis.convex.programme import Programme
-from ...._numerics import positivity
 from ...._numerics.arrays import Array
 from ...._numerics.process.caching import cached_property
 from ..direct.transcription import Outer
 from ..meshes import resolving, to_keep_smooth
 from .arcs import Outputs
+from .mending import SLIGHT, Fault, faults_of, mended
 from .newton import Junctions, Step
 from .spans import Frozen
 from .structure import Structure
 
 _NOTHING = 1e-11  # of the horizon: an arc this short is left out
-_SLIGHT = 1e-10  # a row or a multiplier may have the wrong sign by this much
-_CHANGES = 4  # to the structure, before the mesh must tell more
+_CHANGES = 5  # to the structure, before the mesh must tell more
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +33,13 @@ class Exact:
     is_idle: bool  # some input is left to choice somewhere
 
     @cached_property
-    def faults(self) -> Array:
-        """The times near which a row is passed or a multiplier is negative."""
-        cells, density = self.primal.cells, self.dual.density
-        rows = cells.G.times(self.primal.z[..., None])[..., 0]
-        signed = np.concatenate([rows, -density / max(np.abs(density[:, 0]).max(), 1)], 2)
-        tops = positivity.upper_bounds(signed.swapaxes(1, 2), _SLIGHT)
-        cell, row = (tops.max(2) > _SLIGHT).nonzero()
-        return cells.edges[cell] + cells.widths[cell] * (tops[cell, row].argmax(1) + 0.5) / positivity.PIECES
+    def faults(self) -> list[Fault]:
+        return faults_of(self.primal, self.dual)
+
+    @property
+    def lacks_only_levels(self) -> bool:
+        """Whether the multipliers may be exact, and only an input that nothing decides was ill chosen."""
+        return self.is_idle and all(fault.is_passed for fault in self.faults)
 
 
 class Solver:
@@ -52,9 +50,12 @@ class Solver:
         self._costate, self._known = coarse.dual().costate, dict[bytes, Frozen]()
 
     def exact(self, structure: Structure | None, pieces: float = 24, changes: int = _CHANGES) -> Exact | None:
+        """The last solution that was found, which may still have faults."""
+        found, tried = None, set()
         for _ in range(changes):
-            if structure is None:
+            if structure is None or structure.key in tried:
                 break
+            tried.add(structure.key)
             try:
                 junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
                 if (step := junctions.solved(self._coarse, self._costate)) is None:
@@ -65,16 +66,20 @@ class Solver:
             lengths, atoms = np.diff(structure.times), junctions.parts(step.linear)[2]
             span, end, row = junctions.conditions.atoms
             node = junctions.nodes.searchsorted(span + end)
-            pulls = (atoms < -_SLIGHT * np.abs(step.linear).max()) & structure.touches[node, :, row].any(1)
+            pulls = (atoms < -SLIGHT * np.abs(step.linear).max()) & structure.touches[node, :, row].any(1)
             if lengths.min() < -_NOTHING:
                 structure = structure.without(int(lengths.argmin()), self._programme)
             elif pulls.any():
                 touches = structure.touches.copy()
                 touches[node[pulls], :, row[pulls]] = False
                 structure = structure._replace(touches=touches).tidied()
-            else:
-                return _evidence(junctions, step, structure) if 0 < structure.times[-1] < 4 else None
-        return None
+            elif 0 < structure.times[-1] < 4:
+                exact = _evidence(junctions, step, structure)
+                if not exact.faults:
+                    return exact
+                found = found if found and found.lacks_only_levels else exact
+                structure = mended(exact.primal.cells.programme, structure, exact.faults)
+        return found
 
 
 def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:

@@ -10,6 +10,7 @@ from ...._basis.convex.programme import Programme
 from ...._basis.convex.statement import OWN
 from ...._numerics.arrays import Array
 from ..direct.transcription import Outer
+from .mending import next_row
 from .structure import Structure
 
 _NEAR = 2.2  # cells, within which one row's end and another's start are one junction
@@ -29,9 +30,17 @@ class _Mark:
     leader: _Mark | None = None  # of the junction that it has joined
 
 
-def structure_of(coarse: Outer) -> tuple[Structure, Array]:
-    """With the times near which the mesh is worth refining."""
-    programme, marks = coarse.cells.programme, _Reading(coarse).marks
+def structures_of(coarse: Outer) -> tuple[list[Structure], Array]:
+    """The likeliest first, with the times near which the mesh is worth refining."""
+    readings = [first := _Reading(coarse, set())]
+    readings += [_Reading(coarse, {doubt}) for doubt in sorted(first.doubts)]
+    readings += [_Reading(coarse, first.doubts)] if len(first.doubts) > 1 else []
+    structures = [_structure(coarse.cells.programme, reading.marks) for reading in readings]
+    times = np.array([mark.time for mark in first.marks if mark.width] + first.ringing)
+    return list({structure.key: structure for structure in structures}.values()), times
+
+
+def _structure(programme: Programme, marks: list[_Mark]) -> Structure:
     places = np.array([(mark.leader or mark).time for mark in marks])
     nearest = programme.knots[np.abs(places[:, None] - programme.knots).argmin(1)]
     places = np.where(np.abs(places - nearest) > 1e-13, places, nearest)
@@ -40,8 +49,7 @@ def structure_of(coarse: Outer) -> tuple[Structure, Array]:
     for mark, node in zip(marks, times.searchsorted(places), strict=True):
         changes[node, mark.row] += mark.change
         touches[node, mark.side, mark.row] |= not mark.change
-    found = Structure(times, changes.cumsum(0)[:-1] > 0, touches, np.isin(times, programme.knots)).tidied()
-    return found, np.array([mark.time for mark in marks if mark.width])
+    return Structure(times, changes.cumsum(0)[:-1] > 0, touches, np.isin(times, programme.knots)).tidied()
 
 
 def _runs(mask: Array) -> list[list[int]]:
@@ -55,9 +63,15 @@ def _curvature(programme: Programme) -> Array:
 
 
 class _Reading:
-    """`_held` is the mask of the cells on which each row binds throughout."""
+    """`_held` is the mask of the cells on which each row binds throughout.
 
-    def __init__(self, coarse: Outer) -> None:
+    Where the mesh leaves a junction in doubt, the kind is among the `doubts`, and `contrary` names the kinds that take the
+    less likely reading. `ringing` are times in the
+    arcs whose own error disturbs their ends.
+    """
+
+    def __init__(self, coarse: Outer, contrary: set[str]) -> None:
+        self._contrary, self.doubts, self.ringing = contrary, set[str](), list[float]()
         self._coarse, self._cells, self._programme = coarse, coarse.cells, coarse.cells.programme
         cells, programme = self._cells, self._programme
         weights = coarse.weights * np.where(cells.has_input, 30 / cells.widths[:, None], 1)[:, None]
@@ -66,7 +80,8 @@ class _Reading:
         binds &= (cells.G.size[..., plant].any(2) | cells.has_input)[:, None]
         binds &= ~((programme.statement.owners == OWN) & ~cells.has_input)[:, None]
         self._on_inputs, self.marks = cells.has_input.any(0), list[_Mark]()
-        self._held = binds[:, 2] & self._on_inputs
+        self._limits = binds[:, 2] & self._on_inputs
+        self._held = self._limits.copy()
         for row in np.flatnonzero(binds.any((0, 1)) & ~self._on_inputs).tolist():
             self._of_a_state_row(binds[..., row], row)
         for row in np.flatnonzero(self._on_inputs).tolist():
@@ -75,13 +90,23 @@ class _Reading:
             self._add_pulses()
         self._join()
 
+    def _decided(self, kind: str, likely: bool, is_in_doubt: bool) -> bool:
+        self.doubts |= {kind} if is_in_doubt else set()
+        return likely != (is_in_doubt and kind in self._contrary)
+
     def _of_a_state_row(self, binds: Array, row: int) -> None:
         """A mesh rings at the ends of an arc, so short gaps are bridged, and limits that bind briefly in it ignored."""
         cells, programme, weights = self._cells, self._programme, self._coarse.weights[:, [0, 2, 1], row].ravel()
         places = np.column_stack([cells.edges[:-1], cells.edges[:-1] + cells.widths / 2, cells.edges[1:]]).ravel()
         found = np.flatnonzero(binds[:, [0, 2, 1]].ravel())
         orders, pulls = programme.orders(places[found].mean())
-        for run in np.split(found, np.flatnonzero(np.diff(found) > (3 if orders[row] < 2 else 9)) + 1):
+        runs = np.split(found, np.flatnonzero(np.diff(found) > (3 if orders[row] < 2 else 9)) + 1)
+        for k in reversed(range(1, len(runs))) if orders[row] > 1 else ():
+            scale = max(cells.widths[run // 3].max() * (len(run) > 2) for run in runs[k - 1 : k + 1])
+            gap = places[runs[k][0]] - places[runs[k - 1][-1]]
+            if self._decided("gap", gap < 1.5 * scale, 0.5 * scale < gap < 4 * scale):
+                runs[k - 1 : k + 1] = [np.concatenate(runs[k - 1 : k + 1])]
+        for run in runs:
             ends, masses = places[run[[0, -1]]], weights[run] + 1e-300
             widths = cells.widths[np.clip((run[[0, -1]] + [-1, 1]) // 3, 0, cells.count - 1)]
             for end in (0, 1):  # a test that was left out, for want of room, binds too
@@ -90,7 +115,7 @@ class _Reading:
             is_knot = np.isin(ends, programme.knots)
             if ends[0] == ends[1] and is_knot[0]:
                 self.marks.append(_Mark(ends[0], row, 0, 0.0, side=int(run[masses.argmax()] % 3 == 0)))
-            elif orders[row] > 1 and run[-1] - run[0] <= 3 and not is_knot.any():
+            elif run[-1] - run[0] <= 3 and not is_knot.any() and (orders[row] > 1 or self._is_smooth_at(run, row)):
                 self.marks.append(_Mark(float(places[run] @ masses / masses.sum()), row, 0, widths.max()))
             else:
                 spread = 0.3 * widths * ~is_knot
@@ -102,6 +127,22 @@ class _Reading:
                 self._held[:, row] |= inside
                 for other in np.flatnonzero(self._on_inputs & (np.abs(pulls @ pulls[row]) > 1 - 1e-9)):
                     self._held[inside, other] = False
+                for other in np.flatnonzero(self._on_inputs & self._held[inside].any(0)):
+                    for first, last in _runs(self._held[:, other] & inside):
+                        if self._held[first:last].sum(1).min() > programme.m and last - first < inside.sum() / 2:
+                            self._held[first:last, other] = False
+                coarsest = inside & (cells.widths > 0.4 * cells.widths[inside].max(initial=0)) & (orders[row] > 1)
+                self.ringing += places[1::3][coarsest & (cells.widths > 2 * widths.min())][::3].tolist()
+
+    def _is_smooth_at(self, run: Array, row: int) -> bool:
+        """Whether the inputs that move a row stay at their limits all round these tests, so that it is only touched."""
+        limits = self._limits[max((run[0] - 1) // 3, 0) : (run[-1] + 1) // 3 + 1].all(0)
+        pulls = self._programme.orders(self._cells.edges[run[0] // 3])[1]
+        return (
+            bool(np.linalg.matrix_rank(pulls[[row, *limits.nonzero()[0]]]) == np.linalg.matrix_rank(pulls[limits]) > 0)
+            if limits.any()
+            else False
+        )
 
     def _of_an_input_row(self, row: int) -> None:
         """The share of the next cell for which it still binds is read from its slack there, as if the control jumped."""
@@ -164,6 +205,12 @@ class _Reading:
                 atom = min(atoms, key=lambda atom: abs(atom.time - mark.time))
                 if abs(atom.time - mark.time) <= _NEAR * max(mark.width, atom.width):
                     mark.leader = atom.leader or atom
+            for touch in (mark for mark in atoms if not mark.change):
+                for junction in (mark.leader for mark in marks if mark.leader and mark.leader not in atoms):
+                    cell = min(int(self._cells.edges.searchsorted(junction.time)), self._cells.count - 1)
+                    is_idle = np.median(self._held[max(cell - 6, 0) : cell + 6].sum(1)) < self._programme.m
+                    if abs(touch.time - junction.time) <= 2 * _NEAR * max(touch.width, junction.width) and is_idle:
+                        touch.leader = junction
 
     def _apart(self, stop: _Mark, start: _Mark) -> float:
         """In cells, or infinite if they are not one junction."""
@@ -187,12 +234,15 @@ class _Reading:
         if (orders[limit.row], orders[arc.row]) != (0, 2) or pulls[limit.row] @ pulls[arc.row] < 1 - 1e-9:
             return
         assert junction is not None
-        others = np.flatnonzero((orders == 0) & (pulls @ pulls[limit.row] < -1 + 1e-9))
-        cell = min(self._cells.edges.searchsorted(junction.time), self._cells.count) - 1
-        inside = np.clip(cell + arc.change * np.arange(1, 4), 0, self._cells.count - 1)
-        slacks = self._coarse.slacks[inside, 2]
-        if len(others) and slacks[:, limit.row].mean() > 0.15 * slacks[:, others].mean():  # else the arc runs into it
-            row = int(others[self._coarse.slacks[cell, 2, others].argmin()])
+        cell, last = int(self._cells.edges.searchsorted(junction.time)) - 1, self._cells.count - 1
+        slacks = self._coarse.slacks[np.clip(cell + arc.change * np.arange(1, 4), 0, last), 2]
+        outside = int(np.clip(cell - arc.change, 0, last))
+        held = np.union1d(np.flatnonzero(self._limits[outside]), [limit.row])
+        gains = self._programme.G(np.array(junction.time))[:, self._programme.n : -1]
+        if (row := next_row(gains, self._coarse.slacks[outside, 2], pulls, held, limit.row)) is None:
+            return
+        room = slacks[:, limit.row].mean()
+        if self._decided("braking", room > 0.03, room < 0.5):  # or else the arc runs into the limit
             limit.leader = switch = _Mark(
                 junction.time + limit.change * _PULSE * arc.width, row, -limit.change, arc.width
             )

@@ -40,6 +40,33 @@ class Structure(NamedTuple):
         rest = (np.delete(part, arc + 1, 0) for part in (touches, pinned))
         return Structure(np.delete(times, arc + 1), np.delete(active, arc, 0), *rest).tidied()
 
+    def touched(self, time: float, row: int) -> Structure:
+        cut, node = self._cut(time)
+        cut.touches[node, 0, row] = True
+        return cut
+
+    def painted(self, start: float, end: float, on: int | None, off: Array | int | None) -> Structure:
+        """With one row binding between two times, and others not."""
+        cut, first = self._cut(start, 0.05 * (end - start))
+        cut, last = cut._cut(end, 0.05 * (end - start))
+        for row, binds in ((off, False), (on, True)):
+            if row is not None:
+                cut.active[first:last, row] = binds
+        return cut
+
+    def _cut(self, time: float, near: float = 0.0) -> tuple[Structure, int]:
+        """A copy with a junction at this time, unless one is `near`, and that junction."""
+        times, active, touches, pinned = (part.copy() for part in self)
+        if abs(times[nearest := int(np.abs(times - time).argmin())] - time) <= near:
+            return Structure(times, active, touches, pinned), nearest
+        node = int(times.searchsorted(time))
+        times, active = np.insert(times, node, time), np.insert(active, node, active[node - 1], 0)
+        return Structure(times, active, np.insert(touches, node, False, 0), np.insert(pinned, node, False)), node
+
+    @property
+    def key(self) -> bytes:
+        return self.active.tobytes() + self.touches.tobytes()
+
     def tidied(self) -> Structure:
         """With no junction at which nothing happens, and no touch of a row that binds beside it."""
         touches = self.touches.copy()

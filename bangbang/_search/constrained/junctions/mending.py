@@ -1,0 +1,96 @@
+"""A better structure, from where the solution of one passes a limit or needs a negative multiplier."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._basis.convex.evidence import Dual, Primal
+from ...._basis.convex.programme import Programme
+from ...._numerics import legendre, positivity
+from ...._numerics.arrays import Array
+from .structure import Structure
+
+SLIGHT = 1e-10  # a row or a multiplier may have the wrong sign by this much
+_PLACES = (1 - np.cos(np.linspace(0, np.pi, 97))) / 2
+
+
+class Fault(NamedTuple):
+    """From `start` to `end` a row is passed, or else its multiplier is negative. `z` and `density` are at the `peak`."""
+
+    row: int
+    is_passed: bool
+    start: float
+    peak: float
+    end: float
+    z: Array
+    density: Array
+
+
+def faults_of(primal: Primal, dual: Dual) -> list[Fault]:
+    (cells, z), density, faults = primal, dual.density, []
+    signed = np.concatenate([cells.G.times(z[..., None])[..., 0], -density / max(np.abs(density[:, 0]).max(), 1)], 2)
+    is_wrong = positivity.upper_bounds(signed.swapaxes(1, 2), SLIGHT).max(2) > SLIGHT
+    table, count = legendre.values(2 * _PLACES - 1), cells.programme.rows
+    times = (cells.edges[:-1, None] + cells.widths[:, None] * _PLACES).ravel()
+    for column in np.flatnonzero(is_wrong.any(0)).tolist():
+        values = (signed[..., column] @ table.T).ravel()
+        wrong = np.flatnonzero(values >= min(values.max(), SLIGHT / 4))
+        for run in np.split(wrong, np.flatnonzero(np.diff(wrong) > 1) + 1):
+            cell, place = divmod(peak := int(run[values[run].argmax()]), len(_PLACES))
+            if is_wrong[cell, column] or len(wrong) == len(run):
+                start, end = times[[max(run[0] - 1, 0), min(run[-1] + 1, len(times) - 1)]]
+                at_peak = table[place] @ z[cell], table[place] @ density[cell]
+                faults.append(Fault(column % count, column < count, start, times[peak], end, *at_peak))
+    return faults
+
+
+def next_row(gains: Array, slacks: Array, pulls: Array, held: Array, leaving: int) -> int | None:
+    """The row that the inputs meet first as they leave one of those that are `held`, and keep the others."""
+    rises = gains @ np.linalg.lstsq(pulls[held], -1.0 * (held == leaving), rcond=None)[0]
+    steps = np.where(rises > 1e-9, slacks / rises, np.inf)
+    return int(steps.argmin()) if np.isfinite(steps.min()) else None
+
+
+def mended(programme: Programme, structure: Structure, faults: list[Fault]) -> Structure | None:
+    """None if no fault suggests a change."""
+    before = structure
+    for fault in faults:
+        structure = _mended(programme, structure, fault) or structure
+    return None if structure is before else structure.tidied()
+
+
+def _mended(programme: Programme, structure: Structure, fault: Fault) -> Structure | None:
+    """Where as many rows bind as there are inputs, one row takes the place of another, as in the simplex method."""
+    (orders, pulls), row, n = programme.orders(fault.peak), fault.row, programme.n
+    arc = int(np.clip(structure.times.searchsorted((fault.start + fault.end) / 2) - 1, 0, len(structure.active) - 1))
+    held, nodes = (
+        np.flatnonzero(structure.active[arc]),
+        np.flatnonzero(
+            np.abs(structure.times - fault.peak) <= max(fault.peak - fault.start, fault.end - fault.peak) * 1.001
+        ),
+    )
+    is_smooth = programme.H is not None and np.diag(programme.H)[n:-1][pulls[row] != 0].all()
+    if fault.is_passed:
+        beside = np.vstack(
+            [structure.active[max(node - 1, 0) : node + 1] for node in nodes]
+            + [*structure.touches[nodes], structure.active[arc]]
+        )
+        if orders[row] > 1 and not beside[:, row].any():
+            return structure.touched(fault.peak, row)
+        if (is_alike := np.abs(pulls @ pulls[row]) > 1 - 1e-9)[held].any():
+            return structure.painted(fault.start, fault.end, row, is_alike)
+        shares = np.linalg.lstsq(pulls[held].T, pulls[row], rcond=None)[0]
+        if np.abs(shares @ pulls[held] - pulls[row]).max() > 1e-9:
+            return structure.painted(fault.start, fault.end, row, None)
+        ratios = ((orders[held] == 0) | (orders[row] == 0)) * shares / (np.abs(fault.density[held]) + 1e-9)
+        ratios = ratios.clip(0) if (ratios > 0).any() else np.abs(ratios)
+        return structure.painted(fault.start, fault.end, row, int(held[ratios.argmax()])) if ratios.any() else None
+    if is_smooth or row not in held:
+        return structure.painted(fault.start, fault.end, None, row) if is_smooth else None
+    G = programme.G(np.array(fault.peak))
+    if (entering := next_row(G[:, n:-1], -(G @ fault.z), pulls, held, row)) is None:
+        return structure.painted(fault.start, fault.end, None, row)
+    start, end = (fault.peak + 0.3 * (time - fault.peak) for time in (fault.start, fault.end))
+    return structure.painted(start, end, entering, row)
