@@ -113,6 +113,18 @@ class View:
         """For each input, what it does between its switches: `start`, `end`, `kind`, and `value` if it holds one."""
         return self._worked(lambda: self._curves.usage.arcs)
 
+    @cached_property
+    def sensitivities(self) -> Mapping[str, float | None]:
+        """By name, the derivative of `value` with respect to loosening each constraint, the bound and the horizon.
+
+        A constraint goes by its text, and is loosened by adding to the larger side of each comparison. "bound" is there
+        if one is given, and "horizon", for tf, except in `min_time`. Each has only the digits that are known, and is
+        None where the value has a kink or no finite slope.
+        """
+        from ..._motion.sensitivity.values import sensitivities
+
+        return MappingProxyType(self._worked(lambda: sensitivities(self._record, self._curves)))
+
     @property
     def miss(self) -> Array:
         """What the control leaves of each end condition, in the user's units, from a separate simulation.
