@@ -5,6 +5,7 @@ no smaller bound reaches the state where that run ends. Everything here is Taylo
 arithmetic, and shares no code with the package.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from itertools import pairwise
@@ -25,6 +26,8 @@ class Planted:
     truth: Decimal
     kind: str
     margin: float | None = None  # of a cost: bound / critical bound - 1, to within a small factor
+    key_error: float = 0.0  # of the truth, relative
+    breach: Callable | None = None  # of a solution: how far a separate simulation passes a constraint
 
 
 def draw(seed):

@@ -22,13 +22,13 @@ def stated(style, part, call, answer, margin=None, Q=None, R=None):
     outputs = style.target == "output" or any(np.count_nonzero(row) != 1 for row in part.rows)
     loose = np.zeros(n, bool) if outputs else ~part.rows.astype(bool).any(0)
     mixed = n > 1 and rng.random() < (0.5 if part.tags - {"held input", "singular"} else 0)
-    T, inverse = _shears(rng, n, np.flatnonzero(~(part.free | loose)) if mixed else [])
+    T, inverse = shears(rng, n, np.flatnonzero(~(part.free | loose)) if mixed else [])
     mixed = np.count_nonzero(T) > n
     T, inverse = units[:, None] * T, inverse / units
     keys = {"A": T @ part.A @ inverse / second, "B": T @ part.B / second / newton}
     keys["x0"] = np.where(part.free, None, T @ part.x0)
     if outputs:
-        rows = _shears(rng, len(part.rows), range(len(part.rows)) if mixed else [])[0] @ part.rows
+        rows = shears(rng, len(part.rows), range(len(part.rows)) if mixed else [])[0] @ part.rows
         keys |= {"C": rows @ inverse, "yf": rows @ part.xf}
     else:
         keys["xf"] = np.where(loose, None, T @ part.xf)
@@ -38,9 +38,9 @@ def stated(style, part, call, answer, margin=None, Q=None, R=None):
         keys["Q"] = inverse.T @ Q @ inverse * newton**2
     if R is not None and (np.eye(len(R)) != R).any():
         keys["R"] = R
-    keys = {key: np.vectorize(_written, [object])(value).tolist() for key, value in keys.items()}
+    keys = {key: np.vectorize(written, [object])(value).tolist() for key, value in keys.items()}
     # The horizon of a least time must not give the answer away.
-    keys["horizon"] = _written(second / style.duration * 5 if call == "min_time" else second)
+    keys["horizon"] = written(second / style.duration * 5 if call == "min_time" else second)
     clock = f"min(t/({second}), 1.25)" if call == "min_time" else f"(t/({second}))"
     lower, upper = ([_limit(one, clock, second) for one in side] for side in (part.lower, part.upper))
     if set(lower) != {-1} or set(upper) != {1}:
@@ -58,7 +58,7 @@ def stated(style, part, call, answer, margin=None, Q=None, R=None):
         "changed units": spread,
     }
     tags += [tag for tag, holds in maybe.items() if holds] + ([] if margin is None else [_band(margin)])
-    return Planted(keys, call, _written(newton), truth, ", ".join(tags), margin)
+    return Planted(keys, call, written(newton), truth, ", ".join(tags), margin)
 
 
 def _band(margin):
@@ -68,7 +68,7 @@ def _band(margin):
     return f"margin 1e-{power:02} to 1e-{power + 3:02}"
 
 
-def _shears(rng, n, sources):
+def shears(rng, n, sources):
     """A whole-number matrix and its inverse. Only the `sources` are added to other entries, so a free one stays so."""
     T, inverse = fractions(np.eye(n)), fractions(np.eye(n))
     for j in rng.permutation(sources).tolist() if n > 1 else []:
@@ -78,7 +78,7 @@ def _shears(rng, n, sources):
     return T, inverse
 
 
-def _written(x):
+def written(x):
     """A decimal where that is exact, and otherwise a fraction or a formula."""
     if x is None:
         return None

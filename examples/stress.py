@@ -4,6 +4,7 @@ python examples/stress.py --problems 20000 --jobs 2
 python examples/stress.py --general --problems 2000
 python examples/stress.py --question fuel --problems 2000
 python examples/stress.py --question fuel --seed 17
+python examples/stress.py --question constraints --problems 2000 --jobs 2
 """
 
 import argparse
@@ -20,6 +21,7 @@ import numpy as np
 
 import bangbang
 import planted
+import planted_constraints
 import planted_costs
 import planted_general
 import planted_regulator
@@ -31,8 +33,10 @@ QUESTIONS = {
     "fuel": partial(planted_costs.draw, question="fuel"),
     "energy": partial(planted_costs.draw, question="energy"),
     "regulator": planted_regulator.draw,
+    "constraints": planted_constraints.draw,
 }
 VERDICTS = ("certified", "not certified", "not verified", "WRONG")
+WORST_BREACH = 1e-8  # of a constraint whose terms are about 1; a simulation of an unstable plant resolves no less
 
 
 class Outcome(NamedTuple):
@@ -42,6 +46,9 @@ class Outcome(NamedTuple):
     error: float
     seconds: float
     detail: str = ""
+    width: float = math.nan  # of the enclosure, relative
+    mesh: bool = False  # the answer is from a refined mesh, and has no exact junctions
+    breach: float = math.nan
 
 
 def draw_rtol(seed, margin, any_rtol):
@@ -57,22 +64,25 @@ def draw_rtol(seed, margin, any_rtol):
 def cases(seed, general=False, question="critical", any_rtol=False):
     """The planted problems of a seed, each with its rtol."""
     drawn = (planted_general.draw if general else QUESTIONS[question])(seed)
-    return [(case, None if question == "critical" else draw_rtol(seed, case.margin, any_rtol)) for case in drawn]
+    plain = question in ("critical", "constraints")
+    return [(case, None if plain else draw_rtol(seed, case.margin, any_rtol)) for case in drawn]
 
 
-def miss(enclosure, truth):
-    inside = not any(map(math.isnan, enclosure)) and Decimal(enclosure[0]) <= truth <= Decimal(enclosure[1])
+def miss(enclosure, case):
+    truth, allowed = case.truth, float(case.truth) * case.key_error
+    low, high = Decimal(enclosure[0]), Decimal(enclosure[1])
+    inside = not any(map(math.isnan, enclosure)) and max(low - truth, truth - high) <= allowed
     return "" if inside else f"{enclosure} misses {truth:.17g}"
 
 
-def judge(solution, truth, rtol, verify):
+def judge(solution, case, rtol, verify):
     low, high = solution.enclosure
-    if missed := miss((low, high), truth):
+    if missed := miss((low, high), case):
         return "WRONG", missed
     if rtol and high - low > rtol * high:
         return "WRONG", f"{(low, high)} is wider than rtol={rtol}"
     try:
-        missed = verify and miss(bangbang.verify(solution.to_dict()), truth)
+        missed = verify and miss(bangbang.verify(solution.to_dict()), case)
     except bangbang.BangBangError as failure:
         return "not verified", repr(failure)
     except Exception as failure:
@@ -82,24 +92,33 @@ def judge(solution, truth, rtol, verify):
 
 def attempt(seed, case, rtol=None, verify=False):
     options = {key: value for key, value in {"bound": case.bound, "rtol": rtol}.items() if value is not None}
-    started, solution, error = time.perf_counter(), None, 0.0
+    started, solution = time.perf_counter(), None
     try:
         solution = getattr(bangbang, case.call)(bangbang.Problem(**case.keys), **options)
     except bangbang.NotCertified as failure:
-        missed = miss(failure.enclosure, case.truth)
+        missed = miss(failure.enclosure, case)
         verdict, detail = "WRONG" if missed else "not certified", f"{failure} {missed}".strip()
     except Exception as failure:
         verdict, detail = "WRONG", repr(failure)
     seconds = time.perf_counter() - started
-    if solution is not None:
-        error = float(abs(Decimal(solution.value) / case.truth - 1))
-        verdict, detail = judge(solution, case.truth, rtol, verify)
     kind = f"{case.call}: {case.kind}" + (", rtol given" if rtol else "")
-    return Outcome(seed, kind, verdict, error, seconds, detail)
+    if solution is None:
+        return Outcome(seed, kind, verdict, 0.0, seconds, detail)
+    error = float(abs(Decimal(solution.value) / case.truth - 1))
+    verdict, detail = judge(solution, case, rtol, verify)
+    if not case.breach:
+        return Outcome(seed, kind, verdict, error, seconds, detail)
+    if (breach := case.breach(solution)) > WORST_BREACH:
+        verdict, detail = "WRONG", f"a simulation passes a limit by {breach:.1e} {detail}".strip()
+    (low, high), mesh = solution.enclosure, any("refined mesh" in note for note in solution.notes)
+    return Outcome(seed, kind, verdict, error, seconds, detail, (high - low) / high, mesh, breach)
 
 
-def outcomes(seed, general=False, question="critical", any_rtol=False):
-    return [attempt(seed, *case, verify=question != "critical") for case in cases(seed, general, question, any_rtol)]
+def outcomes(seed, general=False, question="critical", any_rtol=False, verify=True):
+    return [
+        attempt(seed, *case, verify=verify and question != "critical")
+        for case in cases(seed, general, question, any_rtol)
+    ]
 
 
 def print_kinds(results):
@@ -113,6 +132,28 @@ def print_kinds(results):
     print()
 
 
+def print_constrained(results):
+    kinds = defaultdict(list)
+    for one in results:
+        for kind in ["all", *one.kind.partition(": ")[2].split(", ")]:
+            kinds[kind].append(one)
+    print(f"\n{'':53}{'width':>18}{'seconds':>16}")
+    print(f"{'kind of draw':24}  drawn wrong refused   exact   median    worst  median   worst   breach")
+    for kind, some in sorted(kinds.items()):
+        counts, seconds = Counter(one.verdict for one in some), [one.seconds for one in some]
+        answered = [(one.width, one.mesh, one.breach) for one in some if not math.isnan(one.width)]
+        widths, meshes, breaches = np.transpose(answered or [(math.nan,) * 3])
+        print(
+            f"{kind:24}{len(some):7}{counts['WRONG']:6}{counts['not certified']:8}{np.sum(meshes == 0) / len(some):8.1%}"
+            f"{np.median(widths):9.0e}{widths.max():9.0e}{np.median(seconds):8.2f}{max(seconds):8.2f}{breaches.max():9.0e}"
+        )
+    print(f"\nthe keys are good to {planted_constraints.KEY_ERROR:.0e}, which is allowed for")
+    for verdict in VERDICTS[1:]:
+        print(f"{verdict.lower()}:", *(one.seed for one in results if one.verdict == verdict))
+    print("from a refined mesh:", *(one.seed for one in results if one.mesh))
+    print("slowest:", *(one.seed for one in sorted(results, key=lambda one: -one.seconds)[:10]), end="\n\n")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--question", choices=QUESTIONS, default="critical")
@@ -122,8 +163,9 @@ def main():
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--general", action="store_true", help="time-varying data, any box, any end conditions")
     parser.add_argument("--any-rtol", action="store_true", help="draw rtol regardless of the margin")
+    parser.add_argument("--no-verify", action="store_true", help="do not save and verify each solution")
     options = parser.parse_args()
-    critical = options.question == "critical"
+    critical, constrained = options.question == "critical", options.question == "constraints"
     if options.general and not critical:
         parser.error("--general goes with --question critical")
     choice = {"general": options.general, "question": options.question, "any_rtol": options.any_rtol}
@@ -136,14 +178,18 @@ def main():
                 f"# {case.kind}\nbangbang.{case.call}(bangbang.Problem(**{case.keys}){arguments})\n# {case.truth:.30g}"
             )
     with ProcessPoolExecutor(options.jobs) as pool:
-        for some in pool.map(partial(outcomes, **choice), seeds, chunksize=10 if critical else 1):
+        for some in pool.map(
+            partial(outcomes, **choice, verify=not options.no_verify), seeds, chunksize=10 if critical else 1
+        ):
             results += some
             for one in some:
                 if one.verdict != "certified":
                     print(f"seed {one.seed} ({one.kind}): {one.verdict}: {one.detail}", flush=True)
     counts = Counter(one.verdict for one in results)
     seconds = np.percentile([one.seconds for one in results], [50, 99, 100])
-    if not critical and options.seed is None:
+    if constrained:
+        print_constrained(results)
+    elif not critical and options.seed is None:
         print_kinds(results)
     rejected = "" if critical else f"{counts['not verified']} rejected by verify, "
     print(
@@ -152,7 +198,8 @@ def main():
         "seconds for one: median {:.3f}, 99th percentile {:.2f}, longest {:.1f}".format(*seconds)
     )
     # Data that depend on time have no higher precision to fall back on, so some draws are beyond any certificate.
-    too_many_open = not options.general and (1000 if critical else 200) * counts["not certified"] > len(results)
+    one_in = 1000 if critical else 100 if constrained else 200
+    too_many_open = not options.general and one_in * counts["not certified"] > len(results)
     return int(counts["WRONG"] > 0 or too_many_open)
 
 
