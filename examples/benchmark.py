@@ -1,6 +1,7 @@
-"""Times bangbang beside HiGHS, CVXPY and Ipopt in one run, and prints each ratio beside its target.
+"""Times bangbang beside HiGHS, CVXPY, Clarabel and Ipopt in one run, and prints each ratio beside its target.
 
     python examples/benchmark.py --plot benchmark.png [--problems FOLDER] [--iss iss.mat]
+    python examples/benchmark.py --constraints
 
 Every solve is cold: it starts from plain lists, and nothing is kept between solves. Run it on an idle machine.
 """
@@ -26,6 +27,16 @@ from bangbang import Problem
 
 # For each of the paper's plants: a bound that is too small, and one that is enough but still active.
 BOUNDS = {"double-integrator": (1.5, 2.5), "damped-oscillator": (0.3, 0.6), "machine-tool": (1000, 2000)}
+TRAPEZOID = {"A": [[0, 1], [0, 0]], "B": [0, 1], "x0": 0, "xf": [1, 0], "horizon": 1}
+CRANE = {
+    "states": ["x", "v", "sway", "spin"],
+    "inputs": ["F"],
+    "dynamics": ["v", "(F - b*v + m*g*sway)/M", "spin", "(b*v - F - (M + m)*g*sway)/(M*L)"],
+    "parameters": {"M": 1200, "m": 5000, "L": 8, "g": 9.81, "b": 150},
+    "x0": 0,
+    "xf": [15, 0, 0, 0],
+    "horizon": 12,
+}
 COMMAND = str(Path(sys.executable).with_name("bangbang"))
 
 
@@ -144,11 +155,22 @@ def many_switches():
         before = took, memory
 
 
-def _resident(keys):
-    """The peak size of a fresh process that solves one problem, in GB."""
-    bangbang.critical(Problem(**keys))
+def _critical(keys):
+    return bangbang.critical(Problem(**keys))
+
+
+def _resident(work):
+    work()
     status = Path("/proc/self/status").read_text()
     return float(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+def resident(work):
+    """The peak size of a fresh process that does the work, in GB. Only Linux tells."""
+    if sys.platform != "linux":
+        return np.nan
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        return fresh.submit(_resident, work).result()
 
 
 def space_station(model):
@@ -162,8 +184,39 @@ def space_station(model):
     print(f"\n{problem}: {solution.value:.10g} in {ours:.2f} s; HiGHS 20000 gives {value:.10g} in {theirs:.2f} s")
     judge("HiGHS 20000 over ours", theirs / ours, 1, at_least=True)
     if sys.platform == "linux":
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            judge("GB that the whole process takes", fresh.submit(_resident, keys).result(), 1)
+        judge("GB that the whole process takes", resident(partial(_critical, keys)), 1)
+
+
+def limited(keys, limits):
+    """The keys with limits on the sizes of some states, by index."""
+    return keys | {"constraints": [f"abs(x{i + 1}) <= {level}" for i, level in limits.items()]}
+
+
+def with_constraints(tool):
+    for name, keys, limits in (
+        ("trapezoid", TRAPEZOID, {1: 1.3}),
+        ("crane, sway and speed limited", CRANE, {1: 2.2, 2: 0.06}),
+        ("machine tool, first mode limited", tool, {0: 5e-5}),
+        ("machine tool, second mode limited", tool, {5: 0.005}),
+    ):
+        problem, ours = Problem(**keys), partial(_critical, limited(keys, limits))
+        times, free, exact = np.linspace(*problem.horizon, 200), _critical(keys), ours()
+        sizes = np.abs(exact.x(times)).max(axis=1)
+        theirs = partial(peers.clarabel_limited, problem, 2000, limits, sizes, exact.value)
+        with threadpool_limits(1):
+            (took, _), (their_time, value) = timed(ours, theirs, turns=5)
+        errors = np.ptp(exact.enclosure) / exact.value, abs(value / exact.value - 1)
+        print(f"\n{name}: critical bound\n  {'solver, steps':16} {'ms':>9} {'digits':>7} {'MB of process':>14}")
+        memory = [1e3 * resident(work) for work in (ours, theirs)]
+        for key, seconds, error, size in zip(
+            ("bangbang", "Clarabel 2000"), (took, their_time), errors, memory, strict=True
+        ):
+            print(f"  {key:16} {1e3 * seconds:9.2f} {-np.log10(error + 1e-16):7.1f} {size:14.0f}")
+        judge("Clarabel 2000 over ours", their_time / took, 4, at_least=True)
+        judge("MB that the whole process takes", memory[0], 500)
+        wide = limited(keys, {i: 1.5 * np.abs(free.x(times)[i]).max() for i in limits})
+        (slack, _), (plain, _) = timed(partial(_critical, wide), partial(_critical, keys), seconds=0.5)
+        judge(f"limits that do not bind, over the free solve of {1e3 * plain:.1f} ms", slack / plain, 2)
 
 
 def two_cores(keys):
@@ -215,6 +268,7 @@ def main():
     parser.add_argument("--plot", metavar="FILE", help="draw accuracy against time")
     parser.add_argument("--problems", metavar="FOLDER", help="problem files with constant plants and a given start")
     parser.add_argument("--iss", metavar="FILE", help="iss.mat, of the SLICOT model reduction benchmarks")
+    parser.add_argument("--constraints", action="store_true", help="only the problems with constraints")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         results = {}
@@ -222,8 +276,12 @@ def main():
             path = Path(folder, f"{name}.toml")
             path.write_bytes(subprocess.run([COMMAND, "example", name], check=True, capture_output=True).stdout)
             keys = as_lists(bangbang.load(path))
-            results[name] = against_peers(name, keys)
-            other_questions(keys, *bounds)
+            if not options.constraints:
+                results[name] = against_peers(name, keys)
+                other_questions(keys, *bounds)
+        with_constraints(keys)
+        if options.constraints:
+            return
         if options.problems:
             many_plants(options.problems)
         many_switches()

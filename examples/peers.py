@@ -1,7 +1,7 @@
 """The critical bound by general solvers, each set up as someone who knows it would. For the benchmark."""
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 
 
 def condensed(problem, steps):
@@ -40,6 +40,42 @@ def clarabel(problem, steps):
     Q, d = condensed(problem, steps)
     w, reach, size = cvxpy.Variable(Q.shape[1], bounds=[-1, 1]), cvxpy.Variable(), np.linalg.norm(d)
     return size / cvxpy.Problem(cvxpy.Maximize(reach), [Q @ w == reach * d / size]).solve(solver="CLARABEL")
+
+
+def clarabel_limited(problem, steps, limits, state_sizes, control_size):
+    """With `limits` on the sizes of some states, by index, at the nodes. It goes straight to Clarabel.
+
+    The control is held exactly on each step. The states are unknowns, which keeps it sparse, and all are scaled to 1.
+    """
+    from clarabel import DefaultSettings, DefaultSolver, NonnegativeConeT, ZeroConeT
+
+    (n, m), (t0, tf) = problem.B.shape, problem.horizon
+    plant = np.hstack([problem.A * state_sizes, problem.B * control_size]) / state_sizes[:, None]
+    one_step = linalg.expm(np.vstack([plant, np.zeros((m, n + m))]) * (tf - t0) / steps)
+    flow, push = one_step[:n, :n], one_step[:n, n:]
+    # The unknowns are the states at the inner nodes, the controls, and the bound.
+    arriving, leaving = sparse.eye(steps, steps - 1), sparse.eye(steps, steps - 1, -1)
+    motion = sparse.kron(arriving, sparse.eye(n)) - sparse.kron(leaving, sparse.coo_matrix(flow))
+    ends = np.zeros((steps, n))
+    ends[0], ends[-1] = flow @ (problem.x0 / state_sizes), -problem.xf / state_sizes
+    rows = np.array([np.eye(n)[i] * state_sizes[i] / level for i, level in limits.items()])
+    states = sparse.kron(sparse.eye(steps - 1), sparse.coo_matrix(np.vstack([rows, -rows])))
+    box = sparse.kron(sparse.eye(steps * m), [[1.0], [-1.0]])
+    blocks = [
+        [motion, -sparse.kron(sparse.eye(steps), sparse.coo_matrix(push)), None],
+        [states, None, None],
+        [None, box, -np.ones((box.shape[0], 1))],
+    ]
+    matrix, settings = sparse.bmat(blocks, "csc"), DefaultSettings()
+    matrix.eliminate_zeros()
+    sides = np.concatenate([ends.ravel(), np.ones(states.shape[0]), np.zeros(box.shape[0])])
+    count, cones = matrix.shape[1], [ZeroConeT(ends.size), NonnegativeConeT(len(sides) - ends.size)]
+    settings.verbose = False
+    cost = np.append(np.zeros(count - 1), steps)
+    return (
+        DefaultSolver(sparse.csc_matrix((count, count)), cost, matrix, sides, cones, settings).solve().x[-1]
+        * control_size
+    )
 
 
 def ipopt(problem, steps, state_sizes, control_size):

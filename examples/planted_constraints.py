@@ -95,8 +95,8 @@ def posed(rng, call, ends, plant, stretches):
 
 
 def beyond_reach(rng, plant, run):
-    """The run goes farthest along its last costate p. So if the target is moved by what the control v = B' exp(A' (1 - t)) p
-    does, the run is the best approximation, and v is its gap."""
+    """The run goes farthest along its last costate p. So if the target is moved by the effect of a multiple of
+    v = B' exp(A' (1 - t)) p, the run is the best approximation, and that is its gap."""
     n = plant.n
     flow, w = np.block([[plant.A, plant.B @ plant.B.T], [0 * plant.A, -plant.A.T]]), np.pad(run.costate[-1], (n, 0))
     for way in (-1, 1):

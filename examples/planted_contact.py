@@ -213,7 +213,7 @@ class Contact:
         return stretch
 
     def switching(self, costate):
-        """The costate at a touch, bent so that s changes sign about once for each state. Its atoms are scaled with it."""
+        """The costate at a touch, bent so that s changes sign about once for each state. Scales the atoms too."""
         rng, A, B = self.rng, self.A.astype(float), self.B.astype(float)
         times = (np.arange(self.n + 1) + rng.uniform(0.2, 0.8, self.n + 1)) / (self.n + 1) - self.time
         rows = (expm(-A * times[:, None, None]) @ B)[..., rng.integers(self.m)]
@@ -225,7 +225,7 @@ class Contact:
         return scale * costate
 
     def anchor(self):
-        """A w on the contact, with the arc's control inside the box and its density positive where there is a choice."""
+        """A w on the contact, if possible with the arc's control inside the box and its density positive."""
         rng, n = self.rng, self.n
         size = {"energy": 0.3, "fuel": 0.8, "sign": 0.3}[self.law] * 10 ** rng.uniform(-0.5, 0.3)
         w = np.concatenate([rng.normal(0, 0.4, n), rng.normal(0, size, n), [1, 0, 0]]).astype(REAL)

@@ -1,4 +1,4 @@
-"""The motion of a constant plant under a control that is known only by its values. It shares nothing with the package."""
+"""The motion of a constant plant under a control known only by its values. It shares nothing with the package."""
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance

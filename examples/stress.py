@@ -143,8 +143,9 @@ def print_constrained(results):
         counts, seconds = Counter(one.verdict for one in some), [one.seconds for one in some]
         answered = [(one.width, one.mesh, one.breach) for one in some if not math.isnan(one.width)]
         widths, meshes, breaches = np.transpose(answered or [(math.nan,) * 3])
+        exact = np.count_nonzero(meshes == 0) / len(some)
         print(
-            f"{kind:24}{len(some):7}{counts['WRONG']:6}{counts['not certified']:8}{np.sum(meshes == 0) / len(some):8.1%}"
+            f"{kind:24}{len(some):7}{counts['WRONG']:6}{counts['not certified']:8}{exact:8.1%}"
             f"{np.median(widths):9.0e}{widths.max():9.0e}{np.median(seconds):8.2f}{max(seconds):8.2f}{breaches.max():9.0e}"
         )
     print(f"\nthe keys are good to {planted_constraints.KEY_ERROR:.0e}, which is allowed for")
