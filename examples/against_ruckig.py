@@ -102,7 +102,7 @@ def durations(seed, limits=False):
     try:
         solution = bangbang.min_time(bangbang.Problem(**keys), bound)
         ours, mesh = solution.value / 10.0 ** drawn.units[1], any("refined mesh" in note for note in solution.notes)
-    except bangbang.BangBangError as failure:
+    except Exception as failure:
         print(f"seed {seed}: {failure!r}", flush=True)
         ours, mesh = np.nan, False
     seconds = time.perf_counter() - started

@@ -46,7 +46,7 @@ def motion(solution, keys):
 
 
 def limited_moves(A, B, C):
-    """Moves whose free answer is sharp and of the pulse's size, each with a state or rate and a limit that it passes."""
+    """Moves whose free answer is sharp and of the pulse's size, each with a state or rate and a limit on it."""
     for keys in moves(A, B, C):
         with suppress(bangbang.BangBangError):
             free = bangbang.critical(bangbang.Problem(**keys), rtol=1e-10)

@@ -57,6 +57,8 @@ def draw(seed):
 def planted_part(rng, call, box, ends, order, shape, alone):
     if shape == "arc" and order:
         shape = str(rng.choice(["arc", "start", "end"], p=[0.65, 0.25, 0.1]))
+    if (call, shape) == ("best_approximation", "end"):  # its target is not where the run ends
+        shape = "arc"
     m = int(rng.choice([1, 1, 1, 2, 2, 3] if alone else [1, 1, 2]))
     n = max(order, m, 2) + int(rng.integers(3 if alone else 2))
     moving = rng.random() < 0.3 and (call, ends) != ("min_time", "free end")
