@@ -139,10 +139,6 @@ def _time(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     problem, bound = record.problem, float(record.bound.values)
     if not problem._duration or not bound:
         return UNKNOWN if first_witness(problem) else Bounds(0.0, 0.0), 0.0, None
-    exclusions, low = Exclusions(problem, bound, min(record.rtol, RTOL) / 16), 0.0
-    for witness in record.exclusions:
-        if not witness.backward or exclusions.may_run_backward(0.0):
-            low = exclusions.advance(witness, low, witness.reach).low
     high = high_end(problem, record.bound, record.arrival, bases) if record.arrival else math.inf
     reduced, fault = bases.best(for_rays=False), None
     size = np.linalg.norm(reduced.d) + bound * np.linalg.norm(reduced.offset)
@@ -151,7 +147,16 @@ def _time(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         fault = "its control does not make the move"
     if not math.isclose(problem._duration, record.value, rel_tol=1e-15):
         fault = "its value is not its horizon"
-    return Bounds(low, high), 1e-13 * problem._duration, fault
+    return Bounds(excluded_by(record), high), 1e-13 * problem._duration, fault
+
+
+def excluded_by(record: Record) -> float:
+    """The duration up to which the witnesses exclude every one."""
+    exclusions, low = Exclusions(record.problem, float(record.bound.values), min(record.rtol, RTOL) / 16), 0.0
+    for witness in record.exclusions:
+        if not witness.backward or exclusions.may_run_backward(0.0):
+            low = exclusions.advance(witness, low, witness.reach).low
+    return low
 
 
 _RECOMPUTED = {

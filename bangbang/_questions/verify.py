@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +12,9 @@ from .._check.bounds import RTOL, Bounds
 from .._check.claims import in_doubles, misstated
 from .._check.proof.claims import in_balls
 from .._check.sizing import ZERO
+from .._motion.constrained.record import ConstrainedRecord
 from .._motion.record import Record
-from .._numerics.errors import Infeasible, InvalidProblem
+from .._numerics.errors import BangBangError, Infeasible, InvalidProblem
 from .._problem.files.disk import PathLike, as_path, read_keys
 from .._results.solution.derived import misreported
 from .._results.solution.document import from_dict
@@ -20,7 +22,7 @@ from .._results.solution.solution import Solution
 from .._results.solution.view import View
 from .._search.continuation import SearchBases
 from .._search.costs.margin import margin_of
-from .._search.effort import solving
+from .._search.effort import Effort, solving
 from .._search.gap import critical_if_any
 from .._search.time.arrivals import exactly_near, with_room
 from .._search.time.probes import probed
@@ -34,11 +36,10 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
     """
     record, keys = _opened(solution)
     check_options(record.problem, digits=record.digits)
-    if record.question != "min_energy":
+    if record.question != "min_energy" and not isinstance(record, ConstrainedRecord):
         record.problem._box.require_closed()
     with solving("saved answer") as effort:
-        record = _with_an_arrival(record)
-        (low, high), room, fault = in_balls(record) if record.digits else in_doubles(record)
+        (low, high), room, fault = _recomputed(record, effort)
         effort.offer(Bounds(float(low), float(high)))
         fault = misstated(record, low, high, room) or fault or _wrong_verdict(record) or misreported(View(record), keys)
         if fault:
@@ -57,6 +58,21 @@ def _opened(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Record, 
         raise InvalidProblem(f"{path}: {error}") from None
 
 
+def _recomputed(record: Record, effort: Effort) -> tuple[tuple[Any, Any], Any, str | None]:
+    """The bounds, the room to allow for rounding, and any other fault."""
+    if not record.problem._constraints:
+        return in_balls(record) if record.digits else in_doubles(_with_an_arrival(record))
+    from .._check.constrained import claims
+    from .._search.constrained.units import resized
+
+    if fault := claims.irrelevant(record):
+        raise effort.failure(fault)
+    if isinstance(record, ConstrainedRecord):
+        cells, z = record.course.motion
+        return claims.on_meshes(record, resized(cells.programme, z).units)
+    return in_doubles(_with_an_arrival(claims.without_constraints(record)))
+
+
 def _with_an_arrival(record: Record) -> Record:
     """Where a least time holds no evidence for its high end, as the first files do not, that is looked for."""
     if record.question != "min_time" or record.arrival or not (record.problem._duration and record.bound.values):
@@ -69,13 +85,24 @@ def _with_an_arrival(record: Record) -> Record:
 
 def _wrong_verdict(record: Record) -> str | None:
     """A file holds no evidence for the critical bound beside another answer, so that is found and checked anew."""
+    problem = record.problem
     if record.forcing:
         try:
-            margin_of(SearchBases(record.problem), record.bound)
+            margin_of(SearchBases(problem._unconstrained), record.bound)
         except Infeasible:
             return "the move is infeasible at its bound"
     if record.question == "critical" or record.critical_bound is None:
         return None
-    least = critical_if_any(record.problem) if record.problem._duration else None
-    holds = least is not None and math.isclose(record.critical_bound, least, rel_tol=2 * RTOL, abs_tol=ZERO)
+    least, rtol = None, 2 * RTOL
+    # A control that keeps the constraints at the bound that the move needs without them shows that they add nothing.
+    is_shown = record.question == "min_time" and math.isclose(record.critical_bound, record.bound.values, rel_tol=rtol)
+    if isinstance(record, ConstrainedRecord) or (problem._constraints and not is_shown):
+        from .._search.constrained.answers import least_bound
+
+        with suppress(BangBangError):
+            found = least_bound(problem)
+            least, rtol = found.value, 2 * found.rtol
+    elif problem._duration:
+        least = critical_if_any(problem._unconstrained)
+    holds = least is not None and math.isclose(record.critical_bound, least, rel_tol=rtol, abs_tol=ZERO)
     return None if holds else "its critical bound is not that of its problem"

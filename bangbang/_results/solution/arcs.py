@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._basis.control import FREE, OFF
+from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import Record
 from ..._numerics.arrays import Array
 from ..._problem.box import level_of, within
@@ -50,6 +51,14 @@ def saved_levels(record: Record, i: int) -> list[Any]:
         return float(within(*_limits(record.problem, float(record.bound.values), i), np.array(level)))
 
     return list(map(saved, record.control[i].levels.tolist()))
+
+
+def levels_in_words(record: ConstrainedRecord) -> list[list[Any]]:
+    """The same for each input where a constraint binds. These are never read back."""
+    return [
+        [(arc.kind if arc.kind in _WORDS else "free") if arc.value is None else arc.value for arc in arcs]
+        for arcs in record.course.arcs
+    ]
 
 
 def read_level(problem: Problem, bound: float, i: int, saved: Any, may_be_off: bool) -> float:

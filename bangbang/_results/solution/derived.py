@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..._motion.constrained.record import ConstrainedRecord
 from ..._numerics.arrays import Array
 from ..._numerics.errors import NotCertified
 from ..._numerics.process.decimal_context import own_decimals
 from .. import limits
+from .arcs import levels_in_words
+from .evidence import read_costate
 from .view import View
 
 SIZING = ("limits", "rms", "peaks", "steady_input")
@@ -19,11 +23,12 @@ SIZING = ("limits", "rms", "peaks", "steady_input")
 
 def sizing_keys(solution: View) -> dict[str, Any]:
     """What a row of a study shares with a saved solution. Numbers that cannot be worked out are null."""
-    return {key: _value(solution, key) for key in SIZING}
+    return {key: _value(solution, key) for key in SIZING + ("sensitivities",) * bool(solution.problem._constraints)}
 
 
 def derived_keys(solution: View) -> dict[str, Any]:
-    return {key: _value(solution, key) for key in (*SIZING, "arcs") if key != "steady_input" or solution.problem._rest}
+    keys = (*SIZING, "arcs", "sensitivities")
+    return {key: _value(solution, key) for key in keys if key != "steady_input" or solution.problem._rest}
 
 
 def _value(solution: View, key: str) -> Any:
@@ -38,9 +43,15 @@ def _value(solution: View, key: str) -> Any:
             case "steady_input":
                 return None if solution.steady_input is None else solution.steady_input.tolist()
             case "arcs":
-                return [[arc._asdict() for arc in arcs] for arcs in solution.arcs]
+                return [[_listed(arc._asdict()) for arc in arcs] for arcs in solution.arcs]
+            case "sensitivities":
+                return dict(solution.sensitivities)
     except NotCertified:
         return None
+
+
+def _listed(keys: dict[str, Any]) -> dict[str, Any]:
+    return {key: list(entry) if isinstance(entry, tuple) else entry for key, entry in keys.items()}
 
 
 @own_decimals()
@@ -78,6 +89,30 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
     for key, allowed in rooms.items():
         if key in keys and not _agrees(keys[key], _value(solution, key), allowed):
             return f"what it gives as '{key}' does not follow from its control"
+    if "sensitivities" in keys:
+        own, share = _value(solution, "sensitivities"), 10 * math.sqrt(max(solution._record.rtol, 1e-12))
+        if not _agrees(keys["sensitivities"], own, {name: share * abs(x or 0) for name, x in (own or {}).items()}):
+            return "what it gives as 'sensitivities' does not follow from its multipliers"
+    if isinstance(record := solution._record, ConstrainedRecord):
+        return _misread(record, keys, instant, [room[name] for name in names.inputs])
+    return None
+
+
+def _misread(record: ConstrainedRecord, keys: Mapping[str, Any], instant: float, rooms: list[float]) -> str | None:
+    """Where a constraint binds, the keys that otherwise are the evidence follow from it too."""
+    for key, own, room in (
+        ("switch_times", [times.tolist() for times in record.times], instant),
+        ("levels", levels_in_words(record), rooms),
+    ):
+        if key in keys and not _agrees(keys[key], own, room):
+            return f"what it gives as '{key}' does not follow from its control"
+    if "costate" in keys:
+        ends = np.array(record.costate, float)
+        with suppress(ValueError, TypeError, LookupError, ArithmeticError):
+            said = np.array(read_costate(keys["costate"], len(record.problem.states)), float)
+            if np.allclose(said, ends, 1e-9, 1e-12 * np.abs(ends).max()):
+                return None
+        return "what it gives as 'costate' does not follow from its multipliers"
     return None
 
 

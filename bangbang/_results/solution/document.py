@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import partial
@@ -11,20 +12,23 @@ from typing import Any
 import numpy as np
 
 from ..._basis.control import FREE, Arcs, Control
+from ..._motion.constrained.record import ConstrainedRecord, constrained_record
 from ..._motion.record import VALUES, Number, Record
 from ..._numerics import limits
 from ..._numerics.arrays import EPS, Array, frozen
 from ..._numerics.errors import InvalidProblem, shown
 from ..._numerics.process.decimal_context import own_decimals
+from ..._numerics.process.work import OutOfReach, working
 from ..._problem.entries.table import Table
 from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys, restored
-from . import arcs, evidence
+from . import arcs, evidence, meshes
 from .derived import derived_keys
 from .refinement import Refinement
 from .view import View
 
 _CHANGES = ("moved", "added", "dropped")
+_WITH_MESHES = 2  # the format of an answer in which a constraint binds
 
 
 @own_decimals()
@@ -39,8 +43,14 @@ def to_dict(solution: View) -> dict[str, Any]:
     more |= {"arrival": evidence.saved_arrival(record.arrival)} if record.arrival else {}
     more |= {"forcing": evidence.saved_forcing(record.forcing, len(inputs))} if record.forcing else {}
     more |= {} if (reach := record.problem._box.reach) is None else {"stand_ins": plain(reach)}
+    if isinstance(record, ConstrainedRecord):
+        version, control = _WITH_MESHES, {"levels": arcs.levels_in_words(record)}
+        more |= meshes.saved_meshes(record)
+    else:
+        version, control = FORMAT, {"switch_time_corrections": [arcs.corrections(record, i) for i in inputs]}
+        control["levels"] = plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs]
     return {
-        "format": FORMAT,
+        "format": version,
         "question": record.question,
         "value": plain(record.value),
         "enclosure": plain(record.enclosure),
@@ -50,8 +60,7 @@ def to_dict(solution: View) -> dict[str, Any]:
         "input_bounds": plain(solution.input_bounds),
         "horizon": list(solution.horizon),
         "switch_times": plain(solution.switch_times),
-        "switch_time_corrections": [arcs.corrections(record, i) for i in inputs],
-        "levels": plain(record.given_levels) or [arcs.saved_levels(record, i) for i in inputs],
+        **control,
         "miss": plain(solution.miss),
         **derived_keys(solution),
         "notes": list(solution.notes),
@@ -85,7 +94,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     if "enclosure" not in keys and "problem" not in keys:
         raise InvalidProblem("this is not a saved solution; write one with --json, or with Solution.to_dict()")
     saved = _Saved(keys)
-    check_format(saved.get("format", object))
+    has_meshes = _has_meshes(saved.get("format", object))
     question, problem = saved.get("question", str), saved.problem()
     digits = saved.get("digits", int | None)
     bits = saved.get("bits", int)
@@ -99,33 +108,51 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     if saved.get("bound", object) is not None or question != "min_energy":
         bound = problem._reader.scalar("bound", keys["bound"])
     saved.require("bound", bound.values >= 0)
+    low, high = saved.numbers("enclosure", saved.get("enclosure", list), kind, 2).tolist()
+    answer: dict[str, Any] = {
+        "value": saved.number("value", kind),
+        "enclosure": (low, high),
+        "feasible": saved.get("feasible", bool),
+        "critical_bound": None if keys.get("critical_bound") is None else saved.number("critical_bound", kind),
+        "rtol": float(saved.number("rtol", float)),
+        "notes": tuple(map(str, saved.get("notes", list))),
+        "exclusions": saved.optional("exclusions", lambda one: evidence.read_exclusions(one, problem)) or (),
+    }
+    if has_meshes:
+        saved.require("digits", digits is None)
+        return saved.on_meshes(problem, question, bound, answer)
+    saved.require("format", "motion" not in keys)
     times = saved.per_input("switch_times", problem, kind)
     costate, is_cost = (
         partial(evidence.read_costate, states=len(problem.states)),
         question in ("min_energy", "min_fuel"),
     )
-    low, high = saved.numbers("enclosure", saved.get("enclosure", list), kind, 2).tolist()
     return Record(
         problem,
         question,
-        saved.number("value", kind),
-        (low, high),
-        bound,
-        saved.control(problem, float(bound.values), times, question),
-        saved.parsed("costate", costate),
-        feasible=saved.get("feasible", bool),
-        critical_bound=None if keys.get("critical_bound") is None else saved.number("critical_bound", kind),
-        rtol=float(saved.number("rtol", float)),
+        bound=bound,
+        control=saved.control(problem, float(bound.values), times, question),
+        costate=saved.parsed("costate", costate),
         bits=bits,
-        notes=tuple(map(str, saved.get("notes", list))),
         digits=digits,
         given_times=times,
         given_levels=saved.per_input("levels", problem, Decimal) if digits else None,
         interior=saved.optional("interior", lambda one: evidence.read_interior(one, problem, is_cost)),
         forcing=saved.optional("forcing", lambda one: evidence.read_forcing(one, problem)),
         arrival=saved.optional("arrival", lambda one: evidence.read_arrival(one, problem)),
-        exclusions=saved.optional("exclusions", lambda one: evidence.read_exclusions(one, problem)) or (),
+        **answer,
     )
+
+
+def _has_meshes(version: object) -> bool:
+    number = re.fullmatch(r"\d+(\.\d*)?", shown(version).strip("' "))
+    if not number or float(number[0]) <= FORMAT:
+        check_format(version)
+        return False
+    if float(number[0]) != _WITH_MESHES:
+        known = f"solutions of formats {FORMAT} and {_WITH_MESHES}"
+        raise InvalidProblem(f"'format' is {shown(version)}, and this release reads {known}; upgrade bangbang")
+    return True
 
 
 @own_decimals()
@@ -142,6 +169,8 @@ class _Saved:
     def require(self, key: str, holds: object) -> None:
         if not holds:
             fault = f"is damaged: {shown(self._keys[key])}" if key in self._keys else "is missing"
+            if key in meshes.KEYS and key in self._keys:
+                fault = "is damaged, or was made for another problem or question"
             raise InvalidProblem(f"the saved solution's '{key}' {fault}; solve the problem and save it again")
 
     def get(self, key: str, kind: Any) -> Any:
@@ -176,7 +205,7 @@ class _Saved:
     def parsed(self, key: str, parse: Callable[[Any], Any]) -> Any:
         try:
             return parse(self.get(key, object))
-        except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError):
+        except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, OutOfReach):
             self.require(key, False)
 
     def optional(self, key: str, parse: Callable[[Any], Any]) -> Any:
@@ -200,6 +229,24 @@ class _Saved:
             self.require("switch_times", places is not None)
             control.append(Arcs.at(places or [], held, share))
         return tuple(control)
+
+    def on_meshes(self, problem: Problem, question: str, bound: Table, answer: dict[str, Any]) -> Record:
+        """The arcs and the costate follow from the evidence, so the file's own are not read."""
+        if not problem._constraints:
+            raise InvalidProblem(
+                f"the saved solution is of format {_WITH_MESHES}, but its problem has no 'constraints'; "
+                "solve the problem and save it again"
+            )
+        self.require("problem", problem._duration)
+        read = meshes.MeshReader(problem, question, bound)
+        with working():
+            motion = self.parsed("motion", read.primal)
+            course = self.parsed("binds", partial(read.course, motion))
+            witness = self.parsed("witness", lambda saved: motion if saved is None else read.primal(saved))
+            duals = self.parsed("multipliers", read.duals)
+            return self.parsed(
+                "motion", lambda _: constrained_record(question, bound, course, witness, duals, **answer)
+            )
 
     def refinement(self, problem: Problem) -> Refinement:
         inner, m = _Saved(self.get("refinement", dict)), len(problem.inputs)
