@@ -53,6 +53,8 @@ class Transcription:
 
     def __init__(self, problem: Problem, steps: Any, scheme: str) -> None:
         check_choice("scheme", scheme, SCHEMES)
+        if problem._constraints:
+            raise InvalidProblem("the grid methods cannot keep 'constraints'; remove them, or use critical or solve")
         if problem._box.open.any() or not problem._box.is_unit:
             raise InvalidProblem("the grid methods take only the box abs(u) <= bound; remove 'lower' and 'upper'")
         m, conditions = len(problem.inputs), len(problem._boundary.labels)

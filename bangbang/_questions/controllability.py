@@ -30,13 +30,18 @@ _FUNCTIONS = (
     "A Python function has no derivatives to take, so the K_j test was not made. The Gramian covers the whole "
     "horizon only, while bang-bang needs every part of it. Give A and B as formulas in t to test that."
 )
+_CONSTRAINED = (
+    "The ranks are the plant's own, and take no account of 'constraints'. Those can put a state out of reach, and "
+    "while one binds an input may leave its limits, so bang-bang is guaranteed for no input."
+)
 _NO_HORIZON = "The Gramian needs a horizon. The K_j test holds on any horizon that has no pole of A or B."
 
 
 def controllability(problem: Problem) -> Controllability:
     """Whether the plant is controllable, by all inputs and by each, and which inputs are sure to be bang-bang.
 
-    Only A and B count, and the horizon if they depend on time. Ranks are exact for rational data.
+    Only A and B count, and the horizon if they depend on time. Ranks are exact for rational data. With
+    constraints, no input is sure to be bang-bang.
     """
     check_options(problem)
     with solving("rank"):
@@ -44,6 +49,9 @@ def controllability(problem: Problem) -> Controllability:
         tests, m = (_Varying if varies else _Constant)(problem), len(problem.inputs)
         each = tuple(tests.of(name, [i]) for i, name in enumerate(problem.inputs))
         whole = tests.of(problem.name, list(range(m))) if m > 1 else replace(each[0], name=problem.name)
+    if problem._constraints:
+        each = tuple(replace(one, bang_bang=False) for one in each)
+        tests.notes.append(_CONSTRAINED)
     verdicts = {one.bang_bang for one in each}
     bang_bang = False if False in verdicts else None if None in verdicts else True
     return replace(whole, bang_bang=bang_bang, inputs=each, notes=tuple(dict.fromkeys(tests.notes)))

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .._motion.constrained.record import ConstrainedRecord
 from .._motion.record import Record
 from .._numerics.arrays import Array
 from .._problem.entries.table import Table
 from .._problem.problem import Problem
 from .._results.solution.refinement import Refinement, compared
-from .._results.solution.sampling import held_miss
+from .._results.solution.sampling import held
 from .._results.solution.solution import Solution
 from .._search import gap
 from .._search.continuation import SearchBases
@@ -37,16 +38,40 @@ def refine(
 
     `guess` is `(t, u)`, switching times, a grid result, a solution, a python-control response, or the path of a
     table or a saved solution. With switching times, `start` is the first sign, "+" or "-", once or for each input.
-    The solution's `refinement` says what changed, and whether the guess had to be discarded.
+    The solution's `refinement` says what changed, and whether the guess had to be discarded. Where a
+    constraint binds, only the guess's switching times are used, and its jumps and corners count as such.
     """
     check_options(problem, rtol)
-    problem._box.require_closed()
+    if not problem._constraints:
+        problem._box.require_closed()
     limit = None if bound is None else problem._bound_for_call(bound)
     if isinstance(guess, str | os.PathLike):
         from .guesses.files import load_guess
 
         guess = load_guess(guess, problem)
     rough = as_guess(problem, guess, start)
+    if problem._constraints:
+        return _constrained(problem, guess, rough, limit, rtol)
+    return _unconstrained(problem, rough, limit, rtol)
+
+
+def _constrained(problem: Problem, given: Any, rough: Guess, limit: Table | None, rtol: float | None) -> Solution:
+    from . import refine_constrained as binding
+
+    found: list[Solution] = []
+
+    def free(without: Problem) -> Record:
+        found[:] = found or [_unconstrained(without, rough, limit, rtol)]
+        return found[0]._record
+
+    times = binding.guessed_times(problem, given, rough)
+    record, excuse = binding.solved(problem, limit, rtol, free, times)
+    if isinstance(record, ConstrainedRecord):
+        return binding.with_changes(record, rough, times, excuse)
+    return Solution(record, found[0].refinement)
+
+
+def _unconstrained(problem: Problem, rough: Guess, limit: Table | None, rtol: float | None) -> Solution:
     levels, peak = in_levels(problem, rough, None if limit is None else float(limit.values))
     patterns = [sharpened(rough.t, one) for one in levels]
     busy = np.abs(levels) @ np.diff(rough.t)
@@ -106,5 +131,5 @@ def _changes(solution: Solution, guess: Guess, peak: float, patterns: list[Patte
             u = u[:, guess.t.searchsorted(t[:-1], "right") - 1]
         lower, upper = box.at((t[:-1] + t[1:]) / 2)
         u = np.where(u > 0, upper, lower) * solution.input_bounds[:, None]
-    miss = held_miss(solution, t, u)
+    miss = held(solution, t, u).miss
     return Refinement(used, peak if guess.sized else None, miss, flipped, moved, added, dropped)

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import json
 import textwrap
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._motion.sizing.peaks import with_outputs
 from ..._numerics.arrays import Array
-from ..._numerics.errors import counted
+from ..._numerics.errors import counted, listed
 from ..._problem.files.disk import PathLike, as_path
 from ..._problem.labels import with_unit
 from ..saving import inert, write_rows
 from ..text import signed, table
+from . import meshes
 from .document import plain, to_dict
+from .excess import passed
 from .view import View
 
 if TYPE_CHECKING:
@@ -31,7 +34,12 @@ def json_text(solution: View, held: Sampled | None = None) -> str:
     keys = to_dict(solution)
     if held is not None:
         keys["sampled"] = {"dt": float(held.t[1] - held.t[0]), "miss": plain(held.miss)}
-    return json.dumps(keys, indent=1)
+        keys["sampled"] |= {"excess": {text: plain(x) for text, x in held.excess.items()}} if held.excess else {}
+    entries = [
+        json.dumps({key: entry})[1:-1] if key in meshes.KEYS else json.dumps({key: entry}, indent=1)[3:-2]
+        for key, entry in keys.items()
+    ]  # a series has too many numbers for a line each
+    return "{\n " + ",\n ".join(entries) + "\n}"
 
 
 def write_csv(solution: View, path: PathLike, held: Sampled | None = None) -> None:
@@ -41,6 +49,9 @@ def write_csv(solution: View, path: PathLike, held: Sampled | None = None) -> No
     else:
         labels, columns = list(problem.inputs), np.vstack([held.t[:-1], held.u])
     write_rows(file, [["time", *map(inert, labels)], *(columns.T + 0.0).tolist()])
+    if held is not None and (beyond := passed(held.excess)):
+        remedy = "use a shorter period, or solve again with that much more room in the constraints"
+        warnings.warn(f"holding the samples in {file} passes {listed(beyond)}; {remedy}", stacklevel=3)
 
 
 def _both_sides(solution: View) -> Array:
@@ -72,4 +83,11 @@ def sampling_report(solution: View, held: Sampled) -> str:
     if periods[-1] < periods[0] * (1 - 1e-6):
         words += f" The horizon ends {last} into the last period, and that sample is the mean until then."
     rows = [[label, signed(off, 6)] for label, off in zip(solution.problem._boundary.labels, held.miss, strict=True)]
-    return f"{textwrap.fill(f'{words} Holding them misses by:', 100)}\n{table([['', 'off by'], *rows])}"
+    report = f"{textwrap.fill(f'{words} Holding them misses by:', 100)}\n{table([['', 'off by'], *rows])}"
+    if not (constraints := solution.problem._constraints):
+        return report
+    words = "Only the exact control is proved to keep the constraints. With the samples held, a simulation gives:"
+    if constraints.rated.any():
+        words = f"A step has no rate, so here an input's rate is its change from one sample to the next. {words}"
+    rows = [[" ".join(text.split()), f"passed by {x:.3g}" if x else "kept"] for text, x in held.excess.items()]
+    return f"{report}\n\n{textwrap.fill(words, 100)}\n{table([['constraint', ''], *rows])}"

@@ -7,8 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._motion.sizing.usage import Arc
 from ..._numerics.arrays import Array, frozen
 from ..._search.guided.patterns import Pattern
+
+_NEAR = 0.15  # of the horizon: switches that are further apart are not the same one
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,33 @@ def compared(guess: Pattern, refined: Pattern) -> tuple[bool, Array, Array, Arra
         added += [refined.edges[a : a + 2] for a in range(j, next_j) if refined.signs[a] not in (common, 0)]
     moved = [(guess.edges[i], refined.edges[j]) for i, j in pairs]
     return flipped, _rows(moved), _rows(added), _rows(dropped)
+
+
+def compared_times(guessed: Array, arcs: tuple[Arc, ...]) -> tuple[Array, Array, Array]:
+    """One input's `moved`, `added` and `dropped`, where its arcs need not be at a limit, so that signs tell nothing.
+
+    A switch with no partner stands for the shorter arc beside it.
+    """
+    theirs = np.array([arcs[0].start, *(arc.end for arc in arcs)])
+    ours, i, j = np.concatenate([theirs[:1], guessed, theirs[-1:]]), np.zeros(0, int), np.zeros(0, int)
+    if len(guessed) and len(arcs) > 1:
+        forth = _nearest(theirs[1:-1], guessed)
+        is_mutual = _nearest(guessed, theirs[1:-1])[forth] == np.arange(len(guessed))
+        i = 1 + np.flatnonzero(is_mutual & (np.abs(theirs[1 + forth] - guessed) <= _NEAR * (theirs[-1] - theirs[0])))
+        j = 1 + forth[i - 1]
+
+    def unpaired(edges: Array, paired: Array) -> Array:
+        alone, lengths = np.setdiff1d(np.arange(1, len(edges) - 1), paired), np.diff(edges)
+        return _rows([edges[k : k + 2] for k in np.unique(alone - (lengths[alone - 1] < lengths[alone]))])
+
+    # A curve has corners only in the way that the guess was read.
+    curved = [k for k, arc in enumerate(arcs) if arc.value is None]
+    in_curves = 1 + np.flatnonzero(np.isin(theirs.searchsorted(guessed) - 1, curved))
+    return (
+        _rows(list(zip(ours[i], theirs[j], strict=True))),
+        unpaired(theirs, j),
+        unpaired(ours, np.append(i, in_curves)),
+    )
 
 
 def _rows(pairs: list) -> Array:

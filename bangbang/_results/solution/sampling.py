@@ -19,30 +19,46 @@ from ..._numerics.process.work import tick
 from ..._problem.entries import expression
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
+from .excess import excess_of
 from .view import View
 
 _BATCH = 20_000
 _HALVINGS = 20
 
 
-class Sampled(NamedTuple):
-    """`u[:, j]` is held from `t[j]` to `t[j + 1]`, which leaves `miss` of the end conditions."""
-
+class _Steps(NamedTuple):
     t: Array
     u: Array
     miss: Array
 
 
-def held_miss(solution: View, t: Array, u: Array) -> Array:
-    """The miss of another control, held between the times `t`, from the solution's own initial state."""
+class Sampled(_Steps):
+    """`u[:, j]` is held from `t[j]` to `t[j + 1]`, which leaves `miss` of the end conditions.
+
+    `excess` has, by each constraint's text, the most by which the held control passes it, between samples too.
+    """
+
+    @property
+    def excess(self) -> dict[str, float]:
+        return dict(vars(self).get("_excess", {}))
+
+
+def held(solution: View, t: Array, u: Array) -> Sampled:
+    """What another control does, held between the times `t`, from the solution's own initial state."""
     lasting = np.diff(t) > 0
-    starts, u = t[:-1][lasting], u[:, lasting]
+    t, u = np.append(t[:-1][lasting], t[-1]), u[:, lasting]
     changes = np.append(True, np.diff(u).any(0))
-    schedule = Schedule(np.append(starts[changes], t[-1]), u[:, changes].T)
-    curves, problem = solution._curves, solution.problem
+    schedule = Schedule(t[np.append(changes, True)], u[:, changes].T)
+    record, problem = solution._record, solution.problem
     if len(problem._boundary.free):  # otherwise the simulation would choose the free entries anew
-        curves = Curves(replace(solution._record, problem=problem._with(x0=Table(solution.x(t[0])))))
-    return frozen(solution._worked(lambda: curves.simulate(schedule).miss))
+        record = replace(record, problem=problem._with(x0=Table(solution.x(t[0]))))
+    if problem._constraints:  # the motion of a control that is taken to arrive would be held to the target
+        record = replace(record, feasible=False)
+    motion = solution._worked(lambda: Curves(record).simulate(schedule))
+    found = Sampled(frozen(t), frozen(u), frozen(motion.miss))
+    if problem._constraints:
+        vars(found)["_excess"] = solution._worked(lambda: excess_of(problem, float(solution.bound), motion.x, t, u))
+    return found
 
 
 def period_edges(problem: Problem, horizon: tuple[float, float], dt: Any) -> Array:
@@ -67,7 +83,7 @@ def sampled(solution: View, dt: Any) -> Sampled:
     firsts, period = cuts.searchsorted(t[:-1]), t.searchsorted(cuts[:-1], "right") - 1
     u = np.add.reduceat(means * (np.diff(cuts) / np.diff(t)[period]), firsts, 1)
     u = u.clip(np.minimum.reduceat(means, firsts, 1), np.maximum.reduceat(means, firsts, 1))  # against rounding
-    return Sampled(frozen(t), frozen(u), held_miss(solution, t, u))
+    return held(solution, t, u)
 
 
 def _means(u: Callable[[Array], Array], start: Array, end: Array, halvings: int = _HALVINGS) -> Array:

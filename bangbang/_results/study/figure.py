@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from ..._motion.record import VALUES
 from ..._numerics.arrays import Array
+from ..._numerics.errors import listed
 from ..._problem.labels import caption_of, labelled, unit_of
 from ..._problem.problem import Problem
 from ..figures import ALARM, COLOURS, GUIDE, Entries, axis_label, key_below, page, tidy, titled, wrapped
@@ -88,7 +89,8 @@ def _details(study: Rows, solutions: list[Solution]) -> list[str]:
     elif any(is_a_factor(solution.problem) for solution in solutions):
         limits = _common([in_words(solution.problem, 1.0) for solution in solutions])
         lines += [f"The limits as written, at bound 1: {limits}."] * bool(limits)
-    return lines
+    texts = _common([listed([*solution.problem.constraints]) for solution in solutions])
+    return lines + [f"Constraints: {texts}."] * bool(texts)
 
 
 def _limit_of(problem: Problem) -> _Limit | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import VALUES
 from ..._numerics.errors import NotCertified, listed
 from ..._problem.files.disk import PathLike, as_path
@@ -73,7 +74,8 @@ def _sizing_cells(row: Row) -> dict[str, Any]:
     for key, sides in (("peaks", ("least", "greatest")), ("limits", ("lower limit of", "upper limit of"))):
         cells |= {f"{side} {name}": x for name, pair in keys[key].items() for side, x in zip(sides, pair, strict=True)}
     inputs = zip(keys["limits"], keys["steady_input"], strict=False)
-    return cells | {f"steady {name}": u for name, u in inputs}
+    cells |= {f"steady {name}": u for name, u in inputs}
+    return cells | {f"sensitivity to {name}": slope for name, slope in keys.get("sensitivities", {}).items()}
 
 
 def to_dict(study: Rows) -> dict[str, Any]:
@@ -143,8 +145,23 @@ def _cells(solution: View, keys: dict[str, Any], has_limits: bool) -> list[str]:
     return [str(keys["switches"]), *in_force, *sizes]
 
 
+def _binding(solution: View) -> str:
+    """The constraints whose loosening would change the answer."""
+    if not isinstance(solution._record, ConstrainedRecord):
+        return "no constraint binds"
+    with suppress(NotCertified):
+        slopes = solution.sensitivities
+        if texts := [
+            " ".join(text.split()) for text in dict.fromkeys(solution.problem.constraints) if slopes[text] != 0
+        ]:
+            return f"limited by {listed(texts)}"
+    return "within the constraints"
+
+
 def _remarks(solution: View) -> str:
     remarks = ["not feasible"] * (not solution.feasible)
+    if solution.problem._constraints:
+        remarks.append(_binding(solution))
     if _afterwards(solution):
         at_rest = solution.problem._rest
         remarks.append("the steady input is beyond the limits" if at_rest else "the output moves on after the end")

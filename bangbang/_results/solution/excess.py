@@ -1,0 +1,46 @@
+"""How far a control that is held in steps takes the plant beyond its constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._numerics.arrays import Array
+from ..._numerics.process.work import tick
+from ..._problem.entries.timed import sampled
+from ..._problem.problem import Problem
+
+_PLACES = 40_000  # in all, unless that leaves a step with fewer than five
+_NUMBERS = 2_000_000  # of the rows' coefficients at a time
+_UNSEEN = 1e-9  # of a row's terms
+
+
+def excess_of(problem: Problem, bound: float, x: Callable[[Array], Array], t: Array, u: Array) -> dict[str, float]:
+    """By each constraint's text, the most by which it is passed, or 0. This is measured on a fine grid, not proved.
+
+    `u[:, j]` is held from `t[j]` to `t[j + 1]`, and causes the motion `x`. A step has no rate, so an input's rate is
+    taken to be its change from one step to the next, over the time between their middles.
+    """
+    constraints, widths = problem._constraints, np.diff(t)
+    assert constraints is not None
+    rates = np.diff(u) / np.diff(t[:-1] + widths / 2) if len(widths) > 1 else 0 * u
+    places = np.linspace(0, 1, 2 * max(_PLACES // (2 * len(widths)), 2) + 1).clip(1e-9, 1 - 1e-9)
+    count, batch = len(widths) * len(places), max(_NUMBERS // constraints.table.values.size, 1)
+    tops, terms = np.full(len(constraints.rows), -np.inf), np.zeros(len(constraints.rows))
+    for first in range(0, count, batch):
+        tick("measuring the constraints")
+        step, place = np.divmod(np.arange(first, min(first + batch, count)), len(places))
+        times, rest = t[step] + widths[step] * places[place], [bound if constraints.use_bound else 0, 1]
+        states = x((times - t[0]) / problem._duration)
+        z = np.vstack([states, u[:, step], rates[:, (step - 1).clip(0)], np.outer(rest, np.ones(len(times)))])
+        parts = sampled("constraints", constraints.table, times) * z.T[:, None]
+        tops, terms = np.maximum(tops, parts.sum(2).max(0)), np.maximum(terms, np.abs(parts).sum(2).max(0))
+    excess = np.where(np.isfinite(terms), np.where(tops > _UNSEEN * terms, tops, 0), np.inf)
+    owners = np.array([row.owner for row in constraints.rows])
+    return {text: float(excess[owners == k].max(initial=0)) for k, text in enumerate(constraints.texts)}
+
+
+def passed(excess: dict[str, float]) -> list[str]:
+    """Like '"v <= 2" by 0.0013', for each constraint that is."""
+    return [f'"{" ".join(text.split())}" by {amount:.3g}' for text, amount in excess.items() if amount]
