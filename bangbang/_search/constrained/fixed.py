@@ -70,9 +70,16 @@ def is_enough(effort: Effort, low: float, high: float, size: int, gain: float) -
     )
 
 
+def is_stuck(gaps: list[float]) -> bool:
+    """Whether refining no longer brings the two solves together. Very near, that is Clarabel's own accuracy."""
+    if min(gaps) < 1e-8:
+        return not gaps[-1] < gaps[-2] / 2
+    return len(gaps) > 4 and not min(gaps[-3:]) < 0.7 * min(gaps[:-3])
+
+
 def _refine(best: Best, programme: Programme, edges: Array) -> None:
     """The checker is asked once the two solves nearly agree. It all ends where Clarabel's own accuracy shows."""
-    effort, gaps, checked = best.effort, [math.inf] * 3, None
+    effort, gaps, checked = best.effort, [math.inf], None
     closest: tuple[float, Pair] | None = None
     for _ in range(_REFINEMENTS):
         pair = Pair.on(programme, edges)
@@ -82,12 +89,7 @@ def _refine(best: Best, programme: Programme, edges: Array) -> None:
             _check(best, checked := pair)
             if effort.accepts(best.bounds) or gaps[-1] < _FLOOR:
                 return
-        is_stuck = not min(gaps[-3:]) < 0.7 * min(gaps[:-3], default=math.inf)
-        if closest[0] < 1e-8 and gaps[-1] > gaps[-2] / 2:
-            break
-        if (is_stuck and len(gaps) > (5 if pair.dual else 4)) or not programme.has_room_for(
-            2 * len(edges := pair.finer())
-        ):
+        if is_stuck(gaps) or not programme.has_room_for(2 * len(edges := pair.finer())):
             break
         if gaps[-1] < 0.5:
             programme = resized(programme, pair.outer.z)

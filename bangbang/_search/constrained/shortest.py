@@ -27,7 +27,7 @@ from . import meshes
 from .answers import recast
 from .best import Control, control_of
 from .direct.transcription import Outer, Transcription
-from .fixed import is_enough
+from .fixed import is_enough, is_stuck
 from .junctions.exact import Exact
 from .probes import ROOM, probed
 from .refining import DEGREE, Pair, resolved
@@ -147,7 +147,7 @@ class March:
 
     def _on_a_mesh(self, duration: float) -> None:
         """The outer and the inner loosening each have a root, and the mesh is refined until the two agree."""
-        rounds, gaps, step = self._rounds, [math.inf] * 4, 1e-4
+        rounds, gaps, step = self._rounds, [math.inf], 1e-4
         rounds.edges = rounds.seed()
         for _ in range(32):
             rounds.stretch(duration)
@@ -162,9 +162,7 @@ class March:
             gap, step = abs(pair.inner.cost - pair.outer.value) / slope / duration, abs(root / duration - 1)
             gaps.append(gap + step**2 + step / 50)
             edges, rounds.edges = rounds.edges, pair.finer()
-            last = (len(gaps) > 10 and not min(gaps[-4:]) < 0.7 * min(gaps[:-4])) or not rounds.programme.has_room_for(
-                len(rounds.edges)
-            )
+            last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(rounds.edges))
             width = 4 * gap + 2 * step + 1e-10
             if last or is_enough(self._effort, 1, 1 + width, len(edges) * rounds.programme.n, gaps[-2] / gaps[-1]):
                 self._exclude(Lagrangian(pair.dual))

@@ -152,8 +152,13 @@ class Junctions:
             np.add.at(on_edges, (jumps, conditions.atoms[:2].sum(0)[:, None]), push_slopes * atoms[:, None])
             J.place(0, size, counts[:, None] * on_edges @ self._spread[:, self.free])
         norm = float(np.linalg.norm(residual))
-        damping = damping or max(1e-7 * norm**0.5, 0.1 * min(norm, 0.1) * self.spans.idle.any(), 1e-13)
-        change = damped(J.matrix((conditions.count, size + len(times))), damping)(-residual)
+        matrix, least = J.matrix((conditions.count, size + len(times))), 0.1 * min(norm, 0.1) * self.spans.idle.any()
+        for share in (1e-7, 1e-4, 1e-2):  # a wild step is along a direction that nothing decides
+            change = damped(matrix, damping or max(share * norm**0.5, least, 1e-13))(-residual)
+            if damping or (
+                np.abs(change[size:]).max(initial=0) < 0.2 and np.abs(change).max() < 30 * np.abs(linear).max()
+            ):
+                break
         linear_change = np.append(self._unknown, np.ones(len(multipliers))) * change[self._columns]
         if not np.isfinite(change).all():
             raise np.linalg.LinAlgError
