@@ -334,7 +334,8 @@ class Problem:
         if bound is not None:
             return checks.checked_bound(self._reader, bound)
         if "bound" not in self._tables:
-            if {"lower", "upper"} & set(self._tables):
+            is_a_limit_itself = self._box.open.all() and self._constraints and self._constraints.use_bound
+            if {"lower", "upper"} & set(self._tables) and not is_a_limit_itself:
                 return Table(np.array(1.0))
             raise InvalidProblem("'bound' is missing; give it in the problem, as bound= or as --bound")
         return self._tables["bound"]

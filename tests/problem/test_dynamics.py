@@ -150,7 +150,7 @@ def test_a_bare_number_is_every_entry():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"rate": 1}, "make that input a state"),
+        ({"rate": 1}, r"abs\(rate\(u\)\) <= 5"),
         ({"state_bounds": 1}, "limits on states"),
         ({"Qf": 1}, "no weight on the final state"),
         ({"InputDelay": 1}, "dead time"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,22 @@ from ..entries.expression import ONE, BadExpression, Tree
 from ..entries.table import Reader, Table
 from ..labels import Labels
 from ..plant.scope import Scope
-from .inequalities import Comparison, comparisons, pieces
+from .inequalities import Comparison, comparisons, depths, is_balanced, pieces
 
 _REMEDY = 'a constraint must be affine, apart from abs, max and min, as in "abs(v) <= 2.2"'
+_HINTS = {  # for a side that cannot be read, and matches
+    r"\b(norm|hypot)\s*\(": "holds a norm, and only affine constraints are solved; limit each entry, or their sums",
+    r"[\w)]['\u2032\u2019]\s*($|[-+*/)])|/\s*dt\b|\b(d|D|der|diff|dot|Derivative|Rate)\s*\(": (
+        "holds a derivative; write rate(u) for the rate of u"
+    ),
+    r"^[-+]?\s*(\w+\.)?([iI]nf(inity)?|oo|\u221e)$": "has an infinite limit; leave that side out",
+    r"(?<![\w.])[\d.]+(e[-+]?\d+)?(\s*[\u00b0%\[]|\s+(?!(if|else|and|or)\b)[^\W\d])": (
+        "has a unit or a name right after a number; write * for a product, and numbers bare, in the problem's units"
+    ),
+    r"\b[xuy]\s*(\[\s*\d|\(\s*[\d.]+\s*\))": (
+        "picks an entry or an instant; a constraint holds at all times, and uses the labels' names, or x1, x2 and so on"
+    ),
+}
 
 
 class Row(NamedTuple):
@@ -48,10 +62,12 @@ class Constraints:
         self.n, self.m = n, m = tables["B"].shape
         self.bound, self.rows = n + 2 * m, list[Row]()
         self._scope = Scope(reader, *labels)
+        self._named = len(self._scope.names)
         self._forms: dict[int, Affine] = {self._scope.add("bound", "bound"): {self.bound: ONE}}
         for k, text in enumerate(texts):
             try:
-                self.rows += [row for one in comparisons(text) for row in self._rows_of(k, one)]
+                rows = (row for one in comparisons(text) for row in self._rows_of(k, one))
+                self.rows += islice(rows, limits.CONSTRAINT_ROWS + 1)
                 if not any(self._moves(row.form) for row in self.rows if row.owner == k) and not self._names_any(text):
                     raise BadExpression("names no state, input or output; leave it out")
             except BadExpression as fault:
@@ -88,7 +104,11 @@ class Constraints:
                 terms.append((x, {j + m: ONE}))
             elif j is not None and j != self.bound:
                 raise BadExpression("takes the rate of a rate; make the input a state, and its rate the input")
-        return combined(*terms)
+        rate = combined(*terms)
+        for x in rate.values():  # each derivative of a product is several times as long as the last
+            if next(islice(expression.parts(x), limits.EXPRESSION_LENGTH, None), None) is not None:
+                raise BadExpression(f"expands to over {limits.EXPRESSION_LENGTH:,} operations; simplify it")
+        return rate
 
     def _row_of(self, i: int, *keys: str) -> Affine:
         """Of the matrices on the states, on the inputs and on 1."""
@@ -104,7 +124,7 @@ class Constraints:
 
     def _names_any(self, text: str) -> bool:
         """A parameter of zero may turn off a constraint that is well stated."""
-        variables = range(len(self._scope.names))
+        variables = range(self._named)
         return any(self._scope.may_mean(name, j) for name in set(re.findall(r"\w+", text)) for j in variables)
 
     def _affine(self, tree: Tree) -> Affine:
@@ -115,21 +135,21 @@ class Constraints:
         return combined(*((x, {j: ONE} if j is None or j < own else self._forms[j]) for j, x in form.items()))
 
     def _parsed(self, side: str) -> Tree:
+        try:
+            return self._scope.parsed(self._without_rates(side))
+        except BadExpression as fault:
+            hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, side))
+            raise BadExpression(next(hints, str(fault))) from None
+
+    def _without_rates(self, side: str) -> str:
         """Each `rate(...)` becomes one more variable."""
-        if re.search(r"\bnorm\s*\(", side):
-            raise BadExpression("holds a norm, and only affine constraints are solved; limit each entry, or their sums")
-        if re.search(r"['\u2032\u2019]", side):
-            raise BadExpression("holds a derivative; write rate(u) for the rate of u")
         while calls := list(re.finditer(r"\brate\s*\(", side)):
             start, inner = calls[-1].span()
-            depths = np.cumsum([{"(": 1, ")": -1}.get(letter, 0) for letter in side[inner:]])
-            if not (depths < 0).any():
-                raise BadExpression("has unmatched brackets; close each one")
-            end, name = inner + int((depths < 0).argmax()), f"\u1e59{len(self._scope.names)}"
+            end, name = inner + depths(side[inner:]).index(-1), f"\u1e59{len(self._scope.names)}"
             rate = self.rate_of(self._affine(self._scope.parsed(side[inner:end])))
             self._forms[self._scope.add(name, side[start : end + 1])] = rate
             side = f"{side[:start]} {name} {side[end + 1 :]}"
-        return self._scope.parsed(side)
+        return side
 
     def _rows_of(self, owner: int, comparison: Comparison) -> list[Row]:
         below = pieces(self._parsed(comparison.small), self._affine)
@@ -143,14 +163,10 @@ class Constraints:
             large = comparison.large if comparison.large.isidentifier() else f"({comparison.large})"
             return [Row(owner, form, f"{comparison.small} - {large}", 1, {}) for form in forms]
         level, inside = combined((-ONE, above[0])), re.fullmatch(r"abs\s*\((.*)\)", comparison.small, re.DOTALL)
-        if inside and len(below) == 2 and _is_balanced(inside[1]):
+        if inside and len(below) == 2 and is_balanced(inside[1]):
             subject = inside[1].strip()
             return [Row(owner, forms[0], subject, 1, level), Row(owner, forms[1], subject, -1, above[0])]
         return [Row(owner, form, comparison.small, 1, level) for form in forms]
-
-
-def _is_balanced(text: str) -> bool:
-    return bool(np.cumsum([{"(": 1, ")": -1}.get(letter, 0) for letter in text]).min() >= 0)
 
 
 def row_of(table: Table, i: int) -> list[Tree]:

@@ -5,15 +5,27 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from itertools import pairwise, product
+from itertools import accumulate, pairwise, product
 from typing import NamedTuple
 
 from ..._numerics import limits
+from ..._numerics.errors import shown
 from ..entries import expression
 from ..entries.affine import Affine, combined
 from ..entries.expression import ONE, VARIABLE, BadExpression, Tree
 
-_SIGNS = str.maketrans({"\u2264": "<=", "\u2265": ">=", "\u2a7d": "<=", "\u2a7e": ">="})
+_SIGNS = str.maketrans(dict.fromkeys("\u2264\u2266\u2a7d", "<=") | dict.fromkeys("\u2265\u2267\u2a7e", ">="))
+_JOINED = "joins conditions; give each as an entry of its own"
+_CHOICE = "is not convex, since it offers a choice; solve each case by itself"
+_IN_BRACKETS = 'as in "v <= (1 if t < 2 else 3)"'
+_MISTAKES = {  # each pattern is matched against a whole mark that no bracket encloses
+    r"==?": "is an equation, which leaves the motion no room; give a band, as abs(a - b) <= 0.01",
+    r"and|[&;]": _JOINED,
+    r"or|not|!=": _CHOICE,
+    r"else": f"holds a choice; put that in brackets, {_IN_BRACKETS}",
+    r"(for|when|while|during|until|after|before|at)\s+t": f"is for some times only; make its limit wide at the others, {_IN_BRACKETS}",
+}
+_MARK = re.compile(r"[()&;]|[<>=!]+|\b(?:and|or|not|else|(?:for|when|while|during|until|after|before|at)\s+t)\b")
 _LIKE = 'write it like "abs(v) <= 2.2" or "0 <= x <= 5"'
 
 
@@ -24,29 +36,40 @@ class Comparison(NamedTuple):
 
 def comparisons(condition: str) -> list[Comparison]:
     """The two sides of each link in a chain."""
-    text, depth, cuts = condition.translate(_SIGNS), 0, []
+    text, depth, cuts = condition.translate(_SIGNS).strip().rstrip(";"), 0, []
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise BadExpression(f"is longer than {limits.EXPRESSION_LENGTH:,} characters; shorten it")
     if "|" in text:
-        raise BadExpression("holds a bar; write abs(...) for an absolute value")
-    for mark in re.finditer(r"[()]|[<>=!]+|\b(?:and|or|not|else)\b", text):
+        raise BadExpression(_CHOICE if text.count("|") < 2 + ("||" in text) else "holds bars; write abs(...) for them")
+    if not is_balanced(text):
+        raise BadExpression("has unmatched brackets; close each one")
+    if text[:1] + text[-1:] == "()" and is_balanced(text[1:-1]):
+        text = text[1:-1]
+    for mark in _MARK.finditer(text):
         depth += {"(": 1, ")": -1}.get(mark[0], 0)
         if depth or mark[0] in "()":
             continue
-        if mark[0] in ("=", "=="):
-            raise BadExpression("is an equation, which leaves the motion no room; give a band, as abs(a - b) <= 0.01")
-        if mark[0] == "and":
-            raise BadExpression("joins conditions; give each as an entry of its own")
-        if mark[0] in ("or", "not", "!="):
-            raise BadExpression("is not convex, since it offers a choice; solve each case by itself")
-        if mark[0] == "else":
-            raise BadExpression('holds a choice; put that in brackets, as in "v <= (1 if t < 2 else 3)"')
         if mark[0] not in ("<", "<=", ">", ">="):
-            raise BadExpression(f"holds {mark[0]!r}; compare with <= or >=")
+            faults = (fault for pattern, fault in _MISTAKES.items() if re.fullmatch(pattern, mark[0]))
+            raise BadExpression(next(faults, f"holds {shown(mark[0])}; compare with <= or >="))
         cuts.append(mark)
     edges = [0, *(place for cut in cuts for place in cut.span()), len(text)]
     sides = [text[a:b].strip() for a, b in zip(edges[::2], edges[1::2], strict=True)]
     if not (cuts and all(sides)):
-        raise BadExpression(f"{'has unmatched brackets' if depth else 'is not a comparison'}; {_LIKE}")
+        raise BadExpression(f"is not a comparison; {_LIKE}")
+    for side in sides[1:-1]:
+        if any(is_balanced(side[: gap.start()]) for gap in re.finditer(r",(?!\d)|(?<=[\w)])\s*\n\s*\w", side)):
+            raise BadExpression(_JOINED)
     return [Comparison(*pair[:: -1 if ">" in cut[0] else 1]) for cut, pair in zip(cuts, pairwise(sides), strict=True)]
+
+
+def depths(text: str) -> list[int]:
+    """How many brackets are open after each letter."""
+    return list(accumulate({"(": 1, ")": -1}.get(letter, 0) for letter in text))
+
+
+def is_balanced(text: str) -> bool:
+    return text.count("(") == text.count(")") and -1 not in depths(text)
 
 
 def has_variables(tree: Tree) -> bool:
@@ -67,7 +90,7 @@ def pieces(tree: Tree, affine: Callable[[Tree], Affine], factor: Tree = ONE) -> 
             remedy = (
                 "keep each abs and max on the smaller side and each min on the larger, or solve each case by itself"
             )
-            raise BadExpression(f"is not convex; {remedy}")
+            raise BadExpression(f"is not convex as it is written; {remedy}")
         return _few(form for choice in choices for form in pieces(choice, affine, factor))
     if name in ("+", "-"):
         pairs = product(pieces(a, affine, factor), pieces(b, affine, factor if name == "+" else negated))

@@ -21,7 +21,7 @@ def as_texts(given: Any, labels: Labels) -> list[str]:
 
 def _is_control_tuple(entry: Any) -> bool:
     """python-control gives the class of a constraint, and then its arguments."""
-    return isinstance(entry, tuple) and len(entry) == 4 and getattr(entry[0], "__name__", "") == "LinearConstraint"
+    return isinstance(entry, tuple) and len(entry) == 4 and getattr(entry[0], "__name__", "").endswith("Constraint")
 
 
 def _texts(k: int, entry: Any, labels: Labels) -> list[str]:
@@ -32,13 +32,18 @@ def _texts(k: int, entry: Any, labels: Labels) -> list[str]:
         from ..entries.sympy_text import formula
 
         return [f"{formula('constraints', entry.lhs)} {entry.rel_op} {formula('constraints', entry.rhs)}"]
-    if _is_control_tuple(entry):
+    if sympy and isinstance(entry, sympy.And):
+        return [text for part in entry.args for text in _texts(k, part, labels)]
+    if _is_control_tuple(entry) and entry[0].__name__ == "LinearConstraint":
         return _linear(place, entry[1], entry[2], entry[3], labels)
     if kind == "LinearConstraint":
         return _linear(place, entry.A, entry.lb, entry.ub, labels)
     if kind == "Bounds":
         size = max(np.size(entry.lb), np.size(entry.ub))
         return _linear(place, np.eye(size if size > 1 else len(labels.states)), entry.lb, entry.ub, labels)
+    if _is_control_tuple(entry) or kind == "NonlinearConstraint":
+        remedy = "write it as text, in which an output is y1, y2 and so on, or give a LinearConstraint"
+        raise InvalidProblem(f"{place} is a NonlinearConstraint, whose function cannot be read; {remedy}")
     remedy = 'give text like "abs(v) <= 2.2", or SciPy\'s Bounds or LinearConstraint'
     raise InvalidProblem(f"{place} is {shown(entry)}; {remedy}")
 
@@ -54,6 +59,8 @@ def _linear(place: str, matrix: Any, lower: Any, upper: Any, labels: Labels) -> 
     if rows.ndim != 2 or rows.shape[1] not in (n, len(names)):
         wanted = f"give {n} for the states, or {len(names)} for the states and the inputs"
         raise InvalidProblem(f"{place} has {rows.shape[-1]} columns; {wanted}")
+    if not np.isfinite(rows).all() or np.isnan(sides).any():
+        raise InvalidProblem(f"{place} holds an entry that is not a number; use finite ones, and inf for no limit")
     texts = []
     for row, low, high in zip(rows.tolist(), *sides, strict=True):
         terms = [name if x == 1 else f"{x!r}*{name}" for x, name in zip(row, names, strict=False) if x]

@@ -90,7 +90,7 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
         if key in keys and not _agrees(keys[key], _value(solution, key), allowed):
             return f"what it gives as '{key}' does not follow from its control"
     if "sensitivities" in keys:
-        own, share = _value(solution, "sensitivities"), 10 * math.sqrt(max(solution._record.rtol, 1e-12))
+        own, share = _value(solution, "sensitivities"), max(1e-4, 10 * share)
         if not _agrees(keys["sensitivities"], own, {name: share * abs(x or 0) for name, x in (own or {}).items()}):
             return "what it gives as 'sensitivities' does not follow from its multipliers"
     if isinstance(record := solution._record, ConstrainedRecord):

@@ -22,6 +22,7 @@ from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
 
 KEYS = ("motion", "binds", "witness", "multipliers")
+_EXPONENT = 300  # of a unit: three multiply a coefficient, and if that underflowed the programme would be another
 
 
 def saved_meshes(record: ConstrainedRecord) -> dict[str, Any]:
@@ -108,7 +109,9 @@ class MeshReader:
         _require(saved["aim"] in (self._question, "arrival", "loosening"))
         statement = Statement(problem, Aim(saved["aim"], None if self._question == "critical" else self._bound, kept))
         units, edges = _numbers(saved["units"], statement.width), _numbers(saved["edges"])
-        _require((np.frexp(units)[0] == 0.5).all() and len(edges) > 1 and (np.diff(edges) > 0).all())
+        mantissas, exponents = np.frexp(units)
+        _require((mantissas == 0.5).all() and (np.abs(exponents) <= _EXPONENT).all())
+        _require(len(edges) > 1 and (np.diff(edges) > 0).all())
         return Cells(Programme(statement, units), edges)
 
 
