@@ -20,7 +20,8 @@ from .fragility import fragility
 from .record import Record
 from .simulation import Motion, Schedule
 from .sizing import peaks
-from .sizing.usage import Usage
+from .sizing.binding import Binding
+from .sizing.usage import Arc, Usage
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
 _ROUNDED_REST = "A condition of rest followed from the others but for the last digits of the data, and was left out."
@@ -36,6 +37,10 @@ class Curves:
         if record.steps_only:
             return self.simulate(Schedule(record.edges, record.u(record.edges[:-1]).T))
         return self._collocated(self.fine_edges, lambda tau: record.u(self._times(tau)))
+
+    @cached_property
+    def x(self) -> Callable[[Array], Array]:
+        return self.motion.x
 
     def simulate(self, schedule: Schedule) -> Motion:
         record = self._record
@@ -102,13 +107,49 @@ class Curves:
         return self.series(tau)
 
     @cached_property
+    def gap(self) -> Callable[[Array], Array]:
+        return self.switching
+
+    @cached_property
     def usage(self) -> Usage:
         return Usage(self._record, self.edges, lambda: self.fine_edges)
 
     @cached_property
+    def arcs(self) -> tuple[tuple[Arc, ...], ...]:
+        return self.usage.arcs
+
+    def held(self, i: int, arc: int) -> tuple[int, ...]:
+        """The constraints' rows that an arc of input i holds."""
+        return ()
+
+    def rates(self, t: Array) -> Array:
+        """Of the inputs whose rate is limited, and 0 for the others."""
+        return np.zeros((len(self._problem.inputs), len(t)))
+
+    @property
+    def blur(self) -> float:
+        """For a control from a mesh, the share by which it may stay short of a limit that binds. Otherwise 0."""
+        return 0.0
+
+    @cached_property
+    def binding(self) -> Binding:
+        record, problem, edges = self._record, self._problem, self.fine_edges
+
+        def variables(t: Array) -> Array:
+            tau = (t - problem._horizon.values[0]) / (problem._duration or 1)
+            return np.vstack([self.x(tau), record.u(t), self.rates(t)])
+
+        if problem._duration and problem._constraints and problem._constraints.table.varies:
+            from .._basis.varying.timeline import Timeline
+
+            edges = np.union1d(edges, Timeline(problem, ("constraints",)).edges)
+        usage = Usage(record, self.edges, lambda: edges)
+        return Binding(problem, float(record.bound.values), variables, usage, self.blur)
+
+    @cached_property
     def extremes(self) -> Array:
         """Shape (states + outputs, 2): the least and the greatest value of each."""
-        x = self.motion.x
+        x = self.x
         if isinstance(x, Series):
             return peaks.of_series(self._problem, x, self.usage.series)
         assert isinstance(x, Curve)
@@ -124,7 +165,7 @@ class Curves:
     def sizes(self) -> Array:
         """Roughly how large each state is."""
         problem, record = self._problem, self._record
-        largest = np.abs(self.motion.x(np.linspace(0, 1, 65))).max(1)
+        largest = np.abs(self.x(np.linspace(0, 1, 65))).max(1)
         # A state that stays at zero by cancellation has no size of its own, so its causes lend it one.
         t = self._times(np.linspace(0.01, 0.99, 9 if problem._varies else 1))
         A, B = (np.abs(sampled(key, problem._tables[key], t)).mean(0) for key in "AB")
@@ -138,13 +179,13 @@ class Curves:
     def doubts(self) -> tuple[str, ...]:
         """Notes on where rounding in the data mattered."""
         is_rounded = bool(self._problem._rest and self._problem._rest.is_rounded)
-        fragile = fragility(self._record, lambda tau: self.motion.x(tau), lambda tau: self.costate(tau))
+        fragile = fragility(self._record, lambda tau: self.x(tau), lambda tau: self.costate(tau))
         return (_ROUNDED_REST,) * is_rounded + fragile
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Says so if the control arrives in theory but not once it is rounded to doubles."""
-        if not (self._record.feasible and self._record.bound.values):
+        if not (self._record.feasible and (self._record.bound.values or self._problem._box.open.any())):
             return ()
         boundary, miss, allowed = self._problem._boundary, np.abs(self.motion.miss), self.unseen
         if (miss <= allowed).all():
@@ -177,7 +218,7 @@ class _NoMotion(Curves):
 
     @cached_property
     def extremes(self) -> Array:
-        values = peaks.with_outputs(self._problem, self.motion.x(np.zeros(1)).T, self.usage.steps)
+        values = peaks.with_outputs(self._problem, self.x(np.zeros(1)).T, self.usage.steps)
         return values.T.repeat(2, 1)
 
     @cached_property

@@ -11,6 +11,7 @@ from .._motion.record import Number
 from .._numerics.errors import listed
 from .._problem.labels import caption_of, unit_of
 from .._problem.problem import Problem
+from .subjects import unit_of_subject
 
 _MOST_PHRASES = 4
 
@@ -47,6 +48,8 @@ def in_numbers(problem: Problem, bound: float) -> dict[str, list[float | str | N
 def is_a_factor(problem: Problem) -> bool:
     """Whether the bound is not itself the limit of every input, either both ways or upward from zero."""
     box = problem._box
+    if problem._constraints and box.open.all():
+        return False
     is_plain = np.isin(box.lower.values, (-1, 0)).all() and (box.upper.values == 1).all()
     return bool(box.varies or box.open.any() or not is_plain)
 
@@ -57,13 +60,31 @@ def is_lopsided(problem: Problem) -> bool:
     return bool(problem._box.varies or ((lower * upper != 0) & (lower != -upper)).any())
 
 
+def holding_the_bound(problem: Problem) -> str:
+    """The constraints that do, quoted. Empty if there are none."""
+    constraints = problem._constraints
+    if not constraints:
+        return ""
+    texts = dict.fromkeys(constraints.texts[row.owner] for row in constraints.rows if constraints.bound in row.form)
+    return listed([f'"{text}"' for text in texts])
+
+
 def unit_of_bound(problem: Problem) -> str:
-    units = set(map(unit_of, problem.inputs))
+    units, constraints = set(map(unit_of, problem.inputs)), problem._constraints
+    if constraints:
+        units = set() if problem._box.open.all() else units
+        for row in (row for row in constraints.rows if constraints.bound in row.form):
+            is_the_limit = row.level.get(constraints.bound) in (1, -1)
+            units.add(unit_of_subject(problem, row.subject) if is_the_limit else "")
     return units.pop() if len(units) == 1 and not is_a_factor(problem) else ""
 
 
 def meaning_of_bound(problem: Problem) -> str:
     """A sentence, where the limits are not simply minus and plus the bound."""
+    if problem._constraints and problem._box.open.all():
+        return f"The bound acts only in {texts}." if (texts := holding_the_bound(problem)) else ""
+    if texts := holding_the_bound(problem):
+        return f"The bound acts in {texts}, and is also a factor on the problem's 'lower' and 'upper'."
     if is_a_factor(problem):
         return "The bound is a factor on the problem's 'lower' and 'upper', and not itself a limit."
     if problem._box.is_unit:

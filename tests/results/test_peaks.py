@@ -52,7 +52,7 @@ def test_the_double_integrator():
     assert solution.peaks["u"] == (-solution.value, solution.value)
     assert solution.rms == {"u": solution.value}
     ((first, last),) = solution.arcs
-    assert first == (0, pytest.approx(switch), "lower", -solution.value)
+    assert first == (0, pytest.approx(switch), "lower", -solution.value, None)
     assert (last.start, last.end, last.kind, last.value) == (first.end, 1, "upper", solution.value)
     with pytest.raises(TypeError):
         solution.peaks["u"] = (0, 0)
@@ -152,7 +152,7 @@ def test_a_smooth_control():
     assert solution.peaks["x3"] == pytest.approx((-10 / math.sqrt(3), 10 / math.sqrt(3)), rel=1e-11)
     assert solution.rms["u"] == pytest.approx(math.sqrt(720), rel=1e-11)
     assert solution.input_bounds == pytest.approx([30], rel=1e-11)
-    assert solution.arcs == (((0, 1, "free", None),),)
+    assert solution.arcs == (((0, 1, "free", None, None),),)
 
 
 def test_a_smooth_control_in_a_changing_box():

@@ -22,7 +22,6 @@ MOVES = {
     "free entries": VARYING | {"x0": [0.1, "free"], "xf": [1, 0.3]},
     "free end": SPRING | {"xf": [1, "free"]},
     "speed": SPRING | {"constraints": ["abs(v) <= 0.75 + c"]},
-    "speed and rate": CART | {"horizon": 2, "constraints": ["abs(v) <= 0.72 + c", "abs(rate(u)) <= 9 + d"]},
     "mixed": SPRING | {"constraints": ["u + v <= 1.8 + c"]},
 }
 
@@ -59,13 +58,28 @@ def test_slopes_are_those_of_differences(move, question):
     ("question", "keys"),
     [
         ("critical", VARYING | {"constraints": ["v <= 0.9 - t/10 + c"]}),
+        ("min_energy", CART | {"horizon": 2, "uf": "free", "constraints": ["abs(rate(u)) <= 4 + c"]}),
         ("min_time", CART | {"constraints": ["v <= 1.2 + t/4 + c"]}),
         ("min_energy", CART | {"xf": [1, "free"], "constraints": ["v <= 0.8 + t/2 + c"]}),
         ("min_energy", CART | {"xf": ["free", 2], "constraints": ["x <= 0.5 + t/4 + c"]}),
     ],
 )
-def test_limits_that_move_and_bind_at_the_end(question, keys):
+def test_rates_and_limits_that_move_or_bind_at_the_end(question, keys):
     assert_as_differences(question, keys, 7)
+
+
+@pytest.mark.parametrize(
+    ("question", "bound"), [("critical", 0), ("best_approximation", 1.3), ("min_energy", 1.8), ("min_time", 1.8)]
+)
+def test_a_speed_and_a_rate_that_both_bind(question, bound):
+    keys = CART | {"horizon": 2, "constraints": ["abs(v) <= 0.72 + c", "abs(rate(u)) <= 9 + d"]}
+    assert_as_differences(question, keys, bound)
+
+
+@pytest.mark.parametrize("question", ["best_approximation", "min_energy", "min_time"])
+def test_a_bound_inside_a_constraint(question):
+    keys = CART | {"lower": "free", "upper": "free", "constraints": ["abs(v) <= bound + c", "abs(u) <= 8 + d"]}
+    assert_as_differences(question, keys, 1.1 if question == "best_approximation" else 1.25)
 
 
 @pytest.mark.parametrize("more", [{}, {"constraints": ["v <= 0.75 + c"]}])

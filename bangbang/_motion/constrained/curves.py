@@ -8,8 +8,11 @@ import numpy as np
 
 from ..._numerics.arrays import Array
 from ..._numerics.process.caching import cached_property
+from ..._problem.entries.table import Table
 from ..curves import Curves
 from ..simulation import Motion
+from ..sizing.usage import Arc
+from .course import ON_A_MESH, Stretch
 from .record import ConstrainedRecord, series_of
 
 
@@ -19,19 +22,18 @@ class ConstrainedCurves(Curves):
     _record: ConstrainedRecord
 
     @cached_property
-    def motion(self) -> Motion:
-        record, states = self._record, np.arange(len(self._problem.states))
-        x = series_of(record.course.motion, states)
-        start = self._problem._boundary.start
-        if start.given.all():
-            return Motion(x, self._simulated(self._problem).miss)
-        chosen = np.where(start.given, start.values, x(np.zeros(1))[:, 0])
-        return Motion(x, self._simulated(self._problem._with(x0=type(start)(chosen))).miss)
+    def x(self) -> Callable[[Array], Array]:
+        return series_of(self._record.course.motion, np.arange(len(self._problem.states)))
 
-    def _simulated(self, problem: object) -> Motion:
+    @cached_property
+    def motion(self) -> Motion:
         from .. import general_simulation
 
-        return general_simulation.simulate(problem, self.fine_edges, lambda tau: self._record.u(self._times(tau)))  # type: ignore[arg-type]
+        problem, start = self._problem, self._problem._boundary.start
+        if not start.given.all():
+            problem = problem._with(x0=Table(np.where(start.given, start.values, self.x(np.zeros(1))[:, 0])))
+        run = general_simulation.simulate(problem, self.fine_edges, lambda tau: self._record.u(self._times(tau)))
+        return Motion(self.x, run.miss)
 
     @cached_property
     def fine_edges(self) -> Array:
@@ -39,9 +41,29 @@ class ConstrainedCurves(Curves):
 
     @cached_property
     def costate(self) -> Callable[[Array], Array]:
-        assert self._record.functions.costate is not None
-        return self._record.functions.costate
+        return self._record.adjoint[1]
 
     @cached_property
-    def doubts(self) -> tuple[str, ...]:
-        return ()
+    def gap(self) -> Callable[[Array], Array]:
+        motion = self._record.course.motion
+        added = motion.cells.programme.statement.added
+        return series_of(motion, added) if self._record.duals else self.switching
+
+    def rates(self, t: Array) -> Array:
+        return self._record.course.rates(t)
+
+    @cached_property
+    def arcs(self) -> tuple[tuple[Arc, ...], ...]:
+        constraints = self._record.course.motion.cells.programme.statement.constraints
+
+        def arc(one: Stretch) -> Arc:
+            return Arc(*one[:4], constraints.texts[constraints.rows[one.rows[0]].owner] if one.rows else None)
+
+        return tuple(tuple(map(arc, stretches)) for stretches in self._record.course.arcs)
+
+    def held(self, i: int, arc: int) -> tuple[int, ...]:
+        return self._record.course.arcs[i][arc].rows
+
+    @property
+    def blur(self) -> float:
+        return ON_A_MESH if self._record.course.exact is None else 0.0

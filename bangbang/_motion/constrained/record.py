@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..._basis.control import Costate
+from ..._basis.control import Control, Costate
 from ..._basis.convex.cells import ENDS
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.moments import DOUBLE_BITS
@@ -20,6 +21,24 @@ from ..record import Functions, Record
 from .course import Course
 
 
+def _lazily(work: Callable[[ConstrainedRecord], Any]) -> Any:
+    """The default of a field that follows from the evidence, and is worked out only if it is read."""
+    return cached_property(work)
+
+
+def _control(record: ConstrainedRecord) -> Control:
+    return record.course.control
+
+
+def _switch_times(record: ConstrainedRecord) -> tuple[Array, ...]:
+    return record.course.switch_times
+
+
+def _costate(record: ConstrainedRecord) -> Costate:
+    series = record.adjoint[1].series
+    return Costate(*(tuple(map(repr, end.tolist())) for end in (series[:, 0] @ ENDS[0], series[:, -1] @ ENDS[1])))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConstrainedRecord(Record):
     """`witness` shows the high end, and `duals` the low end. The first dual is that of the answer itself."""
@@ -27,6 +46,9 @@ class ConstrainedRecord(Record):
     course: Course
     witness: Primal
     duals: tuple[Dual, ...]
+    control: Control = field(init=False, repr=False, default=_lazily(_control))
+    costate: Costate = field(init=False, repr=False, default=_lazily(_costate))
+    given_times: tuple[Array, ...] = field(init=False, repr=False, default=_lazily(_switch_times))
 
     def u(self, t: Array) -> Array:
         return self.course.u(t)
@@ -36,28 +58,47 @@ class ConstrainedRecord(Record):
         return self.course.steps_only
 
     @cached_property
+    def edges(self) -> Array:
+        """A control from a mesh may jump at the edge of any cell."""
+        if self.course.exact is None:
+            return np.unique(self.course.times)
+        return np.unique(np.concatenate([self.problem._horizon.values, *self.times]))
+
+    @cached_property
+    def adjoint(self) -> tuple[Series, Series]:
+        """The switching function -B' costate, and the plant's costate.
+
+        A gap has two motions, of which one keeps the constraints and the other arrives. The control drives both, so
+        their costates add.
+        """
+        n, m = len(self.problem.states), len(self.problem.inputs)
+        if not self.duals:
+            return _series(np.arange(2.0), np.zeros((1, TERMS, m))), _series(np.arange(2.0), np.zeros((1, TERMS, n)))
+        cells, costate = self.duals[0][:2]
+        programme, statement = cells.programme, cells.programme.statement
+        units, copies = programme.cost_unit / programme.scales, np.eye(programme.n, n)
+        copies[statement.arriving] = np.eye(n)
+        pull = cells.F.transposed().times((costate * copies.any(1))[..., None])[..., 0] * (units / programme.time)
+        plant = costate * units[: programme.n] @ copies
+        return _series(cells.edges, -pull[..., statement.control]), _series(cells.edges, plant)
+
+    @cached_property
     def functions(self) -> Functions:
-        course = self.course
-        switching, costate = _adjoint(self.question, course.motion, self.duals[0] if self.duals else None)
-        return Functions(switching, costate, series_of(course.motion, course.motion.cells.programme.statement.control))
+        motion = self.course.motion
+        return Functions(*self.adjoint, series_of(motion, motion.cells.programme.statement.control))
 
 
 def constrained_record(
     question: str, bound: Table, course: Course, witness: Primal, duals: tuple[Dual, ...], **more: Any
 ) -> ConstrainedRecord:
     """`more` has the value, the enclosure and the other fields of a record that do not follow from the evidence."""
-    costate = _adjoint(question, course.motion, duals[0] if duals else None)[1]
-    ends = Costate(
-        *(tuple(map(repr, x.tolist())) for x in (costate.series[:, 0] @ ENDS[0], costate.series[:, -1].sum(1)))
-    )
+    more |= {"value": float(more["value"]), "enclosure": tuple(map(float, more["enclosure"]))}
+    problem = course.motion.cells.programme.problem
     return ConstrainedRecord(
-        problem=course.motion.cells.programme.problem,
+        problem=problem,
         question=question,
         bound=bound,
-        control=course.control,
-        costate=ends,
         bits=DOUBLE_BITS,
-        given_times=course.switch_times,
         course=course,
         witness=witness,
         duals=duals,
@@ -73,22 +114,3 @@ def series_of(primal: Primal, columns: Array) -> Series:
 
 def _series(edges: Array, series: Array) -> Series:
     return Series(edges / edges[-1], series.transpose(2, 0, 1))
-
-
-def _adjoint(question: str, motion: Primal, dual: Dual | None) -> tuple[Series, Series]:
-    """The switching function -B' costate, and the plant's costate. For a gap the first is what must be added."""
-    statement = motion.cells.programme.statement
-    n, m = statement.constraints.n, statement.constraints.m
-    if dual is None:
-        return tuple(_series(np.arange(2.0), np.zeros((1, TERMS, count))) for count in (m, n))  # type: ignore[return-value]
-    programme, cells = dual.cells.programme, dual.cells
-    own, unit = programme.statement, programme.cost_unit / programme.scales
-    costate = (
-        dual.costate[..., :n]
-        + (question == "best_approximation") * dual.costate[..., own.arriving] * unit[own.arriving] / unit[:n]
-    )
-    if question == "best_approximation":
-        return series_of(motion, statement.added), _series(cells.edges, costate * unit[:n])
-    plant = dual.costate * (np.arange(programme.n) < n)
-    pull = cells.F.transposed().times(plant[..., None])[..., own.control, 0]
-    return _series(cells.edges, -pull * unit[own.control] / programme.time), _series(cells.edges, costate * unit[:n])

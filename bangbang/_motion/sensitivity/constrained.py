@@ -85,7 +85,7 @@ class Constrained:
 
     def slopes(self) -> Slopes:
         record, dual, programme, z = self._record, self._dual, self._programme, self._z[:, :TERMS]
-        own = [one[..., None] for one in (dual.costate, dual.density, dual.atoms)]
+        own = dual.costate[..., None], dual.density[..., None], dual.atoms[..., None]
         values, terms = (self._weighed(slice(None), *own, as_sizes)[:, 0] for as_sizes in (False, True))
         running = z @ programme.q * (programme.statement.level is None)
         if programme.H is not None:

@@ -94,7 +94,7 @@ class Ordinary:
         if end:
             return self._last
         start = self._problem._boundary.start
-        return start.values if start.given.all() else self._curves.motion.x(np.zeros(1))[:, 0]
+        return start.values if start.given.all() else self._curves.x(np.zeros(1))[:, 0]
 
     @cached_property
     def _last(self) -> Array:

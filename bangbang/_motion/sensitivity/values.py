@@ -34,5 +34,5 @@ def _stays_zero(record: Record, curves: Curves) -> bool:
             return not math.isclose(least, record.bound.values, rel_tol=1e-9)
         return bool(curves.usage.needs.max() < record.bound.values * (1 - 1e-9)) or math.isinf(record.bound.values)
     A, drift = (sampled(key, problem._plant[key], problem._horizon.values[1:])[0] for key in ("A", "drift"))
-    x, Ef = curves.motion.x(np.ones(1))[:, 0], problem._boundary.Ef.values
+    x, Ef = curves.x(np.ones(1))[:, 0], problem._boundary.Ef.values
     return bool((np.abs(Ef @ (A @ x + drift)) <= 1e-11 * np.abs(Ef) @ (np.abs(A) @ np.abs(x) + np.abs(drift))).all())

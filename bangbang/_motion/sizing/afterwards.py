@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._numerics.arrays import EPS, Array, frozen
+from ..._numerics.errors import listed
 from ..._numerics.process.caching import cached_property
 from ..._problem.entries.timed import sampled
 from ..._problem.labels import caption_of, unit_of, with_unit
@@ -15,6 +18,19 @@ from ..record import Record
 _SLIGHT = 1e-9  # of the terms that make up a number
 _MOVING = 1e-8  # likewise, for an output's derivative
 _ORDERS = 8  # derivatives of an output that are looked at
+
+
+class _Rows(NamedTuple):
+    """`on_u u <= room`, where the room is a sum of `terms` of this size."""
+
+    on_u: Array
+    room: Array
+    terms: Array
+    names: list[str]
+
+    def broken(self, u: Array) -> list[str]:
+        is_broken = self.on_u @ u - self.room > _SLIGHT * (self.terms + np.abs(self.on_u) @ np.abs(u))
+        return list(dict.fromkeys(compress(self.names, is_broken)))
 
 
 class Afterwards:
@@ -58,16 +74,44 @@ class Afterwards:
         needed = -on_x @ last - constant
         return frozen(self._holding(on_u, np.where(np.abs(needed) > 1e-13 * terms, needed, 0)) + 0.0)
 
+    @cached_property
+    def _kept(self) -> _Rows:
+        """The constraints on a steady input at the last state, each under its text."""
+        problem, constraints, bound = self._problem, self._problem._constraints, float(self._record.bound.values)
+        if constraints is None:
+            return _Rows(np.zeros((0, len(problem.inputs))), np.zeros(0), np.zeros(0), [])
+        n, m = constraints.n, constraints.m
+        rows = sampled("constraints", constraints.table, problem._horizon.values[1:])[0]
+        kept = np.flatnonzero(rows[:, n : constraints.bound].any(1) & (np.isfinite(bound) | (rows[:, -2] == 0)))
+        rows, constants, (_, last, sizes) = rows[kept], np.array([bound if np.isfinite(bound) else 0, 1]), self._motion
+        terms = np.abs(rows[:, :n]) @ sizes + np.abs(rows[:, -2:]) @ constants
+        texts = [constraints.texts[constraints.rows[k].owner] for k in kept]
+        return _Rows(rows[:, n : n + m], -rows[:, :n] @ last - rows[:, -2:] @ constants, terms, texts)
+
+    @cached_property
+    def _unbroken(self) -> _Rows:
+        """That an input whose rate is limited stays where it ends, as two rows for each."""
+        problem, (t0, tf) = self._problem, self._problem._horizon.values
+        rated = np.flatnonzero(problem._constraints.rated if problem._constraints else [])
+        u, unit = self._record.u(np.linspace(t0, tf, 65))[rated], np.eye(len(problem.inputs))[rated]
+        terms, labels = np.tile(np.abs(u).max(1), 2), [problem.inputs[i] for i in rated]
+        return _Rows(np.vstack([unit, -unit]), np.append(u[:, -1], -u[:, -1]), terms, 2 * labels)
+
     def _holding(self, on_u: Array, needed: Array) -> Array:
-        """An input with `on_u u = needed`. Of several, a small one, within the limits if that can be."""
+        """An input with `on_u u = needed`. Of several, a small one, within the limits and constraints if it can be."""
         lower, upper = self._limits
         units = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(0)
         units = np.where(units > 0, units, units.max() or 1.0)
         norms = np.abs(on_u * units).max(1, initial=0)
         rows, needed, m = on_u * units / norms[:, None], needed / norms, len(units)
         share = _made_exact(rows, needed, np.linalg.lstsq(rows, needed, rcond=None)[0])
-        if len(rows) < m and self._beyond(units * share).any():
-            share = _made_exact(rows, needed, _nearest_within(rows, share, lower / units, upper / units))
+        box = _Rows(np.vstack([np.eye(m), -np.eye(m)]), np.append(upper, -lower), np.zeros(2 * m), [""] * 2 * m)
+        wishes = [box, self._kept, self._unbroken] if len(rows) < m else []
+        while any(wish.broken(units * share) for wish in wishes):  # the last wish is the first to be given up
+            on_u, room = np.vstack([wish.on_u for wish in wishes]) * units, np.concatenate([w.room for w in wishes])
+            sizes = np.abs(on_u).max(1) + ~on_u.any(1)
+            share = _made_exact(rows, needed, _nearest_within(rows, share, on_u / sizes[:, None], room / sizes))
+            wishes = [wish for wish in wishes if wish.names][:-1]
         return units * share
 
     def _beyond(self, u: Array) -> Array:
@@ -82,12 +126,31 @@ class Afterwards:
             is_aimed = not problem._rest and 0 < aimed == len(problem._boundary.labels)
             return self._still_moving() if is_aimed and self._record.feasible else ()
         limits = problem._box.limits_at(float(self._record.bound.values))
-        return tuple(
+        return tuple(self._against_constraints(u)) + tuple(
             f"To stay at rest, {caption_of(label)} must be held at {with_unit(f'{u[i]:.9g}', unit_of(label))}, which "
             f"is beyond its limits, {limits[i]}. Within them the plant will not stay there, so size it for that too."
             for i, label in enumerate(problem.inputs)
             if self._beyond(u)[i]
         )
+
+    def _against_constraints(self, u: Array) -> Iterator[str]:
+        """A motion that does not arrive has no last state at which to judge them."""
+        if not self._record.feasible:
+            return
+        if broken := [f'"{text}"' for text in self._kept.broken(u)]:
+            yield (
+                f"The steady input that keeps the plant at rest breaks {listed(broken)}. "
+                "The constraints hold only up to the end of the move, so allow for that too."
+            )
+        for label in self._unbroken.broken(u):
+            i = self._problem.inputs.index(label)
+            end = self._record.u(self._problem._horizon.values[1:])[i, 0]
+            end = end if abs(end) > _SLIGHT * self._unbroken.terms[self._unbroken.names.index(label)] else 0
+            ends, needs = (with_unit(f"{x:.9g}", unit_of(label)) for x in (end, u[i]))
+            yield (
+                f"{caption_of(label)} ends at {ends}, but staying at rest takes {needs}, and its rate is limited, so "
+                "it cannot jump there. Give the steady input as 'uf'."
+            )
 
     def _still_moving(self) -> tuple[str, ...]:
         """Says so if no steady input within the limits makes the first few derivatives of the targeted outputs zero."""
@@ -140,13 +203,13 @@ def _made_exact(rows: Array, needed: Array, u: Array) -> Array:
     return u
 
 
-def _nearest_within(rows: Array, u: Array, lower: Array, upper: Array) -> Array:
-    """Of the v with `rows v = rows u`, one that leaves the limits least, and of those, has the least sum of sizes."""
+def _nearest_within(rows: Array, u: Array, limited: Array, room: Array) -> Array:
+    """Of the v with `rows v = rows u` that break `limited v <= room` least, one with the least sum of sizes."""
     from scipy.optimize import linprog
 
     m, scale = len(u), np.abs(u).max() or 1.0
-    sides, both = np.concatenate([upper, -lower]) / scale, np.vstack([np.eye(m), -np.eye(m)])
-    beyond = np.column_stack([both, -both, -np.ones(2 * m)])[sides < 1e12]  # v is a difference of two parts
+    sides = room / scale
+    beyond = np.column_stack([limited, -limited, -np.ones(len(room))])[sides < 1e12]  # v is a difference of two parts
     equations = np.column_stack([rows, -rows, np.zeros(len(rows))])
     found = linprog([*[1] * 2 * m, 1e6], beyond, sides[sides < 1e12], equations, rows @ u / scale)
     return scale * (found.x[:m] - found.x[m:-1]) if found.success else u

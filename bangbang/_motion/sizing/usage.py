@@ -25,14 +25,16 @@ _BATCH = 2_000  # panels
 class Arc(NamedTuple):
     """What an input does from `start` to `end`, and its `value` if it holds one.
 
-    `kind` is "upper" or "lower" at that limit, "off" at zero, "partial" at a set level inside the limits, and "free"
-    where it varies smoothly inside them.
+    `kind` is "upper" or "lower" at that limit, "off" at zero, "partial" at a set level inside the limits, "free"
+    where it varies inside them, and "holding" where it keeps the motion on a `constraint`. Of several, that is the text
+    of the first.
     """
 
     start: float
     end: float
     kind: str
     value: float | None
+    constraint: str | None = None
 
 
 class _Followed(NamedTuple):
@@ -58,9 +60,9 @@ class Usage:
         """Shape (inputs, 2)."""
         if self._steps_only:
             return np.column_stack([self.steps.min(0), self.steps.max(0)]) + 0.0
-        if self._box.varies or np.isinf(bound := self._record.bound.values):
+        if self._box.varies:
             return self._smooth.extremes
-        return self._smooth.extremes.clip(*(bound * limit for limit in self._box.at(self._edges[:1]))) + 0.0
+        return self._smooth.extremes.clip(*self._box.in_force(float(self._record.bound.values), self._edges[:1])) + 0.0
 
     @cached_property
     def rms(self) -> Array:
@@ -83,7 +85,7 @@ class Usage:
             needs = self._needed(self.extremes, t).max(1)
         else:
             t = self._inner_times
-            needs = self._followed(lambda t: self._needed(self._record.u(t), t), bound).extremes[:, 1]
+            needs = self.followed(lambda t: self._needed(self._record.u(t), t), bound).extremes[:, 1]
         lower, upper = self._box.at(t)
         return np.where(((lower > 0) | (upper < 0)).any(1), bound, np.minimum(needs, bound))
 
@@ -141,9 +143,9 @@ class Usage:
     @cached_property
     def _smooth(self) -> _Followed:
         limits = np.abs(self._box.at(self._fine_edges())).max((0, 2)) if self._box.varies else None
-        return self._followed(self._record.u, 0.0 if limits is None else self._record.bound.values * limits)
+        return self.followed(self._record.u, 0.0 if limits is None else self._record.bound.values * limits)
 
-    def _followed(self, function: Callable[[Array], Array], scale: Array | float) -> _Followed:
+    def followed(self, function: Callable[[Array], Array], scale: Array | float) -> _Followed:
         """A function from N times to shape (inputs, N) that is as smooth as the control, but for kinks.
 
         A level between limits carries their rounding, however near zero it is. So the function is lifted by a share of

@@ -88,7 +88,10 @@ class View:
 
     @property
     def input_bounds(self) -> Array:
-        """For each input, the smallest bound whose box holds its control. One with slack needs less than `bound`."""
+        """For each input, the smallest bound whose box holds its control. One with slack needs less than `bound`.
+
+        A side that is free needs none, and a constraint that holds `bound` does not count.
+        """
         return frozen(self._worked(lambda: self._curves.usage.needs))
 
     @cached_property
@@ -110,8 +113,11 @@ class View:
 
     @property
     def arcs(self) -> tuple[tuple[Arc, ...], ...]:
-        """For each input, what it does between its switches: `start`, `end`, `kind`, and `value` if it holds one."""
-        return self._worked(lambda: self._curves.usage.arcs)
+        """For each input, what it does between its switches: `start`, `end`, `kind`, `value` and `constraint`.
+
+        The last two are None unless it holds one.
+        """
+        return self._worked(lambda: self._curves.arcs)
 
     @cached_property
     def sensitivities(self) -> Mapping[str, float | None]:
@@ -164,7 +170,7 @@ class View:
 
     def x(self, t: ArrayLike) -> Array:
         """The motion that `u` causes."""
-        return self._along(t, lambda tau: self._curves.motion.x(tau))
+        return self._along(t, lambda tau: self._curves.x(tau))
 
     def y(self, t: ArrayLike) -> Array:
         """The outputs, `C x + D u`."""
@@ -179,22 +185,26 @@ class View:
     def costate(self, t: ArrayLike) -> Array:
         """The adjoint state.
 
-        For `critical` it is scaled so that the integral of `switching_function(t) @ u(t)` is the bound.
+        For `critical` it is scaled so that the integral of `switching_function(t) @ u(t)` is the bound, unless a
+        constraint that binds holds an input, a rate or `bound`. It may jump where the motion meets a constraint.
         """
         return self._along(t, lambda tau: self._curves.costate(tau))
 
     def switching_function(self, t: ArrayLike) -> Array:
-        """-B' costate: positive where the control is at its upper limit."""
+        """-B' costate: positive where the control is at its upper limit, unless its rate is limited."""
         return self._along(t, self._curves.switching)
 
     def gap(self, t: ArrayLike) -> Array:
         """For a best approximation, the least that must be added to `u` to make the move."""
         if self.question != "best_approximation":
             raise InvalidProblem("only a best approximation has a gap; call best_approximation(problem, bound=...)")
-        return self.switching_function(t)
+        return self._along(t, self._curves.gap)
 
     def u_affine(self, t: ArrayLike) -> Array:
-        """For a best approximation, `u + gap`: the control that makes the move and is nearest to the box."""
+        """For a best approximation, `u + gap`: the control that makes the move and is nearest to the box.
+
+        It need not keep the constraints.
+        """
         return self.u(t) + self.gap(t)
 
     @cached_property
@@ -205,7 +215,7 @@ class View:
 
     @cached_property
     def _afterwards(self) -> Afterwards:
-        return Afterwards(self._record, lambda tau: self._curves.motion.x(tau))
+        return Afterwards(self._record, lambda tau: self._curves.x(tau))
 
     def _worked(self, work: Callable[[], Any]) -> Any:
         try:

@@ -9,6 +9,7 @@ from ...._numerics.arrays import Array
 from ...._problem.labels import caption_of
 from ...figures import COLOURS, GUIDE, Entries, axis_label, wrapped
 from ..view import View
+from . import constraints
 
 MOST_LANES = 24
 _FAR = 10  # anything this many times the control would flatten it, and is left out
@@ -16,8 +17,11 @@ _COUNTABLE, _MOST_MARKS = 20, 200  # switches
 _ROUNDING = 1e-9
 
 
-def draw(solution: View, axes: Axes, t: Array, inputs: list[int], width: int) -> Entries:
-    """Some inputs on one scale, with their limits and `width` letters above. Returns the entries for a legend."""
+def draw(solution: View, axes: Axes, t: Array, inputs: list[int], width: int, own: list[constraints.Limit]) -> Entries:
+    """Some inputs on one scale, with their limits, their `own` constraints and `width` letters above.
+
+    Returns the entries for a legend.
+    """
     problem, u, alone = solution.problem, solution.u(t)[inputs], len(inputs) == 1
     entries: Entries = []
     for k, i in enumerate(inputs):
@@ -34,11 +38,13 @@ def draw(solution: View, axes: Axes, t: Array, inputs: list[int], width: int) ->
     near = np.abs(limits).min(1) <= room
     if near.any():
         entries.append((axes.plot(t, limits[near].T, ":", color=GUIDE, lw=1.1)[0], "limits"))
+    entries += constraints.draw(axes, t, own)
     if alone:
         phrase = problem._box.limits_at(float(solution.bound))[inputs[0]]
         text = f"limits: {phrase}" + " (off the scale)" * (not near.all()) if len(limits) else phrase
+        text = "; ".join(filter(None, [text * bool(len(limits) or not own), constraints.off_the_scale(own)]))
         switches = len(solution.switch_times[inputs[0]])
-        text += f"; {switches:,} switches" * (switches > _COUNTABLE)
+        text += f"; {switches:,} switches" * (switches > _COUNTABLE and not solution._curves.blur)
         axes.set_title(wrapped(text, width, 2), loc="right", color=GUIDE, size=8.5, pad=3)
     axes.set_ylabel(axis_label(problem.inputs[inputs[0]]) if alone else "inputs")
     axes.margins(y=0.12)
@@ -93,7 +99,7 @@ def draw_switching(solution: View, axes: Axes, t: Array, inputs: list[int]) -> E
         (line,) = axes.plot(t, s[i], color=COLOURS[k % len(COLOURS)], lw=1)
         entries += [(line, wrapped(solution.problem.inputs[i], 40, 1))] * (len(inputs) <= len(COLOURS))
     switches = np.concatenate([times[i] for i in inputs])
-    if 0 < len(switches) <= _MOST_MARKS:
+    if 0 < len(switches) <= _MOST_MARKS and not solution._curves.blur:
         heights = np.concatenate([np.interp(times[i], t, s[i]) for i in inputs])
         entries.append((axes.plot(switches, heights, "|", color=GUIDE, ms=6)[0], "switches"))
     axes.set_ylabel("switching function")

@@ -16,6 +16,7 @@ from ...figures import Entries, key_below, legend, literal, page, tidy
 from ...fonts import cover_every_character
 from ..view import View
 from . import controls, motion, words
+from .constraints import limits_of
 from .traces import grouped, traces_of
 
 _MOST_CONTROL_PANELS = 4  # more inputs than this get a lane each
@@ -35,29 +36,37 @@ def plot(solution: View, ax: Any = None) -> Figure:
     if not (1 <= len(panels) <= 3 and all(isinstance(axes, Axes) for axes in panels)):
         raise InvalidProblem(f"'ax' is {shown(ax)}; give one Matplotlib axes, or a list of two or three")
     t, inputs = sample_times(solution), list(range(len(solution.problem.inputs)))
-    legend(panels[0], controls.draw(solution, panels[0], t, inputs, _LETTERS // 2))
+    limits = limits_of(solution, t)
+    own = [limit for i in inputs for limit in limits.pop(("inputs", i), ())]
+    legend(panels[0], controls.draw(solution, panels[0], t, inputs, _LETTERS // 2, own))
     if len(panels) == 3:
         legend(panels[1], controls.draw_switching(solution, panels[1], t, inputs))
     if len(panels) > 1:
-        traces = [trace for trace in traces_of(solution, t) if trace.target or not trace.is_output]
-        motion.draw_all_in_one(panels[-1], t, traces or traces_of(solution, t), _LETTERS // 2)
+        every = traces_of(solution, t, limits)
+        traces = [trace for trace in every if trace.target or trace.limits or not trace.is_output]
+        motion.draw_all_in_one(panels[-1], t, traces or every, _LETTERS // 2)
     panels[-1].set_xlabel(panels[-1].get_xlabel() or _time_label(solution))
     cover_every_character(panels)
     return panels[0].figure.figure
 
 
 def draw(solution: View, figure: Figure) -> Figure:
-    """The inputs, each above a strip with its switching function, and then the outputs and the states."""
+    """The inputs, each above a strip with its switching function, then the motion and whatever else is limited."""
     t, m = sample_times(solution), len(solution.problem.inputs)
-    traces = traces_of(solution, t)
-    groups, in_lanes = grouped(traces), m > _MOST_CONTROL_PANELS
+    limits, in_lanes = limits_of(solution, t), m > _MOST_CONTROL_PANELS
+    own = [] if in_lanes else [limits.pop(("inputs", i), []) for i in range(m)]
+    groups = grouped(traces := traces_of(solution, t, limits))
     inputs = [list(range(m))] if in_lanes else [[i] for i in range(m)]
     above, below = _across(len(inputs)), _across(len(groups))
     is_roomy = len(groups) <= 4 < len(traces)  # a few crowded panels, each with a legend
     heights = [_LANE * min(m, controls.MOST_LANES) if in_lanes else _CONTROL, _STRIP] * math.ceil(len(inputs) / above)
     first_row = len(heights)
     heights += [_CROWDED if is_roomy else _MOTION] * math.ceil(len(groups) / below)
-    text = words.headline(solution), words.details(solution, traces), words.notes(solution)
+    text = (
+        words.headline(solution),
+        words.details(solution, traces) + words.left_out(traces, groups),
+        words.notes(solution),
+    )
     body = page(figure, sum(heights) + _GAP * len(heights) + _MARGINS, *text, alarm=not solution.feasible)
     grid = body.add_gridspec(len(heights), _COLUMNS, height_ratios=heights)
 
@@ -72,7 +81,7 @@ def draw(solution: View, figure: Figure) -> Figure:
         key += (
             controls.draw_lanes(solution, axes, t)
             if in_lanes
-            else controls.draw(solution, axes, t, some, _LETTERS // above)
+            else controls.draw(solution, axes, t, some, _LETTERS // above, own[k])
         )
         controls.draw_strip(solution, strip, t, some)
         axes.tick_params(labelbottom=False)
@@ -106,5 +115,8 @@ def sample_times(solution: View) -> Array:
     (t0, tf), switches = solution.horizon, solution._curves.edges[1:-1]
     panels = t0 + (tf - t0) * solution._curves.series.edges
     within = np.interp(np.linspace(0, len(panels) - 1, min(16 * len(panels), 40_000)), range(len(panels)), panels)
+    if solution.problem._constraints:
+        sides = solution._worked(lambda: solution._curves.binding.sides)
+        switches = np.concatenate([switches, *(place for side in sides for place in side.places)])
     every = [np.linspace(t0, tf, 500), within, switches, np.nextafter(switches, -np.inf)]
     return np.unique(np.clip(np.concatenate(every), t0, tf))

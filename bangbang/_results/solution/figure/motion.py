@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ...._numerics.arrays import Array
 from ...._problem.labels import caption_of, labelled, with_unit
 from ...figures import ALARM, COLOURS, GUIDE, Entries, axis_label, legend, wrapped
+from . import constraints
 from .traces import Trace, by_interest
 
 _NAMED_IN_A_CROWD = 3
@@ -30,6 +31,8 @@ def draw(axes: Axes, t: Array, traces: list[Trace], width: int) -> Entries:
     axes.set_ylabel(axis_label(traces[0].label if len(traces) == 1 else shared))
     axes.margins(y=0.12)
     axes.locator_params("y", nbins=5)
+    if far := constraints.off_the_scale([limit for trace in traces for limit in trace.limits]):
+        axes.set_title(far, loc="right", color=GUIDE, size=8.5, pad=3)
     _write_miss(axes, traces, width)
     return marks
 
@@ -42,7 +45,12 @@ def draw_all_in_one(axes: Axes, t: Array, traces: list[Trace], width: int) -> No
         return
     scales = [float(f"{trace.size:.3g}") or 1.0 for trace in traces]
     scaled = [
-        replace(x, values=x.values / scale, target=x.target and x.target._replace(value=x.target.value / scale))
+        replace(
+            x,
+            values=x.values / scale,
+            target=x.target and x.target._replace(value=x.target.value / scale),
+            limits=[limit.over(scale) for limit in x.limits],
+        )
         for x, scale in zip(traces, scales, strict=True)
     ]
     names = [f"{trace.label} / {scale:g}" for trace, scale in zip(traces, scales, strict=True)]
@@ -69,7 +77,7 @@ def _draw_curves(axes: Axes, t: Array, traces: list[Trace], names: list[str]) ->
             named.append((line, wrapped(name, 40, 1)))
         else:
             crowd = [(axes.plot(t, trace.values, color="0.7", lw=0.6)[0], f"{len(traces) - len(chosen)} others")]
-    marks: Entries = []
+    marks = constraints.draw(axes, t, [limit for trace in chosen for limit in trace.limits])
     for missed, colour, name in ((False, GUIDE, "target"), (True, ALARM, "missed target")):
         if values := [x.target.value for x in traces if x.target and bool(x.miss) == missed]:
             rings = axes.scatter([t[-1]] * len(values), values, 40, "none", edgecolors=colour, lw=1.4, zorder=4)

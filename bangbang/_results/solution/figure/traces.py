@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._numerics.arrays import Array
-from ...._problem.labels import unit_of
+from ...._problem.labels import labelled, unit_of
+from ...subjects import unit_of_subject
 from ..view import View
+from .constraints import Limit, Subject
 
 _MOST_PANELS = 9
 _FEW_OUTPUTS = 4
+MOST_LIMITED = 12  # panels for curves with a constraint
 
 
 class Target(NamedTuple):
@@ -27,6 +31,11 @@ class Trace:
     values: Array
     is_output: bool
     target: Target | None
+    limits: Sequence[Limit] = ()
+
+    @property
+    def binds(self) -> bool:
+        return any(limit.places for limit in self.limits)
 
     @property
     def unit(self) -> str:
@@ -51,9 +60,12 @@ def visible_misses(solution: View) -> Array:
     return np.where(np.abs(solution.miss) <= solution._curves.unseen, 0.0, solution.miss)
 
 
-def traces_of(solution: View, t: Array) -> list[Trace]:
-    """The outputs, and then the states unless they are internal. An output that only repeats a state is left out."""
-    problem, misses = solution.problem, visible_misses(solution)
+def traces_of(solution: View, t: Array, limits: dict[Subject, list[Limit]]) -> list[Trace]:
+    """The outputs, the states unless they are internal, and whatever else has `limits`.
+
+    An output that only repeats a state is left out.
+    """
+    problem, misses, limits = solution.problem, visible_misses(solution), dict(limits)
     boundary, tables = problem._boundary, problem._tables
     traces, states = [], []
     if not problem._is_transfer_function:
@@ -63,7 +75,10 @@ def traces_of(solution: View, t: Array) -> list[Trace]:
             i = int(np.flatnonzero(Ef[row])[0])
             targets.setdefault(i, Target(e[row] / Ef[row, i] + 0.0, misses[row] / Ef[row, i], row))
         x = _drawable(solution.x(t))
-        states = [Trace(label, x[i], False, targets.get(i)) for i, label in enumerate(problem.states)]
+        states = [
+            Trace(label, x[i], False, targets.get(i), limits.pop(("states", i), ()))
+            for i, label in enumerate(problem.states)
+        ]
     if problem.outputs:
         first = int(tables["xf"].given.sum()) if "xf" in tables else 0
         fixed = np.flatnonzero(tables["yf"].given).tolist() if "yf" in tables else []
@@ -71,8 +86,16 @@ def traces_of(solution: View, t: Array) -> list[Trace]:
         y = _drawable(solution.y(t))
         for i, label in enumerate(problem.outputs):
             twins = [state for state in states if label in (state.label, "y", f"y{i + 1}")]
-            if len(states) > _MOST_PANELS or not any(np.array_equal(y[i], twin.values) for twin in twins):
-                traces.append(Trace(label, y[i], True, targets.get(i)))
+            own = limits.pop(("outputs", i), ())
+            if own or len(states) > _MOST_PANELS or not any(np.array_equal(y[i], twin.values) for twin in twins):
+                traces.append(Trace(label, y[i], True, targets.get(i), own))
+    for subject, own in limits.items():
+        label = (
+            labelled(subject, unit_of_subject(problem, subject))
+            if isinstance(subject, str)
+            else getattr(problem, subject[0])[subject[1]]
+        )
+        states.append(Trace(label, own[0].values, False, None, own))
     return [_as_drawn(trace, solution._curves.unseen) for trace in traces + states]
 
 
@@ -93,16 +116,25 @@ def _drawable(values: Array) -> Array:
 
 
 def by_interest(traces: list[Trace]) -> list[Trace]:
-    """Outputs first, then those that are sent furthest, those that miss most, and those with any target."""
+    """In this order: on a constraint, outputs, sent furthest, missing most, and with any target."""
 
     def rank(trace: Trace) -> list[float]:  # to a few digits, so that equals stay in the user's order
-        merits = (trace.is_output, trace.travel, abs(trace.miss), trace.target is not None, trace.size)
+        merits = (trace.binds, trace.is_output, trace.travel, abs(trace.miss), trace.target is not None, trace.size)
         return [-float(f"{merit:.3g}") for merit in merits]
 
     return sorted(traces, key=rank)
 
 
 def grouped(traces: list[Trace]) -> list[list[Trace]]:
+    """Each that has a constraint gets a panel to itself. Of too many, those that bind come first."""
+    limited = [trace for trace in traces if trace.limits]
+    alone = sorted(limited, key=lambda trace: not trace.binds)[:MOST_LIMITED]
+    if len(traces) <= _MOST_PANELS + min(len(alone), 3):
+        return [[trace] for trace in traces]
+    return [[trace] for trace in limited if trace in alone] + _shared([x for x in traces if not x.limits])
+
+
+def _shared(traces: list[Trace]) -> list[list[Trace]]:
     """A panel for each, or if there are too many, for each unit.
 
     Spare panels go to outputs if they are few, and to traces with no unit, which may have nothing in common.

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...._motion.record import VALUES
 from ...._motion.sizing.usage import TIE
-from ...._numerics.errors import listed
+from ...._numerics.errors import listed, rounded_up
 from ...._problem.labels import caption_of, unit_of, with_unit
 from ...figures import titled
-from ...limits import enough, in_words, is_lopsided
+from ...limits import enough, holding_the_bound, in_words, is_lopsided, meaning_of_bound, unit_of_bound
 from ..view import View
 from .traces import Trace, visible_misses
 
@@ -18,7 +18,10 @@ _MOST_NOTES = 3
 
 def headline(solution: View) -> str:
     problem, value = solution.problem, float(solution.value)
-    if solution.question == "critical":
+    if solution.question == "critical" and (holding_the_bound(problem) or problem._box.open.any()):
+        least = rounded_up(enough(value, solution.enclosure[1]), 6) if value else "0"
+        answer = f"the move needs a bound of {with_unit(least, unit_of_bound(problem))}"
+    elif solution.question == "critical":
         verb = "is just made with" if is_lopsided(problem) and value else "needs"
         answer = f"the move {verb} {_needs(solution)}"
     elif solution.question == "best_approximation":
@@ -50,16 +53,25 @@ def details(solution: View, traces: list[Trace]) -> list[str]:
     problem, (t0, tf), bound = solution.problem, solution.horizon, float(solution.bound)
     duration = with_unit(f"{tf - t0:.6g}", problem.time_unit)
     limits = f"Limits: {in_words(problem, bound)}." if bound < np.inf else "The inputs have no limits."
-    if solution.question == "critical":
+    if problem.constraints and (bound == np.inf or problem._box.open.all()):
+        limits = "Only the constraints limit the inputs."
+    if holding_the_bound(problem) and bound < np.inf:
+        at = f"Bound: {with_unit(f'{bound:.6g}', unit_of_bound(problem))}. " * (solution.question != "critical")
+        limits = f"{at}{meaning_of_bound(problem)} {limits}"
+    if solution.question == "critical" and not holding_the_bound(problem):
         slack = [caption_of(x) for i, x in enumerate(problem.inputs) if i not in _at_their_limits(solution)]
         others = f" There is slack in {listed(slack)}." * bool(slack)
         lines = [f"Duration: {duration}. These limits are just enough.{others}"] * bool(bound)
     else:
         lines = [limits + f" Duration: {duration}." * (solution.question != "min_time")]
+    if problem.constraints:
+        lines.append(f"Constraints: {listed(list(problem.constraints))}.")
     if solution.feasible:
         drifts = visible_misses(solution).any()
         return lines + ["The plant amplifies rounding errors, so it takes feedback to arrive."] * bool(drifts)
-    if solution.critical_bound:
+    if solution.critical_bound and holding_the_bound(problem):
+        lines.append(f"A bound of {rounded_up(solution.critical_bound)} would do.")
+    elif solution.critical_bound:
         lines.append(f"Limits that would do: {in_words(problem, float(solution.critical_bound), 9, outward=True)}.")
     marked = {trace.target.row for trace in traces if trace.target}
     misses = [
@@ -68,6 +80,11 @@ def details(solution: View, traces: list[Trace]) -> list[str]:
         if miss and row not in marked
     ]
     return lines + [f"Missed, with no panel below: {listed(misses)}."] * bool(misses)
+
+
+def left_out(traces: list[Trace], groups: list[list[Trace]]) -> list[str]:
+    names = [caption_of(trace.label) for trace in traces if not any(trace in group for group in groups)]
+    return [f"Constrained, with no panel below: {listed(names)}."] * bool(names)
 
 
 def notes(solution: View) -> list[str]:

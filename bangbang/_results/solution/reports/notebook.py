@@ -12,9 +12,9 @@ from ...._numerics.process.decimal_context import own_decimals
 from ...._problem.labels import labelled, with_unit
 from ...text import printable, signed
 from ..view import View
-from . import tables
+from . import constraints, tables
 from .changes import side_by_side, summary
-from .verdict import NEAREST, meaning, unit_of_value, verdict
+from .verdict import meaning, nearest, unit_of_value, verdict
 
 _MOST_ROWS = 24
 _MOST_TIMES = 12
@@ -26,14 +26,17 @@ def as_html(solution: View) -> str:
     parts = [[[problem.name or "Move"], *([line] for line in verdict(solution))]]
     if not solution.feasible:
         (_, *header), *rows = _cut(*tables.misses(solution))
-        parts += [[["where it ends instead", *header], *rows], [["This control does not make the move."], [NEAREST]]]
+        parts += [
+            [["where it ends instead", *header], *rows],
+            [["This control does not make the move."], [nearest(solution)]],
+        ]
     facts = [[VALUES[solution.question], with_unit(str(solution.value), unit_of_value(solution))]]
     facts += [["meaning", words] for words in filter(None, [meaning(solution)])]
     facts.append(["certain to lie between", f"{low} and {high}"])
     facts.append(["horizon", with_unit("{:.12g} to {:.12g}".format(*solution.horizon), problem.time_unit)])
     facts += [["largest miss", f"{np.abs(solution.miss).max(initial=0):.3g}"]] * solution.feasible
     parts += [facts + [["note", note] for note in solution.notes], _motion(solution), tables.inputs(solution)]
-    parts.append(_switches(solution))
+    parts += [*_constraints(solution), _switches(solution)]
     if refinement := solution.refinement:
         changed = [[label, summary(refinement, i)] for i, label in enumerate(problem.inputs)]
         parts += [side_by_side(solution, refinement), [["input", "changes to the guess"], *changed]]
@@ -52,12 +55,25 @@ def _motion(solution: View) -> tables.Rows:
         return [[f"No peaks are given, as {reason}."]]
 
 
+def _constraints(solution: View) -> list[tables.Rows]:
+    if not solution.problem.constraints:
+        return []
+    try:
+        rows, remarks = _cut(*constraints.table(solution)), [[line] for line in constraints.remarks(solution)]
+        return [rows, [["on the constraints"], *remarks]] if remarks else [rows]
+    except NotCertified as reason:
+        return [[[f"The constraints are kept, but no table of them is given, as {reason}."]]]
+
+
 def _switches(solution: View) -> tables.Rows:
     problem, starts = solution.problem, solution.u(solution.horizon[0])
     rows = [["input", "starts at", "switches", labelled("switching times", problem.time_unit), "arcs"]]
-    for label, first, times, arcs in zip(problem.inputs, starts, solution.switch_times, solution.arcs, strict=True):
-        listed, kinds = _first([f"{t:.8g}" for t in times[: _MOST_TIMES + 1]]), _first([arc.kind for arc in arcs])
-        rows.append([label, signed(first, 10), f"{len(times):,}", listed, kinds])
+    digits = 4 if solution._curves.blur else 8
+    for i, (label, times, arcs) in enumerate(zip(problem.inputs, solution.switch_times, solution.arcs, strict=True)):
+        some = enumerate(arcs[: _MOST_TIMES + 1])
+        kinds = [constraints.holds(solution, i, j) if arc.constraint else arc.kind for j, arc in some]
+        listed = _first([f"{t:.{digits}g}" for t in times[: _MOST_TIMES + 1]])
+        rows.append([label, signed(starts[i], 10), f"{len(times):,}", listed, _first(kinds)])
     return rows
 
 

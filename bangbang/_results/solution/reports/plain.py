@@ -14,8 +14,10 @@ from ...._numerics.process.decimal_context import own_decimals
 from ...._problem.labels import labelled, with_unit
 from ...text import printable, signed, table
 from ..view import View
-from . import tables
-from .verdict import NEAREST, answer, verdict
+from . import constraints, tables
+from .verdict import answer, nearest, verdict
+
+_BRIEF = 5e-3  # of the horizon: on a mesh, a shorter arc is mostly the passage between two others
 
 
 @own_decimals()
@@ -25,10 +27,10 @@ def report(solution: View) -> str:
     blocks = [_heading(solution), *([value, said] if solution.question == "min_time" else [said])]
     notes = [_wrapped([f"Note: {note}"]) for note in solution.notes]
     if not solution.feasible:
-        blocks += [*notes, _cut("Where it ends instead", *tables.misses(solution)), _wrapped([NEAREST])]
+        blocks += [*notes, _cut("Where it ends instead", *tables.misses(solution)), _wrapped([nearest(solution)])]
     blocks += [value] * (solution.question != "min_time")
     blocks += notes * solution.feasible
-    blocks += [_motion(solution), table(tables.inputs(solution), most=200), _start(solution)]
+    blocks += [_motion(solution), table(tables.inputs(solution), most=200), *_constraints(solution), _start(solution)]
     blocks += [_arcs(solution, i) for i in range(len(problem.inputs))]
     return "\n\n".join(filter(None, [*blocks, _simulated(solution)]))
 
@@ -59,6 +61,15 @@ def _motion(solution: View) -> str:
         return _wrapped([f"No peaks are given, as {reason}."])
 
 
+def _constraints(solution: View) -> list[str]:
+    if not solution.problem.constraints:
+        return []
+    try:
+        return [_cut("Constraints", *constraints.table(solution)), _wrapped(constraints.remarks(solution))]
+    except NotCertified as reason:
+        return [_wrapped([f"The constraints are kept, but no table of them is given, as {reason}."])]
+
+
 def _start(solution: View) -> str:
     if not len(free := solution.problem._boundary.free):
         return ""
@@ -69,17 +80,26 @@ def _start(solution: View) -> str:
 
 def _arcs(solution: View, i: int) -> str:
     record, problem, (t0, tf), arcs = solution._record, solution.problem, solution.horizon, solution.arcs[i]
-    if all(arc.value == 0 for arc in arcs):
+    if all(arc.value == 0 and not arc.constraint for arc in arcs):
         return ""
     digits = min(17, 12 + max(0, round(math.log10(max(abs(t0), abs(tf)) / (tf - t0))))) if tf > t0 else 12
+    is_rough = bool(solution._curves.blur)
+    digits -= 8 * is_rough
     times = [f"{t:.{digits}g}" for t in (*(arc.start for arc in arcs), tf)]
     if record.digits:
         times[1:-1] = (f"{t:.{record.digits}g}" for t in solution.switch_times[i])
     rows = [["arc", *(labelled(x, problem.time_unit) for x in ("from", "to", "lasts")), problem.inputs[i]]]
     for j, (arc, level) in enumerate(zip(arcs, _levels(solution, i), strict=True)):
-        rows.append([str(j + 1), times[j], times[j + 1], f"{arc.end - arc.start:.4g}", level])
-    kind = "Control" if solution.feasible else "Nearest control"
-    return f"{kind} {printable(problem.inputs[i])}, with {counted(len(arcs) - 1, 'switch', 'switches')}:\n{table(rows)}"
+        if not is_rough or arc.end - arc.start >= _BRIEF * (tf - t0):
+            rows.append([str(j + 1), times[j], times[j + 1], f"{arc.end - arc.start:.4g}", level])
+    kind, made = (
+        "Control" if solution.feasible else "Nearest control",
+        f"with {counted(len(arcs) - 1, 'switch', 'switches')}",
+    )
+    if is_rough:
+        brief = len(arcs) + 1 - len(rows)
+        made = "from a mesh" + f", without {counted(brief, 'brief arc')}" * bool(brief)
+    return f"{kind} {printable(problem.inputs[i])}, {made}:\n{table(rows)}"
 
 
 def _levels(solution: View, i: int) -> Iterator[str]:
@@ -87,11 +107,15 @@ def _levels(solution: View, i: int) -> Iterator[str]:
     control, arcs, need = solution._record.control[i], solution.arcs[i], solution.input_bounds[i]
     middles = np.array([(arc.start + arc.end) / 2 for arc in arcs])
     lower, upper = (need * side[i] for side in solution.problem._box.at(middles))
-    for arc, level, value, *own in zip(arcs, control.levels, solution.u(middles)[i], lower, upper, strict=True):
-        if arc.kind == "free":
-            yield "varies, within its limits" if math.isfinite(solution.bound) else "varies"
+    has_limits = math.isfinite(solution.bound) and not solution.problem._box.open[:, i].all()
+    each = zip(arcs, control.levels, solution.u(middles)[i], lower, upper, strict=True)
+    for j, (arc, level, value, *own) in enumerate(each):
+        if arc.kind == "holding":
+            yield constraints.holds(solution, i, j)
+        elif arc.kind == "free":
+            yield "varies, within its limits" if has_limits else "varies"
         elif arc.kind == "off":
-            yield "nearest to off" if arc.value is None else "off"
+            yield "nearest to off" if arc.value is None and not solution._curves.blur else "off"
         elif arc.value is not None:
             yield signed(arc.value, 10)
         elif arc.kind != "partial":

@@ -10,6 +10,7 @@ import numpy as np
 from ...._motion.sizing.usage import TIE
 from ...._numerics.arrays import Array
 from ...._problem.problem import Problem
+from ...limits import holding_the_bound
 from ...text import signed
 from ..view import View
 
@@ -106,6 +107,8 @@ def inputs(solution: View) -> Rows:
             row.append(cell)
     if len(needs) > 1 and needs.any() and math.isfinite(bound):
         sizing = solution.feasible and solution.question in ("critical", "best_approximation")
+        if problem.constraints:  # then a control with no gap need not be that of the smallest bound
+            sizing = solution.question == "critical" and not holding_the_bound(problem)
         role, most = ("sets the smallest bound", needs.max()) if sizing else ("reaches its limits", bound)
         rows[0] += ["limits", "needs bound", ""]
         for row, limits, need, pair in zip(rows[1:], problem._box.limits_at(bound), needs, extremes, strict=True):

@@ -11,18 +11,28 @@ from ...._problem.labels import with_unit
 from ... import limits
 from ..view import View
 
-NEAREST = (
-    "Of the controls within the limits, this one needs the least added to it to make the move. So it is nearest in "
-    "control effort, and another may end nearer to the target."
-)
+
+def nearest(solution: View) -> str:
+    """What a best approximation is best at."""
+    is_constrained = bool(solution.problem.constraints)
+    return (
+        f"Of the controls within the limits{' that keep the constraints' * is_constrained}, this one needs the least "
+        "added to it to make the move. So it is nearest in control effort, and another may end nearer to the target."
+    ) + " What is added need not keep the constraints." * is_constrained
+
+
+def _keeping(solution: View) -> str:
+    return " within the constraints" * bool(solution.problem.constraints)
 
 
 def verdict(solution: View) -> list[str]:
     """Sentences on what can be acted on: the limits in force, and whether they are enough."""
     problem = solution.problem
     if math.isinf(solution.bound):
-        return ["The control has no bound."]
-    if solution.question == "critical":
+        return ["The control has no bound" + ", apart from the constraints" * bool(problem.constraints) + "."]
+    if problem.constraints and problem._box.open.all():
+        lines = _without_a_box(solution)
+    elif solution.question == "critical":
         lines = _smallest(solution)
     elif solution.question == "min_time":
         lines = [f"Limits in force: {limits.in_words(problem, solution.bound)} (bound {solution.bound:.15g})."]
@@ -31,38 +41,68 @@ def verdict(solution: View) -> list[str]:
     return [line for line in (*lines, limits.meaning_of_bound(problem) if solution.bound else "") if line]
 
 
+def _without_a_box(solution: View) -> list[str]:
+    """Where only the constraints limit the inputs."""
+    problem, unit = solution.problem, limits.unit_of_bound(solution.problem)
+    if solution.question == "critical":
+        enough = rounded_up(limits.enough(solution.value, solution.enclosure[1])) if solution.value else "0"
+        return [f"A bound of {with_unit(enough, unit)} is just enough.", *_given(solution, problem.bound)]
+    at = f" at bound {with_unit(f'{solution.bound:.15g}', unit)}" * bool(limits.holding_the_bound(problem))
+    if not solution.feasible:
+        return [f"Not feasible{at}. No control makes the move within the constraints.", *_margin(solution)]
+    margin = _margin(solution) if solution.question != "min_time" else []
+    return [f"Feasible{at}. Only the constraints limit the inputs.", *margin]
+
+
 def _smallest(solution: View) -> list[str]:
     problem, least = solution.problem, float(solution.value)
+    if not least and problem._box.open.any():
+        return ["The smallest bound is 0: the move is made by the inputs on the sides where they are free."]
     if not least:
         return ["The move needs no control: the plant gets there by itself, so the smallest bound is 0."]
     has_slack = solution.input_bounds.min() < least * (1 - TIE)
-    is_least = not (has_slack or limits.is_lopsided(problem))
+    is_least = not (has_slack or limits.is_lopsided(problem) or limits.holding_the_bound(problem))
     which = "Smallest limits that make the move" if is_least else "Limits at the smallest bound that makes the move"
     enough = limits.enough(solution.value, solution.enclosure[1])
-    lines, own = [f"{which}: {limits.in_words(problem, enough, 9, outward=True)}."], problem.bound
+    line, own = f"{which}{_keeping(solution)}: {limits.in_words(problem, enough, 9, outward=True)}.", problem.bound
     own = 1.0 if own is None and "upper" in problem._tables and limits.is_a_factor(problem) else own
-    if own is not None and not solution.enclosure[0] <= own <= solution.enclosure[1]:
-        size = "enough" if own > least else "too small"
-        lines.append(f"The given bound, {own:.15g}, is {size}.")
-        if limits.is_a_factor(problem):
-            lines[-1] = f"The given limits are {size}: {limits.in_words(problem, own)} (bound {own:.15g})."
-    return lines
+    return [line, *_given(solution, own)]
+
+
+def _given(solution: View, own: float | None) -> list[str]:
+    """Whether the problem's own bound is enough."""
+    if own is None or solution.enclosure[0] <= own <= solution.enclosure[1]:
+        return []
+    size = "enough" if own > float(solution.value) else "too small"
+    if limits.is_a_factor(solution.problem):
+        return [f"The given limits are {size}: {limits.in_words(solution.problem, own)} (bound {own:.15g})."]
+    return [f"The given bound, {own:.15g}, is {size}."]
 
 
 def _whether_enough(solution: View) -> list[str]:
-    problem, bound, least = solution.problem, solution.bound, solution.critical_bound
+    problem, bound = solution.problem, solution.bound
     in_force, unit = limits.in_words(problem, bound), limits.unit_of_bound(problem)
     word, at = "Feasible" if solution.feasible else "Not feasible", with_unit(f"{bound:.15g}", unit)
     lines = [f"{word} at bound {at}, where the limits are {in_force}."]
     if limits.is_a_factor(problem):
         lines = [f"{word} with these limits: {in_force} (bound {at})."]
     if not solution.feasible:
-        lines[0] += " No control within them makes the move."
-    if least is None:
-        return lines
+        lines[0] += (
+            " No control within them makes the move" + " and keeps the constraints" * bool(problem.constraints) + "."
+        )
+    return [*lines, *_margin(solution)]
+
+
+def _margin(solution: View) -> list[str]:
+    """The bound in force beside the smallest."""
+    problem, bound, least = solution.problem, solution.bound, solution.critical_bound
+    if least is None or (problem.constraints and not solution.feasible and least < bound):
+        return []
+    if not least and problem.constraints and problem._box.open.any():
+        return ["A bound of 0 would do."]
     if not least:
-        return [*lines, "The move needs no control: the plant gets there by itself."]
-    enough = rounded_up(least)
+        return ["The move needs no control: the plant gets there by itself."]
+    enough, unit = rounded_up(least), limits.unit_of_bound(problem)
     ratio = bound / float(least) if solution.feasible else float(least) / bound
     if solution.feasible:
         how_far = f"so there is a margin of {100 * max(ratio - 1, 0):.4g}%"
@@ -70,9 +110,9 @@ def _whether_enough(solution: View) -> list[str]:
     else:
         how_far = f"which is {100 * (ratio - 1):.4g}% more" if ratio < 10 else f"which is {ratio:.4g} times as much"
     would_do = f"The smallest bound that would do is {with_unit(enough, unit)}, {how_far}."
-    if limits.is_a_factor(problem) or not solution.feasible:
+    if (limits.is_a_factor(problem) or not solution.feasible) and not problem._box.open.all():
         would_do += f" That means limits of {limits.in_words(problem, float(least), 9, outward=True)}."
-    return [*lines, would_do]
+    return [would_do]
 
 
 def answer(solution: View) -> list[str]:
@@ -106,7 +146,8 @@ def _certain(solution: View) -> int:
 
 def unit_of_value(solution: View) -> str | None:
     problem = solution.problem
-    of_bound = "times 'lower' and 'upper'" if limits.is_a_factor(problem) else limits.unit_of_bound(problem)
+    is_a_factor = limits.is_a_factor(problem) and not limits.holding_the_bound(problem)
+    of_bound = "times 'lower' and 'upper'" if is_a_factor else limits.unit_of_bound(problem)
     return {"critical": of_bound, "min_time": problem.time_unit}.get(solution.question)
 
 
@@ -118,5 +159,5 @@ def meaning(solution: View) -> str:
         "best_approximation": "The gap is the size of what must be added: the root of the integral of its square.",
         "min_energy": f"The energy is half the integral of {squares}, and not a number of joules.",
         "min_fuel": "The fuel is the integral of each input's absolute value, summed.",
-        "min_time": "No shorter duration makes the move.",
+        "min_time": f"No shorter duration makes the move{_keeping(solution)}.",
     }.get(solution.question, "")
