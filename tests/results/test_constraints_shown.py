@@ -114,13 +114,16 @@ def test_a_constraint_that_does_not_bind():
     solution = bb.critical(move(CART, "v <= 2.6"))
     assert "up to 2 m/s never 0 No constraint binds." in said(solution)
     ((_, level),), held, touches = marks(panel(solution, "v [m/s]"))
-    assert set(level) == {2.6} and not len(held) and not len(touches)
+    assert set(level) == {2.6}
+    assert not len(held)
+    assert not len(touches)
 
 
 def test_a_mesh_is_told_in_few_rows_and_few_digits():
     solution = bb.critical(move(SNAP, "abs(v) <= 1"), rtol=1e-5)
     rows = str(solution).split("Control s, from a mesh")[1].splitlines()
-    assert len(rows) < 25 and any("holds v at 1" in row for row in rows)
+    assert len(rows) < 25
+    assert any("holds v at 1" in row for row in rows)
     assert f"{solution.arcs[0][0].end:.6g}" not in str(solution)
 
 
@@ -161,7 +164,8 @@ def test_a_limit_that_moves_is_drawn_and_marked():
 
 def test_a_touch_is_marked():
     _, held, touches = marks(panel(bb.min_energy(move(WALL, "x <= 0.2")), "x [m]"))
-    assert touches == pytest.approx(np.array([[0.5, 0.2]])) and not len(held)
+    assert touches == pytest.approx(np.array([[0.5, 0.2]]))
+    assert not len(held)
 
 
 def test_a_rate_and_a_formula_get_panels():
@@ -183,5 +187,6 @@ def test_given_axes_show_constraints_too(count):
 
 def test_many_constraints_show_those_that_bind():
     solution = bb.critical(move(CART, *(f"x + {k}*v <= {30 * k}" for k in range(1, 20)), "v <= 1.3"))
-    assert "v <= 1.3 up to 1.3 m/s" in said(solution) and said(solution).count("never") == 11
+    assert "v <= 1.3 up to 1.3 m/s" in said(solution)
+    assert said(solution).count("never") == 11
     assert len(marks(panel(solution, "v [m/s]"))[1]) == 1
