@@ -18,7 +18,7 @@ from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
 from ..._numerics.errors import Unreachable
 from ..effort import Effort
-from .direct.repair import with_room
+from .direct.repair import with_room, with_short_ends
 
 
 class Control(NamedTuple):
@@ -58,6 +58,10 @@ def control_of(
     """With `may_last_longer` the value is the duration."""
     if not np.isfinite(check.drift).all():
         check = _without_repeats(check)
+    edges, check = check.primal.cells.edges, with_short_ends(check)
+    old = edges.searchsorted(check.primal.cells.edges[:-1], "right") - 1
+    active = None if active is None else active[old]
+    smooth = None if smooth is None else np.where(np.diff(old), np.append(smooth, False)[old[:-1]], smooth.any())
     if (witness := with_room(check, may_last_longer, smooth)) is None or not arrives(witness):
         return None
     if active is None or not check.is_within(ROUNDED):

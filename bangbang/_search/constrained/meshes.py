@@ -56,6 +56,13 @@ def first_mesh(programme: Programme) -> Array:
     return split(programme.panels, np.ceil(np.diff(programme.panels) * count / programme.span))
 
 
+def with_finer_ends(programme: Programme, edges: Array, finest: float) -> Array:
+    """The first and last cells are cut down toward this width, since a long move still starts and stops briskly."""
+    cuts = [width / 2.5 ** np.arange(1, 7) for width in np.diff(edges)[[0, -1]]]
+    first, last = (some[some > finest / 1.6] for some in cuts)
+    return joined(programme, np.append(first, programme.span - last), edges)
+
+
 def refined_near(edges: Array, times: Array, parts: int = 3) -> Array:
     """The cells at these times, and their neighbours, are split."""
     chosen = np.zeros(len(edges) + 1, bool)

@@ -27,7 +27,7 @@ class Rounds:
     def __init__(self, programme: Programme, edges: Array | None = None) -> None:
         self.programme, self.junctions, self._faults = programme, np.zeros(0), np.zeros(0)
         self.edges = meshes.first_mesh(programme) if edges is None else meshes.joined(programme, edges)
-        self._failures = Counter[bytes]()
+        self._failures, self._finest = Counter[bytes](), self.edges[1] * programme.time
         self.nearly: Exact | None = None
 
     def coarse(self) -> Outer:
@@ -73,7 +73,10 @@ class Rounds:
         ratio = self.programme.span / old.span
         self.junctions, self._faults = self.junctions * ratio, np.zeros(0)
         if afresh or not 0.8 < duration / old.problem._duration < 1.25:
-            self.edges, self._failures = meshes.first_mesh(self.programme), Counter()
+            self.edges = meshes.with_finer_ends(
+                self.programme, meshes.first_mesh(self.programme), self._finest / self.programme.time
+            )
+            self._failures = Counter()
         else:
             self.edges = meshes.joined(self.programme, np.setdiff1d(self.edges, old.panels) * ratio)
 

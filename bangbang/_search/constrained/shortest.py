@@ -59,13 +59,14 @@ class March:
             bounds = Bounds(self.low, self.control.high if self.control else math.inf)
             self._effort.offer(bounds)
             is_near = self.control and self.low >= end * (1 - self._effort.rtol / 2)
-            if is_near or self.low >= end or failures > 3 or (count > _CHEAP_PROBES and self._effort.accepts(bounds)):
+            will_do = (failures or count > _CHEAP_PROBES) and self._effort.accepts(bounds)
+            if is_near or will_do or self.low >= end or failures > 3:
                 break
             starts = self._stretches[:, 0]
             gap = min(end, starts[starts > self.low].min(initial=end))
             if gap - self.low < 1e-13 * end:
                 break
-            share = 1.0 if gap == end and not (self.control or failures) else (0.6, 0.95, 0.2, 0.02)[failures]
+            share = 1.0 if not (failures or (self.control and gap == end)) else (0.6, 0.95, 0.2, 0.02)[failures]
             failures = 0 if self._probe(gap - (gap - self.low) * (1 - share)) else failures + 1
         if self.control is None:
             raise self._refusal()
@@ -98,7 +99,7 @@ class March:
 
     def _root(self, duration: float, above: float) -> None:
         """Newton's method on the coarse loosening, kept on the infeasible side, where its slope is never degenerate."""
-        rounds, below, near, asked = self._rounds, self.low, 0, 0.0
+        rounds, below, near, asked, retreat = self._rounds, self.low, 0, 0.0, 0.0
         self._end = self._longest
         for _ in range(80):
             if duration != rounds.programme.problem._duration:
@@ -113,7 +114,10 @@ class March:
                     return self._on_a_mesh(min(root, duration))
                 rounds.refine()
                 root, below, above = root if math.isfinite(root) else duration, self.low, math.inf
-                duration = max(root * (1 - 2e-3 * 0.3**near), 0.5 * root)
+                duration, retreat = root * (1 - 2e-3 * 0.3**near), 0.03 * 0.3**near
+                continue
+            if near and not is_short:  # the finer mesh has moved the root
+                duration, retreat = duration * (1 - retreat), min(3 * retreat, 0.3)
                 continue
             if above == math.inf and (duration > 4 * asked) and (duration > 2 * self._first or root == math.inf):
                 asked = duration

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...._basis.convex.cells import ENDS, Cells, Coefficients, along
+from ...._basis.convex.cells import ENDS, Cells, Coefficients, along, restricted
 from ...._basis.convex.evidence import Primal
 from ...._check.constrained.high import Feasibility
 from ...._numerics import legendre, positivity
@@ -32,6 +32,17 @@ def with_room(check: Feasibility, may_last_longer: bool = False, smooth: Array |
             return None
         check = Feasibility(primal, check.transitions if primal.cells is check.primal.cells else None)
     return check if check.holds else None
+
+
+def with_short_ends(check: Feasibility) -> Feasibility:
+    """Next to an end on a limit, the row's derivative must keep its sign. That cell is cut to where it does."""
+    for row, end in [*check.primal.cells.programme.forced] * 4:
+        (cells, z), tops = check.primal, check.tops[-end, row, :: 1 - 2 * end]
+        if (is_passed := tops > 1e-9).any():
+            length = cells.widths[-end] * max(is_passed.argmax(), 0.25) / len(tops) / 2
+            edges = np.union1d(cells.edges, [cells.edges[-1] - length if end else length])
+            check = Feasibility(Primal(Cells(cells.programme, edges), restricted(cells.edges, z, edges)))
+    return check
 
 
 def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: Array | None) -> Primal | None:

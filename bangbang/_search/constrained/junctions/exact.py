@@ -20,6 +20,7 @@ from .spans import Frozen
 from .structure import Structure
 
 _NOTHING = 1e-11  # of the horizon: an arc this short is left out
+_BRIEF = 2e-5  # and it is tried without one this short
 _CHANGES = 5  # to the structure, before the mesh must tell more
 
 
@@ -73,6 +74,8 @@ class Solver:
                 touches = structure.touches.copy()
                 touches[node[pulls], :, row[pulls]] = False
                 structure = structure._replace(touches=touches).tidied()
+            elif lengths.min() < _BRIEF and (plain := self._without_brief_arcs(structure, pieces)):
+                return plain
             elif 0 < structure.times[-1] < 4:
                 exact = _evidence(junctions, step, structure)
                 if not exact.faults:
@@ -80,6 +83,14 @@ class Solver:
                 found = found if found and found.lacks_only_levels else exact
                 structure = mended(exact.primal.cells.programme, structure, exact.faults)
         return found
+
+    def _without_brief_arcs(self, structure: Structure, pieces: float) -> Exact | None:
+        """An arc that should not be there shrinks only slowly, since its length is a multiple root."""
+        plain: Structure | None = structure
+        while plain and (lengths := np.diff(plain.times)).min() < _BRIEF:
+            plain = plain.merged(int(lengths.argmin()), self._programme)
+        exact = self.exact(plain, pieces, changes=1)
+        return exact if exact and not exact.faults else None
 
 
 def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:

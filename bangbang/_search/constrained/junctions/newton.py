@@ -114,9 +114,9 @@ class Junctions:
         v[..., 2 * n : -1] = (means * self.spans.idle)[:, None]
         vectors = (self.spans.parts @ v[..., None]).sum(1)[..., 0]
         vectors[:, n - 1] *= not self._is_open
-        self._scales = (coarse.weights[:, 2:].mean(1) / cells.widths[:, None]).max(0) + 1e-300
-        masses = coarse.weights.sum((0, 1)) + 1e-300
-        self._scales = np.where(cells.has_input.any(0), self._scales, masses)
+        densities = (coarse.weights[:, 2:].mean(1) / cells.widths[:, None]).max(0)
+        scales = np.where(cells.has_input.any(0), densities, coarse.weights.sum((0, 1)))
+        self._scales = np.maximum(scales, 0.3 * np.abs(costate[:, 0]).max()) + 1e-300  # a short arc may not have shown
         return np.concatenate([vectors.ravel(), coarse.p, np.zeros(len(self.conditions.pushed))])
 
     def step(self, times: Array, linear: Array, damping: float | None = None) -> Step:

@@ -41,7 +41,7 @@ def structures_of(coarse: Outer) -> tuple[list[Structure], Array]:
 
 
 def _structure(programme: Programme, marks: list[_Mark]) -> Structure:
-    places = np.array([(mark.leader or mark).time for mark in marks])
+    places = np.clip([(mark.leader or mark).time for mark in marks], 0, programme.span)
     nearest = programme.knots[np.abs(places[:, None] - programme.knots).argmin(1)]
     places = np.where(np.abs(places - nearest) > 1e-13, places, nearest)
     times = np.union1d(programme.knots, places)

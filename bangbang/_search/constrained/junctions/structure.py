@@ -31,6 +31,12 @@ class Structure(NamedTuple):
             times[ends], touches[ends], pinned[ends] = times[ends[::-1]], touches[ends[::-1]], pinned[ends[::-1]]
             active[arc] = before ^ own ^ after
             return Structure(times, active, touches, pinned).tidied()
+        return self.merged(arc, programme)
+
+    def merged(self, arc: int, programme: Programme) -> Structure | None:
+        """With one junction in place of an arc."""
+        (times, active, touches, pinned), ends = (part.copy() for part in self), [arc, arc + 1]
+        before, own, after = active[np.clip([arc - 1, arc, arc + 1], 0, len(active) - 1)]
         if pinned[ends].all() or len(active) == 1:
             return None
         times[arc] = times[ends][pinned[ends]].mean() if pinned[ends].any() else times[ends].mean()
@@ -57,6 +63,7 @@ class Structure(NamedTuple):
     def _cut(self, time: float, near: float = 0.0) -> tuple[Structure, int]:
         """A copy with a junction at this time, unless one is `near`, and that junction."""
         times, active, touches, pinned = (part.copy() for part in self)
+        time = min(max(time, 0), times[-1])
         if abs(times[nearest := int(np.abs(times - time).argmin())] - time) <= near:
             return Structure(times, active, touches, pinned), nearest
         node = int(times.searchsorted(time))
@@ -70,6 +77,7 @@ class Structure(NamedTuple):
     def tidied(self) -> Structure:
         """With no junction at which nothing happens, and no touch of a row that binds beside it."""
         touches = self.touches.copy()
+        touches[0], touches[-1] = np.outer([0, 1], touches[0].any(0)), np.outer([1, 0], touches[-1].any(0))
         touches[1:] &= ~self.active[:, None]
         touches[:-1] &= ~self.active[:, None]
         kept = self.pinned | touches.any((1, 2)) | np.concatenate([[True], np.diff(self.active, axis=0).any(1), [True]])
