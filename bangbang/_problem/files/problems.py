@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._numerics.errors import InvalidProblem, shown
+from ..entries.expression import FUNCTIONS, RESERVED
 from ..keys import KEYS, refuse_unknown
 from ..problem import Problem, from_keys
 from .disk import PathLike, as_path, read_keys
@@ -51,11 +52,17 @@ def _refuse_strays(keys: dict[str, Any]) -> None:
     """TOML puts every key below `[parameters]` into that table, where a `bound` would go unnoticed."""
     parameters, words = keys.get("parameters"), {key.lower() for key in _FILE_KEYS if len(key) > 1}
     for name in parameters if isinstance(parameters, dict) else ():
-        if name == "constraints" and re.search("[<>]", repr(parameters[name])) and isinstance(parameters[name], list):
+        if name == "constraints" and _is_a_condition(parameters[name], parameters):
             raise InvalidProblem("'constraints' stands among the parameters; move it above [parameters]")
         is_key = (name in KEYS or name.lower() in words) and name.lower() not in _ALSO_PARAMETERS
         if is_key and not re.search(rf"(?<!')\b{name}\b|'{name}(?!':)\b", repr(keys)):
             raise InvalidProblem(f"'{name}' stands among the parameters, unused; move it above [parameters]")
+
+
+def _is_a_condition(value: object, parameters: dict[str, Any]) -> bool:
+    """A parameter may be a comparison too, but only of other parameters."""
+    names = set(re.findall(r"\b[^\W\d]\w*", str(value))) - {*parameters, *RESERVED, *FUNCTIONS}
+    return bool(re.search("[<>\u2264\u2265]", str(value)) and names)
 
 
 def check_format(version: object) -> None:
