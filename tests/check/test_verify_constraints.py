@@ -140,6 +140,26 @@ def test_a_file_cannot_choose_its_own_tolerance():
         verify(keys)
 
 
+def test_a_wide_rtol_does_not_excuse_the_sensitivities():
+    keys = saved("critical") | {"rtol": 0.5}
+    verify(keys)
+    with pytest.raises(NotCertified, match="sensitivities"):
+        verify(keys | {"sensitivities": scaled(keys["sensitivities"], 1.001)})
+
+
+def test_units_in_which_the_plant_underflows_are_refused():
+    keys = saved("critical")
+    keys["multipliers"][0]["units"][:2] = 2.0**600, 2.0**-600
+    with pytest.raises(InvalidProblem, match="'multipliers' is damaged"):
+        verify(keys)
+
+
+@pytest.mark.parametrize("changes", [{"u0": 0.01}, {"uf": -0.01}, {"u0": "free"}, {"upper": 0.999}, {"upper": 1.001}])
+def test_the_limits_and_end_values_of_an_input_cannot_be_edited(changes):
+    with pytest.raises(BangBangError):
+        verify(with_problem(saved("rate"), **changes))
+
+
 def test_evidence_on_another_horizon_proves_nothing():
     keys = bare(saved("critical"))
     keys["multipliers"][0]["duration"] = 1.9

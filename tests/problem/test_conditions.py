@@ -239,10 +239,11 @@ def test_constraints_in_files(name, tmp_path):
     assert Problem(**problem.to_dict()) == pickle.loads(pickle.dumps(problem)) == problem
 
 
-@pytest.mark.parametrize("value", ['["v <= 1"]', '"v <= 1"'])
-def test_constraints_below_the_parameters_are_not_lost(value, tmp_path):
+@pytest.mark.parametrize("line", ['constraints = ["v <= 1"]', 'constraints = "v <= 1"', "u0 = 1"])
+def test_a_key_below_the_parameters_is_not_lost(line, tmp_path):
     path = tmp_path / "cart.toml"
-    path.write_text(f'dynamics = ["u"]\nstates = ["v"]\nx0 = 0\nxf = 1\n[parameters]\nconstraints = {value}')
+    above = 'constraints = ["abs(rate(u)) <= 1"]' * ("u0" in line)
+    path.write_text(f'dynamics = ["u"]\nstates = ["v"]\nx0 = 0\nxf = 1\n{above}\n[parameters]\n{line}')
     with pytest.raises(InvalidProblem, match="move it above"):
         load(path)
 

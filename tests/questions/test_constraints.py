@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 import pytest
-from known import assert_encloses, chain, runge_kutta
 from scipy.linalg import expm
 from scipy.optimize import linprog
 
@@ -22,6 +21,7 @@ from bangbang import (
     min_time,
     solve,
 )
+from known import assert_encloses, chain, runge_kutta
 
 CART = Problem(dynamics=["v", "u"], states=["x [m]", "v [m/s]"], x0=0, xf=[1, 0], horizon=2)
 CAPPED = CART.replace(constraints=["v <= 0.65"])
@@ -120,6 +120,8 @@ def test_the_bound_in_a_condition():
     alone = CART.replace(lower="free", upper="free", constraints=["abs(v) <= bound", "abs(u) <= 3"])
     assert_is(critical(alone), 3 - math.sqrt(6))
     assert_is(min_time(alone, 0.5), 2 + 0.5 / 3)
+    with pytest.raises(Infeasible, match=r"at least 0\.550510258, as .* at bound 0\.5:"):
+        min_energy(alone.replace(inputs=["F [N]"]), 0.5)
     for call in (min_energy, min_time):
         with pytest.raises(InvalidProblem, match="'bound' is missing"):
             call(alone)

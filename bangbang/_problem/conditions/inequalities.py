@@ -18,14 +18,15 @@ _SIGNS = str.maketrans(dict.fromkeys("\u2264\u2266\u2a7d", "<=") | dict.fromkeys
 _JOINED = "joins conditions; give each as an entry of its own"
 _CHOICE = "is not convex, since it offers a choice; solve each case by itself"
 _IN_BRACKETS = 'as in "v <= (1 if t < 2 else 3)"'
+_SOMETIMES = r"(?:for|when|while|during|until|after|before|at)\s+t"
 _MISTAKES = {  # each pattern is matched against a whole mark that no bracket encloses
     r"==?": "is an equation, which leaves the motion no room; give a band, as abs(a - b) <= 0.01",
     r"and|[&;]": _JOINED,
     r"or|not|!=": _CHOICE,
     r"else": f"holds a choice; put that in brackets, {_IN_BRACKETS}",
-    r"(for|when|while|during|until|after|before|at)\s+t": f"is for some times only; make its limit wide at the others, {_IN_BRACKETS}",
+    _SOMETIMES: f"is for some times only; make its limit wide at the others, {_IN_BRACKETS}",
 }
-_MARK = re.compile(r"[()&;]|[<>=!]+|\b(?:and|or|not|else|(?:for|when|while|during|until|after|before|at)\s+t)\b")
+_MARK = re.compile(rf"[()&;]|[<>=!]+|\b(?:and|or|not|else|{_SOMETIMES})\b")
 _LIKE = 'write it like "abs(v) <= 2.2" or "0 <= x <= 5"'
 
 

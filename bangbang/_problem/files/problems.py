@@ -55,6 +55,7 @@ def _refuse_strays(keys: dict[str, Any]) -> None:
         if name == "constraints" and _is_a_condition(parameters[name], parameters):
             raise InvalidProblem("'constraints' stands among the parameters; move it above [parameters]")
         is_key = (name in KEYS or name.lower() in words) and name.lower() not in _ALSO_PARAMETERS
+        is_key |= name in ("u0", "uf") and bool(keys.get("constraints"))
         if is_key and not re.search(rf"(?<!')\b{name}\b|'{name}(?!':)\b", repr(keys)):
             raise InvalidProblem(f"'{name}' stands among the parameters, unused; move it above [parameters]")
 
