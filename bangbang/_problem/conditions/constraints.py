@@ -96,7 +96,7 @@ class Constraints:
     def rate_of(self, form: Affine) -> Affine:
         """Its derivative along the motion."""
         n, m = self.n, self.m
-        terms = [(ONE, {j: derivative(x) for j, x in form.items()})]
+        terms: list[tuple[Tree, Affine]] = [(ONE, {j: derivative(x) for j, x in form.items()})]
         for j, x in form.items():
             if j is not None and j < n:
                 terms.append((x, self._row_of(j, "A", "B", "drift")))
@@ -132,7 +132,8 @@ class Constraints:
         for j in form:
             if j is not None and j >= own and j not in self._forms:
                 self._forms[j] = self._row_of(j - own, "C", "D")
-        return combined(*((x, {j: ONE} if j is None or j < own else self._forms[j]) for j, x in form.items()))
+        forms: dict[int | None, Affine] = {j: {j: ONE} if j is None or j < own else self._forms[j] for j in form}
+        return combined(*((x, forms[j]) for j, x in form.items()))
 
     def _parsed(self, side: str) -> Tree:
         try:

@@ -51,7 +51,9 @@ def load_with_sources(path: PathLike) -> tuple[Problem, list[Path]]:
 def _refuse_strays(keys: dict[str, Any]) -> None:
     """TOML puts every key below `[parameters]` into that table, where a `bound` would go unnoticed."""
     parameters, words = keys.get("parameters"), {key.lower() for key in _FILE_KEYS if len(key) > 1}
-    for name in parameters if isinstance(parameters, dict) else ():
+    if not isinstance(parameters, dict):
+        return
+    for name in parameters:
         if name == "constraints" and _is_a_condition(parameters[name], parameters):
             raise InvalidProblem("'constraints' stands among the parameters; move it above [parameters]")
         is_key = (name in KEYS or name.lower() in words) and name.lower() not in _ALSO_PARAMETERS
