@@ -64,6 +64,15 @@ def damped(K: Any, damping: float) -> Callable[[Array], Array]:
     return lambda b: solve(np.concatenate([b, np.zeros((columns, *b.shape[1:]))]))[rows:]
 
 
+def null_space(K: Any, most: int) -> Array:
+    """An orthonormal basis of at most this many directions that K takes to all but 0."""
+    solve, some = damped(K, 1e-9), np.random.default_rng(0).standard_normal((K.shape[1], most))
+    for _ in range(3):
+        some -= solve(K @ some)
+    basis, sizes, _ = np.linalg.svd(some, full_matrices=False)
+    return basis[:, sizes > 0.02]
+
+
 def right_inverse(K: Any, doubt: Any) -> Iterator[tuple[slice, Array, Array]]:
     """Some columns at a time: the size of each entry of a Y with `K Y = I - E`, and a bound on that of E.
 

@@ -62,11 +62,25 @@ def _band(n: int) -> tuple[Array, Array, Array, tuple[Array, Array]]:
 def _dense(M: Array, widths: Array, right: Array) -> Array:
     rule, count, size = legendre.gauss(), len(widths), TERMS * M.shape[-1]
     weights, scaled = _integral() @ rule.analysis, M * widths[:, None, None, None]
-    coupling = (rule.synthesis @ weights)[:, None, :, None] * scaled.swapaxes(1, 2)[:, None]
-    system = np.eye(size) - coupling.reshape(count, size, size)
-    values = np.linalg.solve(system, along(rule.synthesis, right).reshape(count, size, -1)).reshape(right.shape)
+    integral, given = rule.synthesis @ weights, along(rule.synthesis, right)
+    if (values := _iterated(integral, scaled, given)) is None:
+        system = np.eye(size) - (integral[:, None, :, None] * scaled.swapaxes(1, 2)[:, None]).reshape(count, size, size)
+        values = np.linalg.solve(system, given.reshape(count, size, -1)).reshape(right.shape)
     # As an integral, the series has less rounding in its high terms, which its slope would magnify.
     return right + along(weights, scaled @ values)
+
+
+def _iterated(integral: Array, M: Array, given: Array) -> Array | None:
+    """Picard's series, which is far quicker than elimination. None where its terms would grow and cancel."""
+    values, term, sizes = given.copy(), given, list[float]()
+    for _ in range(40):
+        values += (term := along(integral, M @ term))
+        sizes.append(max(term.max(initial=0), -term.min(initial=0)))
+        if sizes[-1] <= 1e-17 * max(sizes):
+            return values if max(sizes) <= 30 * np.abs(values).max(initial=0) else None
+        if sizes[-1] > 1e4 * sizes[0]:
+            break
+    return None
 
 
 def responses(cells: Cells, start: Array, forcing: Array, adjoint: bool = False) -> Array:

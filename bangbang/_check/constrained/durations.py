@@ -15,7 +15,7 @@ from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
 from ..._numerics.positivity import PIECES
 from .low import Lagrangian
-from .sizes import sizes_of
+from .sizes import sizes_before, sizes_of
 
 _HALVINGS = 44
 _MOST = 64  # pieces that are followed at once
@@ -29,10 +29,14 @@ def excluded(lagrangian: Lagrangian) -> Array:
     n, E, found = programme.n, programme.E, [np.zeros((0, 2))]
     own = [~E[:, (1 - end) * n :][:, :n].any(1) for end in (0, 1)]  # the conditions on one end alone
     reaches = [sizes_of(lagrangian.transitions, E[own[0]], 0.0)]
-    if not (programme.varies or np.isfinite(reaches[0]).all()):
-        reaches.append(sizes_of(lagrangian.transitions, E[own[1]], 0.0, anchor=1))
+    if not np.isfinite(reaches[0]).all():
+        reaches.append(
+            sizes_before(lagrangian.dual.cells, E[own[1]])
+            if programme.varies
+            else sizes_of(lagrangian.transitions, E[own[1]], 0.0, anchor=1)
+        )
     for end in (1,) if programme.varies else (0, 1):
-        # The end that stays bounds each cell. Where the data are constant, the other bounds the motion at any age.
+        # The end that stays bounds each cell. The other bounds the motion at any age.
         sizes = np.min([one if anchor != end else one.max(0) + 0 * one for anchor, one in enumerate(reaches)], 0)
         times = _positive(*_margins(lagrangian, end, E[own[end]], sizes), lagrangian.dual.cells.edges)
         found.append(times if end else programme.span - times[:, ::-1])

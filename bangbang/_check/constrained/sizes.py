@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.statement import LOOSENING
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.flow import exponentials
 from ..._numerics.sparse import right_inverse
 from .transitions import Transitions
 
@@ -73,6 +74,24 @@ def sizes_of(transitions: Transitions, ends: Array, ceiling: float, cap: float =
     if programme.statement.aim.name == "min_fuel":  # a control may as well pay for no more than it uses
         sizes[:, programme.statement.added] = _paid_for(cells, sizes)
     return _SAFE * sizes
+
+
+def sizes_before(cells: Cells, ends: Array) -> Array:
+    """Like `sizes_of`, for a motion that meets these conditions on its end at any time in the horizon.
+
+    Back from there, each state grows no faster than it would if every term of the plant were at its largest.
+    """
+    n, sizes = cells.programme.n, np.abs(limits_of(cells, 0.0)).max((0, 1))
+    held = np.flatnonzero(np.isfinite(sizes[:n]))
+    rows, right = np.vstack([ends[:, n:-1], np.eye(n)[held]]), np.append(np.abs(ends[:, -1]), sizes[held])
+    inverse, gains = np.linalg.pinv(rows), cells.F.size.max(0)
+    growth = np.zeros((n + 1, n + 1))
+    growth[:n] = np.column_stack([gains[:, :n], np.where(gains[:, n:] > 0, gains[:, n:] * sizes[n:], 0).sum(1)])
+    leak = (np.abs(np.eye(n) - inverse @ rows) + 8 * EPS * np.abs(inverse) @ np.abs(rows)).sum(1).max()
+    if leak < 0.5 and np.isfinite(growth).all():
+        last = np.append(np.abs(inverse) @ right + 2 * leak * (np.abs(inverse) @ right).max(), 1)
+        sizes[:n] = np.fmin(sizes[:n], 2 * exponentials(growth * cells.programme.span)[:n] @ last)
+    return np.tile(_SAFE * sizes, (cells.count, 1))
 
 
 def _paid_for(cells: Cells, sizes: Array) -> Array:

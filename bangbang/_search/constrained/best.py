@@ -18,7 +18,7 @@ from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
 from ..._numerics.errors import Unreachable
 from ..effort import Effort
-from .direct.repair import with_room, with_short_ends
+from .direct.repair import smooth_on, with_room, with_short_ends
 
 
 class Control(NamedTuple):
@@ -61,7 +61,7 @@ def control_of(
     edges, check = check.primal.cells.edges, with_short_ends(check)
     old = edges.searchsorted(check.primal.cells.edges[:-1], "right") - 1
     active = None if active is None else active[old]
-    smooth = None if smooth is None else np.where(np.diff(old), np.append(smooth, False)[old[:-1]], smooth.any())
+    smooth = smooth_on(edges, smooth, check.primal.cells.edges)
     if (witness := with_room(check, may_last_longer, smooth)) is None or not arrives(witness):
         return None
     if active is None or not check.is_within(ROUNDED):

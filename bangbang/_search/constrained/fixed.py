@@ -42,7 +42,7 @@ def enclosed(
         if (nearly := rounds.nearly) and nearly.lacks_only_levels:
             best.offer_dual(Lagrangian(nearly.dual))
             edges = meshes.joined(nearly.primal.cells.programme, rounds.seed(), nearly.structure.times)
-            _check(best, Pair.on(nearly.primal.cells.programme, edges))
+            _check(best, Pair.on(nearly.primal.cells.programme, edges, 0.0))
             if best.bounds.closed(effort.rtol):
                 return best
             rounds.nearly = None
@@ -82,8 +82,8 @@ def _refine(best: Best, programme: Programme, edges: Array) -> None:
     effort, gaps, checked = best.effort, [math.inf], None
     closest: tuple[float, Pair] | None = None
     for _ in range(_REFINEMENTS):
-        pair = Pair.on(programme, edges)
-        gaps.append(abs(pair.inner.cost / (pair.outer.value or 1e-300) - 1) if pair.inner else math.inf)
+        pair = Pair.on(programme, edges, gaps[-1])
+        gaps.append(pair.gap / (abs(pair.outer.value) or 1e-300))
         closest = (gaps[-1], pair) if closest is None or gaps[-1] <= closest[0] else closest
         if is_enough(effort, 1, 1 + gaps[-1], len(edges) * programme.n, gaps[-2] / gaps[-1]):
             _check(best, checked := pair)
@@ -101,5 +101,5 @@ def _check(best: Best, pair: Pair) -> None:
     if pair.dual:
         best.offer_dual(Lagrangian(pair.dual))
     if pair.inner:
-        primal, smooth = resolved(pair.inner)
+        primal, smooth = resolved(pair.inner.motion)
         best.offer_control(control_of(Feasibility(primal), None, smooth))

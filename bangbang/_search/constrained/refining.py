@@ -12,7 +12,7 @@ from ..._basis.convex.programme import Programme
 from ..._numerics import legendre, positivity
 from ..._numerics.arrays import Array
 from . import meshes
-from .direct.transcription import Outer, Transcription
+from .direct.transcription import Inner, Outer, Transcription
 
 DEGREE, _OUTER = 4, 6  # of the inner and the outer control
 _SHARE = 0.9  # of the disagreement that is in the cells which are split
@@ -24,24 +24,33 @@ class Pair(NamedTuple):
 
     outer: Outer
     dual: Dual | None  # on cells that hold every mode
-    inner: Primal | None
+    inner: Inner | None
 
     @staticmethod
-    def on(programme: Programme, edges: Array) -> Pair:
-        cells = Cells(programme, edges)
-        if not (outer := Transcription(cells, _OUTER).outer(1e-13)).is_feasible:
+    def on(programme: Programme, edges: Array, gap: float) -> Pair:
+        """`gap` is the last relative difference between the two, which tells how accurately they are needed."""
+        cells, tolerance = Cells(programme, edges), min(max(1e-5 * gap, 1e-13), 1e-8)
+        if not (outer := Transcription(cells, _OUTER).outer(tolerance)).is_feasible:
             return Pair(outer, None, None)
-        return Pair(outer, absorbed(outer), Transcription(cells, DEGREE).inner(outer.slacks.min(1) < 0.2))
+        inner = Transcription(cells, DEGREE).inner(outer.slacks.min(1) < 0.2, max(tolerance, 1e-11))
+        return Pair(outer, absorbed(outer), inner)
+
+    @property
+    def gap(self) -> float:
+        return abs(self.inner.motion.cost - self.outer.value) if self.inner else np.inf
 
     def finer(self) -> Array:
         """By weak duality the two values differ by the multipliers times the inner solution's slack, and by squares."""
         outer, cells, programme, rule = self.outer, self.outer.cells, self.outer.cells.programme, legendre.gauss()
         if self.dual is None:
             return meshes.split(cells.edges, 2)
-        z = outer.z if self.inner is None else self.inner.z
+        z = outer.z if self.inner is None else self.inner.motion.z
         slacks = -cells.G.times(z[..., None])[..., 0]
         values = along(rule.synthesis, slacks)
         gaps = (along(rule.synthesis, outer.density) * np.abs(values)).sum(2)
+        if self.inner:  # where two parts of a move are nearly as hard, each solve may be held by another
+            shown = along(rule.synthesis, cells.shown.times(z[..., None])[..., 0])
+            gaps += np.abs(along(rule.synthesis, self.inner.density) * shown).sum(2) / 2
         if programme.H is not None:
             apart = along(rule.synthesis, z - outer.z)
             gaps += (apart @ programme.H * apart).sum(2) / 2

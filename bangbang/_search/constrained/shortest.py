@@ -59,7 +59,8 @@ class March:
             bounds = Bounds(self.low, self.control.high if self.control else math.inf)
             self._effort.offer(bounds)
             is_near = self.control and self.low >= end * (1 - self._effort.rtol / 2)
-            will_do = (failures or count > _CHEAP_PROBES) and self._effort.accepts(bounds)
+            is_dear = failures or count > _CHEAP_PROBES or self._exact is None
+            will_do = is_dear and self._effort.accepts(bounds)
             if is_near or will_do or self.low >= end or failures > 3:
                 break
             starts = self._stretches[:, 0]
@@ -155,7 +156,7 @@ class March:
         rounds.edges = rounds.seed()
         for _ in range(32):
             rounds.stretch(duration)
-            pair = Pair.on(rounds.programme, rounds.edges)
+            pair = Pair.on(rounds.programme, rounds.edges, gaps[-1])
             if pair.dual is None or pair.inner is None:
                 rounds.edges = pair.finer()
                 continue
@@ -163,7 +164,7 @@ class March:
                 duration, step = duration * (1 - step), min(4 * step, 0.1)
                 continue
             slope = pair.outer.value / (root - duration)
-            gap, step = abs(pair.inner.cost - pair.outer.value) / slope / duration, abs(root / duration - 1)
+            gap, step = pair.gap / slope / duration, abs(root / duration - 1)
             gaps.append(gap + step**2 + step / 50)
             edges, rounds.edges = rounds.edges, pair.finer()
             last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(rounds.edges))
@@ -184,7 +185,7 @@ class March:
         cells = Cells(programme, meshes.joined(programme, np.setdiff1d(edges, old.panels) * programme.span / old.span))
         if (inner := Transcription(cells, DEGREE).inner(np.ones((cells.count, programme.rows), bool))) is None:
             return None
-        primal, smooth = resolved(inner)
+        primal, smooth = resolved(inner.motion)
         return control_of(Feasibility(primal), None, smooth, may_last_longer=True)
 
     def _is_doomed(self, duration: float) -> bool:

@@ -62,4 +62,6 @@ def solved(chain: Chain, cell: Array, rows: Array, costs: Array, squares: Array 
         max(found.r_prim, found.r_dual) < 1e-5 and np.abs(v).max() < 1e12
     )
     v = np.column_stack([v.reshape(count, block), np.ones(count)])
-    return Solved(is_feasible, v, z[:linked].reshape(-1, links), z[linked:equations], z[equations:], slacks[equations:])
+    return Solved(
+        is_feasible, v, z[:linked].reshape(count - 1, links), z[linked:equations], z[equations:], slacks[equations:]
+    )

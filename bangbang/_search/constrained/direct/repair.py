@@ -13,6 +13,7 @@ from ...._basis.convex.evidence import Primal
 from ...._check.constrained.high import Feasibility
 from ...._numerics import legendre, positivity
 from ...._numerics.arrays import Array
+from ..meshes import split
 from .cones import Chain, solved
 from .transcription import chained, maps
 
@@ -20,12 +21,32 @@ _DEGREE, _TESTED = 3, 7  # of the change of the control, and of the Bernstein co
 _ROOM = 2.0  # times the margin that the checker asks for
 _ROUNDING = 3e-12  # about the most that a margin is for rounding alone
 _FAR = 1e4  # in the units of the nudge: more room than this counts as this much
+_FEW = 40  # cells: with no more than these, a nudge that fails is tried on finer ones
 _SMALL = 1e-10  # a nudge that moves the edges must be below this, or its square would count
 
 
 def with_room(check: Feasibility, may_last_longer: bool = False, smooth: Array | None = None) -> Feasibility | None:
     """`smooth` is the mask of inner edges at which the nudge must not jump, lest it stir up a fast mode."""
-    for most in (_ROUNDING, np.inf, np.inf):  # at first the margins are mostly due to gaps that the nudge will close
+    found, cells = _nudged_inside(check, may_last_longer, smooth), check.primal.cells
+    if found or not np.isfinite(check.drift).all() or cells.count > _FEW:
+        return found
+    edges = np.union1d(split(cells.edges, 3), cells.edges[[0, -1]] + cells.widths[[0, -1]] * [0.1, -0.1])
+    return _nudged_inside(_on(check, edges), may_last_longer, smooth_on(cells.edges, smooth, edges))
+
+
+def smooth_on(edges: Array, smooth: Array | None, finer: Array) -> Array | None:
+    if smooth is None:
+        return None
+    return ~np.isin(finer[1:-1], edges[1:-1][~smooth]) & smooth.any()
+
+
+def _on(check: Feasibility, edges: Array) -> Feasibility:
+    cells, z = check.primal
+    return Feasibility(Primal(Cells(cells.programme, edges), restricted(cells.edges, z, edges)))
+
+
+def _nudged_inside(check: Feasibility, may_last_longer: bool, smooth: Array | None) -> Feasibility | None:
+    for most in (_ROUNDING, *[np.inf] * 3):  # at first the margins are mostly due to gaps that the nudge will close
         if check.holds or not np.isfinite(check.drift).all():
             break
         if (primal := _nudged(check, np.minimum(check.margins, most), may_last_longer, smooth)) is None:
@@ -37,20 +58,17 @@ def with_room(check: Feasibility, may_last_longer: bool = False, smooth: Array |
 def with_short_ends(check: Feasibility) -> Feasibility:
     """Next to an end on a limit, the row's derivative must keep its sign. That cell is cut to where it does."""
     for row, end in [*check.primal.cells.programme.forced] * 4:
-        (cells, z), tops = check.primal, check.tops[-end, row, :: 1 - 2 * end]
+        cells, tops = check.primal.cells, check.tops[-end, row, :: 1 - 2 * end]
         if (is_passed := tops > 1e-9).any():
             length = cells.widths[-end] * max(is_passed.argmax(), 0.25) / len(tops) / 2
-            edges = np.union1d(cells.edges, [cells.edges[-1] - length if end else length])
-            check = Feasibility(Primal(Cells(cells.programme, edges), restricted(cells.edges, z, edges)))
+            check = _on(check, np.union1d(cells.edges, [cells.edges[-1] - length if end else length]))
     return check
 
 
 def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: Array | None) -> Primal | None:
     (cells, z), programme = check.primal, check.primal.cells.programme
-    n, lacks = (
-        programme.n,
-        np.where(check.excused[..., None], 0, check.tops + _ROOM * (margins + 1e-15 * (margins > 0))[..., None]),
-    )
+    n, room = programme.n, _ROOM * (margins + 1e-15 * (margins > 0))
+    lacks = np.where(check.excused[..., None], 0, check.tops + room[..., None])
     sides = along(ENDS, z[..., :n])
     gaps, misses = sides[:-1, 1] - sides[1:, 0], programme.E @ np.concatenate([sides[0, 0], sides[-1, 1], [1.0]])
     unit = max(lacks.max(), np.abs(gaps).max(), np.abs(misses).max(initial=0))
@@ -60,11 +78,9 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
     series = cells.shown.times(Z)
     series[..., -1 - forcing.shape[3] : -1] += shifts
     rows = along(positivity.coefficients(_TESTED), series)
-    needs = np.concatenate(
-        [lacks[..., :1], lacks[..., 1:-1].max(2, keepdims=True).repeat(_TESTED - 1, 2), lacks[..., -1:]], 2
-    )
-    rows[..., -1] = np.maximum(needs.swapaxes(1, 2) / unit, -_FAR)
-    used = (needs.swapaxes(1, 2) > -max(1e3 * _FAR * unit, 1e-7)) & rows[..., :-1].any(3) & ~check.excused[:, None]
+    needs = _needs(check, lacks, room, unit)
+    rows[..., -1] = np.maximum(needs / unit, -_FAR)
+    used = (needs > -max(1e3 * _FAR * unit, 1e-7)) & rows[..., :-1].any(3) & ~check.excused[:, None]
 
     chain = chained(cells, Z)
     chain.last[:-1, :, -1], chain.ends[0, :, -1] = gaps / unit, misses / unit
@@ -93,6 +109,18 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
             edges,
         )
     return Primal.of(cells, anchors, u)
+
+
+def _needs(check: Feasibility, lacks: Array, room: Array, unit: float) -> Array:
+    """Shape (cells, tests, rows): how far each Bernstein coefficient of a row's change must be below 0.
+
+    That is the row's own coefficient where those follow it closely, and otherwise what it lacks about there.
+    """
+    inner = lacks[..., 1:-1].max(2, keepdims=True).repeat(_TESTED - 1, 2)
+    rough = np.concatenate([lacks[..., :1], inner, lacks[..., -1:]], 2).swapaxes(1, 2)
+    tails = np.abs(check.rows[:, _TESTED + 1 :]).sum(1)
+    own = along(positivity.coefficients(_TESTED), check.rows) + (room + tails)[:, None]
+    return np.where(((tails < unit) & (own.max(1) < lacks.max(2) + unit))[:, None], own, rough)
 
 
 def _moving_edges(cells: Cells, z: Array) -> tuple[Array, Array]:

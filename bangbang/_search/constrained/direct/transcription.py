@@ -71,6 +71,11 @@ class Outer(NamedTuple):
         return Dual.of(self.cells, self.costates, self.density, self.weights[:, :2], self.p, self.z)
 
 
+class Inner(NamedTuple):
+    motion: Primal
+    density: Array  # of the multipliers, each spread as its Bernstein polynomial is
+
+
 class Transcription:
     def __init__(self, cells: Cells, degree: int) -> None:
         self.cells, self.degree, self._Z = cells, degree, maps(cells, degree)
@@ -129,18 +134,23 @@ class Transcription:
         z = (self._Z @ found.v[:, None, :, None])[..., 0]
         return Outer(cells, found.is_feasible, self._value(found.v), z, slacks, weights, density, costates, found.ends)
 
-    def inner(self, near: Array) -> Primal | None:
+    def inner(self, near: Array, tolerance: float = 1e-11) -> Inner | None:
         """`near` is the mask of cells and rows that may bind. The others are only kept roughly."""
         cells, n = self.cells, self.cells.programme.n
         series = cells.shown.times(self._Z)
-        rows, used = along(positivity.coefficients(FINE), series), np.ones((cells.count, FINE + 1, near.shape[1]), bool)
         is_plain = ~(np.abs(series[:, self.degree + 1 :]) > 1e-14).any((1, 3))
-        for degree, some in ((self.degree, is_plain), (3, ~near & ~is_plain)):
-            rows[:, : degree + 1] = np.where(
-                some[:, None, :, None], along(positivity.coefficients(degree), series), rows[:, : degree + 1]
+        degrees = np.where(is_plain, self.degree, np.where(near, FINE, 3))
+        tests, densities = np.zeros((2, FINE + 1, FINE + 1, TERMS))
+        for degree in {3, self.degree, FINE}:
+            tests[degree, : degree + 1], densities[degree, : degree + 1] = (
+                positivity.coefficients(degree),
+                positivity.densities(degree),
             )
-            used[:, degree + 1 :] &= ~some[:, None]
-        found = self._solved(rows, used, 1e-11)
-        if not found.is_feasible:
+        rows = (tests[degrees] @ series.swapaxes(1, 2)).swapaxes(1, 2)
+        used = np.arange(FINE + 1)[:, None] <= degrees[:, None]
+        if not (found := self._solved(rows, used, tolerance)).is_feasible:
             return None
-        return Primal.of(cells, found.v[:, :n], (self._Z[:, :, n:-1] @ found.v[:, None, :, None])[..., 0])
+        weights = np.zeros(used.shape)
+        weights[used] = found.rows
+        motion = Primal.of(cells, found.v[:, :n], (self._Z[:, :, n:-1] @ found.v[:, None, :, None])[..., 0])
+        return Inner(motion, np.einsum("ckr,crkt->ctr", weights, densities[degrees]) / cells.widths[:, None, None])

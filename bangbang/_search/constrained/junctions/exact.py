@@ -14,7 +14,8 @@ from ...._numerics.process.caching import cached_property
 from ..direct.transcription import Outer
 from ..meshes import resolving, to_keep_smooth
 from .arcs import Outputs
-from .mending import SLIGHT, Fault, faults_of, mended
+from .choice import chosen
+from .mending import Fault, faults_of, mended
 from .newton import Junctions, Step
 from .spans import Frozen
 from .structure import Structure
@@ -58,39 +59,34 @@ class Solver:
                 break
             tried.add(structure.key)
             try:
-                junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
-                if (step := junctions.solved(self._coarse, self._costate)) is None:
-                    break
+                exact, structure = self._attempt(structure, pieces)
             except np.linalg.LinAlgError:
                 break
-            structure = structure._replace(times=junctions.edges(step.times)[junctions.nodes])
-            lengths, atoms = np.diff(structure.times), junctions.parts(step.linear)[2]
-            span, end, row = junctions.conditions.atoms
-            node = junctions.nodes.searchsorted(span + end)
-            pulls = (atoms < -SLIGHT * np.abs(step.linear).max()) & structure.touches[node, :, row].any(1)
-            if lengths.min() < -_NOTHING:
-                structure = structure.without(int(lengths.argmin()), self._programme)
-            elif pulls.any():
-                touches = structure.touches.copy()
-                touches[node[pulls], :, row[pulls]] = False
-                structure = structure._replace(touches=touches).tidied()
-            elif lengths.min() < _BRIEF and (plain := self._without_brief_arcs(structure, pieces)):
-                return plain
-            elif 0 < structure.times[-1] < 4:
-                exact = _evidence(junctions, step, structure)
-                if not exact.faults:
-                    return exact
-                found = found if found and found.lacks_only_levels else exact
-                structure = mended(exact.primal.cells.programme, structure, exact.faults)
+            if exact and not exact.faults:
+                return exact
+            found = found if found and found.lacks_only_levels else exact or found
         return found
 
-    def _without_brief_arcs(self, structure: Structure, pieces: float) -> Exact | None:
-        """An arc that should not be there shrinks only slowly, since its length is a multiple root."""
-        plain: Structure | None = structure
-        while plain and (lengths := np.diff(plain.times)).min() < _BRIEF:
-            plain = plain.merged(int(lengths.argmin()), self._programme)
-        exact = self.exact(plain, pieces, changes=1)
-        return exact if exact and not exact.faults else None
+    def _attempt(self, structure: Structure, pieces: float) -> tuple[Exact | None, Structure | None]:
+        """The solution of this structure, if it has one, and the structure to try next."""
+        junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
+        if (step := junctions.solved(self._coarse, self._costate)) is None:
+            return None, None
+        structure = structure._replace(times=junctions.edges(step.times)[junctions.nodes])
+        lengths = np.diff(structure.times)
+        if lengths.min() < -_NOTHING:
+            return None, structure.without(int(lengths.argmin()), self._programme)
+        if not 0 < structure.times[-1] < 4:
+            return None, None
+        # An arc that should not be there shrinks only slowly, since its length is a multiple root.
+        if lengths.min() < _BRIEF and (plain := structure.without_arcs_below(_BRIEF, self._programme)):
+            exact, after = self._attempt(plain, pieces)
+            if exact and (not exact.faults or lengths[lengths < _BRIEF].max() < _NOTHING):
+                return exact, after
+        exact = _evidence(junctions, step, structure)
+        if (exact.is_idle or exact.faults) and (other := chosen(junctions, step)):
+            exact = _evidence(junctions, other, structure)
+        return exact, mended(exact.primal.cells.programme, structure, exact.faults)
 
 
 def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
@@ -98,10 +94,9 @@ def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
     if edges[-1] != programme.span:
         programme = programme.with_aim(programme.statement.aim, float(edges[-1]) * programme.time)
     (vectors, p, masses), kept = junctions.parts(step.linear), np.flatnonzero(np.diff(edges) > _NOTHING)
-    finer, span = np.concatenate([[0.0], edges[kept[1:]], edges[-1:]]), kept
-    if not programme.varies:
-        finer, old = resolving(programme, finer, [spans.arcs[j].modes for j in kept])
-        span = kept[old]
+    finer = np.concatenate([[0.0], edges[kept[1:]], edges[-1:]])
+    finer, old = resolving(programme, finer, None if programme.varies else [spans.arcs[j].modes for j in kept])
+    span = kept[old]
     cells, at, n = Cells(programme, finer), Outputs.of(programme), programme.n
     series, sides = spans.series(edges, vectors, finer, span)
     active, density = structure.active[junctions.arc[span]], series[..., at.density : at.row]

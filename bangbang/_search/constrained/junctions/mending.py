@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._basis.convex.cells import ENDS
 from ...._basis.convex.evidence import Dual, Primal
 from ...._basis.convex.programme import Programme
 from ...._numerics import legendre, positivity
@@ -13,11 +14,14 @@ from ...._numerics.arrays import Array
 from .structure import Structure
 
 SLIGHT = 1e-10  # a row or a multiplier may have the wrong sign by this much
-_PLACES = (1 - np.cos(np.linspace(0, np.pi, 97))) / 2
+PLACES = (1 - np.cos(np.linspace(0, np.pi, 97))) / 2
 
 
 class Fault(NamedTuple):
-    """From `start` to `end` a row is passed, or else its multiplier is negative. `z` and `density` are at the `peak`."""
+    """From `start` to `end` a row is passed, or else its multiplier is negative. An atom's has no length.
+
+    `z` and `density` are at the `peak`.
+    """
 
     row: int
     is_passed: bool
@@ -32,17 +36,20 @@ def faults_of(primal: Primal, dual: Dual) -> list[Fault]:
     (cells, z), density, faults = primal, dual.density, []
     signed = np.concatenate([cells.G.times(z[..., None])[..., 0], -density / max(np.abs(density[:, 0]).max(), 1)], 2)
     is_wrong = positivity.upper_bounds(signed.swapaxes(1, 2), SLIGHT).max(2) > SLIGHT
-    table, count = legendre.values(2 * _PLACES - 1), cells.programme.rows
-    times = (cells.edges[:-1, None] + cells.widths[:, None] * _PLACES).ravel()
+    table, count = legendre.values(2 * PLACES - 1), cells.programme.rows
+    times = (cells.edges[:-1, None] + cells.widths[:, None] * PLACES).ravel()
     for column in np.flatnonzero(is_wrong.any(0)).tolist():
         values = (signed[..., column] @ table.T).ravel()
         wrong = np.flatnonzero(values >= min(values.max(), SLIGHT / 4))
         for run in np.split(wrong, np.flatnonzero(np.diff(wrong) > 1) + 1):
-            cell, place = divmod(peak := int(run[values[run].argmax()]), len(_PLACES))
+            cell, place = divmod(peak := int(run[values[run].argmax()]), len(PLACES))
             if is_wrong[cell, column] or len(wrong) == len(run):
                 start, end = times[[max(run[0] - 1, 0), min(run[-1] + 1, len(times) - 1)]]
                 at_peak = table[place] @ z[cell], table[place] @ density[cell]
                 faults.append(Fault(column % count, column < count, start, times[peak], end, *at_peak))
+    for cell, end, row in np.argwhere(dual.atoms < -SLIGHT * max(np.abs(dual.costate[:, 0]).max(), 1)).tolist():
+        time, values = cells.edges[cell + end], ENDS[end] @ z[cell]
+        faults.append(Fault(row, False, time, time, time, values, ENDS[end] @ density[cell]))
     return faults
 
 
@@ -55,8 +62,12 @@ def next_row(gains: Array, slacks: Array, pulls: Array, held: Array, leaving: in
 
 def mended(programme: Programme, structure: Structure, faults: list[Fault]) -> Structure | None:
     """None if no fault suggests a change."""
-    before = structure
-    for fault in faults:
+    before, touches = structure, structure.touches.copy()
+    for fault in (fault for fault in faults if fault.start == fault.end):
+        touches[np.abs(structure.times - fault.peak).argmin(), :, fault.row] = False
+    if (touches != structure.touches).any():  # one that pulls explains the other faults
+        return structure._replace(touches=touches).tidied()
+    for fault in (fault for fault in faults if fault.start < fault.end):
         structure = _mended(programme, structure, fault) or structure
     return None if structure is before else structure.tidied()
 

@@ -8,7 +8,7 @@ squares.
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import leastsq
@@ -65,9 +65,7 @@ class Junctions:
             if programme.varies:
                 overlaps = (programme.panels[1:] > start) & (programme.panels[:-1] < end)
                 finest = np.diff(programme.panels)[overlaps].min(initial=programme.span)
-                speed = max(
-                    np.abs(np.append(modes_of(programme), 2 * arc.modes)).max() / TURN, 1.5 / finest, programme.n
-                )
+                speed = max(np.abs(np.append(modes_of(programme), 2 * arc.modes)).max() / TURN, 1.5 / finest)
                 parts[-1] = max(parts[-1], int(np.ceil(min(speed * (end - start), 1e4))))
         self.arc, self.nodes = np.arange(len(parts)).repeat(parts), np.append(0, np.cumsum(parts))
         programme.require_room_for(2 * len(self.arc))
@@ -94,7 +92,16 @@ class Junctions:
     def parts(self, linear: Array) -> tuple[Array, Array, Array]:
         """The spans' vectors, p, and the atoms."""
         vectors, p, atoms = np.split(linear, np.cumsum([self._unknown.size, len(self.programme.E)]))
-        return vectors.reshape(self._unknown.shape), p, atoms
+        return vectors.reshape(*self._unknown.shape, *linear.shape[1:]), p, atoms
+
+    def spread(self, unknowns: Array) -> Array:
+        """From the Jacobian's columns to the linear unknowns, with 0 for those that are given."""
+        is_unknown = np.append(self._unknown, np.ones(len(self._columns) - self._unknown.size))
+        return (unknowns[self._columns].T * is_unknown).T
+
+    def matrix(self, step: Step) -> Any:
+        """The Jacobian in the linear unknowns alone."""
+        return self._linearised(step.times, step.linear, True)[1][:, : self._columns[-1] + 1]
 
     def first_guess(self, coarse: Outer, costate: Array) -> Array:
         """The coarse solution's values, with the costate taken from just inside each span."""
@@ -120,8 +127,21 @@ class Junctions:
         return np.concatenate([vectors.ravel(), coarse.p, np.zeros(len(self.conditions.pushed))])
 
     def step(self, times: Array, linear: Array, damping: float | None = None) -> Step:
-        """With a `damping`, the times stay, and neither equation of a pair counts."""
+        """With a `damping`, the times stay."""
         tick("solving for the junction times")
+        (residual, matrix), size = self._linearised(times, linear, damping is None), self._columns[-1] + 1
+        norm, largest = float(np.linalg.norm(residual)), np.abs(linear).max()
+        least = max(0.1 * min(norm, 0.1) * self.spans.idle.any(), 1e-13)
+        for share in (1e-7, 1e-4, 1e-2):  # a wild step is along a direction that nothing decides
+            change = damped(matrix, damping or max(share * norm**0.5, least))(-residual)
+            if damping or (np.abs(change[size:]).max(initial=0) < 0.2 and np.abs(change).max() < 30 * largest):
+                break
+        if not np.isfinite(change).all():
+            raise np.linalg.LinAlgError
+        return Step(times, linear, change[size:], self.spread(change), norm / largest)
+
+    def _linearised(self, times: Array, linear: Array, moves: bool) -> tuple[Array, Any]:
+        """The residual and its Jacobian. Unless the times move, neither equation of a pair counts."""
         conditions, n, edges = self.conditions, self.programme.n, self.edges(times)
         (vectors, _, atoms), ends = self.parts(linear), self.spans.ends(edges)
         multipliers, (equation, span, end, output) = linear[self._unknown.size :], conditions.terms
@@ -135,13 +155,13 @@ class Junctions:
         counts, (first, second, row) = np.ones(conditions.count), conditions.pairs
         counts[first] = np.abs(residual[first]) / self._scales[row] < np.abs(residual[second])
         counts[second] = 1 - counts[first]
-        counts[conditions.pairs[:2]] *= damping is None
+        counts[conditions.pairs[:2]] *= moves
         residual, J, size = residual * counts, Blocks(), self._columns[-1] + 1
         own = self._columns[: self._unknown.size].reshape(self._unknown.shape).clip(0)
         J.add(equation[:, None], own[span], rows * self._unknown[span] * counts[equation, None])
         J.add(tied, size - len(multipliers) + which, conditions.multiplier_factors * counts[tied])
         J.add(jumps, size - len(atoms) + np.arange(len(atoms))[:, None], pushes)
-        if damping is None:
+        if moves:
             on_edges, drifts = (
                 np.zeros((conditions.count, len(edges))),
                 (ends.drifts @ vectors[:, None, :, None])[..., 0],
@@ -151,18 +171,7 @@ class Junctions:
             np.add.at(on_edges, (equation[:, None], span[:, None] + [0, 1]), -(drifts[span] @ rows[..., None])[..., 0])
             np.add.at(on_edges, (jumps, conditions.atoms[:2].sum(0)[:, None]), push_slopes * atoms[:, None])
             J.place(0, size, counts[:, None] * on_edges @ self._spread[:, self.free])
-        norm = float(np.linalg.norm(residual))
-        matrix, least = J.matrix((conditions.count, size + len(times))), 0.1 * min(norm, 0.1) * self.spans.idle.any()
-        for share in (1e-7, 1e-4, 1e-2):  # a wild step is along a direction that nothing decides
-            change = damped(matrix, damping or max(share * norm**0.5, least, 1e-13))(-residual)
-            if damping or (
-                np.abs(change[size:]).max(initial=0) < 0.2 and np.abs(change).max() < 30 * np.abs(linear).max()
-            ):
-                break
-        linear_change = np.append(self._unknown, np.ones(len(multipliers))) * change[self._columns]
-        if not np.isfinite(change).all():
-            raise np.linalg.LinAlgError
-        return Step(times, linear, change[size:], linear_change, norm / np.abs(linear).max())
+        return residual, J.matrix((conditions.count, size + len(times)))
 
     def _pushes(self, edges: Array) -> tuple[Array, Array]:
         """Each atom's row on the states, and its slope."""

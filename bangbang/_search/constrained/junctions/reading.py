@@ -14,6 +14,7 @@ from .mending import next_row
 from .structure import Structure
 
 _NEAR = 2.2  # cells, within which one row's end and another's start are one junction
+_RINGING = 0.004  # of the horizon: an arc this short may be only the mesh's
 _PULSE = 0.3  # cells: the length of an arc that must be there, but does not show
 
 
@@ -36,6 +37,8 @@ def structures_of(coarse: Outer) -> tuple[list[Structure], Array]:
     readings += [_Reading(coarse, {doubt}) for doubt in sorted(first.doubts)]
     readings += [_Reading(coarse, first.doubts)] if len(first.doubts) > 1 else []
     structures = [_structure(coarse.cells.programme, reading.marks) for reading in readings]
+    plain = structures[0].without_arcs_below(_RINGING * coarse.cells.programme.span, coarse.cells.programme)
+    structures += [plain] if plain else []
     times = np.array([mark.time for mark in first.marks if mark.width] + first.ringing)
     return list({structure.key: structure for structure in structures}.values()), times
 

@@ -7,12 +7,14 @@ short spans.
 
 from __future__ import annotations
 
+from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import schur, solve_sylvester
 
-from ...._basis.convex.cells import ENDS, SLOPE, Cells, along
+from ...._basis.convex.cells import ENDS, SLOPE, Cells, along, restricted
 from ...._basis.convex.integration import integrated
 from ...._basis.convex.programme import Programme
 from ...._numerics import legendre
@@ -20,7 +22,7 @@ from ...._numerics.arrays import EPS, Array
 from ...._numerics.flow import Flow, exponentials
 from ...._numerics.legendre import TERMS
 from ...._numerics.process.caching import cached_property
-from .arcs import Arc, arc_of
+from .arcs import arc_of
 
 
 class Frozen:
@@ -89,19 +91,33 @@ class Spans:
         bases = np.stack([self.parts[:, 0] + (carried[:, 1] if count > 1 else 0), carried[:, 0] + self.parts[:, 1]], 1)
         return Ends(self._outputs[:, None] @ bases, (self._outputs @ self._M)[:, None] @ bases, self._rates)
 
+    def inside(self, edges: Array) -> Array:
+        """Shape (spans, TERMS, outputs, vector): the outputs at each span's Gauss nodes."""
+        if self._programme.varies:
+            _, _, outputs, flows = self._collocated(edges)
+            return outputs @ along(legendre.gauss().synthesis, flows)
+        times = np.diff(edges)[:, None, None] * (legendre.gauss().nodes[:, None] + [1, -1]) / 2
+        carried = exponentials(self._rates[:, None] * times[..., None, None]) @ self.parts[:, None]
+        return self._outputs[:, None] @ carried.sum(2)
+
     def _collocated(self, edges: Array) -> tuple[Cells, Array, Array, Array]:
         """M and the outputs at each span's Gauss nodes, and the series of its transition matrix."""
         cells, rule = Cells(self._programme, edges), legendre.gauss()
         F, G = (
             np.broadcast_to(x := data.at(rule.synthesis), (cells.count, *x.shape[1:])) for data in (cells.F, cells.G)
         )
-        arcs: list[Arc] = []
-        for j, width in enumerate(cells.widths.tolist()):
-            arcs.append(
-                arc_of(self._programme, F[j], G[j], self._active[j], lambda values, h=width: _slope(values) / h)
-            )
-        M, d = np.array([arc.M for arc in arcs]), self._M.shape[1]
-        outputs = _padded([arc.outputs.swapaxes(0, 1) for arc in arcs], self.counts.max()).swapaxes(1, 2)
+        d = self._M.shape[1]
+        M, outputs = np.zeros((cells.count, TERMS, d, d)), np.zeros((cells.count, TERMS, self.counts.max(), d))
+        for arc, run in groupby(range(cells.count), self.arcs.__getitem__):
+            queue = [list(run)]
+            for some in queue:  # one pivot may not do for a whole arc
+                data = (x[some].reshape(-1, *x.shape[2:]) for x in (F, G))
+                found = arc_of(self._programme, *data, self._active[some[0]], partial(_slope, cells.widths[some]))
+                if len(some) > 1 and (found.outputs.shape[1] != len(arc.outputs) or (found.idle != arc.idle).any()):
+                    queue += [[j] for j in some]
+                    continue
+                kept = found.outputs[:, : outputs.shape[2]].reshape(len(some), TERMS, -1, d)
+                M[some], outputs[some, :, : kept.shape[2]] = found.M.reshape(-1, TERMS, d, d), kept
         return cells, M, outputs, integrated(M, cells.widths, np.eye(d), np.zeros((cells.count, TERMS, d, d)))
 
     def series(self, edges: Array, vectors: Array, finer: Array, span: Array) -> tuple[Array, Array]:
@@ -111,7 +127,7 @@ class Spans:
             _, _, outputs, flows = self._collocated(edges)
             v = flows @ vectors[:, None, :, None]
             series = along(rule.analysis, (outputs @ along(rule.synthesis, v))[..., 0])
-            return _chopped(series)[span], along(ENDS, v[..., 0])[span]
+            return _chopped(restricted(edges, series, finer)), along(ENDS, restricted(edges, v[..., 0], finer))
         places, widths = np.concatenate([[0, 1], (rule.nodes + 1) / 2]), np.diff(finer)[:, None]
         since = (finer[:-1] - edges[span])[:, None] + widths * places
         until = (edges[span + 1] - finer[1:])[:, None] + widths * (1 - places)
@@ -137,9 +153,12 @@ def _chopped(series: Array) -> Array:
     return series * (np.abs(series) > 2 * EPS * np.abs(series).max(1, keepdims=True))
 
 
-def _slope(values: Array) -> Array:
-    """At the Gauss nodes of a cell of width 1. Terms that are only rounding would be magnified, and are dropped."""
-    rule = legendre.gauss()
-    series = rule.analysis @ (values - values[0]).reshape(TERMS, -1)
-    series *= np.abs(series) > 16 * EPS * np.abs(values).max((0, 2), keepdims=True).repeat(values.shape[2], 2).ravel()
-    return (rule.synthesis @ SLOPE @ series).reshape(values.shape)
+def _slope(widths: Array, values: Array) -> Array:
+    """At the Gauss nodes of cells, one after another. Terms that are only rounding would be magnified, and are dropped."""
+    rule, slopes = legendre.gauss(), np.zeros_like(values)
+    moves, floors = (values != values[0]).any(0), 16 * EPS * np.abs(values).max((0, 2))
+    moving = values[:, moves].reshape(len(widths), TERMS, -1)
+    series = rule.analysis @ (moving - moving[:, :1])
+    series *= np.abs(series) > floors[moves.nonzero()[0]]
+    slopes[:, moves] = (rule.synthesis @ SLOPE @ series / widths[:, None, None]).reshape(len(values), -1)
+    return slopes

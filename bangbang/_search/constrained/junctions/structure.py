@@ -31,9 +31,15 @@ class Structure(NamedTuple):
             times[ends], touches[ends], pinned[ends] = times[ends[::-1]], touches[ends[::-1]], pinned[ends[::-1]]
             active[arc] = before ^ own ^ after
             return Structure(times, active, touches, pinned).tidied()
-        return self.merged(arc, programme)
+        return self._merged(arc, programme)
 
-    def merged(self, arc: int, programme: Programme) -> Structure | None:
+    def without_arcs_below(self, length: float, programme: Programme) -> Structure | None:
+        plain: Structure | None = self
+        while plain and (lengths := np.diff(plain.times)).min() < length:
+            plain = plain._merged(int(lengths.argmin()), programme)
+        return plain
+
+    def _merged(self, arc: int, programme: Programme) -> Structure | None:
         """With one junction in place of an arc."""
         (times, active, touches, pinned), ends = (part.copy() for part in self), [arc, arc + 1]
         before, own, after = active[np.clip([arc - 1, arc, arc + 1], 0, len(active) - 1)]
