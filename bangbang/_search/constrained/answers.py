@@ -36,8 +36,8 @@ from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
 UNLIMITED = Table(np.array(math.inf))
 _ON_A_MESH = (
-    "No finite list of arcs was found to meet the conditions of optimality, as happens where the control chatters. So "
-    "this control is from a refined mesh: it keeps every constraint, but its switching times are not exact."
+    "No finite list of arcs was found to meet the conditions of optimality, as where the best control chatters or is "
+    "not unique. So this control is from a refined mesh: it keeps every constraint, but its switching times are not exact."
 )
 
 

@@ -62,7 +62,7 @@ def control_of(
     old = edges.searchsorted(check.primal.cells.edges[:-1], "right") - 1
     active = None if active is None else active[old]
     smooth = smooth_on(edges, smooth, check.primal.cells.edges)
-    if (witness := with_room(check, may_last_longer, smooth)) is None or not arrives(witness):
+    if (witness := with_room(check, may_last_longer and active is not None, smooth)) is None or not arrives(witness):
         return None
     if active is None or not check.is_within(ROUNDED):
         check, active = witness, None

@@ -13,8 +13,8 @@ from ..effort import Effort
 from . import meshes
 from .best import Best, control_of
 from .junctions.exact import Exact
-from .refining import Pair, resolved
-from .rounds import ROUNDS, Rounds
+from .refining import Pair, is_stuck, resolved
+from .rounds import Rounds
 from .units import resized
 
 _REFINEMENTS = 24
@@ -27,7 +27,7 @@ def enclosed(
 ) -> Best:
     """Where a mesh has no solution, `unblocked` gives a better one, or raises the verdict."""
     best, rounds, is_blocked = Best(effort), Rounds(programme, edges), False
-    for _ in range(ROUNDS):
+    while True:
         if not (coarse := rounds.coarse()).is_feasible:
             if is_blocked:
                 break
@@ -46,7 +46,8 @@ def enclosed(
             if best.bounds.closed(effort.rtol):
                 return best
             rounds.nearly = None
-        rounds.refine()
+        if not rounds.refine():
+            break
     if rounds.nearly:
         best.offer_dual(Lagrangian(rounds.nearly.dual))
     _refine(best, rounds.programme, rounds.seed() if coarse.is_feasible else rounds.edges)
@@ -68,13 +69,6 @@ def is_enough(effort: Effort, low: float, high: float, size: int, gain: float) -
     return width <= effort.rtol or (
         effort.asked is None and width <= 1e-6 and (size > _QUICK or gain < 2 or width < 1e-9)
     )
-
-
-def is_stuck(gaps: list[float]) -> bool:
-    """Whether refining no longer brings the two solves together. Very near, that is Clarabel's own accuracy."""
-    if min(gaps) < 1e-8:
-        return not gaps[-1] < gaps[-2] / 2
-    return len(gaps) > 4 and not min(gaps[-3:]) < 0.7 * min(gaps[:-3])
 
 
 def _refine(best: Best, programme: Programme, edges: Array) -> None:

@@ -10,8 +10,8 @@ from ..._check.constrained.low import Lagrangian
 from .direct.transcription import Outer
 from .junctions.exact import Exact
 from .junctions.structure import Structure
-from .refining import outer_dual
-from .rounds import ROUNDS, Rounds
+from .refining import Pair, is_stuck, outer_dual
+from .rounds import Rounds
 
 ROOM = 1e-8  # a loosening below this is as good as none: where an end is on a limit it cannot be negative
 
@@ -29,12 +29,11 @@ def probed(
     rounds: Rounds, excludes: Callable[[Lagrangian], bool], hint: Structure | None = None, cap: float = math.inf
 ) -> Probe:
     """`cap` stands in for the limit of an input that has none."""
-    for count in range(ROUNDS + 2):
+    while True:
         coarse = rounds.coarse()
         if not coarse.is_feasible:
-            rounds.refine(coarse)
-            if count > 1:
-                break
+            if rounds.count > 1 or not rounds.refine(coarse):
+                return Probe(None, False, coarse)
             continue
         if coarse.value < (-1e-3 if hint else ROOM):
             return Probe(None, True, coarse)
@@ -45,8 +44,17 @@ def probed(
                 return Probe(None, exact.primal.cost <= 0, coarse, exact)
         if coarse.value < ROOM:
             return Probe(None, True, coarse)
-        dual = outer_dual(rounds.programme, rounds.edges if count < 2 else rounds.seed(), cap)
+        dual = outer_dual(rounds.programme, rounds.edges if rounds.count < 2 else rounds.seed(), cap)
         if dual and excludes(proof := Lagrangian(dual)):
             return Probe(proof, False, coarse)
-        rounds.refine()
+        if not rounds.refine():
+            break
+    edges, gaps = rounds.seed(), [math.inf]
+    while not (gaps[1:] and is_stuck(gaps)) and rounds.programme.has_room_for(2 * len(edges)) and cap == math.inf:
+        pair = Pair.on(rounds.programme, edges, gaps[-1])
+        if pair.dual and pair.outer.value > 0 and excludes(proof := Lagrangian(pair.dual)):
+            return Probe(proof, False, coarse)
+        if pair.inner and pair.inner.motion.cost < ROOM:
+            return Probe(None, True, coarse)
+        edges, gaps = pair.finer(), [*gaps, pair.gap]
     return Probe(None, False, coarse)

@@ -9,6 +9,7 @@ import numpy as np
 from ..._basis.convex.cells import ENDS, Cells, along, restricted
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
+from ..._basis.convex.statement import OWN
 from ..._numerics import legendre, positivity
 from ..._numerics.arrays import Array
 from . import meshes
@@ -29,7 +30,7 @@ class Pair(NamedTuple):
     @staticmethod
     def on(programme: Programme, edges: Array, gap: float) -> Pair:
         """`gap` is the last relative difference between the two, which tells how accurately they are needed."""
-        cells, tolerance = Cells(programme, edges), min(max(1e-5 * gap, 1e-13), 1e-8)
+        cells, tolerance = Cells(programme, edges), min(max(1e-4 * gap, 1e-13), 1e-8)
         if not (outer := Transcription(cells, _OUTER).outer(tolerance)).is_feasible:
             return Pair(outer, None, None)
         inner = Transcription(cells, DEGREE).inner(outer.slacks.min(1) < 0.2, max(tolerance, 1e-11))
@@ -63,17 +64,61 @@ class Pair(NamedTuple):
         gaps += (left + 0.2 * gaps.sum(1))[:, None] * rule.weights + 1e-300
         totals = gaps.sum(1)
         order = np.argsort(-totals)
-        chosen = order[: 1 + int(totals[order].cumsum().searchsorted(_SHARE * totals.sum()))][: 12 + cells.count // 6]
+        chosen = order[: 1 + int(totals[order].cumsum().searchsorted(_SHARE * totals.sum()))][: 12 + cells.count // 3]
         places = np.append(0, rule.weights.cumsum())
-        cuts = [
-            cells.edges[j] + cells.widths[j] * np.interp(_CUTS * totals[j], np.append(0, gaps[j].cumsum()), places)
-            for j in chosen
-        ]
-        return meshes.joined(programme, np.concatenate(cuts), cells.edges)
+        events, cuts = np.column_stack([self._jumps(), self._touches()]), []
+        for j in chosen:
+            shares = np.interp(_CUTS * totals[j], np.append(0, gaps[j].cumsum()), places)
+            if len(own := events[j, (events[j] > 0) & (events[j] < 1), None]):
+                near = own + 0.15 * np.minimum(own, 1 - own) * [-1, 0, 1]
+                shares = np.append(near, shares[1:2][np.abs(shares[1] - own).min(0) > 0.15])
+            cuts.append(cells.edges[j] + cells.widths[j] * shares)
+        return meshes.joined(programme, np.concatenate(cuts), self._needed(totals, np.abs(values).min(1)))
+
+    def _jumps(self) -> Array:
+        """Where in each cell a jump between the controls on its two sides would give its mean. NaN if they are alike."""
+        programme = self.outer.cells.programme
+        u = (self.inner.motion if self.inner else self.outer).z[..., programme.n : -1]
+        sides = along(ENDS, u)
+        before, after = np.vstack([sides[:1, 0], sides[:-1, 1]]), np.vstack([sides[1:, 0], sides[-1:, 1]])
+        squares = ((before - after) ** 2).sum(1)
+        return np.where(squares > 0.01, ((u[:, 0] - after) * (before - after)).sum(1) / squares, np.nan)
+
+    def _touches(self) -> Array:
+        """Where in each cell the row of the states with the most weight turns back from its limit, or NaN."""
+        cells, places = self.outer.cells, np.linspace(0, 1, 257)
+        if self.inner is None:
+            return np.full(cells.count, np.nan)
+        masses = self.inner.density[:, 0] * cells.widths[:, None] * ~cells.has_input
+        rows = cells.G.times(self.inner.motion.z[..., None])[range(cells.count), :, masses.argmax(1), 0]
+        values = rows @ legendre.values(2 * places - 1).T
+        turns = (values.max(1) > values[:, [0, -1]].max(1) + 1e-13) & (masses.max(1) > 1e-4 * masses.sum())
+        return np.where(turns, places[values.argmax(1)], np.nan)
+
+    def _needed(self, gaps: Array, slacks: Array) -> Array:
+        """The edges, less those of short cells between which the control is one constant and no state is near a limit."""
+        cells = self.outer.cells
+        if self.inner is None:
+            return cells.edges
+        u = self.inner.motion.z[..., cells.programme.n : -1]
+        is_plain = (np.abs(u[:, 1:]).sum(1).max(1) < 1e-3) & (gaps < 0.02 * gaps.mean())
+        is_plain &= ((slacks > 1e-3) | cells.has_input | (cells.programme.statement.owners == OWN)).all(1)
+        is_idle = is_plain[1:] & is_plain[:-1] & (np.abs(np.diff(u[:, 0], axis=0)).max(1) < 1e-3)
+        kept, longest = [0.0], cells.widths.max()
+        for edge, after, may_go in zip(cells.edges[1:], cells.edges[2:], is_idle, strict=False):
+            kept += [] if may_go and after - kept[-1] <= longest else [edge]
+        return np.append(kept, cells.edges[-1])
 
 
-def outer_dual(programme: Programme, edges: Array, cap: float) -> Dual | None:
-    outer = Transcription(Cells(programme, edges), _OUTER).outer(cap=cap)
+def is_stuck(gaps: list[float]) -> bool:
+    """Whether refining no longer brings the two solves together. Very near, that is Clarabel's own accuracy."""
+    if min(gaps) < 1e-8:
+        return not gaps[-1] < gaps[-2] / 2
+    return len(gaps) > 4 and not min(gaps[-3:]) < 0.7 * min(gaps[:-3])
+
+
+def outer_dual(programme: Programme, edges: Array, cap: float = np.inf, tolerance: float = 1e-10) -> Dual | None:
+    outer = Transcription(Cells(programme, edges), _OUTER).outer(tolerance, cap)
     return absorbed(outer) if outer.is_feasible else None
 
 

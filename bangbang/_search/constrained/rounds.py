@@ -11,14 +11,14 @@ from ..._basis.convex.programme import Programme
 from ..._numerics.arrays import Array
 from . import meshes
 from .direct.transcription import Outer, Transcription
-from .junctions.exact import Exact, Solver
+from .junctions.exact import PIECES, Exact, Solver
 from .junctions.reading import structures_of
 from .junctions.structure import Structure
 from .units import resized
 
-ROUNDS = 6
+_ROUNDS = 6
+_LARGE = 800  # cells times states: after two rounds, no finer mesh than this is read
 _TRIES = 3  # of one structure, from ever better times
-_PLAIN = (1, 2, 4, 8)  # pieces in the horizon that are tried for an input that nothing decides
 
 
 class Rounds:
@@ -29,6 +29,7 @@ class Rounds:
         self.edges = meshes.first_mesh(programme) if edges is None else meshes.joined(programme, edges)
         self._failures, self._finest = Counter[bytes](), self.edges[1] * programme.time
         self.nearly: Exact | None = None
+        self.count, self._chatters = 0, False
 
     def coarse(self) -> Outer:
         """It is solved again if its units turn out to be far off."""
@@ -45,6 +46,9 @@ class Rounds:
         """Only one with no fault. A `hint` is tried before the coarse solution's own structure."""
         structures, self.junctions = structures_of(coarse)
         self._solver, self._faults = Solver(coarse, is_open), np.zeros(0)
+        self._chatters = bool(
+            self.programme.orders(0.47 * self.programme.span)[0][structures[0].active.any(0)].max(initial=0) > 2
+        )
         for one in [hint] * (hint is not None) + [one for one in structures if self._failures[one.key] < _TRIES]:
             if (exact := self._solver.exact(one)) and not exact.faults:
                 return exact
@@ -55,17 +59,31 @@ class Rounds:
 
     def plainer(self, exact: Exact) -> Exact:
         """With few levels for an input that nothing decides, if few will do."""
-        for pieces in _PLAIN if exact.is_idle else ():
+        for pieces in (few for few in PIECES if few < exact.pieces):
             if (plain := self._solver.exact(exact.structure, pieces, changes=1)) and not plain.faults:
                 return plain
         return exact
 
-    def refine(self, coarse: Outer | None = None) -> None:
-        """Near the last junctions, or those of this solution. With none, everywhere."""
+    def refine(self, coarse: Outer | None = None) -> bool:
+        """Near the last junctions, or those of this solution. With none, everywhere. False if that is no longer worth it.
+
+        The approach to an arc of order three or more is nearly always an endless list of arcs.
+        """
         if coarse is not None:
             self.junctions = structures_of(coarse)[1] if coarse.is_feasible else np.zeros(0)
-        times = np.append(self.junctions, self._faults)
-        self.edges = meshes.refined_near(self.edges, times) if len(times) else meshes.split(self.edges, 2)
+        times, self.count = np.append(self.junctions, self._faults), self.count + 1
+        edges = meshes.refined_near(self.edges, times) if len(times) else meshes.split(self.edges, 2)
+        is_large = len(edges) * self.programme.n > _LARGE and self.count > 1
+        is_dear = self.count > 2 and (self._chatters or len(edges) * self.programme.n > 2 * _LARGE)
+        if (
+            (is_large and self._chatters)
+            or is_dear
+            or self.count >= _ROUNDS
+            or not self.programme.has_room_for(len(edges))
+        ):
+            return False
+        self.edges = edges
+        return True
 
     def stretch(self, duration: float, afresh: bool = False) -> None:
         """To another horizon. The mesh goes with it, unless that has changed much."""
@@ -76,14 +94,13 @@ class Rounds:
             self.edges = meshes.with_finer_ends(
                 self.programme, meshes.first_mesh(self.programme), self._finest / self.programme.time
             )
-            self._failures = Counter()
+            self._failures, self.count = Counter(), 0
         else:
             self.edges = meshes.joined(self.programme, np.setdiff1d(self.edges, old.panels) * ratio)
 
     def seed(self) -> Array:
-        """A mesh for the polynomial solves: a coarse one, with a short cell on each side of each junction."""
-        programme, times = self.programme, self.junctions
-        base = meshes.joined(programme, meshes.first_mesh(programme)[::2])
+        """A mesh for the polynomial solves: a coarse one, with an edge at each junction."""
+        programme, times = self.programme, np.sort(self.junctions)
         widths = np.diff(self.edges)[(self.edges.searchsorted(times) - 1).clip(0, len(self.edges) - 2)]
-        times = np.sort(np.concatenate([times - 2 * widths, times + 2 * widths]))
-        return meshes.joined(programme, base, times[np.diff(times, prepend=-1) > widths.min(initial=1)])
+        base = meshes.joined(programme, meshes.first_mesh(programme)[::2])
+        return meshes.joined(programme, base, times[np.diff(times, prepend=-1) > widths / 2])

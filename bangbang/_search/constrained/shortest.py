@@ -27,11 +27,11 @@ from . import meshes
 from .answers import recast
 from .best import Control, control_of
 from .direct.transcription import Outer, Transcription
-from .fixed import is_enough, is_stuck
+from .fixed import is_enough
 from .junctions.exact import Exact
 from .probes import ROOM, probed
-from .refining import DEGREE, Pair, resolved
-from .rounds import ROUNDS, Rounds
+from .refining import DEGREE, Pair, is_stuck, outer_dual, resolved
+from .rounds import Rounds
 from .verdicts import Conflict, conflict_of, quoted
 
 _NEAR = 0.03  # of the duration: from this near a root, the junction times are solved for
@@ -50,6 +50,7 @@ class March:
         self.control: Control | None = None
         self._exact: Exact | None = None
         self._doomed: Conflict | None = None
+        self._reach = 0.0  # the longest duration that a mesh has excluded
 
     def run(self) -> Bounds:
         self._root(min(self._first, self._longest), math.inf)
@@ -111,9 +112,8 @@ class March:
             if abs(root / duration - 1) < _NEAR or (is_short and above < duration * (1 + 1e-4)):
                 if (exact := rounds.exact(coarse, is_open=True)) and self._arrives(exact):
                     return
-                if (near := near + 1) > ROUNDS:
+                if (near := near + 1) > 6 or not rounds.refine():
                     return self._on_a_mesh(min(root, duration))
-                rounds.refine()
                 root, below, above = root if math.isfinite(root) else duration, self.low, math.inf
                 duration, retreat = root * (1 - 2e-3 * 0.3**near), 0.03 * 0.3**near
                 continue
@@ -152,41 +152,50 @@ class March:
 
     def _on_a_mesh(self, duration: float) -> None:
         """The outer and the inner loosening each have a root, and the mesh is refined until the two agree."""
-        rounds, gaps, step = self._rounds, [math.inf], 1e-4
+        rounds, gaps, retreat, slope = self._rounds, [math.inf], 3e-4, math.nan
         rounds.edges = rounds.seed()
-        for _ in range(32):
+        for _ in range(24):
             rounds.stretch(duration)
             pair = Pair.on(rounds.programme, rounds.edges, gaps[-1])
-            if pair.dual is None or pair.inner is None:
-                rounds.edges = pair.finer()
-                continue
-            if not pair.outer.value > 1e-11 or not math.isfinite(root := _root_of(pair.outer)):
-                duration, step = duration * (1 - step), min(4 * step, 0.1)
-                continue
-            slope = pair.outer.value / (root - duration)
-            gap, step = pair.gap / slope / duration, abs(root / duration - 1)
-            gaps.append(gap + step**2 + step / 50)
-            edges, rounds.edges = rounds.edges, pair.finer()
-            last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(rounds.edges))
-            width = 4 * gap + 2 * step + 1e-10
-            if last or is_enough(self._effort, 1, 1 + width, len(edges) * rounds.programme.n, gaps[-2] / gaps[-1]):
-                self._exclude(Lagrangian(pair.dual))
-                self.duals = [pair.dual, *(dual for dual in self.duals if dual is not pair.dual)]
-                for more in (1, 4, 100):
-                    if self._offer(self._feasible_at(root + more * (2 * gap + 0.1 * step + 1e-10) * root, edges)):
-                        break
-                if last or (self.control and self._effort.accepts(Bounds(duration, self.control.high))):
+            root, value = _root_of(pair.outer), pair.outer.value
+            if pair.dual and (root == math.inf or not (value > 1e-11 or 0.5 < value / (root - duration) / slope < 2)):
+                if value > 1e-11 and retreat > 0.01:
                     return
-            duration = root * (1 - gap / 4 - step / 50 - 1e-10)
+                duration, retreat = duration * (1 - retreat), min(5 * retreat, 0.1)
+                continue
+            slope = value / (root - duration) if pair.dual else math.nan
+            gap, step = pair.gap / slope / duration if pair.dual else math.inf, abs(root / duration - 1)
+            gaps.append(gap + step**2)
+            finer, size = pair.finer(), len(rounds.edges) * rounds.programme.n
+            is_last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(finer))
+            if is_last or is_enough(self._effort, 1, 1 + 1.5 * gaps[-1], size, gaps[-2] / gaps[-1]):
+                if gaps[-1] < 0.1:
+                    self._bracket(root, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11)
+                if is_last or (self.control and self._effort.accepts(Bounds(self._reach, self.control.high))):
+                    return
+            rounds.edges, duration = finer, root * (1 - min(step / 50, 0.01) - 1e-10) if pair.dual else duration
 
-    def _feasible_at(self, duration: float, edges: np.ndarray) -> Control | None:
+    def _bracket(self, root: float, gap: float, doubt: float) -> None:
+        """Multipliers for a duration just below the outer root, and a control for one just above the inner."""
         old = self._rounds.programme
-        programme = old.with_aim(self._aim._replace(name=ARRIVAL), duration)
-        cells = Cells(programme, meshes.joined(programme, np.setdiff1d(edges, old.panels) * programme.span / old.span))
-        if (inner := Transcription(cells, DEGREE).inner(np.ones((cells.count, programme.rows), bool))) is None:
-            return None
-        primal, smooth = resolved(inner.motion)
-        return control_of(Feasibility(primal), None, smooth, may_last_longer=True)
+
+        def cells_for(duration: float, name: str) -> Cells:
+            programme = old.with_aim(self._aim._replace(name=name), duration)
+            edges = np.setdiff1d(self._rounds.edges, old.panels) * programme.span / old.span
+            return Cells(programme, meshes.joined(programme, edges))
+
+        for more in (1, 6, 100):
+            cells = cells_for(duration := root * (1 - more * doubt), self._aim.name)
+            dual = outer_dual(cells.programme, cells.edges, tolerance=max(1e-4 * gap, 1e-13))
+            if dual and self._exclude(Lagrangian(dual), duration):
+                self.duals, self._reach = [dual, *self.duals[:-1]], duration
+                break
+        for more in (1, 4, 100):
+            cells = cells_for(root * (1 + more * (1.1 * gap + doubt)), ARRIVAL)
+            if inner := Transcription(cells, DEGREE).inner(np.ones((cells.count, cells.programme.rows), bool)):
+                primal, smooth = resolved(inner.motion)
+                if self._offer(control_of(Feasibility(primal), None, smooth, may_last_longer=True)):
+                    break
 
     def _is_doomed(self, duration: float) -> bool:
         """Whether no motion from the start, or none to the target, keeps the rows this long. Then no longer one does."""

@@ -56,7 +56,11 @@ def solved(chain: Chain, cell: Array, rows: Array, costs: Array, squares: Array 
     matrix = A.matrix((len(b), count * block), False)
     if not (np.isfinite(matrix.data).all() and np.isfinite(b).all() and np.isfinite(costs).all()):
         raise np.linalg.LinAlgError
-    found = clarabel.DefaultSolver(P, costs[:, :-1].ravel(), matrix, b, cones, settings).solve()
+    for is_careful in (False, True)[tolerance < 1e-10 :]:  # refining each step doubles the time, and is seldom needed
+        settings.iterative_refinement_enable = is_careful
+        found = clarabel.DefaultSolver(P, costs[:, :-1].ravel(), matrix, b, cones, settings).solve()
+        if str(found.status) in ("Solved", "PrimalInfeasible") or max(found.r_prim, found.r_dual) < 100 * tolerance:
+            break
     v, z, slacks = np.array(found.x), np.array(found.z), np.array(found.s)
     is_feasible = "Infeasible" not in str(found.status) and bool(
         max(found.r_prim, found.r_dual) < 1e-5 and np.abs(v).max() < 1e12

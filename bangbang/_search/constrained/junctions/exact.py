@@ -22,6 +22,7 @@ from .structure import Structure
 
 _NOTHING = 1e-11  # of the horizon: an arc this short is left out
 _BRIEF = 2e-5  # and it is tried without one this short
+PIECES = (1, 2, 4, 8, 24)  # in the horizon, that are tried for an input that nothing decides
 _CHANGES = 5  # to the structure, before the mesh must tell more
 
 
@@ -32,7 +33,7 @@ class Exact:
     active: Array  # (cells, rows)
     smooth: Array  # the inner edges that only serve to follow a fast mode
     structure: Structure
-    is_idle: bool  # some input is left to choice somewhere
+    pieces: int  # in the horizon, of an input that nothing decides; 0 if there is none
 
     @cached_property
     def faults(self) -> list[Fault]:
@@ -41,7 +42,7 @@ class Exact:
     @property
     def lacks_only_levels(self) -> bool:
         """Whether the multipliers may be exact, and only an input that nothing decides was ill chosen."""
-        return self.is_idle and all(fault.is_passed for fault in self.faults)
+        return self.pieces > 0 and all(fault.is_passed for fault in self.faults)
 
 
 class Solver:
@@ -51,7 +52,7 @@ class Solver:
         self._coarse, self._is_open, self._programme = coarse, is_open, coarse.cells.programme
         self._costate, self._known = coarse.dual().costate, dict[bytes, Frozen]()
 
-    def exact(self, structure: Structure | None, pieces: float = 24, changes: int = _CHANGES) -> Exact | None:
+    def exact(self, structure: Structure | None, pieces: int = 8, changes: int = _CHANGES) -> Exact | None:
         """The last solution that was found, which may still have faults."""
         found, tried = None, set()
         for _ in range(changes):
@@ -67,7 +68,7 @@ class Solver:
             found = found if found and found.lacks_only_levels else exact or found
         return found
 
-    def _attempt(self, structure: Structure, pieces: float) -> tuple[Exact | None, Structure | None]:
+    def _attempt(self, structure: Structure, pieces: int) -> tuple[Exact | None, Structure | None]:
         """The solution of this structure, if it has one, and the structure to try next."""
         junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
         if (step := junctions.solved(self._coarse, self._costate)) is None:
@@ -84,8 +85,11 @@ class Solver:
             if exact and (not exact.faults or lengths[lengths < _BRIEF].max() < _NOTHING):
                 return exact, after
         exact = _evidence(junctions, step, structure)
-        if (exact.is_idle or exact.faults) and (other := chosen(junctions, step)):
+        if (exact.pieces or exact.faults) and (other := chosen(junctions, step)):
             exact = _evidence(junctions, other, structure)
+        if exact.faults and exact.lacks_only_levels and pieces == 8:
+            if (finer := self._attempt(structure, 3 * pieces)[0]) and not finer.faults:
+                return finer, None
         return exact, mended(exact.primal.cells.programme, structure, exact.faults)
 
 
@@ -113,7 +117,7 @@ def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
     np.add.at(atoms, (edge - end, end, row), masses)
     _share_between_shut_limits(programme, active, density)
     dual = Dual.of(cells, sides[:, 1, n : 2 * n], density, atoms, p, primal.z)
-    return Exact(primal, dual, active, to_keep_smooth(cells, span), structure, bool(spans.idle.any()))
+    return Exact(primal, dual, active, to_keep_smooth(cells, span), structure, junctions.pieces)
 
 
 def _share_between_shut_limits(programme: Programme, active: Array, density: Array) -> None:

@@ -53,7 +53,7 @@ class Junctions:
     """With `is_open`, the end is one more free time, and the level is 0. An idle input has `pieces` in the horizon."""
 
     def __init__(
-        self, programme: Programme, structure: Structure, known: dict[bytes, Frozen], is_open: bool, pieces: float
+        self, programme: Programme, structure: Structure, known: dict[bytes, Frozen], is_open: bool, pieces: int
     ) -> None:
         self.programme, self.structure, self._is_open = programme, structure, is_open
         times, arcs, parts = structure.times, [], []
@@ -70,6 +70,7 @@ class Junctions:
         self.arc, self.nodes = np.arange(len(parts)).repeat(parts), np.append(0, np.cumsum(parts))
         programme.require_room_for(2 * len(self.arc))
         self.spans = Spans(programme, structure.active[self.arc], [arcs[j] for j in self.arc])
+        self.pieces = pieces if self.spans.idle.any() else 0
         self.conditions = Conditions(programme, structure, self.spans, self.nodes)
         self.free = ~structure.pinned
         self.free[-1] = is_open
