@@ -93,6 +93,8 @@ def posed(rng, call, ends, plant, stretches):
     )
     require(run.nu.max() > 1e-3 or plant.shape == "touch" or plant.order == 2)
     require(room(call, plant, stretches) > LEAST_ROOM)
+    if call == "best_approximation":  # the costate of the gap itself, so that those of two runs can be compared
+        run = run._replace(costate=run.costate * answer / slope)
     return Part(plant, run, xf, answer)
 
 

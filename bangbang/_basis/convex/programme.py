@@ -28,6 +28,10 @@ def power_of_two(sizes: Array | float) -> Array:
     return np.where(is_plain, np.ldexp(1.0, np.frexp(np.where(is_plain, sizes, 1) * math.sqrt(0.5))[1]), 1.0)
 
 
+class NoRoom(OutOfReach):
+    """A mesh would pass the limit on its size."""
+
+
 class Programme:
     """`units` has one for each entry of z, with that of time in place of the last."""
 
@@ -70,7 +74,7 @@ class Programme:
 
     def require_room_for(self, cells: float) -> None:
         if not self.has_room_for(cells):
-            raise OutOfReach(
+            raise NoRoom(
                 "shorten the horizon or drop the fastest modes: with constraints, following this motion takes more "
                 f"than the limit of {limits.CELL_STATES:,} cells times states"
             )

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
-from ..._basis.convex.programme import Programme
+from ..._basis.convex.evidence import Primal
+from ..._basis.convex.programme import NoRoom, Programme
+from ..._check.constrained.bounds import in_users_units
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
@@ -18,7 +21,6 @@ from .rounds import Rounds
 from .units import resized
 
 _REFINEMENTS = 24
-_FLOOR = 2e-11  # two solves that agree this well cannot be told apart
 _QUICK = 300  # cells times states: beyond this, a mesh that is good enough is not refined for more digits
 
 
@@ -37,20 +39,20 @@ def enclosed(
             _offer(best, exact, rounds.plainer(exact))
             if best.control:
                 return best
-            _refine(best, rounds.programme, exact.primal.cells.edges)
+            _refine(best, Pair.on(exact.primal.cells.programme, exact.primal.cells.edges))
             return best
-        if (nearly := rounds.nearly) and nearly.lacks_only_levels:
+        if (nearly := rounds.nearly) and nearly.lacks_only_levels and best.dual is None:
             best.offer_dual(Lagrangian(nearly.dual))
-            edges = meshes.joined(nearly.primal.cells.programme, rounds.seed(), nearly.structure.times)
-            _check(best, Pair.on(nearly.primal.cells.programme, edges, 0.0))
-            if best.bounds.closed(effort.rtol):
+            programme = nearly.primal.cells.programme
+            pair = Pair.on(programme, edges := meshes.joined(programme, rounds.seed(), nearly.structure.times), 0.0)
+            if pair.inner and in_users_units(programme, pair.inner.motion.cost) < best.low * (1 + 1e-5):
+                _refine(best, pair)
                 return best
-            rounds.nearly = None
         if not rounds.refine():
             break
     if rounds.nearly:
         best.offer_dual(Lagrangian(rounds.nearly.dual))
-    _refine(best, rounds.programme, rounds.seed() if coarse.is_feasible else rounds.edges)
+    _refine(best, Pair.on(rounds.programme, rounds.seed() if coarse.is_feasible else rounds.edges))
     return best
 
 
@@ -63,37 +65,36 @@ def _offer(best: Best, exact: Exact, plain: Exact) -> None:
         best.offer_control(control_of(check, exact.active, exact.smooth))
 
 
-def is_enough(effort: Effort, low: float, high: float, size: int, gain: float) -> bool:
-    """Whether to stop refining a mesh of this size, whose last round narrowed the enclosure by `gain`."""
-    width = (high - low) / low if low > 0 else float("inf")
-    return width <= effort.rtol or (
-        effort.asked is None and width <= 1e-6 and (size > _QUICK or gain < 2 or width < 1e-9)
-    )
+def is_enough(effort: Effort, gaps: list[float], size: int) -> bool:
+    """Whether to stop refining a mesh of this size, whose rounds have left these relative widths."""
+    is_dear = size > _QUICK or gaps[-1] > gaps[-2] / 4 or gaps[-1] < 1e-8
+    return gaps[-1] <= 0.9 * effort.rtol or (effort.asked is None and gaps[-1] <= 9e-7 and is_dear)
 
 
-def _refine(best: Best, programme: Programme, edges: Array) -> None:
-    """The checker is asked once the two solves nearly agree. It all ends where Clarabel's own accuracy shows."""
-    effort, gaps, checked = best.effort, [math.inf], None
-    closest: tuple[float, Pair] | None = None
-    for _ in range(_REFINEMENTS):
-        pair = Pair.on(programme, edges, gaps[-1])
-        gaps.append(pair.gap / (abs(pair.outer.value) or 1e-300))
-        closest = (gaps[-1], pair) if closest is None or gaps[-1] <= closest[0] else closest
-        if is_enough(effort, 1, 1 + gaps[-1], len(edges) * programme.n, gaps[-2] / gaps[-1]):
-            _check(best, checked := pair)
-            if effort.accepts(best.bounds) or gaps[-1] < _FLOOR:
-                return
-        if is_stuck(gaps) or not programme.has_room_for(2 * len(edges := pair.finer())):
-            break
-        if gaps[-1] < 0.5:
-            programme = resized(programme, pair.outer.z)
-    if closest and closest[1] is not checked:
-        _check(best, closest[1])
+def _refine(best: Best, pair: Pair) -> None:
+    """A control is checked once its cost is near the low end. It all ends where Clarabel's own accuracy shows."""
+    effort, gaps, unchecked = best.effort, [math.inf], list[tuple[float, Primal]]()
+    with suppress(NoRoom):
+        for _ in range(_REFINEMENTS):
+            programme = pair.outer.cells.programme
+            if pair.dual:
+                best.offer_dual(Lagrangian(pair.dual))
+            cost = in_users_units(programme, pair.inner.motion.cost) if pair.inner else math.inf
+            unchecked += [(cost, pair.inner.motion)] if pair.inner else []
+            gaps.append(abs(min(cost, best.bounds.high) / (best.low or 1e-300) - 1))
+            if is_enough(effort, gaps, pair.outer.cells.count * programme.n):
+                _offer_motions(best, unchecked[-1:])
+                del unchecked[-1:]
+                if effort.accepts(best.bounds):
+                    return
+            if is_stuck(gaps) or not programme.has_room_for(2 * len(edges := pair.finer())):
+                break
+            pair = Pair.on(resized(programme, pair.outer.z) if gaps[-1] < 0.5 else programme, edges, min(gaps))
+    _offer_motions(best, sorted(unchecked, key=lambda one: one[0])[:3])
 
 
-def _check(best: Best, pair: Pair) -> None:
-    if pair.dual:
-        best.offer_dual(Lagrangian(pair.dual))
-    if pair.inner:
-        primal, smooth = resolved(pair.inner.motion)
-        best.offer_control(control_of(Feasibility(primal), None, smooth))
+def _offer_motions(best: Best, motions: list[tuple[float, Primal]]) -> None:
+    for cost, motion in motions:
+        if cost < best.bounds.high and not best.effort.accepts(best.bounds):
+            primal, smooth = resolved(motion)
+            best.offer_control(control_of(Feasibility(primal), None, smooth))

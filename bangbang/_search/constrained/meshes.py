@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.programme import Programme
+from ..._numerics import limits
 from ..._numerics.arrays import Array
 from ..._numerics.rates import fastest_rate
 
@@ -22,16 +23,16 @@ def split(edges: Array, parts: Array | int) -> Array:
     return np.append(edges[:-1].repeat(parts) + place * (np.diff(edges) / parts).repeat(parts), edges[-1])
 
 
-def joined(programme: Programme, edges: Array, more: Array | None = None) -> Array:
+def joined(programme: Programme, edges: Array, more: Array | None = None, apart: float = 1e-9) -> Array:
     """With the data's own edges, and any `more`. Of two that nearly meet, the later of these three kinds stays."""
     kinds = [edges, np.zeros(0) if more is None else more, programme.panels]
     kept = np.zeros(0)
-    for kind in reversed(kinds):
+    for kind, least in zip(reversed(kinds), (0, 1e-9, apart), strict=True):
         kind = np.unique(kind[(kind >= 0) & (kind <= programme.span)])
         if len(kept):
             after = kept.searchsorted(kind).clip(1, len(kept) - 1)
-            kind = kind[np.minimum(kind - kept[after - 1], kept[after] - kind) > 1e-9]
-            kind = kind[np.diff(kind, prepend=-1) > 1e-9]
+            kind = kind[np.minimum(kind - kept[after - 1], kept[after] - kind) > least]
+            kind = kind[np.diff(kind, prepend=-1) > least]
         kept = np.union1d(kept, kind)
     return kept
 
@@ -49,9 +50,8 @@ def first_mesh(programme: Programme) -> Array:
     """A few cells for each state, and for each half turn of a mode that lasts."""
     modes = modes_of(programme)
     turns = np.abs(modes.imag)[np.abs(modes.real) < np.abs(modes.imag)].max(initial=0) * programme.span
-    count = max(
-        20, 8 * programme.n / math.sqrt(programme.m), min(2.5 * turns, 600), turns / 2.5 if programme.varies else 0
-    )
+    resolved = min(2.5 * turns, 600, max(0.8 * turns, limits.CELL_STATES / programme.n / 5))
+    count = max(20, 8 * programme.n / math.sqrt(programme.m), resolved, turns / 2.5 if programme.varies else 0)
     programme.require_room_for(count)
     return split(programme.panels, np.ceil(np.diff(programme.panels) * count / programme.span))
 

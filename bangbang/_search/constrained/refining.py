@@ -10,13 +10,15 @@ from ..._basis.convex.cells import ENDS, Cells, along, restricted
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
 from ..._basis.convex.statement import OWN
-from ..._numerics import legendre, positivity
+from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from . import meshes
+from .direct.absorbing import absorbed, pulls_of
 from .direct.transcription import Inner, Outer, Transcription
 
 DEGREE, _OUTER = 4, 6  # of the inner and the outer control
 _SHARE = 0.9  # of the disagreement that is in the cells which are split
+_FINEST = 4e-6  # shorter cells than this spoil Clarabel's accuracy
 _CUTS = np.array([0.2, 0.5, 0.8])  # of a cell's disagreement
 
 
@@ -28,7 +30,7 @@ class Pair(NamedTuple):
     inner: Inner | None
 
     @staticmethod
-    def on(programme: Programme, edges: Array, gap: float) -> Pair:
+    def on(programme: Programme, edges: Array, gap: float = np.inf) -> Pair:
         """`gap` is the last relative difference between the two, which tells how accurately they are needed."""
         cells, tolerance = Cells(programme, edges), min(max(1e-4 * gap, 1e-13), 1e-8)
         if not (outer := Transcription(cells, _OUTER).outer(tolerance)).is_feasible:
@@ -60,9 +62,9 @@ class Pair(NamedTuple):
         gaps[:, 0] += atoms[:, 0] + np.append(0, atoms[:-1, 1] / 2)
         gaps[:, -1] += atoms[:, 1] / 2
         own = cells.edges.searchsorted(self.dual.cells.edges[:-1], "right") - 1
-        left = np.bincount(own, self.dual.cells.widths * legendre.rms(_pulls(self.dual)).sum(1), cells.count)
+        left = np.bincount(own, self.dual.cells.widths * legendre.rms(pulls_of(self.dual)).sum(1), cells.count)
         gaps += (left + 0.2 * gaps.sum(1))[:, None] * rule.weights + 1e-300
-        totals = gaps.sum(1)
+        totals = gaps.sum(1) * np.where(cells.widths > _FINEST, 1, 1e-30)
         order = np.argsort(-totals)
         chosen = order[: 1 + int(totals[order].cumsum().searchsorted(_SHARE * totals.sum()))][: 12 + cells.count // 3]
         places = np.append(0, rule.weights.cumsum())
@@ -73,7 +75,7 @@ class Pair(NamedTuple):
                 near = own + 0.15 * np.minimum(own, 1 - own) * [-1, 0, 1]
                 shares = np.append(near, shares[1:2][np.abs(shares[1] - own).min(0) > 0.15])
             cuts.append(cells.edges[j] + cells.widths[j] * shares)
-        return meshes.joined(programme, np.concatenate(cuts), self._needed(totals, np.abs(values).min(1)))
+        return meshes.joined(programme, np.concatenate(cuts), self._needed(totals, np.abs(values).min(1)), _FINEST / 4)
 
     def _jumps(self) -> Array:
         """Where in each cell a jump between the controls on its two sides would give its mean. NaN if they are alike."""
@@ -112,7 +114,7 @@ class Pair(NamedTuple):
 
 def is_stuck(gaps: list[float]) -> bool:
     """Whether refining no longer brings the two solves together. Very near, that is Clarabel's own accuracy."""
-    if min(gaps) < 1e-8:
+    if min(gaps) < 1e-7:
         return not gaps[-1] < gaps[-2] / 2
     return len(gaps) > 4 and not min(gaps[-3:]) < 0.7 * min(gaps[:-3])
 
@@ -131,37 +133,3 @@ def resolved(primal: Primal) -> tuple[Primal, Array]:
     anchors = np.where((np.diff(old, prepend=-1) > 0)[:, None], (ENDS[0] @ z[..., :n])[old], np.nan)
     finer = Cells(cells.programme, edges)
     return Primal.of(finer, anchors, restricted(cells.edges, z[..., n:-1], edges)), meshes.to_keep_smooth(finer, old)
-
-
-def _pulls(dual: Dual) -> Array:
-    """The residuals on the inputs."""
-    cells, programme = dual.cells, dual.cells.programme
-    pull = (cells.F.transposed().times(dual.costate[..., None]) + cells.G.transposed().times(dual.density[..., None]))[
-        ..., 0
-    ]
-    pull[:, 0] += programme.q
-    return (pull if programme.H is None else pull + dual.point @ programme.H)[..., programme.n : -1]
-
-
-def absorbed(outer: Outer) -> Dual:
-    """A polynomial density leaves a residual on the inputs. A square takes that up, and so does a row that binds."""
-    programme, n, coarse = outer.cells.programme, outer.cells.programme.n, outer.cells.edges
-    edges, old = meshes.resolving(programme, coarse)
-    cells, is_last = Cells(programme, edges), np.diff(old, append=len(old)) > 0
-    atoms = outer.weights[old, :2] * np.column_stack([np.diff(old, prepend=-1) > 0, is_last])[..., None]
-    anchors = np.where(is_last[:, None], outer.costates[old], np.nan)
-    density, point = (restricted(coarse, series, edges) for series in (outer.density, outer.z))
-    dual = Dual.of(cells, anchors, density, atoms, outer.p, point)
-    paid = np.zeros(programme.m, bool) if programme.H is None else np.diag(programme.H)[n:-1] > 0
-    floors = -positivity.upper_bounds(-density.swapaxes(1, 2), -np.inf).max(2)
-    is_steady = ~cells.G.swing[..., n:-1].any(2)
-    gains = (cells.G.series[:, 0, :, n:-1] * is_steady[..., None] * floors.clip(0)[..., None]) * ~paid
-    change = -_pulls(dual) @ np.linalg.pinv(gains, 1e-6) * floors.clip(0)[:, None]
-    fits = (np.abs(change).sum(1) <= floors.clip(0)).all(1)
-    density = density + change * fits[:, None, None]
-    if programme.H is not None and paid.any():
-        columns = n + paid.nonzero()[0]
-        point[..., columns] -= _pulls(dual._replace(density=density))[..., paid] @ np.linalg.inv(
-            programme.H[np.ix_(columns, columns)]
-        )
-    return Dual.of(cells, anchors, density, atoms, outer.p, point)

@@ -17,7 +17,8 @@ from .junctions.structure import Structure
 from .units import resized
 
 _ROUNDS = 6
-_LARGE = 800  # cells times states: after two rounds, no finer mesh than this is read
+_LARGE = 800  # cells times states: a mesh beyond about this size gets fewer rounds
+_WORK = 700  # Newton steps on a small structure, or their like: beyond this, no other structure is tried
 _TRIES = 3  # of one structure, from ever better times
 
 
@@ -29,13 +30,13 @@ class Rounds:
         self.edges = meshes.first_mesh(programme) if edges is None else meshes.joined(programme, edges)
         self._failures, self._finest = Counter[bytes](), self.edges[1] * programme.time
         self.nearly: Exact | None = None
-        self.count, self._chatters = 0, False
+        self.count, self._work, self._chatters = 0, 0.0, False
 
     def coarse(self) -> Outer:
         """It is solved again if its units turn out to be far off."""
         for _ in range(3):
             coarse = Transcription(Cells(self.programme, self.edges), 0).outer()
-            if not coarse.is_feasible:
+            if not coarse.is_feasible or coarse.value < -0.4:  # with so much room, the motion is of any size
                 break
             before, self.programme = self.programme, resized(self.programme, coarse.z)
             if np.abs(np.log2(before.units / self.programme.units)).max() < 6:
@@ -55,6 +56,9 @@ class Rounds:
             self._failures[one.key] += 1
             if exact:
                 self.nearly, self._faults = exact, np.array([fault.peak for fault in exact.faults])
+            if self._work + self._solver.work > _WORK:
+                break
+        self._work += self._solver.work
         return None
 
     def plainer(self, exact: Exact) -> Exact:
@@ -73,14 +77,9 @@ class Rounds:
             self.junctions = structures_of(coarse)[1] if coarse.is_feasible else np.zeros(0)
         times, self.count = np.append(self.junctions, self._faults), self.count + 1
         edges = meshes.refined_near(self.edges, times) if len(times) else meshes.split(self.edges, 2)
-        is_large = len(edges) * self.programme.n > _LARGE and self.count > 1
-        is_dear = self.count > 2 and (self._chatters or len(edges) * self.programme.n > 2 * _LARGE)
-        if (
-            (is_large and self._chatters)
-            or is_dear
-            or self.count >= _ROUNDS
-            or not self.programme.has_room_for(len(edges))
-        ):
+        size = len(edges) * self.programme.n
+        most = (3 if size <= _LARGE else 2) if self._chatters else _ROUNDS if size <= 2 * _LARGE else 3
+        if self.count >= most or self._work > _WORK or not self.programme.has_room_for(len(edges)):
             return False
         self.edges = edges
         return True
@@ -94,7 +93,7 @@ class Rounds:
             self.edges = meshes.with_finer_ends(
                 self.programme, meshes.first_mesh(self.programme), self._finest / self.programme.time
             )
-            self._failures, self.count = Counter(), 0
+            self._failures, self.count, self._work = Counter(), 0, 0.0
         else:
             self.edges = meshes.joined(self.programme, np.setdiff1d(self.edges, old.panels) * ratio)
 

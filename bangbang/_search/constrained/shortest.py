@@ -168,7 +168,7 @@ class March:
             gaps.append(gap + step**2)
             finer, size = pair.finer(), len(rounds.edges) * rounds.programme.n
             is_last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(finer))
-            if is_last or is_enough(self._effort, 1, 1 + 1.5 * gaps[-1], size, gaps[-2] / gaps[-1]):
+            if is_last or is_enough(self._effort, [1.4 * gap for gap in gaps], size):
                 if gaps[-1] < 0.1:
                     self._bracket(root, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11)
                 if is_last or (self.control and self._effort.accepts(Bounds(self._reach, self.control.high))):

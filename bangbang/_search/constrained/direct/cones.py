@@ -9,7 +9,10 @@ from scipy import sparse
 
 from ...._numerics.arrays import Array
 from ...._numerics.process.work import tick
-from ...._numerics.sparse import Blocks
+from ...._numerics.sparse import Blocks, damped
+
+# Refining each step doubles the time and is seldom needed. A larger shift of the pivots saves a factorisation that fails.
+_TRIES = ((False, 1e-8), (True, 1e-8), (True, 1e-6))
 
 
 class Chain(NamedTuple):
@@ -31,8 +34,19 @@ class Solved(NamedTuple):
     slacks: Array
 
 
-def solved(chain: Chain, cell: Array, rows: Array, costs: Array, squares: Array | None, tolerance: float) -> Solved:
-    """Minimises the sum of `costs[j] v[j] + v[j]' squares[j] v[j] / 2`, where `rows[i] v[cell[i]] <= 0`."""
+def solved(
+    chain: Chain,
+    cell: Array,
+    rows: Array,
+    costs: Array,
+    squares: Array | None,
+    tolerance: float,
+    is_exact: bool = False,
+) -> Solved:
+    """Minimises the sum of `costs[j] v[j] + v[j]' squares[j] v[j] / 2`, where `rows[i] v[cell[i]] <= 0`.
+
+    With `is_exact` the chain then holds to rounding, and not only to the tolerance.
+    """
     import clarabel
 
     tick("solving on a mesh")
@@ -56,15 +70,22 @@ def solved(chain: Chain, cell: Array, rows: Array, costs: Array, squares: Array 
     matrix = A.matrix((len(b), count * block), False)
     if not (np.isfinite(matrix.data).all() and np.isfinite(b).all() and np.isfinite(costs).all()):
         raise np.linalg.LinAlgError
-    for is_careful in (False, True)[tolerance < 1e-10 :]:  # refining each step doubles the time, and is seldom needed
-        settings.iterative_refinement_enable = is_careful
+    tried = []
+    for is_careful, shift in _TRIES[int(tolerance < 1e-10) :]:
+        settings.iterative_refinement_enable, settings.static_regularization_constant = is_careful, shift
         found = clarabel.DefaultSolver(P, costs[:, :-1].ravel(), matrix, b, cones, settings).solve()
-        if str(found.status) in ("Solved", "PrimalInfeasible") or max(found.r_prim, found.r_dual) < 100 * tolerance:
+        error = max(found.r_prim, found.r_dual, abs(found.obj_val - found.obj_val_dual) / (1 + abs(found.obj_val)))
+        tried.append((error if error == error else 0.0, found))
+        if str(found.status) == "PrimalInfeasible" or error < max(10 * tolerance, 1e-7 * is_careful):
             break
+    found = min(tried, key=lambda one: one[0])[1]
     v, z, slacks = np.array(found.x), np.array(found.z), np.array(found.s)
     is_feasible = "Infeasible" not in str(found.status) and bool(
         max(found.r_prim, found.r_dual) < 1e-5 and np.abs(v).max() < 1e12
     )
+    if is_feasible and is_exact:
+        links_and_ends = matrix[:equations]
+        v += damped(links_and_ends, 1e-9)(b[:equations] - links_and_ends @ v)
     v = np.column_stack([v.reshape(count, block), np.ones(count)])
     return Solved(
         is_feasible, v, z[:linked].reshape(count - 1, links), z[linked:equations], z[equations:], slacks[equations:]

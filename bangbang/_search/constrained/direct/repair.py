@@ -89,8 +89,9 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
     if moves:
         chain = _with_edges(chain, cells, may_last_longer)
         costs[-1, -2] += may_last_longer
-    squares = 1e-5 * np.eye(Z.shape[3]) * (cells.widths + 1 / cells.count)[:, None, None]
-    found = solved(chain, used.nonzero()[0], rows[used], costs, squares, 1e-6)
+    weight = 1.0 if not costs.any() else 1e-5 if moves else 1e-2  # only a tiny nudge may go far for a lower cost
+    squares = weight * np.eye(Z.shape[3]) * (cells.widths + 1 / cells.count)[:, None, None]
+    found = solved(chain, used.nonzero()[0], rows[used], costs, squares, 1e-6, is_exact=unit > _SMALL)
     if not found.is_feasible:
         return None
     change = unit * found.v

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._basis.convex.cells import Cells
 from ...._basis.convex.evidence import Dual, Primal
-from ...._basis.convex.programme import Programme
+from ...._basis.convex.programme import NoRoom, Programme
 from ...._numerics.arrays import Array
 from ...._numerics.process.caching import cached_property
 from ..direct.transcription import Outer
@@ -51,6 +51,7 @@ class Solver:
     def __init__(self, coarse: Outer, is_open: bool = False) -> None:
         self._coarse, self._is_open, self._programme = coarse, is_open, coarse.cells.programme
         self._costate, self._known = coarse.dual().costate, dict[bytes, Frozen]()
+        self.work = 0.0  # of Newton's steps so far, where 1 is that of a small structure
 
     def exact(self, structure: Structure | None, pieces: int = 8, changes: int = _CHANGES) -> Exact | None:
         """The last solution that was found, which may still have faults."""
@@ -61,7 +62,7 @@ class Solver:
             tried.add(structure.key)
             try:
                 exact, structure = self._attempt(structure, pieces)
-            except np.linalg.LinAlgError:
+            except (np.linalg.LinAlgError, NoRoom):
                 break
             if exact and not exact.faults:
                 return exact
@@ -71,7 +72,11 @@ class Solver:
     def _attempt(self, structure: Structure, pieces: int) -> tuple[Exact | None, Structure | None]:
         """The solution of this structure, if it has one, and the structure to try next."""
         junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
-        if (step := junctions.solved(self._coarse, self._costate)) is None:
+        step = junctions.solved(self._coarse, self._costate)
+        self.work += junctions.steps * (
+            1 + len(junctions.arc) * self._programme.n / (15 if self._programme.varies else 100)
+        )
+        if step is None:
             return None, None
         structure = structure._replace(times=junctions.edges(step.times)[junctions.nodes])
         lengths = np.diff(structure.times)

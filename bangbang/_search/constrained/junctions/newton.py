@@ -55,7 +55,7 @@ class Junctions:
     def __init__(
         self, programme: Programme, structure: Structure, known: dict[bytes, Frozen], is_open: bool, pieces: int
     ) -> None:
-        self.programme, self.structure, self._is_open = programme, structure, is_open
+        self.programme, self.structure, self._is_open, self.steps = programme, structure, is_open, 0
         times, arcs, parts = structure.times, [], []
         for active, start, end in zip(structure.active, times, times[1:], strict=False):
             if programme.varies or active.tobytes() not in known:
@@ -68,7 +68,7 @@ class Junctions:
                 speed = max(np.abs(np.append(modes_of(programme), 2 * arc.modes)).max() / TURN, 1.5 / finest)
                 parts[-1] = max(parts[-1], int(np.ceil(min(speed * (end - start), 1e4))))
         self.arc, self.nodes = np.arange(len(parts)).repeat(parts), np.append(0, np.cumsum(parts))
-        programme.require_room_for(2 * len(self.arc))
+        programme.require_room_for((8 if programme.varies else 2) * len(self.arc))
         self.spans = Spans(programme, structure.active[self.arc], [arcs[j] for j in self.arc])
         self.pieces = pieces if self.spans.idle.any() else 0
         self.conditions = Conditions(programme, structure, self.spans, self.nodes)
@@ -130,6 +130,7 @@ class Junctions:
     def step(self, times: Array, linear: Array, damping: float | None = None) -> Step:
         """With a `damping`, the times stay."""
         tick("solving for the junction times")
+        self.steps += 1
         (residual, matrix), size = self._linearised(times, linear, damping is None), self._columns[-1] + 1
         norm, largest = float(np.linalg.norm(residual)), np.abs(linear).max()
         least = max(0.1 * min(norm, 0.1) * self.spans.idle.any(), 1e-13)
