@@ -90,14 +90,12 @@ def resolving(programme: Programme, edges: Array, modes: list[Array] | None = No
 
     There are enough for constant changes of the control to reach every end condition.
     """
-    own, longest = modes_of(programme), programme.span * programme.m / (2 * programme.n + 1)
+    own, longest = modes_of(programme), programme.span * min(programme.m / (2 * programme.n + 1), 0.4)
     parts = []
     for j, (start, end) in enumerate(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)):
         every = own if modes is None else np.append(own, modes[j])
         is_short = end - start <= min(longest, TURN / max(np.abs(every).max(), 1))
-        parts.append(
-            np.array([start]) if is_short else graded(programme, start, end, every, min(longest, programme.span / 2.5))
-        )
+        parts.append(np.array([start]) if is_short else graded(programme, start, end, every, longest))
     return np.append(np.concatenate(parts), edges[-1]), np.arange(len(parts)).repeat(list(map(len, parts)))
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..._basis.convex.cells import ENDS, Cells, along, restricted
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
-from ..._basis.convex.statement import OWN
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from . import meshes
@@ -32,10 +31,10 @@ class Pair(NamedTuple):
     @staticmethod
     def on(programme: Programme, edges: Array, gap: float = np.inf) -> Pair:
         """`gap` is the last relative difference between the two, which tells how accurately they are needed."""
-        cells, tolerance = Cells(programme, edges), min(max(1e-4 * gap, 1e-13), 1e-8)
+        cells, tolerance = Cells(programme, edges), min(max(3e-4 * gap, 1e-13), 1e-8)
         if not (outer := Transcription(cells, _OUTER).outer(tolerance)).is_feasible:
             return Pair(outer, None, None)
-        inner = Transcription(cells, DEGREE).inner(outer.slacks.min(1) < 0.2, max(tolerance, 1e-11))
+        inner = Transcription(cells, DEGREE).inner(outer.near, max(tolerance, 1e-11))
         return Pair(outer, absorbed(outer), inner)
 
     @property
@@ -75,7 +74,7 @@ class Pair(NamedTuple):
                 near = own + 0.15 * np.minimum(own, 1 - own) * [-1, 0, 1]
                 shares = np.append(near, shares[1:2][np.abs(shares[1] - own).min(0) > 0.15])
             cuts.append(cells.edges[j] + cells.widths[j] * shares)
-        return meshes.joined(programme, np.concatenate(cuts), self._needed(totals, np.abs(values).min(1)), _FINEST / 4)
+        return meshes.joined(programme, np.concatenate(cuts), cells.edges, _FINEST / 4)
 
     def _jumps(self) -> Array:
         """Where in each cell a jump between the controls on its two sides would give its mean. NaN if they are alike."""
@@ -96,20 +95,6 @@ class Pair(NamedTuple):
         values = rows @ legendre.values(2 * places - 1).T
         turns = (values.max(1) > values[:, [0, -1]].max(1) + 1e-13) & (masses.max(1) > 1e-4 * masses.sum())
         return np.where(turns, places[values.argmax(1)], np.nan)
-
-    def _needed(self, gaps: Array, slacks: Array) -> Array:
-        """The edges, less those of short cells between which the control is one constant and no state is near a limit."""
-        cells = self.outer.cells
-        if self.inner is None:
-            return cells.edges
-        u = self.inner.motion.z[..., cells.programme.n : -1]
-        is_plain = (np.abs(u[:, 1:]).sum(1).max(1) < 1e-3) & (gaps < 0.02 * gaps.mean())
-        is_plain &= ((slacks > 1e-3) | cells.has_input | (cells.programme.statement.owners == OWN)).all(1)
-        is_idle = is_plain[1:] & is_plain[:-1] & (np.abs(np.diff(u[:, 0], axis=0)).max(1) < 1e-3)
-        kept, longest = [0.0], cells.widths.max()
-        for edge, after, may_go in zip(cells.edges[1:], cells.edges[2:], is_idle, strict=False):
-            kept += [] if may_go and after - kept[-1] <= longest else [edge]
-        return np.append(kept, cells.edges[-1])
 
 
 def is_stuck(gaps: list[float]) -> bool:

@@ -168,34 +168,40 @@ class March:
             gaps.append(gap + step**2)
             finer, size = pair.finer(), len(rounds.edges) * rounds.programme.n
             is_last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(finer))
-            if is_last or is_enough(self._effort, [1.4 * gap for gap in gaps], size):
+            if is_last or is_enough(self._effort, [2 * gap for gap in gaps], size):
                 if gaps[-1] < 0.1:
-                    self._bracket(root, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11)
+                    self._bracket(pair, root, slope, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11)
                 if is_last or (self.control and self._effort.accepts(Bounds(self._reach, self.control.high))):
                     return
             rounds.edges, duration = finer, root * (1 - min(step / 50, 0.01) - 1e-10) if pair.dual else duration
 
-    def _bracket(self, root: float, gap: float, doubt: float) -> None:
+    def _bracket(self, pair: Pair, root: float, slope: float, gap: float, doubt: float) -> None:
         """Multipliers for a duration just below the outer root, and a control for one just above the inner."""
-        old = self._rounds.programme
+        old, tolerance = self._rounds.programme, max(1e-3 * gap, 1e-12)
 
-        def cells_for(duration: float, name: str) -> Cells:
-            programme = old.with_aim(self._aim._replace(name=name), duration)
+        def cells_for(duration: float) -> Cells:
+            programme = old.with_aim(self._aim, duration)
             edges = np.setdiff1d(self._rounds.edges, old.panels) * programme.span / old.span
             return Cells(programme, meshes.joined(programme, edges))
 
         for more in (1, 6, 100):
-            cells = cells_for(duration := root * (1 - more * doubt), self._aim.name)
-            dual = outer_dual(cells.programme, cells.edges, tolerance=max(1e-4 * gap, 1e-13))
+            cells = cells_for(duration := root * (1 - more * doubt))
+            dual = outer_dual(cells.programme, cells.edges, tolerance=tolerance)
             if dual and self._exclude(Lagrangian(dual), duration):
                 self.duals, self._reach = [dual, *self.duals[:-1]], duration
                 break
-        for more in (1, 4, 100):
-            cells = cells_for(root * (1 + more * (1.1 * gap + doubt)), ARRIVAL)
-            if inner := Transcription(cells, DEGREE).inner(np.ones((cells.count, cells.programme.rows), bool)):
-                primal, smooth = resolved(inner.motion)
+        duration = root * (1 + 1.1 * gap + doubt)
+        for more in (0.1, 0.3, 1, 10):
+            cells = cells_for(duration)
+            middles = (cells.edges[1:] + cells.edges[:-1]) / 2 * old.span / cells.programme.span
+            near = pair.outer.near[self._rounds.edges.searchsorted(middles) - 1]
+            if not (inner := Transcription(cells, DEGREE).inner(near, tolerance)):
+                break
+            if (loosening := inner.motion.cost) < 1e-11:
+                primal, smooth = resolved(recast(inner.motion, self._aim._replace(name=ARRIVAL)))
                 if self._offer(control_of(Feasibility(primal), None, smooth, may_last_longer=True)):
                     break
+            duration += 1.2 * max(loosening, 0) / slope + more * (duration - root)
 
     def _is_doomed(self, duration: float) -> bool:
         """Whether no motion from the start, or none to the target, keeps the rows this long. Then no longer one does."""

@@ -71,7 +71,7 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
     lacks = np.where(check.excused[..., None], 0, check.tops + room[..., None])
     sides = along(ENDS, z[..., :n])
     gaps, misses = sides[:-1, 1] - sides[1:, 0], programme.E @ np.concatenate([sides[0, 0], sides[-1, 1], [1.0]])
-    unit = max(lacks.max(), np.abs(gaps).max(), np.abs(misses).max(initial=0))
+    unit = max(lacks.max(initial=0), np.abs(gaps).max(), np.abs(misses).max(initial=0))
     moves = may_last_longer or unit < _SMALL
     forcing, shifts = _moving_edges(cells, z) if moves else (np.zeros((*z.shape[:2], n, 0)), 0.0)
     Z = maps(cells, _DEGREE, np.concatenate([forcing, np.zeros((*z.shape[:2], n, 1))], 3))

@@ -67,6 +67,11 @@ class Outer(NamedTuple):
     costates: Array  # (cells, n): just before each cell's end
     p: Array
 
+    @property
+    def near(self) -> Array:
+        """The mask of cells and rows that may bind."""
+        return self.slacks.min(1) < 0.2
+
     def dual(self) -> Dual:
         return Dual.of(self.cells, self.costates, self.density, self.weights[:, :2], self.p, self.z)
 

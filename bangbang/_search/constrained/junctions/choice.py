@@ -30,7 +30,7 @@ def chosen(junctions: Junctions, step: Step) -> Step | None:
     vectors, _, atoms = junctions.parts(np.column_stack([basis, step.linear]))
     inside = along(legendre.values(2 * PLACES - 1) @ legendre.gauss().analysis, spans.inside(edges) @ vectors[:, None])
     signed = np.concatenate([-inside[:, :, at.density : at.row], inside[:, :, at.row : at.slope]], 2)
-    rows = np.vstack([signed.reshape(-1, signed.shape[3]), -atoms])
+    rows = np.vstack([signed.swapaxes(1, 2).reshape(-1, signed.shape[3]), -atoms])
     norms = np.linalg.norm(rows[:, :-1], axis=1)
     rows = rows[norms > 1e-9] / norms[norms > 1e-9, None]
     weights = np.sqrt(np.abs(np.diff(edges)))[:, None, None]
@@ -53,12 +53,12 @@ def _with_room(rows: Array, levels: Array) -> Array:
         np.zeros(len(rows), bool),
         _ROOM * room + np.eye(size)[-1],
     )
-    for _ in range(12):  # only the worst sample of each stretch is added
+    for _ in range(8):  # only the worst sample of each stretch is added
         values = np.concatenate([[-np.inf], rows @ v, [-np.inf]])
         worst = (values[1:-1] >= np.maximum(values[:-2], values[2:])) & (values[1:-1] > max(v[-2] / 2, 1e-10)) & ~used
-        if not worst.any():
+        if not worst.any() or v[-2] < -1e-7:
             break
-        used |= worst | (np.arange(len(rows)) % 12 == 0) & (values[1:-1] > -1)
+        used |= worst | (np.arange(len(rows)) % 32 == 0) & (values[1:-1] > -1)
         kept = np.vstack([rows[used], room - _ROOM * np.eye(size)[-1]])
-        v = solved(alone, np.zeros(len(kept), int), kept, -30 * room[None], squares[None], 1e-11).v[0]
+        v = solved(alone, np.zeros(len(kept), int), kept, -30 * room[None], squares[None], 1e-10).v[0]
     return v[:-2]

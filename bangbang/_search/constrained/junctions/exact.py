@@ -73,8 +73,8 @@ class Solver:
         """The solution of this structure, if it has one, and the structure to try next."""
         junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
         step = junctions.solved(self._coarse, self._costate)
-        self.work += junctions.steps * (
-            1 + len(junctions.arc) * self._programme.n / (15 if self._programme.varies else 100)
+        self.work += (junctions.steps + junctions.pieces) * (
+            1 + len(junctions.arc) * self._programme.n / (8 if self._programme.varies else 100)
         )
         if step is None:
             return None, None

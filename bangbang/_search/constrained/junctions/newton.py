@@ -27,6 +27,7 @@ from .structure import Structure
 
 _SETTLED = 1e-9  # a Newton step this small leaves only rounding
 _STEPS = 24
+_FAR = 0.1  # a row this far from its limit is not taken to meet it, however poor the guess of its multiplier
 
 
 class Step(NamedTuple):
@@ -155,7 +156,7 @@ class Junctions:
         np.add.at(residual, jumps, pushes * atoms[:, None])
 
         counts, (first, second, row) = np.ones(conditions.count), conditions.pairs
-        counts[first] = np.abs(residual[first]) / self._scales[row] < np.abs(residual[second])
+        counts[first] = np.minimum(np.abs(residual[first]) / self._scales[row], _FAR) < np.abs(residual[second])
         counts[second] = 1 - counts[first]
         counts[conditions.pairs[:2]] *= moves
         residual, J, size = residual * counts, Blocks(), self._columns[-1] + 1
