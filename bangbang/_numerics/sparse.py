@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack, qr
 from scipy.sparse.linalg import splu
 
 from .arrays import EPS, Array
 from .process.work import tick
 
-_SMALL = 130  # rows; up to here dense arithmetic is the quicker
+_SMALL = 260  # rows; up to here dense arithmetic is the quicker
 _CHUNK = 2_000_000  # entries of an inverse at a time
 
 
@@ -48,19 +48,21 @@ class Blocks:
 def damped(K: Any, damping: float) -> Callable[[Array], Array]:
     """Takes b to the z that minimises `|K z - b|^2 + damping^2 |z|^2`, without squaring K's condition."""
     rows, columns = K.shape
-    diagonal = np.repeat([damping, -damping], K.shape)
     if isinstance(K, np.ndarray):
-        system = np.diag(diagonal)
-        system[:rows, rows:], system[rows:, :rows] = K, K.T
-        factors, pivots, _ = lapack.dgetrf(system, overwrite_a=True)
-        solve = lambda right: lapack.dgetrs(factors, pivots, right)[0]  # noqa: E731
-    else:
-        K, every = K.tocoo(), np.arange(rows + columns)
-        places = np.concatenate([K.row, K.col + rows, every]), np.concatenate([K.col + rows, K.row, every])
-        try:
-            solve = splu(sparse.csc_matrix((np.concatenate([K.data, K.data, diagonal]), places))).solve
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from None
+        R, V, T, _ = lapack.dtpqrt(0, min(columns, 24), damping * np.eye(columns, order="F"), K, overwrite_a=True)
+
+        def by_reflections(b: Array) -> Array:
+            sides = b.reshape(rows, -1)
+            turned = lapack.dtpmqrt(0, V, T, np.zeros((columns, sides.shape[1])), sides, trans="T")[0]
+            return lapack.dtrtrs(R, turned)[0].reshape(columns, *b.shape[1:])
+
+        return by_reflections
+    K, every, diagonal = K.tocoo(), np.arange(rows + columns), np.repeat([damping, -damping], K.shape)
+    places = np.concatenate([K.row, K.col + rows, every]), np.concatenate([K.col + rows, K.row, every])
+    try:
+        solve = splu(sparse.csc_matrix((np.concatenate([K.data, K.data, diagonal]), places))).solve
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
     return lambda b: solve(np.concatenate([b, np.zeros((columns, *b.shape[1:]))]))[rows:]
 
 
@@ -80,15 +82,17 @@ def right_inverse(K: Any, doubt: Any) -> Iterator[tuple[slice, Array, Array]]:
     E is large.
     """
     rows, columns = K.shape
-    if isinstance(K, np.ndarray):
-        Q, R = np.linalg.qr(K.T)
-        inverse = Q @ lapack.dtrtri(R)[0].T if rows <= columns else np.zeros((columns, rows))
-        solve = lambda b: inverse @ b  # noqa: E731
-    else:
-        solve = damped(K, 1e-13)
-    doubt, step = doubt + 8 * EPS * abs(K), max(_CHUNK // columns, 1)
+    solve, doubt = None if isinstance(K, np.ndarray) else damped(K, 1e-13), doubt + 8 * EPS * abs(K)
+    step = max(_CHUNK // columns, 1) if solve else rows
     for first in range(0, rows, step):
         tick("checking the answer")
         unit = np.eye(rows, min(step, rows - first), -first)
-        Y = solve(unit)
-        yield slice(first, first + step), np.abs(Y), np.abs(unit - K @ Y) + doubt @ np.abs(Y)
+        sizes = np.abs(Y := solve(unit) if solve else _least_inverse(K))
+        yield slice(first, first + step), sizes, np.abs(unit - K @ Y) + doubt @ sizes
+
+
+def _least_inverse(K: Array) -> Array:
+    if len(K) > K.shape[1]:
+        return np.zeros(K.shape[::-1])
+    Q, R = qr(K.T, mode="economic", check_finite=False)
+    return blas.dtrsm(1.0, R, Q, side=1, trans_a=1, overwrite_b=True)

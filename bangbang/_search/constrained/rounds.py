@@ -19,6 +19,7 @@ from .units import resized
 _ROUNDS = 6
 _LARGE = 800  # cells times states: a mesh beyond about this size gets fewer rounds
 _WORK = 700  # Newton steps on a small structure, or their like: beyond this, no other structure is tried
+_MANY = 90  # arcs times states
 _TRIES = 3  # of one structure, from ever better times
 
 
@@ -47,9 +48,11 @@ class Rounds:
         """Only one with no fault. A `hint` is tried before the coarse solution's own structure."""
         structures, self.junctions = structures_of(coarse)
         self._solver, self._faults = Solver(coarse, is_open), np.zeros(0)
-        self._chatters = bool(
-            self.programme.orders(0.47 * self.programme.span)[0][structures[0].active.any(0)].max(initial=0) > 2
-        )
+        orders = self.programme.orders(0.47 * self.programme.span)[0]
+        order = int(orders[structures[0].active.any(0)].max(initial=0))
+        self._chatters = order > 2
+        if order > 1 and not (self.count or hint) and len(structures[0].active) * self.programme.n > _MANY:
+            return None  # a first mesh seldom shows all that happens near such an arc, and a finer one costs less
         for one in [hint] * (hint is not None) + [one for one in structures if self._failures[one.key] < _TRIES]:
             if (exact := self._solver.exact(one)) and not exact.faults:
                 return exact

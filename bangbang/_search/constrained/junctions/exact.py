@@ -51,15 +51,16 @@ class Solver:
     def __init__(self, coarse: Outer, is_open: bool = False) -> None:
         self._coarse, self._is_open, self._programme = coarse, is_open, coarse.cells.programme
         self._costate, self._known = coarse.dual().costate, dict[bytes, Frozen]()
+        self._tried = set[tuple[bytes, int]]()
         self.work = 0.0  # of Newton's steps so far, where 1 is that of a small structure
 
     def exact(self, structure: Structure | None, pieces: int = 8, changes: int = _CHANGES) -> Exact | None:
         """The last solution that was found, which may still have faults."""
-        found, tried = None, set()
+        found, tried = None, self._tried
         for _ in range(changes):
-            if structure is None or structure.key in tried:
+            if structure is None or (structure.key, pieces) in tried:
                 break
-            tried.add(structure.key)
+            tried.add((structure.key, pieces))
             try:
                 exact, structure = self._attempt(structure, pieces)
             except (np.linalg.LinAlgError, NoRoom):
