@@ -17,8 +17,9 @@ from .._problem.entries.table import Table
 from .._problem.problem import Problem
 from .._problem.words import a_bound, a_duration
 from .._search.constrained import answers
-from .._search.constrained.shortest import March
+from .._search.constrained.records import record_of, too_wide
 from .._search.constrained.start import Start
+from .._search.constrained.time.march import March
 from .._search.constrained.verdicts import refuse_outside
 from .._search.effort import solving
 
@@ -81,8 +82,9 @@ def shortest(problem: Problem, limit: Table, rtol: float | None, free: Free, lon
             Aim(LOOSENING, limit)
         )
         march = March(programme, effort, float(start.free.enclosure[0]) if start.free else 0.0, longest)
-        if not effort.accepts(bounds := march.run()):
-            raise effort.too_wide()
-        assert march.control is not None
-        record = answers.record_of("min_time", limit, march.control, bounds, tuple(march.duals), effort)
+        best = march.run()
+        if not effort.accepts(best.bounds):
+            raise too_wide(effort, best.control, best.bounds)
+        assert best.control is not None
+        record = record_of("min_time", limit, best.control, best.bounds, tuple(best.duals), effort)
         return replace(record, exclusions=start.free.exclusions if start.free else ())

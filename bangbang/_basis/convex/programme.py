@@ -152,8 +152,8 @@ class Programme:
             if self.sizes[k, self.n : -1].any():
                 continue
             for end in (0, 1) if statement.aim.only is None else (statement.aim.only,):
-                size, order = self.row_units[k], 0
-                for derived, value in ends.values(form, end):
+                size = self.row_units[k]
+                for order, (derived, value) in enumerate(ends.values(form, end)):
                     table = statement.constraints.table_of([derived]) if order else None
                     if table:
                         size = np.abs(
@@ -162,7 +162,6 @@ class Programme:
                         forced[k, end] = table
                     if value is None or not -_ON_THE_LIMIT * size <= value <= 0:
                         break
-                    order += 1
         return forced
 
 

@@ -33,10 +33,10 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
 
     if not problem._duration:  # no input acts, and only the states count
         on_states = ~constraints.table.values[:, constraints.n : constraints.bound].any(1)
-        ends = [problem._tables[key].values if key in problem._tables else 0.0 for key in ("u0", "uf")]
+        first, last = (problem._tables[key].values if key in problem._tables else 0.0 for key in ("u0", "uf"))
         return bool(
             (rows(np.array([t0]))[0, on_states] <= 0).all()
-            and not (np.abs(np.subtract(*ends) * constraints.rated) > 0).any()
+            and not (np.abs((first - last) * constraints.rated) > 0).any()
         )
     t = np.union1d(np.linspace(t0, tf, 33), record.edges)
     if constraints.rated.any() or not (rows(t) <= 0).all():

@@ -100,7 +100,7 @@ def residual(cells: Cells, z: Array) -> Array:
 
 
 def _doubled(A: Array, widths: Array) -> tuple[Array, Array, Array, Array, int]:
-    """For each width h: exp(A h), bounds on |exp(A t)| up to h and on its integral, the integral itself, and the levels.
+    """For each width h: exp(A h), bounds on |exp(A t)| up to h and on its integral, that integral, and the levels.
 
     They start from a step so short that exp(|A| t) is a sharp bound. The second half of a step is the first times the
     exponential across it, so no bound grows with the stiffness.

@@ -8,18 +8,16 @@ from contextlib import suppress
 import numpy as np
 
 from ..._basis.convex.cells import Cells
-from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
 from ..._basis.convex.statement import ARRIVAL, Aim
 from ..._check.bounds import Bounds
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.sizes import limits_of
 from ..._motion.constrained.course import Course
-from ..._motion.constrained.record import ConstrainedRecord, constrained_record
+from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import VALUES, Record
 from ..._numerics.arrays import Array
 from ..._numerics.errors import BangBangError, Infeasible, InvalidProblem, Unreachable, rounded_up
-from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.table import Table
 from ..._problem.labels import caption_of
 from ..._problem.problem import Problem
@@ -29,16 +27,13 @@ from ..critical import find_critical
 from ..critical import record as free_record
 from ..effort import Effort, solving
 from . import meshes
-from .best import Best, Control, control_of
+from .best import control_of, recast
 from .fixed import enclosed
+from .records import answer_of, record_of
 from .start import Start
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
 UNLIMITED = Table(np.array(math.inf))
-_ON_A_MESH = (
-    "No finite list of arcs was found to meet the conditions of optimality, as where the best control chatters or is "
-    "not unique. So this control is from a refined mesh: it keeps every constraint, but its switching times are not exact."
-)
 
 
 def has_a_bound(problem: Problem) -> bool:
@@ -56,11 +51,11 @@ def smallest(problem: Problem, effort: Effort, start: Start, edges: Array | None
     def unblocked(programme: Programme) -> Array:
         conflict, _, rounds = conflict_of(programme, UNLIMITED)
         if conflict:
-            raise Unreachable("no bound would do: " * math.isinf(conflict.cap) + reasons(conflict))
+            raise Unreachable(f"no {conflict.proviso or 'bound'} would do: {reasons(conflict)}")
         rounds.refine(rounds.coarse())
         return rounds.edges * rounds.programme.time / programme.time
 
-    return _answer("critical", None, enclosed(limited(start.aimed(Aim("critical", None))), effort, unblocked, edges))
+    return answer_of("critical", None, enclosed(limited(start.aimed(Aim("critical", None))), effort, unblocked, edges))
 
 
 def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Record:
@@ -76,7 +71,7 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
         exact = probe.exact or (rounds.exact(coarse) if coarse.is_feasible else None)
         return meshes.joined(programme, rounds.edges, exact.structure.times if exact else None)
 
-    return _answer(question, limit, enclosed(limited(start.aimed(Aim(question, limit))), effort, unblocked))
+    return answer_of(question, limit, enclosed(limited(start.aimed(Aim(question, limit))), effort, unblocked))
 
 
 def nearest(problem: Problem, limit: Table, effort: Effort, start: Start, edges: Array | None = None) -> Record:
@@ -88,12 +83,13 @@ def nearest(problem: Problem, limit: Table, effort: Effort, start: Start, edges:
     def unblocked(programme: Programme) -> Array:
         conflict, _, rounds = conflict_of(programme, limit, only=0)
         if conflict:
-            verdict = f"no control at bound {the_bound(problem, float(limit.values))} keeps the constraints"
+            bound = the_bound(problem, float(limit.values))
+            verdict = f"no {conflict.proviso or 'control'} at bound {bound} keeps the constraints"
             raise Infeasible(f"{verdict}, wherever it ends: {reasons(conflict)}")
         rounds.refine(rounds.coarse())
         return rounds.edges
 
-    return _answer("best_approximation", limit, enclosed(limited(start.aimed(aim)), effort, unblocked, edges))
+    return answer_of("best_approximation", limit, enclosed(limited(start.aimed(aim)), effort, unblocked, edges))
 
 
 def is_short(problem: Problem, limit: Table, start: Start) -> bool:
@@ -137,19 +133,6 @@ def _carried(course: Course, programme: Programme, with_the_bound: bool) -> Arra
     return active
 
 
-def recast(primal: Primal, aim: Aim) -> Primal:
-    """The same motion of the plant in the programme of another aim, whose added inputs are 0."""
-    programme, old = primal.cells.programme.with_aim(aim), primal.cells.programme.statement
-    new, z = programme.statement, np.zeros((*primal.z.shape[:2], programme.width))
-    shared, m = new.constraints.n + new.constraints.rated.sum(), new.constraints.m
-    z[..., :shared], z[..., -1] = primal.z[..., :shared], primal.z[..., -1]
-    z[..., new.arriving], z[..., new.n : new.n + m] = (
-        primal.z[..., : new.constraints.n],
-        primal.z[..., old.n : old.n + m],
-    )
-    return Primal(Cells(programme, primal.cells.edges), z)
-
-
 def limited(programme: Programme) -> Programme:
     """Refuses an input that neither a limit nor a cost holds in, since the best control would then be an impulse."""
     statement, problem = programme.statement, programme.problem
@@ -163,65 +146,20 @@ def limited(programme: Programme) -> Programme:
                 f"the rate of {name} needs a limit on both sides that no state enters; add one, however wide"
             )
         if statement.aim.name != "min_energy":
-            remedy = f"give it a finite 'lower' and 'upper', or a constraint like \"abs({problem._names.inputs[i]}) <= 100\", however wide"
+            example = f'"abs({problem._names.inputs[i]}) <= 100"'
+            remedy = f"give it a finite 'lower' and 'upper', or a constraint like {example}, however wide"
             raise InvalidProblem(
                 f"input {name} has no limit of its own on some side, which only min_energy can take; {remedy}"
             )
     return programme
 
 
-def _answer(question: str, limit: Table | None, best: Best) -> Record:
-    effort = best.effort
-    if best.control is None:
-        raise OutOfReach(
-            "leave more room in the constraints, the limits or the horizon, or free an end condition: no control was "
-            "found that keeps every constraint with room to spare, which the proof needs"
-        )
-    if not effort.accepts(best.bounds):
-        raise effort.too_wide() if best.control.active is not None else effort.stopped(_coarse(best.bounds))
-    assert best.dual is not None
-    return record_of(question, limit, best.control, best.bounds, (best.dual,), effort)
-
-
-def _coarse(bounds: Bounds) -> str:
-    width = (bounds.high - bounds.low) / (bounds.low or 1e-300)
-    remedy = (
-        f"rtol={2 * width:.0e} may do"
-        if width < 0.25
-        else "leave more room in the constraints, or free an end condition"
-    )
-    return f"{remedy}, as no exact junctions were found and refining the mesh got no further"
-
-
-def record_of(
-    question: str, limit: Table | None, control: Control, bounds: Bounds, duals: tuple[Dual, ...], effort: Effort
-) -> ConstrainedRecord:
-    value = bounds.clip(control.value)
-    bound = Table(np.array(value)) if limit is None else limit
-    record = constrained_record(
-        question,
-        bound,
-        Course(control.motion, control.active, float(bound.values)),
-        control.witness,
-        duals,
-        value=value,
-        enclosure=bounds[:],
-        feasible=question != "best_approximation" or not bounds.low,
-        critical_bound=value if limit is None else None,
-        critical_is_pending=limit is not None,
-        rtol=effort.rtol,
-        notes=(_ON_A_MESH,) * (control.active is None and bool(duals)),
-    )
-    noted = effort.noted(record, "Rounding" if control.active is not None else "The mesh")
-    assert isinstance(noted, ConstrainedRecord)
-    return noted
-
-
 def _too_small(conflict: Conflict, limit: Table) -> Infeasible:
     problem, bound = conflict.proof.dual.cells.programme.problem, float(limit.values)
     if math.isinf(bound) or not has_a_bound(problem):
-        return Unreachable(reasons(conflict))
+        return Unreachable(f"no {conflict.proviso} would do: " * bool(conflict.proviso) + reasons(conflict))
     verdict = f"the move is infeasible at bound {the_bound(problem, bound)}"
+    verdict += f" for any {conflict.proviso}" * bool(conflict.proviso)
     verdict += f": {reasons(conflict)}" if conflict.owners else ", even without the constraints"
     try:
         least = least_bound(problem)

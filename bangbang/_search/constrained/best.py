@@ -11,6 +11,7 @@ from scipy.linalg import qr
 
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.evidence import Dual, Primal
+from ..._basis.convex.statement import Aim
 from ..._check.bounds import Bounds
 from ..._check.constrained.bounds import arrives, high_end, in_users_units, independent_conditions, low_end
 from ..._check.constrained.high import ROUNDED, Feasibility
@@ -91,3 +92,16 @@ def _without_repeats(check: Feasibility) -> Feasibility:
     kept = programme.statement.kept[np.sort(qr(effects.T, mode="r", pivoting=True)[1][:count])]
     aim = programme.statement.aim._replace(kept=tuple(kept.tolist()))
     return Feasibility(Primal(Cells(programme.with_aim(aim), cells.edges), z))
+
+
+def recast(primal: Primal, aim: Aim) -> Primal:
+    """The same motion of the plant in the programme of another aim, whose added inputs are 0."""
+    programme, old = primal.cells.programme.with_aim(aim), primal.cells.programme.statement
+    new, z = programme.statement, np.zeros((*primal.z.shape[:2], programme.width))
+    shared, m = new.constraints.n + new.constraints.rated.sum(), new.constraints.m
+    z[..., :shared], z[..., -1] = primal.z[..., :shared], primal.z[..., -1]
+    z[..., new.arriving], z[..., new.n : new.n + m] = (
+        primal.z[..., : new.constraints.n],
+        primal.z[..., old.n : old.n + m],
+    )
+    return Primal(Cells(programme, primal.cells.edges), z)

@@ -15,13 +15,12 @@ from ..._numerics.arrays import Array
 from ..effort import Effort
 from . import meshes
 from .best import Best, control_of
+from .direct.refining import Pair, is_enough, is_stuck, resolved
 from .junctions.exact import Exact
-from .refining import Pair, is_stuck, resolved
 from .rounds import Rounds
 from .units import resized
 
 _REFINEMENTS = 24
-_QUICK = 300  # cells times states: beyond this, a mesh that is good enough is not refined for more digits
 
 
 def enclosed(
@@ -37,14 +36,13 @@ def enclosed(
             continue
         if exact := rounds.exact(coarse):
             _offer(best, exact, rounds.plainer(exact))
-            if best.control:
-                return best
-            _refine(best, Pair.on(exact.primal.cells.programme, exact.primal.cells.edges))
+            if not effort.accepts(best.bounds):
+                _refine(best, Pair.on(exact.primal.cells.programme, exact.primal.cells.edges))
             return best
         if (nearly := rounds.nearly) and nearly.lacks_only_levels and best.dual is None:
             best.offer_dual(Lagrangian(nearly.dual))
             programme = nearly.primal.cells.programme
-            pair = Pair.on(programme, edges := meshes.joined(programme, rounds.seed(), nearly.structure.times), 0.0)
+            pair = Pair.on(programme, meshes.joined(programme, rounds.seed(), nearly.structure.times), 0.0)
             if pair.inner and in_users_units(programme, pair.inner.motion.cost) < best.low * (1 + 1e-5):
                 _refine(best, pair)
                 return best
@@ -63,12 +61,6 @@ def _offer(best: Best, exact: Exact, plain: Exact) -> None:
         best.offer_control(control_of(Feasibility(plain.primal), plain.active, plain.smooth))
     if not best.bounds.closed(best.effort.rtol):
         best.offer_control(control_of(check, exact.active, exact.smooth))
-
-
-def is_enough(effort: Effort, gaps: list[float], size: int) -> bool:
-    """Whether to stop refining a mesh of this size, whose rounds have left these relative widths."""
-    is_dear = size > _QUICK or gaps[-1] > gaps[-2] / 4 or gaps[-1] < 1e-8
-    return gaps[-1] <= 0.9 * effort.rtol or (effort.asked is None and gaps[-1] <= 9e-7 and is_dear)
 
 
 def _refine(best: Best, pair: Pair) -> None:

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..._check.constrained.low import Lagrangian
+from .direct.refining import Pair, is_stuck, outer_dual
 from .direct.transcription import Outer
 from .junctions.exact import Exact
 from .junctions.structure import Structure
-from .refining import Pair, is_stuck, outer_dual
 from .rounds import Rounds
 
 ROOM = 1e-8  # a loosening below this is as good as none: where an end is on a limit it cannot be negative
@@ -44,7 +44,12 @@ def probed(
                 return Probe(None, exact.primal.cost <= 0, coarse, exact)
         if coarse.value < ROOM:
             return Probe(None, True, coarse)
-        dual = outer_dual(rounds.programme, rounds.edges if rounds.count < 2 else rounds.seed(), cap)
+        dual = outer_dual(
+            rounds.programme,
+            rounds.edges if rounds.count < 2 else rounds.seed(),
+            cap,
+            1e-13 if cap < math.inf else 1e-10,
+        )
         if dual and excludes(proof := Lagrangian(dual)):
             return Probe(proof, False, coarse)
         if not rounds.refine():

@@ -53,7 +53,7 @@ class Rounds:
         self._chatters = order > 2
         if order > 1 and not (self.count or hint) and len(structures[0].active) * self.programme.n > _MANY:
             return None  # a first mesh seldom shows all that happens near such an arc, and a finer one costs less
-        for one in [hint] * (hint is not None) + [one for one in structures if self._failures[one.key] < _TRIES]:
+        for one in ([hint] if hint else []) + [one for one in structures if self._failures[one.key] < _TRIES]:
             if (exact := self._solver.exact(one)) and not exact.faults:
                 return exact
             self._failures[one.key] += 1
@@ -72,7 +72,7 @@ class Rounds:
         return exact
 
     def refine(self, coarse: Outer | None = None) -> bool:
-        """Near the last junctions, or those of this solution. With none, everywhere. False if that is no longer worth it.
+        """Near the last junctions, or this solution's, or with none everywhere. False if that no longer pays.
 
         The approach to an arc of order three or more is nearly always an endless list of arcs.
         """

@@ -63,7 +63,10 @@ class Start:
             else curves_of(_similar(statement.problem._unconstrained))
         )
         like, tau = curves._record, np.linspace(0, 1, 33)
-        x, u = curves.motion.x(tau), like.u(np.union1d(np.linspace(*like.problem._horizon.values, 9), like.edges))
+        x, u = (
+            curves.motion.x(tau),
+            like.u(np.union1d(like.problem._horizon.values[0] + like.problem._duration * tau[::4], like.edges)),
+        )
         bound = float(like.bound.values) if like.problem._box is statement.problem._box else 0.0
         return sized(statement, np.nan_to_num(np.abs(x), posinf=0).max(1), np.abs(u).max(1), bound)
 

@@ -42,7 +42,8 @@ def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1)) -
                 continue
             place, key = ("the target", "'xf'") if end else ("the start", "'x0'")
             if any(j is not None and statement.constraints.n <= j < statement.constraints.bound for j in form):
-                key = "'uf', which is 0 by default" if end else "'u0', which is 0 by default"
+                key = "uf" if end else "u0"
+                key = repr(key) + ", which is 0 by default" * (key not in problem._tables)
             what = (
                 quoted(problem, owner)
                 if owner != BOX
@@ -75,7 +76,7 @@ class Conflict(NamedTuple):
     def proviso(self) -> str:
         programme = self.proof.dual.cells.programme
         size = self.cap * programme.units[programme.n : -1].min()
-        return "" if math.isinf(size) else f" by any control below {10.0 ** math.floor(math.log10(size)):.0e}"
+        return "" if math.isinf(size) else f"control smaller than {10.0 ** math.floor(math.log10(size)):.0e}"
 
 
 def conflict_of(
@@ -105,9 +106,9 @@ def reasons(conflict: Conflict) -> str:
     programme, owners = conflict.proof.dual.cells.programme, conflict.owners
     problem, bound = programme.problem, programme.statement.aim.bound
     if not owners:
-        return f"the move cannot be made{conflict.proviso}, whatever the constraints"
+        return "the move cannot be made, whatever the constraints"
     names = listed([quoted(problem, k) for k in owners])
-    text = f"{names} cannot {'all ' * (len(owners) > 1)}be kept on this move{conflict.proviso}"
+    text = f"{names} cannot {('', 'both ', 'all ')[min(len(owners), 3) - 1]}be kept on this move"
     with suppress(OutOfReach, np.linalg.LinAlgError):
         assert bound is not None
         sharper, probe, _ = conflict_of(programme, bound, (owners[0],), programme.statement.aim.only)
@@ -135,7 +136,8 @@ def _amounts(conflict: Conflict, owner: int) -> str:
         change, label = margin * programme.end_units[k] / p[k], boundary.labels[statement.kept[k]]
         most = _rounded(boundary.e.values[statement.kept[k]] + change, -int(np.sign(change)), change)
         what = re.sub(r"^(?=final)", "a ", caption_of(label))
-        text += f"; as it stands, it allows {what} of at {'least' if change > 0 else 'most'} {with_unit(most, unit_of(label))} in this time"
+        extreme = f"at {'least' if change > 0 else 'most'} {with_unit(most, unit_of(label))}"
+        text += f"; as it stands, it allows {what} of {extreme} in this time"
     return text
 
 

@@ -66,7 +66,7 @@ def _on(outer: Outer, edges: Array) -> Dual:
 
 
 def _closed(dual: Dual) -> Dual:
-    """With a costate that jumps only by the atoms. An unstable plant may magnify that change, and then it is not made."""
+    """With a costate that jumps only by the atoms, unless an unstable plant would magnify that change."""
     cells, n = dual.cells, dual.cells.programme.n
     sides, pushes = along(ENDS, dual.costate), (dual.atoms[:, :, None] @ cells.G.at(ENDS))[:, :, 0, :n]
     jumps, changes = sides[1:, 0] + pushes[1:, 0] + pushes[:-1, 1] - sides[:-1, 1], np.zeros((cells.count, n))

@@ -11,7 +11,7 @@ from ...._numerics.arrays import Array
 from ...._numerics.process.work import tick
 from ...._numerics.sparse import Blocks, damped
 
-# Refining each step doubles the time and is seldom needed. A larger shift of the pivots saves a factorisation that fails.
+# Refining each step doubles the time and is seldom needed. A larger shift of the pivots mends a failed factorisation.
 _TRIES = ((False, 1e-8), (True, 1e-8), (True, 1e-6))
 
 

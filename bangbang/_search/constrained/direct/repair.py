@@ -159,7 +159,7 @@ def _with_inputs(chain: Chain, Z: Array, cells: Cells, excused: Array, smooth: A
     for i, row in enumerate(programme.box_rows[1]):
         if row >= 0 and excused[:, row].any():
             terms = programme.n + i + programme.m * np.arange(_DEGREE + 1)
-            Z[np.ix_(excused[:, row], range(Z.shape[1]), range(Z.shape[2]), terms)] = 0
+            Z[np.flatnonzero(excused[:, row])[:, None], :, :, terms] = 0
             for j in np.flatnonzero(excused[:, row]):
                 chain.last[j][:, terms] = 0
             chain.ends[1][:, terms] *= not excused[-1, row]

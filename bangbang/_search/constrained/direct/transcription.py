@@ -120,7 +120,8 @@ class Transcription:
             tests[degree, : degree + 3] = np.vstack([ENDS, positivity.densities(degree)])
         tests = tests[degrees]  # (cells, rows, tests, TERMS)
         weights = np.vstack([np.ones((2, TERMS)), np.tile(MEAN_SQUARES, (self.degree + 1, 1))])
-        rows, used = (tests * weights @ series.swapaxes(1, 2)).swapaxes(1, 2), tests.any(3).swapaxes(1, 2)
+        rows = (tests * weights @ series.swapaxes(1, 2)).swapaxes(1, 2)
+        used = np.abs(tests).sum(3).swapaxes(1, 2) > 0
         used[:, :2] = ~cells.has_input[:, None]
         at_knots = np.abs(cells.edges[:, None] - programme.knots).min(1)[:, None] < 1e-14
         used[:, 0] &= at_knots[:-1]

@@ -54,7 +54,7 @@ class Solver:
         self._tried = set[tuple[bytes, int]]()
         self.work = 0.0  # of Newton's steps so far, where 1 is that of a small structure
 
-    def exact(self, structure: Structure | None, pieces: int = 8, changes: int = _CHANGES) -> Exact | None:
+    def exact(self, structure: Structure | None, pieces: int = PIECES[-2], changes: int = _CHANGES) -> Exact | None:
         """The last solution that was found, which may still have faults."""
         found, tried = None, self._tried
         for _ in range(changes):
@@ -93,9 +93,9 @@ class Solver:
         exact = _evidence(junctions, step, structure)
         if (exact.pieces or exact.faults) and (other := chosen(junctions, step)):
             exact = _evidence(junctions, other, structure)
-        if exact.faults and exact.lacks_only_levels and pieces == 8:
-            if (finer := self._attempt(structure, 3 * pieces)[0]) and not finer.faults:
-                return finer, None
+        needs_more = exact.faults and exact.lacks_only_levels and pieces == PIECES[-2]
+        if needs_more and (finer := self._attempt(structure, PIECES[-1])[0]) and not finer.faults:
+            return finer, None
         return exact, mended(exact.primal.cells.programme, structure, exact.faults)
 
 

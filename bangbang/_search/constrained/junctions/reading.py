@@ -68,9 +68,8 @@ def _curvature(programme: Programme) -> Array:
 class _Reading:
     """`_held` is the mask of the cells on which each row binds throughout.
 
-    Where the mesh leaves a junction in doubt, the kind is among the `doubts`, and `contrary` names the kinds that take the
-    less likely reading. `ringing` are times in the
-    arcs whose own error disturbs their ends.
+    Where the mesh leaves a junction in doubt, the kind is among the `doubts`, and `contrary` names the kinds that take
+    the less likely reading. `ringing` are times in the arcs whose own error disturbs their ends.
     """
 
     def __init__(self, coarse: Outer, contrary: set[str]) -> None:
@@ -82,7 +81,7 @@ class _Reading:
         plant = slice(programme.n - (programme.statement.level is not None))
         binds &= (cells.G.size[..., plant].any(2) | cells.has_input)[:, None]
         binds &= ~((programme.statement.owners == OWN) & ~cells.has_input)[:, None]
-        self._on_inputs, self.marks = cells.has_input.any(0), list[_Mark]()
+        self._on_inputs, self.marks = cells.has_input.sum(0) > 0, list[_Mark]()
         self._limits = binds[:, 2] & self._on_inputs
         self._held = self._limits.copy()
         for row in np.flatnonzero(binds.any((0, 1)) & ~self._on_inputs).tolist():
@@ -138,17 +137,14 @@ class _Reading:
                 self.ringing += places[1::3][coarsest & (cells.widths > 2 * widths.min())][::3].tolist()
 
     def _is_smooth_at(self, run: Array, row: int) -> bool:
-        """Whether the inputs that move a row stay at their limits all round these tests, so that it is only touched."""
+        """Whether the inputs that move a row stay at their limits round these tests, so that it is only touched."""
         limits = self._limits[max((run[0] - 1) // 3, 0) : (run[-1] + 1) // 3 + 1].all(0)
         pulls = self._programme.orders(self._cells.edges[run[0] // 3])[1]
-        return (
-            bool(np.linalg.matrix_rank(pulls[[row, *limits.nonzero()[0]]]) == np.linalg.matrix_rank(pulls[limits]) > 0)
-            if limits.any()
-            else False
-        )
+        rank = np.linalg.matrix_rank
+        return bool(limits.any() and rank(pulls[[row, *np.flatnonzero(limits)]]) == rank(pulls[limits]) > 0)
 
     def _of_an_input_row(self, row: int) -> None:
-        """The share of the next cell for which it still binds is read from its slack there, as if the control jumped."""
+        """How much of the next cell it still binds for is read from its slack there, as if the control jumped."""
         cells, slack = self._cells, self._coarse.slacks[:, 2, row]
         for run in _runs(self._held[:, row]):
             for edge, way in zip(run, (-1, 1), strict=True):
@@ -163,7 +159,7 @@ class _Reading:
     def _add_pulses(self) -> None:
         """In a cell or two where too few rows bind, the row whose slack dips most binds for a part of the time."""
         cells, slacks = self._cells, np.where(self._on_inputs, self._coarse.slacks[:, 2], np.inf)
-        counts = self._held.sum(1)
+        counts: Array = self._held.sum(1)
         for level in np.unique(counts)[:-1]:
             for first, last in _runs(counts <= level):
                 beside = [cell for cell in (first - 1, last) if 0 <= cell < cells.count]
@@ -185,7 +181,7 @@ class _Reading:
         )
         for end, (time, edge) in enumerate(zip(ends, (first, last), strict=True)):
             if 0 < edge < cells.count:
-                stopped = self._held[edge - 1 + end] & ~self._held[edge - end]
+                stopped: Array = self._held[edge - 1 + end] & ~self._held[edge - end]
                 for mark in self.marks:
                     is_near = abs(mark.time - cells.edges[edge]) <= 1.01 * width
                     if stopped[mark.row] and mark.change == 2 * end - 1 and is_near:
@@ -227,7 +223,7 @@ class _Reading:
             return (
                 distance + 0.1 * (1 - abs(a @ b)) - (abs(a @ b) > 1 - 1e-9 and not (stop.is_sharp and start.is_sharp))
             )
-        others = pulls[self._held[min(self._cells.edges.searchsorted(stop.time), self._cells.count) - 1]]
+        others = pulls[self._held[min(int(self._cells.edges.searchsorted(stop.time)), self._cells.count) - 1]]
         return distance + _NEAR if ((others @ a) * (others @ b)).any() else np.inf  # only a row that binds ties them
 
     def _add_braking(self, stop: _Mark, start: _Mark) -> None:

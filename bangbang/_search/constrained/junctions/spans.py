@@ -111,8 +111,8 @@ class Spans:
         for arc, run in groupby(range(cells.count), self.arcs.__getitem__):
             queue = [list(run)]
             for some in queue:  # one pivot may not do for a whole arc
-                data = (x[some].reshape(-1, *x.shape[2:]) for x in (F, G))
-                found = arc_of(self._programme, *data, self._active[some[0]], partial(_slope, cells.widths[some]))
+                own, rows = (x[some].reshape(-1, *x.shape[2:]) for x in (F, G))
+                found = arc_of(self._programme, own, rows, self._active[some[0]], partial(_slope, cells.widths[some]))
                 if len(some) > 1 and (found.outputs.shape[1] != len(arc.outputs) or (found.idle != arc.idle).any()):
                     queue += [[j] for j in some]
                     continue
@@ -154,7 +154,7 @@ def _chopped(series: Array) -> Array:
 
 
 def _slope(widths: Array, values: Array) -> Array:
-    """At the Gauss nodes of cells, one after another. Terms that are only rounding would be magnified, and are dropped."""
+    """At the Gauss nodes of a run of cells. Terms that are only rounding would be magnified, and are dropped."""
     rule, slopes = legendre.gauss(), np.zeros_like(values)
     moves, floors = (values != values[0]).any(0), 16 * EPS * np.abs(values).max((0, 2))
     moving = values[:, moves].reshape(len(widths), TERMS, -1)

@@ -1,4 +1,4 @@
-"""The fallback where no finite list of arcs closes: polynomial solves, on a mesh that is split where the two disagree."""
+"""Where no finite list of arcs closes: two polynomial solves, on a mesh that is split where they disagree."""
 
 from __future__ import annotations
 
@@ -6,18 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.convex.cells import ENDS, Cells, along, restricted
-from ..._basis.convex.evidence import Dual, Primal
-from ..._basis.convex.programme import Programme
-from ..._numerics import legendre
-from ..._numerics.arrays import Array
-from . import meshes
-from .direct.absorbing import absorbed, pulls_of
-from .direct.transcription import Inner, Outer, Transcription
+from ...._basis.convex.cells import ENDS, Cells, along, restricted
+from ...._basis.convex.evidence import Dual, Primal
+from ...._basis.convex.programme import Programme
+from ...._numerics import legendre
+from ...._numerics.arrays import Array
+from ...effort import Effort
+from .. import meshes
+from .absorbing import absorbed, pulls_of
+from .transcription import Inner, Outer, Transcription
 
 DEGREE, _OUTER = 4, 6  # of the inner and the outer control
 _SHARE = 0.9  # of the disagreement that is in the cells which are split
 _FINEST = 4e-6  # shorter cells than this spoil Clarabel's accuracy
+_QUICK = 300  # cells times states: beyond this, a mesh that is good enough is not refined for more digits
 _CUTS = np.array([0.2, 0.5, 0.8])  # of a cell's disagreement
 
 
@@ -77,7 +79,7 @@ class Pair(NamedTuple):
         return meshes.joined(programme, np.concatenate(cuts), cells.edges, _FINEST / 4)
 
     def _jumps(self) -> Array:
-        """Where in each cell a jump between the controls on its two sides would give its mean. NaN if they are alike."""
+        """Where in each cell a jump between its neighbours' controls would give its mean. NaN if they are alike."""
         programme = self.outer.cells.programme
         u = (self.inner.motion if self.inner else self.outer).z[..., programme.n : -1]
         sides = along(ENDS, u)
@@ -95,6 +97,12 @@ class Pair(NamedTuple):
         values = rows @ legendre.values(2 * places - 1).T
         turns = (values.max(1) > values[:, [0, -1]].max(1) + 1e-13) & (masses.max(1) > 1e-4 * masses.sum())
         return np.where(turns, places[values.argmax(1)], np.nan)
+
+
+def is_enough(effort: Effort, gaps: list[float], size: int) -> bool:
+    """Whether to stop refining a mesh of this size, whose rounds have left these relative widths."""
+    is_dear = size > _QUICK or gaps[-1] > gaps[-2] / 4 or gaps[-1] < 1e-8
+    return gaps[-1] <= 0.9 * effort.rtol or (effort.asked is None and gaps[-1] <= 9e-7 and is_dear)
 
 
 def is_stuck(gaps: list[float]) -> bool:

@@ -1,0 +1,63 @@
+"""From the best evidence to a record, or to the reason why it is not enough."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._basis.convex.evidence import Dual
+from ..._check.bounds import Bounds
+from ..._motion.constrained.course import Course
+from ..._motion.constrained.record import ConstrainedRecord, constrained_record
+from ..._numerics.errors import NotCertified
+from ..._problem.entries.table import Table
+from ..effort import Effort
+from .best import Best, Control
+
+_ON_A_MESH = (
+    "No finite list of arcs was found to meet the conditions of optimality, as where the best control chatters or is "
+    "not unique. So this control is from a refined mesh: it keeps every constraint, but its switching times are not "
+    "exact."
+)
+
+
+def answer_of(question: str, limit: Table | None, best: Best) -> ConstrainedRecord:
+    if not best.effort.accepts(best.bounds):
+        raise too_wide(best.effort, best.control, best.bounds)
+    assert best.control is not None
+    assert best.dual is not None
+    return record_of(question, limit, best.control, best.bounds, (best.dual,), best.effort)
+
+
+def too_wide(effort: Effort, control: Control | None, bounds: Bounds) -> NotCertified:
+    remedy = "loosen the constraints or the limits a little, or free an end condition"
+    if control is None:
+        return effort.stopped(f"{remedy}: no control was shown to arrive with room to spare, which the proof needs")
+    if control.active is not None:
+        return effort.too_wide()
+    if (width := (bounds.high - bounds.low) / (bounds.low or 1e-300)) < 0.25:
+        remedy = f"rtol={2 * width:.0e} may do"
+    return effort.stopped(f"{remedy}, as no exact junctions were found and refining the mesh got no further")
+
+
+def record_of(
+    question: str, limit: Table | None, control: Control, bounds: Bounds, duals: tuple[Dual, ...], effort: Effort
+) -> ConstrainedRecord:
+    value = bounds.clip(control.value)
+    bound = Table(np.array(value)) if limit is None else limit
+    record = constrained_record(
+        question,
+        bound,
+        Course(control.motion, control.active, float(bound.values)),
+        control.witness,
+        duals,
+        value=value,
+        enclosure=bounds[:],
+        feasible=question != "best_approximation" or not bounds.low,
+        critical_bound=value if limit is None else None,
+        critical_is_pending=limit is not None,
+        rtol=effort.rtol,
+        notes=(_ON_A_MESH,) * (control.active is None and bool(duals)),
+    )
+    noted = effort.noted(record, "Rounding" if control.active is not None else "The mesh")
+    assert isinstance(noted, ConstrainedRecord)
+    return noted
