@@ -70,7 +70,9 @@ class Solver:
             found = found if found and found.lacks_only_levels else exact or found
         return found
 
-    def _attempt(self, structure: Structure, pieces: int) -> tuple[Exact | None, Structure | None]:
+    def _attempt(
+        self, structure: Structure, pieces: int, may_mirror: bool = True
+    ) -> tuple[Exact | None, Structure | None]:
         """The solution of this structure, if it has one, and the structure to try next."""
         junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
         step = junctions.solved(self._coarse, self._costate)
@@ -82,6 +84,12 @@ class Solver:
         structure = structure._replace(times=junctions.edges(step.times)[junctions.nodes])
         lengths = np.diff(structure.times)
         if lengths.min() < -_NOTHING:
+            if (
+                may_mirror
+                and (mirrored := structure.mirrored())
+                and (other := self._attempt(mirrored, pieces, False))[0]
+            ):
+                return other
             return None, structure.without(int(lengths.argmin()), self._programme)
         if not 0 < structure.times[-1] < 4:
             return None, None

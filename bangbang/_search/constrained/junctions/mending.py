@@ -88,9 +88,13 @@ def _mended(programme: Programme, structure: Structure, fault: Fault) -> Structu
             [structure.active[max(node - 1, 0) : node + 1] for node in nodes]
             + [*structure.touches[nodes], structure.active[arc]]
         )
+        is_alike, length = np.abs(pulls @ pulls[row]) > 1 - 1e-9, fault.end - fault.start
+        for end, time in enumerate(structure.times[[0, -1]]):  # an end on the limit is then the end of an arc
+            if (row, end) in programme.forced and abs((fault.start, fault.end)[end] - time) < 0.05 * length:
+                return structure.painted(min(time, fault.peak), max(time, fault.peak), row, is_alike)
         if orders[row] > 1 and not beside[:, row].any():
             return structure.touched(fault.peak, row)
-        if (is_alike := np.abs(pulls @ pulls[row]) > 1 - 1e-9)[held].any():
+        if is_alike[held].any():
             return structure.painted(fault.start, fault.end, row, is_alike)
         shares = np.linalg.lstsq(pulls[held].T, pulls[row], rcond=None)[0]
         if np.abs(shares @ pulls[held] - pulls[row]).max() > 1e-9:

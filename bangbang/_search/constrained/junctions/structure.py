@@ -9,6 +9,8 @@ import numpy as np
 from ...._basis.convex.programme import Programme
 from ...._numerics.arrays import Array
 
+_SHORT = 1e-3
+
 
 class Structure(NamedTuple):
     """`active[j]` is the mask of rows that bind from `times[j]` to `times[j + 1]`.
@@ -32,6 +34,15 @@ class Structure(NamedTuple):
             active[arc] = before ^ own ^ after
             return Structure(times, active, touches, pinned).tidied()
         return self._merged(arc, programme)
+
+    def mirrored(self) -> Structure | None:
+        """Short arcs solve a nearly quadratic equation. From its root with a negative length, a start for the other."""
+        lengths = np.diff(self.times)
+        if lengths.min() < -_SHORT or self.pinned[1:-1].any():
+            return None
+        lengths = np.where(lengths < _SHORT, 2 * np.abs(lengths), lengths)
+        lengths[lengths.argmax()] += self.times[-1] - lengths.sum()
+        return self._replace(times=np.concatenate([[0], lengths.cumsum()[:-1], self.times[-1:]]))
 
     def without_arcs_below(self, length: float, programme: Programme) -> Structure | None:
         plain: Structure | None = self

@@ -38,6 +38,7 @@ class March:
         self._best = Soonest(effort, low, longest if math.isfinite(longest) else _FAR * self._first)
         self._exact: Exact | None = None
         self._doomed: Conflict | None = None
+        self._has_met_a_root = False
         self._end = self._best.longest  # of the search, unless a control arrives
 
     def run(self) -> Soonest:
@@ -49,7 +50,8 @@ class March:
             gap = min(end, starts[starts > best.low].min(initial=end))
             is_near = best.low >= end * (1 - effort.rtol / 2 * bool(best.control)) or gap - best.low < 1e-13 * end
             is_dear = failures or count > _CHEAP_PROBES or self._exact is None
-            if is_near or failures > 3 or (is_dear and effort.accepts(best.bounds)):
+            has_no_room = self._has_met_a_root and not best.control  # a later move would not enclose this one
+            if is_near or has_no_room or failures > 3 or (is_dear and effort.accepts(best.bounds)):
                 break
             share = 1.0 if not (failures or (best.control and gap == end)) else (0.6, 0.95, 0.2, 0.02)[failures]
             failures = 0 if self._probe(gap - (gap - best.low) * (1 - share)) else failures + 1
@@ -86,7 +88,8 @@ class March:
             if abs(root / duration - 1) < _NEAR or (is_short and above < duration * (1 + 1e-4)):
                 if (exact := rounds.exact(coarse, is_open=True)) and self._arrives(exact):
                     return
-                if (near := near + 1) > 6 or not rounds.refine():
+                if (near := near + 1) > (1 if exact else 6) or not rounds.refine():
+                    self._has_met_a_root = True
                     return on_a_mesh(rounds, self._best, min(root, duration))
                 root, below, above = root if math.isfinite(root) else duration, self._best.low, math.inf
                 duration, retreat = root * (1 - 2e-3 * 0.3**near), 0.03 * 0.3**near

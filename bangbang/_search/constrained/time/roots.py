@@ -58,7 +58,7 @@ def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
         if is_last or is_enough(best.effort, [2 * gap for gap in gaps], size):
             if gaps[-1] < 0.1:
                 reach = max(reach, _bracket(best, pair, root, slope, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11))
-            if is_last or (best.control and best.effort.accepts(Bounds(reach, best.control.high))):
+            if is_last or not best.control or best.effort.accepts(Bounds(reach, best.control.high)):
                 return
         rounds.edges, duration = finer, root * (1 - min(step / 50, 0.01) - 1e-10) if pair.dual else duration
 
