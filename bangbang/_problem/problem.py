@@ -52,7 +52,8 @@ class Problem:
 
     The plant is given as `A` and `B`, as a system in place of `A`, as `dynamics` with a formula for each state's
     derivative, or as the transfer function `num` over `den`. `constraints` are conditions such as "abs(v) <= 2.2" or
-    "abs(rate(F)) <= 5000", which hold at every instant.
+    "abs(rate(F)) <= 5000", which hold at every instant. An input whose rate is limited runs from `u0` to `uf`, which
+    are 0 by default.
 
     Entries are numbers, or text such as "-4.441e7/450" that may use `parameters`. A number means the decimal
     that was typed. The plant and the limits may depend on `t`, as text or as Python functions. `None` leaves an

@@ -26,8 +26,10 @@ def best_approximation(
 
     The value is that distance, the gap, and is 0 if the move is feasible. The enclosure is no wider than `rtol`
     times the value, or than 1e-13 of the L2 norm of a control at its limits. `digits` is as for `critical`.
+    The control keeps the problem's constraints; the one that makes the move need not.
 
-    Raises `Unreachable` if no control at all makes the move, and `NotCertified` if the enclosure stays too wide.
+    Raises `Unreachable` if no control at all makes the move, `Infeasible` if none within `bound` keeps the
+    constraints, and `NotCertified` if the enclosure stays too wide.
     """
     check_options(problem, rtol, digits)
     return Solution(answer(problem, bound, rtol, None, digits))

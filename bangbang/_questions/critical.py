@@ -19,10 +19,12 @@ from .proved import last_resort, to_digits
 
 
 def critical(problem: Problem, *, rtol: float | None = None, digits: int | None = None) -> Solution:
-    """The smallest bound with which the move can be made, and the bang-bang control that makes it.
+    """The smallest bound with which the move can be made, and the control that makes it.
+
+    The control is bang-bang as a rule, but may leave its limits to keep one of the problem's constraints.
 
     The enclosure is no wider than `rtol` times the value. Without one it aims at 1e-10, and anything within 1e-6
-    comes with a note of its width. With `digits`, the value and the switching times are
+    comes with a note of its width. With `digits`, which takes no constraints, the value and the switching times are
     `decimal.Decimal`s of that many digits, and the enclosure is proved in ball arithmetic.
 
     Raises `Unreachable` if no bound would do, and `NotCertified` if the enclosure stays too wide. Where the move is

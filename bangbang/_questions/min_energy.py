@@ -25,8 +25,9 @@ from .options import check_options
 def min_energy(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
     """The control within `bound` that makes the move at the least cost, half the integral of `x'Qx + u'Ru`.
 
-    With no bound and no limits in the problem, the control is unconstrained, and a limit that is "free" leaves it so on
-    that side. `rtol` is as for `critical`. Very near the critical bound, rounding forces a wider enclosure than 1e-10.
+    With no bound and no limits in the problem, only its constraints limit the control, and a limit that is "free"
+    leaves it so on that side. `rtol` is as for `critical`. Very near the critical bound, rounding forces a wider
+    enclosure than 1e-10.
 
     Raises `Infeasible`, with the bound that would do, if this one is too small.
     """

@@ -17,8 +17,8 @@ from .options import check_options
 def min_fuel(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
     """The control within `bound` that makes the move with the least integral of the sum of `abs(u)`.
 
-    Each input is at a limit or off. Where many controls are optimal, one of that kind is chosen. The enclosure
-    is as for `min_energy`.
+    Unless a constraint binds, each input is at a limit or off, and where many controls are optimal, one of that kind
+    is chosen. The enclosure is as for `min_energy`.
 
     Raises `Infeasible`, with the bound that would do, if this one is too small.
     """

@@ -26,7 +26,8 @@ from .options import check_options
 def min_time(problem: Problem, bound: Any = None, *, rtol: float | None = None, max_horizon: Any = None) -> Solution:
     """The shortest duration in which the move can be made within `bound`. Of the horizon, only t0 is used.
 
-    Every duration below the enclosure has been excluded.
+    Every duration below the enclosure has been excluded. With constraints that bind, this needs the start or the
+    target to be wholly fixed, or bounded by them.
 
     Raises `Infeasible` where it can show that no duration works. Otherwise, at `max_horizon`, `NotCertified`
     says how far durations were excluded.

@@ -24,6 +24,8 @@ def solve(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> 
     """`min_energy` if the move is feasible within `bound`, and otherwise `best_approximation`.
 
     The solution's `feasible` says which, and its `critical_bound` is the smallest bound that would do.
+
+    Raises `Infeasible` if no control within `bound` keeps the problem's constraints, wherever it ends.
     """
     check_options(problem, rtol)
     return Solution(answer(problem, bound, rtol, None))
