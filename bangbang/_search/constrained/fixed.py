@@ -79,7 +79,7 @@ def _refine(best: Best, pair: Pair) -> None:
                 del unchecked[-1:]
                 if effort.accepts(best.bounds):
                     return
-            if is_stuck(gaps) or not programme.has_room_for(2 * len(edges := pair.finer())):
+            if is_stuck(gaps) or not programme.has_room_for(2 * len(edges := pair.finer(gaps))):
                 break
             pair = Pair.on(resized(programme, pair.outer.z) if gaps[-1] < 0.5 else programme, edges, min(gaps))
     _offer_motions(best, sorted(unchecked, key=lambda one: one[0])[:3])

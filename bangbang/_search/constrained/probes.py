@@ -61,5 +61,5 @@ def probed(
             return Probe(proof, False, coarse)
         if pair.inner and pair.inner.motion.cost < ROOM:
             return Probe(None, True, coarse)
-        edges, gaps = pair.finer(), [*gaps, pair.gap]
+        edges = pair.finer(gaps := [*gaps, pair.gap])
     return Probe(None, False, coarse)

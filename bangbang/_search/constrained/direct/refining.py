@@ -20,6 +20,7 @@ DEGREE, _OUTER = 4, 6  # of the inner and the outer control
 _SHARE = 0.9  # of the disagreement that is in the cells which are split
 _FINEST = 4e-6  # shorter cells than this spoil Clarabel's accuracy
 _QUICK = 300  # cells times states: beyond this, a mesh that is good enough is not refined for more digits
+_FEW = 100  # cells
 _CUTS = np.array([0.2, 0.5, 0.8])  # of a cell's disagreement
 
 
@@ -43,7 +44,14 @@ class Pair(NamedTuple):
     def gap(self) -> float:
         return abs(self.inner.motion.cost - self.outer.value) if self.inner else np.inf
 
-    def finer(self) -> Array:
+    def finer(self, widths: list[float]) -> Array:
+        """The next mesh, after rounds that left these widths. If the last gained little, it is finer everywhere."""
+        edges, cells = self._cut_where_they_differ(), self.outer.cells
+        if widths[-1] > max(0.6 * widths[-2], 1e-7) and cells.count < _FEW:
+            return meshes.joined(cells.programme, meshes.split(cells.edges, 2), edges, _FINEST)
+        return edges
+
+    def _cut_where_they_differ(self) -> Array:
         """By weak duality the two values differ by the multipliers times the inner solution's slack, and by squares."""
         outer, cells, programme, rule = self.outer, self.outer.cells, self.outer.cells.programme, legendre.gauss()
         if self.dual is None:
@@ -53,8 +61,7 @@ class Pair(NamedTuple):
         values = along(rule.synthesis, slacks)
         gaps = (along(rule.synthesis, outer.density) * np.abs(values)).sum(2)
         if self.inner:  # where two parts of a move are nearly as hard, each solve may be held by another
-            shown = along(rule.synthesis, cells.shown.times(z[..., None])[..., 0])
-            gaps += np.abs(along(rule.synthesis, self.inner.density) * shown).sum(2) / 2
+            gaps += np.abs(self.inner.waste @ rule.synthesis.T)
         if programme.H is not None:
             apart = along(rule.synthesis, z - outer.z)
             gaps += (apart @ programme.H * apart).sum(2) / 2
@@ -72,9 +79,11 @@ class Pair(NamedTuple):
         events, cuts = np.column_stack([self._jumps(), self._touches()]), []
         for j in chosen:
             shares = np.interp(_CUTS * totals[j], np.append(0, gaps[j].cumsum()), places)
-            if len(own := events[j, (events[j] > 0) & (events[j] < 1), None]):
+            if len(own := events[j, np.abs(events[j] - 0.5) < 0.499, None]):
                 near = own + 0.15 * np.minimum(own, 1 - own) * [-1, 0, 1]
-                shares = np.append(near, shares[1:2][np.abs(shares[1] - own).min(0) > 0.15])
+                shares = np.append(
+                    near, shares[1:2] if np.abs(shares[1] - near).min() > np.ptp(near, axis=1).min() else []
+                )
             cuts.append(cells.edges[j] + cells.widths[j] * shares)
         return meshes.joined(programme, np.concatenate(cuts), cells.edges, _FINEST / 4)
 
@@ -92,7 +101,7 @@ class Pair(NamedTuple):
         cells, places = self.outer.cells, np.linspace(0, 1, 257)
         if self.inner is None:
             return np.full(cells.count, np.nan)
-        masses = self.inner.density[:, 0] * cells.widths[:, None] * ~cells.has_input
+        masses = self.inner.masses * ~cells.has_input
         rows = cells.G.times(self.inner.motion.z[..., None])[range(cells.count), :, masses.argmax(1), 0]
         values = rows @ legendre.values(2 * places - 1).T
         turns = (values.max(1) > values[:, [0, -1]].max(1) + 1e-13) & (masses.max(1) > 1e-4 * masses.sum())

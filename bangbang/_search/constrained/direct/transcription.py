@@ -14,7 +14,7 @@ from ...._basis.convex.cells import ENDS, Cells, along
 from ...._basis.convex.evidence import Dual, Primal
 from ...._basis.convex.integration import responses
 from ...._basis.convex.statement import OWN
-from ...._numerics import positivity
+from ...._numerics import legendre, positivity
 from ...._numerics.arrays import Array
 from ...._numerics.legendre import MEAN_SQUARES, TERMS
 from .cones import Chain, Solved, solved
@@ -78,7 +78,8 @@ class Outer(NamedTuple):
 
 class Inner(NamedTuple):
     motion: Primal
-    density: Array  # of the multipliers, each spread as its Bernstein polynomial is
+    masses: Array  # (cells, rows): of the multipliers
+    waste: Array  # (cells, TERMS): the cost of keeping coefficients within a limit where the row itself has room
 
 
 class Transcription:
@@ -146,12 +147,11 @@ class Transcription:
         series = cells.shown.times(self._Z)
         is_plain = ~(np.abs(series[:, self.degree + 1 :]) > 1e-14).any((1, 3))
         degrees = np.where(is_plain, self.degree, np.where(near, FINE, 3))
-        tests, densities = np.zeros((2, FINE + 1, FINE + 1, TERMS))
+        tests, densities, places = np.zeros((3, FINE + 1, FINE + 1, TERMS))
         for degree in {3, self.degree, FINE}:
-            tests[degree, : degree + 1], densities[degree, : degree + 1] = (
-                positivity.coefficients(degree),
-                positivity.densities(degree),
-            )
+            own = degree, slice(degree + 1)
+            tests[own], densities[own] = positivity.coefficients(degree), positivity.densities(degree)
+            places[own] = legendre.values(np.linspace(-1, 1, degree + 1))
         rows = (tests[degrees] @ series.swapaxes(1, 2)).swapaxes(1, 2)
         used = np.arange(FINE + 1)[:, None] <= degrees[:, None]
         if not (found := self._solved(rows, used, tolerance)).is_feasible:
@@ -159,4 +159,6 @@ class Transcription:
         weights = np.zeros(used.shape)
         weights[used] = found.rows
         motion = Primal.of(cells, found.v[:, :n], (self._Z[:, :, n:-1] @ found.v[:, None, :, None])[..., 0])
-        return Inner(motion, np.einsum("ckr,crkt->ctr", weights, densities[degrees]) / cells.widths[:, None, None])
+        slacks = np.einsum("crkt,ctr->ckr", places[degrees], -(series @ found.v[:, None, :, None])[..., 0])
+        waste = np.einsum("ckr,crkt->ct", weights * slacks.clip(0), densities[degrees]) / cells.widths[:, None]
+        return Inner(motion, weights.sum(1), waste)

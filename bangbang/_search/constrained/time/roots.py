@@ -53,12 +53,13 @@ def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
         slope = value / (root - duration) if pair.dual else math.nan
         gap, step = pair.gap / slope / duration if pair.dual else math.inf, abs(root / duration - 1)
         gaps.append(gap + step**2)
-        finer, size = pair.finer(), len(rounds.edges) * rounds.programme.n
+        finer, size = pair.finer(gaps), len(rounds.edges) * rounds.programme.n
         is_last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(finer))
         if is_last or is_enough(best.effort, [2 * gap for gap in gaps], size):
             if gaps[-1] < 0.1:
                 reach = max(reach, _bracket(best, pair, root, slope, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11))
-            if is_last or not best.control or best.effort.accepts(Bounds(reach, best.control.high)):
+            has_no_room = not best.control and gaps[-1] < 1e-7
+            if is_last or has_no_room or (best.control and best.effort.accepts(Bounds(reach, best.control.high))):
                 return
         rounds.edges, duration = finer, root * (1 - min(step / 50, 0.01) - 1e-10) if pair.dual else duration
 
@@ -83,6 +84,7 @@ def _bracket(best: Soonest, pair: Pair, root: float, slope: float, gap: float, d
             reach = duration
             break
     duration = root * (1 + 1.1 * gap + doubt)
+    before = (old.problem._duration, pair.inner.motion.cost) if pair.inner else None
     for more in (0.1, 0.3, 1.0, 10.0):
         cells = cells_for(duration)
         middles = (cells.edges[1:] + cells.edges[:-1]) / 2 * old.span / cells.programme.span
@@ -93,5 +95,10 @@ def _bracket(best: Soonest, pair: Pair, root: float, slope: float, gap: float, d
             primal, smooth = resolved(recast(inner.motion, old.statement.aim._replace(name=ARRIVAL)))
             if best.offer(control_of(Feasibility(primal), None, smooth, may_last_longer=True)):
                 break
+        if (
+            before and before[1] > loosening > 0 and duration > before[0]
+        ):  # the inner solve may be held by another part of the move
+            slope = (before[1] - loosening) / (duration - before[0])
+        before = duration, loosening
         duration += 1.2 * max(loosening, 0) / slope + more * (duration - root)
     return reach
