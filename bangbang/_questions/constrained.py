@@ -20,7 +20,7 @@ from .._search.constrained import answers
 from .._search.constrained.records import record_of, too_wide
 from .._search.constrained.start import Start
 from .._search.constrained.time.march import March
-from .._search.constrained.verdicts import refuse_outside
+from .._search.constrained.verdicts import refuse_instants, refuse_outside
 from .._search.effort import solving
 
 Free = Callable[[Problem], Record]  # the same question, for a problem with no constraints
@@ -39,7 +39,8 @@ def critical(problem: Problem, rtol: float | None, free: Free, edges: Array | No
 def cheapest(question: str, problem: Problem, limit: Table, rtol: float | None, free: Free) -> Record:
     with solving(VALUES[question], rtol) as effort:
         refuse_outside(problem, Aim(question, limit))
-        return answers.cheapest(question, limit, effort, _start(problem, free, question == "min_energy"))
+        may_be_open = question == "min_energy" and (problem._box.open.all() or not problem._couples)
+        return answers.cheapest(question, limit, effort, _start(problem, free, may_be_open))
 
 
 def nearest(
@@ -72,19 +73,20 @@ def shortest(problem: Problem, limit: Table, rtol: float | None, free: Free, lon
     with solving(VALUES["min_time"], rtol, partial(a_duration, problem)) as effort:
         rate = 0.0 if problem._varies else fastest_rate(problem.A)
         timed = problem._over(problem._duration if problem.horizon else min(1 / rate, 1e6) if rate > 0 else 1.0)
-        refuse_outside(timed, Aim(ARRIVAL, limit), (0,) if problem._depends_on_time else (0, 1))
+        refuse_outside(timed, aim := Aim(ARRIVAL, limit), ends := (0,) if problem._depends_on_time else (0, 1), True)
         start = Start(timed, None if problem._box.open.any() else free, is_final=True)
         if answer := start.answer():
+            refuse_instants(answer.problem, (0,))
             return answer
+        refuse_outside(timed, aim, ends)
         if start.free and start.free.value:
             timed = problem._over(float(start.free.value))
-        programme = answers.limited(start.programme(Statement(timed, Aim(ARRIVAL, limit)))).with_aim(
-            Aim(LOOSENING, limit)
-        )
+        programme = answers.limited(start.programme(Statement(timed, aim))).with_aim(Aim(LOOSENING, limit))
         march = March(programme, effort, float(start.free.enclosure[0]) if start.free else 0.0, longest)
         best = march.run()
         if not effort.accepts(best.bounds):
             raise too_wide(effort, best.control, best.bounds)
         assert best.control is not None
         record = record_of("min_time", limit, best.control, best.bounds, tuple(best.duals), effort)
+        refuse_instants(record.problem, (0,))
         return replace(record, exclusions=start.free.exclusions if start.free else ())

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._numerics import limits
 from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem
 from ..._numerics.process.caching import cached_property
 from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.table import Table
@@ -36,6 +37,9 @@ class Programme:
     """`units` has one for each entry of z, with that of time in place of the last."""
 
     def __init__(self, statement: Statement, units: Array) -> None:
+        if (states := statement.constraints.n + statement.constraints.rated.sum()) > limits.CONSTRAINED_STATES:
+            count = f"at most {limits.CONSTRAINED_STATES} states where one binds, and this has {states}"
+            raise InvalidProblem(f"'constraints' can be kept on plants of {count}; reduce the model")
         self.statement, self.problem, self.units = statement, statement.problem, units
         self.n, self.m, self.width, self.rows = statement.n, statement.m, statement.width, len(statement.owners)
         self.time, self.scales = float(units[-1]), np.append(units[:-1], 1.0)
@@ -154,12 +158,13 @@ class Programme:
             for end in (0, 1) if statement.aim.only is None else (statement.aim.only,):
                 size = self.row_units[k]
                 for order, (derived, value) in enumerate(ends.values(form, end)):
-                    table = statement.constraints.table_of([derived]) if order else None
-                    if table:
-                        size = np.abs(
-                            statement.embedded(table, self.times(np.array(end * self.span))) * self.scales
-                        ).max()
-                        forced[k, end] = table
+                    if order:
+                        try:
+                            table = statement.table_of([derived])
+                            row = statement.embedded(table, self.times(np.array(end * self.span)))
+                        except InvalidProblem:  # the derivative has a pole
+                            break
+                        forced[k, end], size = table, np.abs(row * self.scales).max()
                     if value is None or not -_ON_THE_LIMIT * size <= value <= 0:
                         break
         return forced

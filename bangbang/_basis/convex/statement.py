@@ -3,9 +3,9 @@
     minimise    the integral of  z'H z / 2 + q'z,       where z = (x, u, 1),
     subject to  x' = F(t) z,   G(t) z <= 0,   E (x(t0), x(tf), 1) = 0.
 
-The states are the plant's, then each input whose rate is limited, then for a gap those of the motion that does arrive,
-and last the level: the bound if it is sought, or the loosening. The inputs are the plant's or their rates, then for a
-gap what is added to each, and for fuel each one's absolute value.
+The states are the plant's, measured from an origin, then each input whose rate is limited, then for a gap those of the
+motion that does arrive, and last the level: the bound if it is sought, or the loosening. The inputs are the plant's or
+their rates, then for a gap what is added to each, and for fuel each one's absolute value.
 """
 
 from __future__ import annotations
@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics import limits
 from ..._numerics.arrays import Array
-from ..._numerics.errors import InvalidProblem
+from ..._numerics.process.caching import cached_property
 from ..._problem.conditions.constraints import row_of
 from ..._problem.conditions.ends import Ends
 from ..._problem.entries.affine import Affine, combined
@@ -25,6 +24,7 @@ from ..._problem.entries.expression import ONE
 from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
+from .origin import Origin
 
 LOOSENING, ARRIVAL = "loosening", "arrival"  # two aims beside the questions: the least loosening, and no cost at all
 BOX, OWN = -1, -2  # two owners of a row beside the constraints: the box, and the form itself
@@ -45,9 +45,6 @@ class Statement:
         assert problem._constraints is not None
         self.problem, self.aim, self.constraints = problem, aim, problem._constraints
         n, m, rated = self.constraints.n, self.constraints.m, self.constraints.rated
-        if n + rated.sum() > limits.CONSTRAINED_STATES:
-            count = f"at most {limits.CONSTRAINED_STATES} states where one binds, and this has {n + rated.sum()}"
-            raise InvalidProblem(f"'constraints' can be kept on plants of {count}; reduce the model")
         is_gap, has_level = aim.name == "best_approximation", aim.name in ("critical", LOOSENING)
         self.arriving = np.arange(n) + (n + rated.sum()) * is_gap  # the states that meet the end conditions
         self.n = int(n + rated.sum() + n * is_gap + has_level)
@@ -55,7 +52,7 @@ class Statement:
         self.width, self.level = self.n + self.m + 1, self.n - 1 if has_level else None
         self.control = np.where(rated, n + rated.cumsum() - 1, self.n + np.arange(m))  # the columns of u
         self.added = np.arange(self.n + m, self.n + self.m)
-        self.embedding = self._embedding()
+        self.origin, self.embedding = Origin(problem), self._embedding()
         self._rows()
         self.H, self.q = self._cost()
         self.E = self._ends()
@@ -85,7 +82,7 @@ class Statement:
         if bound is not None and math.isinf(bound.values):
             rows = [row for row in rows if constraints.bound not in row[2]]
         self.forms = [form for *_, form in rows]
-        self._table, own = constraints.table_of(self.forms), []
+        self._table, own = self.table_of(self.forms), []
         unit = np.eye(self.width)
         if self.aim.name == "min_fuel":
             own += [sign * unit[u] - unit[v] for u, v in zip(self.control, self.added, strict=True) for sign in (1, -1)]
@@ -94,6 +91,9 @@ class Statement:
         self._own = np.reshape(own, (len(own), self.width))
         self.owners = np.array([owner for owner, *_ in rows] + [OWN] * len(own), int)
         self.sources = np.array([source for _, source, _ in rows] + [-1] * len(own), int)
+
+    def table_of(self, forms: list[Affine]) -> Table:
+        return self.constraints.table_of([self.origin.form(form) for form in forms])
 
     def _cost(self) -> tuple[Array | None, Array]:
         H, q, n = np.zeros((self.width, self.width)), np.zeros(self.width), self.constraints.n
@@ -116,9 +116,9 @@ class Statement:
             kept = kept[~(boundary.E0 if only else boundary.Ef).values[kept].any(1)]
         E = np.zeros((len(kept), 2 * size + 1))
         E[:, self.arriving], E[:, size + self.arriving] = boundary.E0.values[kept], boundary.Ef.values[kept]
-        E[:, -1], self.kept = -boundary.e.values[kept], kept
+        E[:, -1], self.kept = self.origin.rest(boundary.e, -1, boundary.E0, boundary.Ef)[kept], kept
         given = boundary.start.given & (only != 1)
-        rows = [unit[i] - boundary.start.values[i] * unit[-1] for i in np.flatnonzero(given)]
+        rows = [unit[i] - self.origin.start(boundary.start, i) * unit[-1] for i in np.flatnonzero(given)]
         for end, key in enumerate(("u0", "uf")):
             values = tables[key].values if key in tables else 0.0 * rated
             fixed = np.flatnonzero(rated & (values == values) & (only in (None, end)))
@@ -141,6 +141,8 @@ class Statement:
     def F(self, t: Array) -> Array:
         """Shape (*t.shape, states, width)."""
         A, B, drift = (sampled(key, table, t) for key, table in self.problem._plant.items())
+        if self.origin.values.any():
+            drift = self._drift
         n, rated, F = self.constraints.n, self.constraints.rated.nonzero()[0], np.zeros((*t.shape, self.n, self.width))
         for states in (np.arange(n), self.arriving):
             F[..., states[:, None], states], F[..., states[:, None], self.control], F[..., states, -1] = A, B, drift
@@ -148,6 +150,10 @@ class Statement:
             F[..., self.arriving[:, None], self.added] = B
         F[..., self.control[rated], self.n + rated] = 1
         return F
+
+    @cached_property
+    def _drift(self) -> Array:
+        return self.origin.rest(self.problem._plant["drift"], 1, self.problem._plant["A"])
 
     def G(self, t: Array) -> Array:
         """Shape (*t.shape, rows, width), before any loosening."""

@@ -31,16 +31,11 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
             *t.shape, -1
         )
 
-    if not problem._duration:  # no input acts, and only the states count
-        on_states = ~constraints.table.values[:, constraints.n : constraints.bound].any(1)
-        first, last = (problem._tables[key].values if key in problem._tables else 0.0 for key in ("u0", "uf"))
-        return bool(
-            (rows(np.array([t0]))[0, on_states] <= 0).all()
-            and not (np.abs((first - last) * constraints.rated) > 0).any()
-        )
     t = np.union1d(np.linspace(t0, tf, 33), record.edges)
-    if constraints.rated.any() or not (rows(t) <= 0).all():
+    if not (_is_steady(problem, record) and (rows(t) <= 0).all()):
         return False
+    if not problem._duration:
+        return True
     edges = curves.fine_edges
     if constraints.table.varies:
         from ..._basis.varying.timeline import Timeline
@@ -50,3 +45,14 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
     found = resolved(lambda t: rows(t) - terms, edges)  # lifted, so that rounding in a small row is not followed
     margins = room * terms + 8 * found.error
     return bool((upper_bounds(found.series.swapaxes(1, 2), -terms - margins).max(2) + terms + margins <= 0).all())
+
+
+def _is_steady(problem: Problem, record: Record) -> bool:
+    """Whether each input whose rate is limited stays at the value that `u0` and `uf` give it."""
+    assert problem._constraints is not None
+    if not (rated := problem._constraints.rated).any():
+        return True
+    if float(record.enclosure[1]) or not record.steps_only or len(record.edges) > 2:
+        return False  # the high end's correction could jump, unless there is none
+    ends = [problem._tables[key].values if key in problem._tables else 0.0 * rated for key in ("u0", "uf")]
+    return not (np.abs(np.array(ends) - record.u(record.edges[:1])[:, 0])[:, rated] > 0).any()

@@ -23,7 +23,9 @@ class ConstrainedCurves(Curves):
 
     @cached_property
     def x(self) -> Callable[[Array], Array]:
-        return series_of(self._record.course.motion, np.arange(len(self._problem.states)))
+        origin = (motion := self._record.course.motion).cells.programme.statement.origin.values
+        changes = series_of(motion, np.arange(len(origin)))
+        return lambda tau: changes(tau) + origin[:, None]
 
     @cached_property
     def motion(self) -> Motion:

@@ -129,7 +129,8 @@ class Constrained:
 
         Multipliers that are zero on both sides of a junction could only change in opposite ways, so neither can.
         """
-        dual, programme, binds = self._dual, self._programme, np.abs(self._rows) < _BINDS
+        dual, programme, is_exact = self._dual, self._programme, self._record.course.exact is not None
+        binds = np.abs(self._rows) < _BINDS * (1 if is_exact else 30)
         held, tiny = binds.all(1), _NONE * dual.masses.max()
         beside = np.stack([np.vstack([held[:1], held[:-1]]), np.vstack([held[1:], held[-1:]])], 1)
         is_junction = held[:, None] != beside

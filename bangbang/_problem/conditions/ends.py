@@ -68,11 +68,13 @@ class Ends:
         The derivatives are taken inward. The last one has None, unless the forms run out: the ends leave it open.
         """
         constraints, t = self._constraints, self._horizon.trees()[end]
+        # Another input may jump, even where its coefficient vanishes at the end itself.
+        smooth = {None, constraints.bound, *range(constraints.n), *(constraints.n + constraints.rated.nonzero()[0])}
         for _ in range(constraints.n + 2):
             value = self._value(form, end, t)
             yield form, value
             try:
-                if value is None or not form:
+                if value is None or not form or not smooth.issuperset(form):
                     return
                 form = constraints.rate_of(form)
             except BadExpression:

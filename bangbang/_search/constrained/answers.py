@@ -18,6 +18,7 @@ from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import VALUES, Record
 from ..._numerics.arrays import Array
 from ..._numerics.errors import BangBangError, Infeasible, InvalidProblem, Unreachable, rounded_up
+from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.table import Table
 from ..._problem.labels import caption_of
 from ..._problem.problem import Problem
@@ -33,6 +34,7 @@ from .records import answer_of, record_of
 from .start import Start
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
+_ROOM = 1e-5  # of the critical bound
 UNLIMITED = Table(np.array(math.inf))
 
 
@@ -51,7 +53,8 @@ def smallest(problem: Problem, effort: Effort, start: Start, edges: Array | None
     def unblocked(programme: Programme) -> Array:
         conflict, _, rounds = conflict_of(programme, UNLIMITED)
         if conflict:
-            raise Unreachable(f"no {conflict.proviso or 'bound'} would do: {reasons(conflict)}")
+            controls, why = reasons(conflict)
+            raise Unreachable(f"no {controls or 'bound'} would do: {why}")
         rounds.refine(rounds.coarse())
         return rounds.edges * rounds.programme.time / programme.time
 
@@ -71,7 +74,13 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
         exact = probe.exact or (rounds.exact(coarse) if coarse.is_feasible else None)
         return meshes.joined(programme, rounds.edges, exact.structure.times if exact else None)
 
-    return answer_of(question, limit, enclosed(limited(start.aimed(Aim(question, limit))), effort, unblocked))
+    best = enclosed(programme := limited(start.aimed(Aim(question, limit))), effort, unblocked)
+    if not effort.accepts(best.bounds) and math.isfinite(limit.values) and has_a_bound(programme.problem):
+        with suppress(BangBangError):
+            if abs((least := least_bound(programme.problem)).value - limit.values) < _ROOM * limit.values:
+                cause = "this one is all but the smallest that makes the move, and leaves no room for a proof"
+                raise OutOfReach(f"ask for the critical control, or use a bound of at least {_enough(least)}: {cause}")
+    return answer_of(question, limit, best)
 
 
 def nearest(problem: Problem, limit: Table, effort: Effort, start: Start, edges: Array | None = None) -> Record:
@@ -83,9 +92,10 @@ def nearest(problem: Problem, limit: Table, effort: Effort, start: Start, edges:
     def unblocked(programme: Programme) -> Array:
         conflict, _, rounds = conflict_of(programme, limit, only=0)
         if conflict:
-            bound = the_bound(problem, float(limit.values))
-            verdict = f"no {conflict.proviso or 'control'} at bound {bound} keeps the constraints"
-            raise Infeasible(f"{verdict}, wherever it ends: {reasons(conflict)}")
+            (controls, why), bound = reasons(conflict), the_bound(problem, float(limit.values))
+            raise Infeasible(
+                f"no {controls or 'control'} at bound {bound} keeps the constraints, wherever it ends: {why}"
+            )
         rounds.refine(rounds.coarse())
         return rounds.edges
 
@@ -156,11 +166,11 @@ def limited(programme: Programme) -> Programme:
 
 def _too_small(conflict: Conflict, limit: Table) -> Infeasible:
     problem, bound = conflict.proof.dual.cells.programme.problem, float(limit.values)
+    controls, why = reasons(conflict)
     if math.isinf(bound) or not has_a_bound(problem):
-        return Unreachable(f"no {conflict.proviso} would do: " * bool(conflict.proviso) + reasons(conflict))
-    verdict = f"the move is infeasible at bound {the_bound(problem, bound)}"
-    verdict += f" for any {conflict.proviso}" * bool(conflict.proviso)
-    verdict += f": {reasons(conflict)}" if conflict.owners else ", even without the constraints"
+        return Unreachable(f"no {controls} would do: " * bool(controls) + why)
+    verdict = f"the move is infeasible at bound {the_bound(problem, bound)}" + f" for any {controls}" * bool(controls)
+    verdict += f": {why}" if conflict.owners else ", even without the constraints"
     try:
         least = least_bound(problem)
     except Unreachable as error:
@@ -169,8 +179,12 @@ def _too_small(conflict: Conflict, limit: Table) -> Infeasible:
         return Infeasible(verdict)
     if not least.value > bound * (1 - 1e-9):
         return Infeasible(verdict)
-    enough = rounded_up(max(float(least.enclosure[1]) * (1 - 1e-10), float(least.value), bound * (1 + 1e-14)))
-    return Infeasible(f"use a bound of at least {a_bound(problem, enough)}, as {verdict}", float(least.value))
+    return Infeasible(f"use a bound of at least {_enough(least)}, as {verdict}", float(least.value))
+
+
+def _enough(least: Record) -> str:
+    """A bound that leaves the room which the proof of a cost needs."""
+    return a_bound(least.problem, rounded_up(float(least.enclosure[1]) * (1 + _ROOM), 6))
 
 
 def least_bound(problem: Problem) -> Record:

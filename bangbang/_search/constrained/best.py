@@ -40,7 +40,7 @@ class Best:
 
     @property
     def bounds(self) -> Bounds:
-        return Bounds(self.low, self.control.high if self.control else math.inf)
+        return Bounds.checked(self.low, self.control.high if self.control else math.inf)
 
     def offer_dual(self, lagrangian: Lagrangian) -> None:
         if (low := low_end(lagrangian)) > self.low or self.dual is None:

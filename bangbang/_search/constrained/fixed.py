@@ -21,6 +21,7 @@ from .rounds import Rounds
 from .units import resized
 
 _REFINEMENTS = 24
+_FEW = 150  # cells, for a polynomial solve
 
 
 def enclosed(
@@ -50,7 +51,10 @@ def enclosed(
             break
     if rounds.nearly:
         best.offer_dual(Lagrangian(rounds.nearly.dual))
-    _refine(best, Pair.on(rounds.programme, rounds.seed() if coarse.is_feasible else rounds.edges))
+    _refine(
+        best,
+        Pair.on(rounds.programme, rounds.seed() if coarse.is_feasible or len(rounds.edges) > _FEW else rounds.edges),
+    )
     return best
 
 
@@ -79,7 +83,9 @@ def _refine(best: Best, pair: Pair) -> None:
                 del unchecked[-1:]
                 if effort.accepts(best.bounds):
                     return
-            if is_stuck(gaps) or not programme.has_room_for(2 * len(edges := pair.finer(gaps))):
+            if is_stuck(gaps) or (len(gaps) > 2 and not pair.dual):
+                break
+            if not programme.has_room_for(2 * len(edges := pair.finer(gaps))):
                 break
             pair = Pair.on(resized(programme, pair.outer.z) if gaps[-1] < 0.5 else programme, edges, min(gaps))
     _offer_motions(best, sorted(unchecked, key=lambda one: one[0])[:3])

@@ -13,6 +13,7 @@ from ..._numerics.arrays import Array
 from ..._numerics.rates import fastest_rate
 
 TURN = 5.5  # radians or e-foldings on one cell; a whole turn would hide a mode from a constant change of the control
+_STIFF = 30.0  # e-foldings on a cell, beyond which the layers at the ends get cells of their own
 _FADED = 36.0  # e-foldings after which a mode no longer counts
 
 
@@ -53,12 +54,14 @@ def first_mesh(programme: Programme) -> Array:
     resolved = min(2.5 * turns, 600, max(0.8 * turns, limits.CELL_STATES / programme.n / 5))
     count = max(20, 8 * programme.n / math.sqrt(programme.m), resolved, turns / 2.5 if programme.varies else 0)
     programme.require_room_for(count)
-    return split(programme.panels, np.ceil(np.diff(programme.panels) * count / programme.span))
+    edges = split(programme.panels, np.ceil(np.diff(programme.panels) * count / programme.span))
+    fastest = np.abs(modes).max()
+    return with_finer_ends(programme, edges, 1 / fastest) if fastest * edges[1] > _STIFF else edges
 
 
 def with_finer_ends(programme: Programme, edges: Array, finest: float) -> Array:
     """The first and last cells are cut down toward this width, since a long move still starts and stops briskly."""
-    cuts = [width / 2.5 ** np.arange(1, 7) for width in np.diff(edges)[[0, -1]]]
+    cuts = [width / 2.5 ** np.arange(1, 13) for width in np.diff(edges)[[0, -1]]]
     first, last = (some[some > finest / 1.6] for some in cuts)
     return joined(programme, np.append(first, programme.span - last), edges)
 

@@ -29,7 +29,7 @@ class Rounds:
     def __init__(self, programme: Programme, edges: Array | None = None) -> None:
         self.programme, self.junctions, self._faults = programme, np.zeros(0), np.zeros(0)
         self.edges = meshes.first_mesh(programme) if edges is None else meshes.joined(programme, edges)
-        self._failures, self._finest = Counter[bytes](), self.edges[1] * programme.time
+        self._failures, self._finest = Counter[bytes](), np.diff(self.edges).max() * programme.time
         self.nearly: Exact | None = None
         self.count, self._work, self._chatters = 0, 0.0, False
 

@@ -68,7 +68,12 @@ class Start:
             like.u(np.union1d(like.problem._horizon.values[0] + like.problem._duration * tau[::4], like.edges)),
         )
         bound = float(like.bound.values) if like.problem._box is statement.problem._box else 0.0
-        return sized(statement, np.nan_to_num(np.abs(x), posinf=0).max(1), np.abs(u).max(1), bound)
+        return sized(
+            statement,
+            np.nan_to_num(np.abs(x - statement.origin.values[:, None]), posinf=0).max(1),
+            np.abs(u).max(1),
+            bound,
+        )
 
     def aimed(self, aim: Aim) -> Programme:
         return self.programme(Statement(self._problem, aim))

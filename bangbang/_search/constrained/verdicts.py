@@ -14,16 +14,18 @@ from ..._basis.convex.programme import Programme
 from ..._basis.convex.statement import ARRIVAL, BOX, LOOSENING, Aim, Statement
 from ..._check.constrained.low import Lagrangian
 from ..._check.constrained.sizes import limits_of
-from ..._numerics.errors import Infeasible, Unreachable, listed
+from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, listed
 from ..._numerics.process.work import OutOfReach
 from ..._problem.entries import expression
 from ..._problem.entries.table import Table
+from ..._problem.entries.timed import sampled
 from ..._problem.labels import caption_of, name_of, unit_of, with_unit
 from ..._problem.problem import Problem
 from .probes import Probe, probed
 from .rounds import Rounds
 
 _VAST = (1e9, 1e6, 1e4)  # times an input's unit: the sizes that are tried where nothing limits it
+_SHARP = (1 - 1e-7, 1 - 1e-5, 1 - 1e-3, 0.9)  # the share of a proof that such a size must leave
 _PART = 1e-3  # of the proof, for a constraint to count as in the conflict
 
 
@@ -31,14 +33,18 @@ def quoted(problem: Problem, owner: int) -> str:
     return f'"{" ".join(problem.constraints[owner].split())}"'
 
 
-def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1)) -> None:
-    """A start or a target that is beyond a limit, or on it and heading beyond. This is exact."""
+def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1), may_stay: bool = False) -> None:
+    """A start or a target that is beyond a limit, or on it and heading beyond. This is exact.
+
+    A move that `may_stay` where it is need not head anywhere.
+    """
+    refuse_instants(problem, ends)
     statement = Statement(problem, aim._replace(name=ARRIVAL) if aim.name == LOOSENING else aim)
     known = statement.ends()
     for end in ends:
         for form, owner, source in zip(statement.forms, statement.owners, statement.sources, strict=False):
             order, value = next(((k, x) for k, (_, x) in enumerate(known.values(form, end)) if x != 0), (0, None))
-            if value is None or value < 0:
+            if value is None or value < 0 or (order and may_stay):
                 continue
             place, key = ("the target", "'xf'") if end else ("the start", "'x0'")
             if any(j is not None and statement.constraints.n <= j < statement.constraints.bound for j in form):
@@ -55,7 +61,32 @@ def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1)) -
                     f"lies on the limit of {what}, and {'can be reached only from' if end else 'is heading'} beyond it"
                 )
             kind = Infeasible if statement.constraints.bound in form else Unreachable
-            raise kind(f"{place} {fault}; loosen that, or change {key}")
+            remedy = "try a larger bound" if kind is Infeasible else "loosen that"
+            raise kind(f"{place} {fault}; {remedy}, or change {key}")
+
+
+def refuse_instants(problem: Problem, ends: tuple[int, ...]) -> None:
+    """A constraint that is tighter at one instant than on either side of it. Series between knots cannot see that."""
+    assert problem._constraints is not None
+    if not (problem._constraints.table.varies and problem._duration):
+        return
+    from ..._basis.varying.timeline import Timeline
+
+    knots = Timeline(problem, ("constraints",)).knots
+    step = max(1e-10 * problem._duration, 8 * np.spacing(np.abs(knots).max()))
+    sides = np.column_stack(
+        [np.append(knots[0] + step, knots[1:] - step), np.append(knots[:-1] + step, knots[-1] - step)]
+    )
+    t = np.column_stack([knots, sides])[int(0 not in ends) : len(knots) - (1 not in ends)]
+    rows = sampled("constraints", problem._constraints.table, t)
+    changes = rows[:, :1] - rows[:, 1:]
+    changes[..., :-1] = np.abs(changes[..., :-1])
+    sizes = np.abs(sampled("constraints", problem._constraints.table, np.linspace(knots[0], knots[-1], 9))).max(0)
+    for when, row in np.argwhere((changes > 1e-3 * np.maximum(sizes, np.abs(rows).max((0, 1)))).any(3).all(1))[:1]:
+        text = quoted(problem, problem._constraints.rows[row].owner)
+        raise InvalidProblem(
+            f"{text} has a limit that holds only at the instant t = {t[when, 0]:.10g}; let it last a while"
+        )
 
 
 class Conflict(NamedTuple):
@@ -72,12 +103,6 @@ class Conflict(NamedTuple):
         each = np.bincount(owners[owners >= 0], weights[owners >= 0], len(programme.problem.constraints))
         return [k for k in np.argsort(-each).tolist() if each[k] > _PART * weights[owners >= BOX].sum()]
 
-    @property
-    def proviso(self) -> str:
-        programme = self.proof.dual.cells.programme
-        size = self.cap * programme.units[programme.n : -1].min()
-        return "" if math.isinf(size) else f"control smaller than {10.0 ** math.floor(math.log10(size)):.0e}"
-
 
 def conflict_of(
     programme: Programme, bound: Table, loose: tuple[int, ...] | None = None, only: int | None = None
@@ -92,30 +117,43 @@ def conflict_of(
             caps.append(math.inf)
             return proof.margin(0.0) > 0
         margins = {cap: proof.margin(0.0, cap) for cap in _VAST} if proof.value > 0 else {}
-        caps.append(
-            next((cap for share in (1 - 1e-7, 0.9) for cap in margins if margins[cap] > share * proof.value), 0.0)
-        )
+        caps.append(next((cap for share in _SHARP for cap in margins if margins[cap] > share * proof.value), 0.0))
         return caps[-1] > 0
 
     probe = probed(rounds, excludes, cap=math.inf if is_limited else 100 * _VAST[-1])
     return Conflict(probe.proof, caps[-1]) if probe.proof else None, probe, rounds
 
 
-def reasons(conflict: Conflict) -> str:
-    """Which constraints cannot be kept, and what the weightiest would have to allow, or does allow."""
-    programme, owners = conflict.proof.dual.cells.programme, conflict.owners
-    problem, bound = programme.problem, programme.statement.aim.bound
-    if not owners:
-        return "the move cannot be made, whatever the constraints"
-    names = listed([quoted(problem, k) for k in owners])
-    text = f"{names} cannot {('', 'both ', 'all ')[min(len(owners), 3) - 1]}be kept on this move"
-    with suppress(OutOfReach, np.linalg.LinAlgError):
-        assert bound is not None
-        sharper, probe, _ = conflict_of(programme, bound, (owners[0],), programme.statement.aim.only)
-        conflict = sharper or conflict
-        if probe.coarse.is_feasible:
-            return f"{text}: {'it' if len(owners) == 1 else 'the first'} {_amounts(conflict, owners[0])}"
-    return f"{text}, and loosening {'it' if len(owners) == 1 else 'the first'} alone may not be enough"
+def reasons(conflict: Conflict) -> tuple[str, str]:
+    """Which constraints cannot be kept, and what the weightiest would have to allow, or does allow.
+
+    Before that come the controls of which this was shown, or nothing if it is all of them.
+    """
+    programme, owners, cap = conflict.proof.dual.cells.programme, conflict.owners, conflict.cap
+    problem, bound, text = programme.problem, programme.statement.aim.bound, "the move cannot be made"
+    assert bound is not None
+    if owners:
+        first, names = "it" if len(owners) == 1 else "the first", listed([quoted(problem, k) for k in owners])
+        advice = f", and loosening {first} alone may not be enough"
+        with suppress(OutOfReach, np.linalg.LinAlgError):
+            sharper, probe, _ = conflict_of(programme, bound, (owners[0],), programme.statement.aim.only)
+            if probe.coarse.is_feasible:
+                advice = f": {first} {_amounts(sharper or conflict, owners[0])}"
+                cap = min(cap, sharper.cap * _least_unit(sharper) / _least_unit(conflict)) if sharper else cap
+        text = f"{names} cannot {('', 'both ', 'all ')[min(len(owners), 3) - 1]}be kept on this move{advice}"
+    if math.isinf(cap):
+        return "", text
+    size, units = (
+        f"{10.0 ** math.floor(math.log10(cap * _least_unit(conflict))):.0e}",
+        set(map(unit_of, problem.inputs)),
+    )
+    is_plain = len(units) == 1 and not programme.statement.constraints.rated.any()
+    return f"control smaller than {with_unit(size, units.pop()) if is_plain else size}", text
+
+
+def _least_unit(conflict: Conflict) -> float:
+    programme = conflict.proof.dual.cells.programme
+    return float(programme.units[programme.n : -1].min())
 
 
 def _amounts(conflict: Conflict, owner: int) -> str:

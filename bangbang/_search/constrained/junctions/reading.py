@@ -10,6 +10,7 @@ from ...._basis.convex.programme import Programme
 from ...._basis.convex.statement import OWN
 from ...._numerics.arrays import Array
 from ..direct.transcription import Outer
+from ..meshes import modes_of
 from .mending import next_row
 from .structure import Structure
 
@@ -242,7 +243,6 @@ class _Reading:
             return
         room = slacks[:, limit.row].mean()
         if self._decided("braking", room > 0.03, room < 0.5):  # or else the arc runs into the limit
-            limit.leader = switch = _Mark(
-                junction.time + limit.change * _PULSE * arc.width, row, -limit.change, arc.width
-            )
+            length = min(_PULSE * arc.width, 0.6 / (np.abs(modes_of(self._programme)).max() + 1e-300))
+            limit.leader = switch = _Mark(junction.time + limit.change * length, row, -limit.change, arc.width)
             self.marks += [switch, _Mark(junction.time, row, limit.change, arc.width, leader=junction)]

@@ -38,7 +38,7 @@ class March:
         self._best = Soonest(effort, low, longest if math.isfinite(longest) else _FAR * self._first)
         self._exact: Exact | None = None
         self._doomed: Conflict | None = None
-        self._has_met_a_root = False
+        self._has_met_a_root, self._may_go_on = False, math.isinf(longest)
         self._end = self._best.longest  # of the search, unless a control arrives
 
     def run(self) -> Soonest:
@@ -55,6 +55,9 @@ class March:
                 break
             share = 1.0 if not (failures or (best.control and gap == end)) else (0.6, 0.95, 0.2, 0.02)[failures]
             failures = 0 if self._probe(gap - (gap - best.low) * (1 - share)) else failures + 1
+        if self._exact and not (best.low or best.stretches.size):
+            remedy = "fix the whole start or the whole target, or limit its free states on both sides"
+            raise OutOfReach(f"{remedy}: where neither is bounded, no shorter duration can be excluded")
         if best.control is None:
             self._refuse()
         return best
@@ -101,6 +104,8 @@ class March:
                 asked = duration
                 if self._is_doomed(duration):
                     return
+            if self._may_go_on and root < _FAR**2 * self._first:  # a root is in sight
+                self._end = self._best.longest = max(self._best.longest, 2 * root)
             if is_short and duration >= self._best.longest:
                 return
             if below < root < above or (above == math.inf and is_short):

@@ -27,9 +27,8 @@ class Soonest:
 
     @property
     def bounds(self) -> Bounds:
-        if self.control is None:
-            return Bounds(self.low, math.inf)
-        return Bounds(min(self.low, self.control.value), self.control.high)
+        low, high = Bounds.checked(self.low, self.control.high if self.control else math.inf)
+        return Bounds(min(low, self.control.value) if self.control else low, high)
 
     def exclude(self, proof: Lagrangian, duration: float | None = None) -> bool:
         """Whether it excludes this duration."""
