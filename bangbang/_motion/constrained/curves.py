@@ -24,8 +24,7 @@ class ConstrainedCurves(Curves):
     @cached_property
     def x(self) -> Callable[[Array], Array]:
         origin = (motion := self._record.course.motion).cells.programme.statement.origin.values
-        changes = series_of(motion, np.arange(len(origin)))
-        return lambda tau: changes(tau) + origin[:, None]
+        return series_of(motion, np.arange(len(origin)), origin)
 
     @cached_property
     def motion(self) -> Motion:

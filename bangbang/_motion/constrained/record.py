@@ -106,10 +106,11 @@ def constrained_record(
     )
 
 
-def series_of(primal: Primal, columns: Array) -> Series:
+def series_of(primal: Primal, columns: Array, origin: Array | float = 0.0) -> Series:
     """Some entries of z, in the user's units."""
-    cells = primal.cells
-    return _series(cells.edges, primal.z[..., columns] * cells.programme.scales[columns])
+    series = primal.z[..., columns] * primal.cells.programme.scales[columns]
+    series[:, 0] += origin
+    return _series(primal.cells.edges, series)
 
 
 def _series(edges: Array, series: Array) -> Series:
