@@ -91,3 +91,18 @@ def test_a_large_plant_is_answered_if_nothing_binds():
     A = [[-(i + 1.0) * (i == j) for j in range(70)] for i in range(70)]
     keys = {"A": A, "B": [1] * 70, "x0": 0, "C": [[1] + [0] * 69], "yf": 1, "horizon": 1}
     assert_encloses(critical(Problem(**keys, constraints=["x1 <= 100"])), 1 / (1 - math.exp(-1)))
+
+
+def test_a_quick_actuator_costs_little():
+    """Each short arc takes ln 2 lags from the trapezoid, whose bound rises by 13.5 for each unit of time lost."""
+    lagged = Problem(A=[[0, 1, 0], [0, 0, 1], [0, 0, -1e4]], B=[0, 0, 1e4], x0=0, xf=[1, 0, 0], horizon=1)
+    least = critical(lagged.replace(constraints=["x2 <= 1.5"]))
+    assert [arc.kind for arc in least.arcs[0]] == ["upper", "lower", "holding", "lower", "upper"]
+    assert (least.value - 4.5) / 13.5 == pytest.approx(2e-4 * math.log(2), rel=1e-3)
+
+
+def test_a_limit_that_many_multipliers_fit():
+    """It is held for most of the move, and the free end leaves it only just before tf."""
+    least = min_energy(CART.replace(xf=[1, "free"], constraints=["v <= 0.8 + t/2"]), 7)
+    assert [arc.kind for arc in least.arcs[0]] == ["upper", "free", "holding", "free"]
+    assert least.x(1.0)[0] == pytest.approx(1, abs=1e-12)

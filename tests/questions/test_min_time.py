@@ -84,13 +84,14 @@ def test_a_start_on_the_last_arc_has_no_switch_and_no_margin():
 def test_a_window_that_closes_when_the_limit_falls_by_one():
     move = chain(3, x0=[2.46374, -1.14621, -9.79698], xf=[2.46012, -1.17513, -8.76144])
     for jerk in (335, 336):
-        assert min_time(move, jerk).value == pytest.approx(against_ruckig.by_ruckig(move.x0, move.xf, jerk), rel=1e-7)
+        theirs = against_ruckig.by_ruckig(against_ruckig.Move(move.x0, move.xf, jerk))
+        assert min_time(move, jerk).value == pytest.approx(theirs, rel=1e-7)
     assert min_time(move, 335).value > 100 * min_time(move, 336).value
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_jerk_limited_moves_agree_with_ruckig(seed):
-    ours, theirs = against_ruckig.durations(seed)
+    ours, theirs, *_ = against_ruckig.durations(seed)
     assert ours == pytest.approx(theirs, rel=1e-7)
 
 

@@ -60,7 +60,7 @@ def test_slopes_are_those_of_differences(move, question):
         ("critical", VARYING | {"constraints": ["v <= 0.9 - t/10 + c"]}),
         ("min_energy", CART | {"horizon": 2, "uf": "free", "constraints": ["abs(rate(u)) <= 4 + c"]}),
         ("min_time", CART | {"constraints": ["v <= 1.2 + t/4 + c"]}),
-        ("min_energy", CART | {"xf": [1, "free"], "constraints": ["v <= 0.8 + t/2 + c"]}),
+        ("min_energy", CART | {"xf": [1, "free"], "constraints": ["v <= 0.9 + t/2 + c"]}),
         ("min_energy", CART | {"xf": ["free", 2], "constraints": ["x <= 0.5 + t/4 + c"]}),
     ],
 )

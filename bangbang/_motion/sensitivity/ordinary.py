@@ -49,6 +49,8 @@ class Ordinary:
             values[BOUND], terms[BOUND] = self._in_the_bound()
         ends = (1,) if problem._varies or problem._box.varies else (0, 1)
         values[HORIZON], terms[HORIZON] = min(map(self._hamiltonian, ends), key=lambda pair: pair[1])
+        if terms[BOUND]:  # every term may vanish at an end, and leave only rounding
+            terms[HORIZON] += terms[BOUND] * self._bound / problem._duration / 100
         if record.forcing:  # on the edge of the box's reach no finite multiplier need exist
             values[BOUND:] = np.nan
         changes = np.zeros((len(values), 0)) if record.forcing else self._changes(len(values))

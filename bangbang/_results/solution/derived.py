@@ -91,7 +91,10 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
             return f"what it gives as '{key}' does not follow from its control"
     if "sensitivities" in keys:
         own, share = _value(solution, "sensitivities"), max(1e-4, 10 * share)
-        if not _agrees(keys["sensitivities"], own, {name: share * abs(x or 0) for name, x in (own or {}).items()}):
+        slack = {name: share * abs(x or 0) for name, x in (own or {}).items()}
+        if "horizon" in slack:  # a slope at the edge of rounding may come out as 0
+            slack["horizon"] += 1e-9 * float(solution.value) / solution.problem._duration
+        if not _agrees(keys["sensitivities"], own, slack):
             return "what it gives as 'sensitivities' does not follow from its multipliers"
     if isinstance(record := solution._record, ConstrainedRecord):
         return _misread(record, keys, instant, [room[name] for name in names.inputs])

@@ -13,7 +13,7 @@ from ...._basis.convex.evidence import Primal
 from ...._check.constrained.high import Feasibility
 from ...._numerics import legendre, positivity
 from ...._numerics.arrays import Array
-from ..meshes import split
+from ..meshes import modes_of, split
 from .cones import Chain, solved
 from .transcription import chained, maps
 
@@ -89,7 +89,10 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
     if moves:
         chain = _with_edges(chain, cells, may_last_longer)
         costs[-1, -2] += may_last_longer
-    weight = 1.0 if not costs.any() else 1e-5 if moves else 1e-2  # only a tiny nudge may go far for a lower cost
+    is_stiff = smooth is not None and smooth.any()
+    weight = (
+        1.0 if is_stiff or not costs.any() else 1e-5 if moves else 1e-2
+    )  # only a tiny nudge may go far for its cost
     squares = weight * np.eye(Z.shape[3]) * (cells.widths + 1 / cells.count)[:, None, None]
     found = solved(chain, used.nonzero()[0], rows[used], costs, squares, 1e-6, is_exact=unit > _SMALL)
     if not found.is_feasible:
@@ -154,7 +157,7 @@ def _linked(chain: Chain, first: Array, last: Array) -> Chain:
 
 
 def _with_inputs(chain: Chain, Z: Array, cells: Cells, excused: Array, smooth: Array | None) -> Chain:
-    """An input whose limits meet is left alone, and at a `smooth` edge no input's change jumps."""
+    """An input whose limits meet is left alone, and at a `smooth` edge no input's change jumps or kinks."""
     programme = cells.programme
     for i, row in enumerate(programme.box_rows[1]):
         if row >= 0 and excused[:, row].any():
@@ -165,7 +168,8 @@ def _with_inputs(chain: Chain, Z: Array, cells: Cells, excused: Array, smooth: A
             chain.ends[1][:, terms] *= not excused[-1, row]
     if smooth is None or not smooth.any():
         return chain
-    sides = along(ENDS, Z[:, :, programme.n : -1])
+    u, fastest = Z[:, :, programme.n : -1], np.abs(modes_of(programme)).max()
+    sides = along(ENDS, np.concatenate([u, cells.slope(u) / fastest], 2))
     return _linked(
         chain, sides[:, 0] * np.append(0, smooth)[:, None, None], sides[:, 1] * np.append(smooth, 0)[:, None, None]
     )
