@@ -34,7 +34,8 @@ class Origin:
 
     def form(self, form: Affine) -> Affine:
         """In terms of the shifted states."""
-        return combined((ONE, form), *((form[j], {None: x}) for j, x in self._moved.items() if j in form))
+        shifts: dict[int, Affine] = {j: {None: x} for j, x in self._moved.items() if j in form}
+        return combined((ONE, form), *((form[j], shift) for j, shift in shifts.items()))
 
     def rest(self, own: Table, sign: int, *matrices: Table) -> Array:
         """`sign * own` plus each matrix times the origin."""

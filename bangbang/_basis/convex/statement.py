@@ -118,7 +118,7 @@ class Statement:
         E[:, self.arriving], E[:, size + self.arriving] = boundary.E0.values[kept], boundary.Ef.values[kept]
         E[:, -1], self.kept = self.origin.rest(boundary.e, -1, boundary.E0, boundary.Ef)[kept], kept
         given = boundary.start.given & (only != 1)
-        rows = [unit[i] - self.origin.start(boundary.start, i) * unit[-1] for i in np.flatnonzero(given)]
+        rows = [unit[i] - self.origin.start(boundary.start, i) * unit[-1] for i in np.flatnonzero(given).tolist()]
         for end, key in enumerate(("u0", "uf")):
             values = tables[key].values if key in tables else 0.0 * rated
             fixed = np.flatnonzero(rated & (values == values) & (only in (None, end)))

@@ -87,9 +87,9 @@ class Solver:
             if (
                 may_mirror
                 and (mirrored := structure.mirrored())
-                and (other := self._attempt(mirrored, pieces, False))[0]
+                and (again := self._attempt(mirrored, pieces, False))[0]
             ):
-                return other
+                return again
             return None, structure.without(int(lengths.argmin()), self._programme)
         if not 0 < structure.times[-1] < 4:
             return None, None

@@ -89,8 +89,8 @@ def _mended(programme: Programme, structure: Structure, fault: Fault) -> Structu
             + [*structure.touches[nodes], structure.active[arc]]
         )
         is_alike, length = np.abs(pulls @ pulls[row]) > 1 - 1e-9, fault.end - fault.start
-        for end, time in enumerate(structure.times[[0, -1]]):  # an end on the limit is then the end of an arc
-            if (row, end) in programme.forced and abs((fault.start, fault.end)[end] - time) < 0.05 * length:
+        for side, time in enumerate(structure.times[[0, -1]]):  # an end on the limit is then the end of an arc
+            if (row, side) in programme.forced and abs((fault.start, fault.end)[side] - time) < 0.05 * length:
                 return structure.painted(min(time, fault.peak), max(time, fault.peak), row, is_alike)
         if orders[row] > 1 and not beside[:, row].any():
             return structure.touched(fault.peak, row)

@@ -51,6 +51,7 @@ class March:
             is_near = best.low >= end * (1 - effort.rtol / 2 * bool(best.control)) or gap - best.low < 1e-13 * end
             is_dear = failures or count > _CHEAP_PROBES or self._exact is None
             has_no_room = self._has_met_a_root and not best.control  # a later move would not enclose this one
+            is_near |= bool(best.control and end * (1 - 1e-3) < best.reach <= best.low)
             if is_near or has_no_room or failures > 3 or (is_dear and effort.accepts(best.bounds)):
                 break
             share = 1.0 if not (failures or (best.control and gap == end)) else (0.6, 0.95, 0.2, 0.02)[failures]

@@ -39,7 +39,7 @@ def root_of(outer: Outer) -> float:
 
 def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
     """The outer and the inner loosening each have a root, and the mesh is refined until the two agree."""
-    gaps, retreat, slope, reach = [math.inf], 3e-4, math.nan, 0.0
+    gaps, retreat, slope = [math.inf], 3e-4, math.nan
     rounds.edges = rounds.seed()
     for _ in range(24):
         rounds.stretch(duration)
@@ -57,19 +57,16 @@ def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
         is_last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(finer))
         if is_last or is_enough(best.effort, [2 * gap for gap in gaps], size):
             if gaps[-1] < 0.1:
-                reach = max(reach, _bracket(best, pair, root, slope, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11))
+                _bracket(best, pair, root, slope, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11)
             has_no_room = not best.control and gaps[-1] < 1e-7
-            if is_last or has_no_room or (best.control and best.effort.accepts(Bounds(reach, best.control.high))):
+            if is_last or has_no_room or (best.control and best.effort.accepts(Bounds(best.reach, best.control.high))):
                 return
         rounds.edges, duration = finer, root * (1 - min(step / 50, 0.01) - 1e-10) if pair.dual else duration
 
 
-def _bracket(best: Soonest, pair: Pair, root: float, slope: float, gap: float, doubt: float) -> float:
-    """Multipliers for a duration just below the outer root, and a control for one just above the inner.
-
-    Returns that first duration, or 0 if it was not excluded.
-    """
-    (old, mesh), tolerance, reach = (pair.outer.cells.programme, pair.outer.cells.edges), max(1e-3 * gap, 1e-12), 0.0
+def _bracket(best: Soonest, pair: Pair, root: float, slope: float, gap: float, doubt: float) -> None:
+    """Multipliers for a duration just below the outer root, and a control for one just above the inner."""
+    old, mesh, tolerance = pair.outer.cells.programme, pair.outer.cells.edges, max(1e-3 * gap, 1e-12)
 
     def cells_for(duration: float) -> Cells:
         programme = old.with_aim(old.statement.aim, duration)
@@ -81,7 +78,7 @@ def _bracket(best: Soonest, pair: Pair, root: float, slope: float, gap: float, d
         dual = outer_dual(cells.programme, cells.edges, tolerance=tolerance)
         if dual and best.exclude(Lagrangian(dual), duration):
             best.lead_with(dual)
-            reach = duration
+            best.reach = duration
             break
     duration = root * (1 + 1.1 * gap + doubt)
     before = (old.problem._duration, pair.inner.motion.cost) if pair.inner else None
@@ -101,4 +98,3 @@ def _bracket(best: Soonest, pair: Pair, root: float, slope: float, gap: float, d
             slope = (before[1] - loosening) / (duration - before[0])
         before = duration, loosening
         duration += 1.2 * max(loosening, 0) / slope + more * (duration - root)
-    return reach

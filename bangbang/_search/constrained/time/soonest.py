@@ -24,6 +24,7 @@ class Soonest:
         self.effort, self.low, self.longest = effort, low, longest
         self.stretches, self.duals = np.zeros((0, 2)), list[Dual]()
         self.control: Control | None = None
+        self.reach = 0.0  # the last duration that a refined mesh excluded, which is as near as any mesh will get
 
     @property
     def bounds(self) -> Bounds:
