@@ -18,6 +18,8 @@ from ..direct.transcription import Outer, Transcription
 from ..rounds import Rounds
 from .soonest import Soonest
 
+_TRIES = 3  # meshes on which both ends are sought in vain
+
 
 def root_of(outer: Outer) -> float:
     """The duration at which the loosening would be 0 if it followed a power law. Its slope is the Hamiltonian."""
@@ -39,7 +41,7 @@ def root_of(outer: Outer) -> float:
 
 def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
     """The outer and the inner loosening each have a root, and the mesh is refined until the two agree."""
-    gaps, retreat, slope = [math.inf], 3e-4, math.nan
+    gaps, retreat, slope, factor, tries = [math.inf], 3e-4, math.nan, 1.0, 0
     rounds.edges = rounds.seed()
     for _ in range(24):
         rounds.stretch(duration)
@@ -52,15 +54,18 @@ def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
             continue
         slope = value / (root - duration) if pair.dual else math.nan
         gap, step = pair.gap / slope / duration if pair.dual else math.inf, abs(root / duration - 1)
-        gaps.append(gap + step**2)
+        gaps.append(factor * gap + step / 30)
         finer, size = pair.finer(gaps), len(rounds.edges) * rounds.programme.n
-        is_last = is_stuck(gaps) or not rounds.programme.has_room_for(2 * len(finer))
-        if is_last or is_enough(best.effort, [2 * gap for gap in gaps], size):
+        is_last = not rounds.programme.has_room_for(2 * len(finer))
+        if is_last or is_stuck(gaps) or is_enough(best.effort, [2 * gap for gap in gaps], size):
             if gaps[-1] < 0.1:
                 _bracket(best, pair, root, slope, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11)
-            has_no_room = not best.control and gaps[-1] < 1e-7
-            if is_last or has_no_room or (best.control and best.effort.accepts(Bounds(best.reach, best.control.high))):
+            bounds, tries = Bounds(best.reach, best.control.high if best.control else math.inf), tries + 1
+            if is_last or tries > _TRIES or best.effort.accepts(bounds) or (not best.control and gaps[-1] < 1e-7):
                 return
+            if best.control and best.reach:  # where two parts of a move are nearly as hard, the gap understates this
+                gaps = [math.inf, bounds.high / bounds.low - 1]
+                factor = min(max(gaps[-1] / (gap + 1e-12) / 2, 1), 1e3)
         rounds.edges, duration = finer, root * (1 - min(step / 50, 0.01) - 1e-10) if pair.dual else duration
 
 
@@ -92,9 +97,7 @@ def _bracket(best: Soonest, pair: Pair, root: float, slope: float, gap: float, d
             primal, smooth = resolved(recast(inner.motion, old.statement.aim._replace(name=ARRIVAL)))
             if best.offer(control_of(Feasibility(primal), None, smooth, may_last_longer=True)):
                 break
-        if (
-            before and before[1] > loosening > 0 and duration > before[0]
-        ):  # the inner solve may be held by another part of the move
+        if before and before[1] > loosening > 0 and duration > before[0]:  # the inner solve has its own slope
             slope = (before[1] - loosening) / (duration - before[0])
         before = duration, loosening
         duration += 1.2 * max(loosening, 0) / slope + more * (duration - root)
