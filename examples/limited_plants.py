@@ -65,6 +65,8 @@ def faults(solution, keys, i, level):
     """How far the simulation passes the limit or the bound, and how far it ends from the target."""
     x, rates, u = motion(solution, keys)
     rows, peaks = np.array(keys.get("C", np.eye(len(x)))), np.abs(x).max(1)
+    # Two inputs may cancel in a state, whose peak is then below the rounding of what each of them does to it.
+    peaks = np.maximum(peaks, 1e-6 * np.abs(motion(solution, keys | {"B": keys["B"] * np.eye(len(u))[0]})[0]).max(1))
     missed = np.abs(rows @ x[:, -1]) / np.maximum(np.abs(rows) @ peaks, 1e-9 * peaks.max())
     return max(np.abs([*x, *rates][i]).max() / level, np.abs(u).max() / solution.value) - 1, missed.max()
 
