@@ -39,7 +39,7 @@ def critical(problem: Problem, rtol: float | None, free: Free, edges: Array | No
 def cheapest(question: str, problem: Problem, limit: Table, rtol: float | None, free: Free) -> Record:
     with solving(VALUES[question], rtol) as effort:
         refuse_outside(problem, Aim(question, limit))
-        may_be_open = question == "min_energy" and not (problem._couples and not problem._box.open.all())
+        may_be_open = question == "min_energy" and (bool(problem._box.open.all()) or not problem._couples)
         return answers.cheapest(question, limit, effort, _start(problem, free, may_be_open))
 
 

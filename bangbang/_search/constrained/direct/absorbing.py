@@ -32,11 +32,12 @@ def absorbed(outer: Outer) -> Dual:
     """
     programme, n = outer.cells.programme, outer.cells.programme.n
     dual, walls = _on(outer, meshes.resolving(programme, outer.cells.edges)[0]), _walls(outer.cells)
-    roots = [_roots(dual.cells, _switching(dual, pulls_of(dual), i, rows)) for i, rows in walls.items()]
+    pulls = pulls_of(dual)
+    roots = [_roots(dual.cells, _switching(dual, pulls, i, rows)) for i, rows in walls.items()]
     edges = meshes.joined(programme, np.concatenate([[], *roots]), dual.cells.edges)
     if len(edges) > len(dual.cells.edges) and programme.has_room_for(len(edges)):
-        dual = _on(outer, edges)
-    cells, density, pulls = dual.cells, dual.density, pulls_of(dual)
+        pulls = pulls_of(dual := _on(outer, edges))
+    cells, density = dual.cells, dual.density
     paid = np.zeros(programme.m, bool) if programme.H is None else np.diag(programme.H)[n:-1] > 0
     floors = (-positivity.upper_bounds(-density.swapaxes(1, 2), -np.inf).max(2)).clip(0)
     gains = cells.G.series[:, 0, :, n:-1] * (~cells.G.swing[..., n:-1].any(2) * floors)[..., None] * ~paid

@@ -90,9 +90,8 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
         chain = _with_edges(chain, cells, may_last_longer)
         costs[-1, -2] += may_last_longer
     is_stiff = smooth is not None and smooth.any()
-    weight = (
-        1.0 if is_stiff or not costs.any() else 1e-5 if moves else 1e-2
-    )  # only a tiny nudge may go far for its cost
+    # Only a tiny nudge may go far for its cost.
+    weight = 1.0 if is_stiff or not costs.any() else 1e-5 if moves else 1e-2
     squares = weight * np.eye(Z.shape[3]) * (cells.widths + 1 / cells.count)[:, None, None]
     found = solved(chain, used.nonzero()[0], rows[used], costs, squares, 1e-6, is_exact=unit > _SMALL)
     if not found.is_feasible:

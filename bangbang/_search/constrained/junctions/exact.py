@@ -56,11 +56,11 @@ class Solver:
 
     def exact(self, structure: Structure | None, pieces: int = PIECES[-2], changes: int = _CHANGES) -> Exact | None:
         """The last solution that was found, which may still have faults."""
-        found, tried = None, self._tried
+        found = None
         for _ in range(changes):
-            if structure is None or (structure.key, pieces) in tried:
+            if structure is None or (structure.key, pieces) in self._tried:
                 break
-            tried.add((structure.key, pieces))
+            self._tried.add((structure.key, pieces))
             try:
                 exact, structure = self._attempt(structure, pieces)
             except (np.linalg.LinAlgError, NoRoom):
