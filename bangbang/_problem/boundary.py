@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.process.caching import cached_property
+from .entries.expression import Tree
 from .entries.table import Table, stacked
 from .labels import Labels
 from .rest import Rest
+
+
+class Equation(NamedTuple):
+    """An end condition that entry number `owner` of the target states."""
+
+    owner: int
+    label: str
+    row: dict[int, Tree]  # on x(tf)
+    value: Tree
 
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
     """`E0 x(t0) + Ef x(tf) = e`, beside the entries of x(t0) that `start` fixes.
 
-    The rows are the fixed entries of `xf`, then those of `yf`, then those of `e`, then the conditions of rest.
-    `labels` names each for messages.
+    The rows are the fixed entries of `xf`, then those of `yf`, then those of `e`, then the target's equations,
+    then the conditions of rest. `labels` names each for messages.
     """
 
     start: Table
@@ -28,7 +39,8 @@ class Boundary:
     e: Table
     labels: tuple[str, ...]
     stated: int  # how many rows there are before those of rest
-    only_states: bool  # each row fixes one entry of x(tf)
+    only_states: bool  # the rows are the fixed entries of `xf`, and no others
+    owners: tuple[int, ...]  # for each row, the entry of the target that states it, or -1
 
     @cached_property
     def free(self) -> Array:
@@ -36,7 +48,7 @@ class Boundary:
         return (~self.start.given).nonzero()[0]
 
 
-def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None) -> Boundary:
+def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None, equations: Sequence[Equation]) -> Boundary:
     states, outputs = names.states, names.outputs
     n = len(states)
     rows, targets, labels = [Table(np.zeros((0, n)))], [Table(np.zeros(0))], []
@@ -57,6 +69,12 @@ def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None) -> 
         rows.append(tables.get("Ef", absent))
         targets.append(tables["e"])
         labels += [f"end condition {i + 1}" for i in range(absent.shape[0])]
+    owners = [-1] * len(labels) + [equation.owner for equation in equations]
+    for equation in equations:
+        on_start.append(Table(np.zeros((1, n))))
+        rows.append(Table.of_trees((1, n), equation.row))
+        targets.append(Table.of_trees((1,), {0: equation.value}))
+        labels.append(equation.label)
     stated = len(labels)
     if rest:
         on_start.append(Table(np.zeros(rest.Ef.shape)))
@@ -64,5 +82,7 @@ def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None) -> 
         targets.append(rest.e)
         labels += rest.labels
     start = tables["x0"] if "x0" in tables else Table(np.full(n, np.nan))
-    only_states = "xf" in tables and not {"yf", "e"} & set(tables)
-    return Boundary(start, stacked(on_start), stacked(rows), stacked(targets), tuple(labels), stated, only_states)
+    only_states = "xf" in tables and not ({"yf", "e"} & set(tables) or equations)
+    owners += [-1] * (len(labels) - stated)
+    E0, Ef, e = map(stacked, (on_start, rows, targets))
+    return Boundary(start, E0, Ef, e, tuple(labels), stated, only_states, tuple(owners))

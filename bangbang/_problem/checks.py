@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -10,9 +11,10 @@ import numpy as np
 
 from .._numerics import limits
 from .._numerics.arrays import Array
-from .._numerics.errors import InvalidProblem, counted
+from .._numerics.errors import InvalidProblem, counted, shown
 from .entries import expression
 from .entries.table import Reader, Table, stacked, within_limit
+from .keys import GOALS
 
 
 def checked_tables(reader: Reader, given: Mapping[str, Any], plant: dict[str, Table], rests: bool) -> dict[str, Table]:
@@ -25,6 +27,8 @@ def checked_tables(reader: Reader, given: Mapping[str, Any], plant: dict[str, Ta
         tables["drift"] = _vector(reader, "drift", given["drift"], n, "state", at=at)
     if "bound" in given:
         tables["bound"] = checked_bound(reader, given["bound"])
+    if "period" in given:
+        tables["period"] = _period(reader, given["period"])
     if "breakpoints" in given:
         times = reader.table("breakpoints", given["breakpoints"])
         tables["breakpoints"] = times.reshaped(times.values.size)
@@ -42,6 +46,28 @@ def checked_bound(reader: Reader, given: object) -> Table:
     if bound.values <= 0:
         raise InvalidProblem(f"'bound' is {float(bound.values):g}; give a positive number")
     return bound
+
+
+def _period(reader: Reader, given: object) -> Table:
+    if isinstance(given, str) and re.fullmatch(r"\s*[\d.]+(e[-+]?\d+)?\s*(?![eEdD][-+]?\d)[^\W\d]+\s*", given):
+        remedy = "give a bare number in the problem's unit of time, as 0.01 for 10 ms or 100 Hz"
+        raise InvalidProblem(f"'period' is {shown(given)}, and units are not converted; {remedy}")
+    period = reader.scalar("period", given)
+    if period.values <= 0:
+        remedy = "give a positive time, or leave it out for a control that may change at any instant"
+        raise InvalidProblem(f"'period' is {float(period.values):g}; {remedy}")
+    return period
+
+
+def whole_periods(duration: Fraction, period: Table) -> int:
+    """A period such as 1/3 that was typed as a float divides the duration only nearly."""
+    step = expression.to_fraction(period.trees()[0])
+    count = round(share := duration / step)
+    if abs(share - count) > min(share / 10**9, Fraction(1, 1000)):
+        nearest = " or ".join(f"{float(k * step):.12g}" for k in (share // 1, share // 1 + 1) if k)
+        fault = f"'horizon' lasts {float(duration):.12g}, which is no whole number of periods of {float(step):.12g}"
+        raise InvalidProblem(f"{fault}; make it last {nearest}")
+    return count
 
 
 def _described(table: Table) -> str:
@@ -121,14 +147,17 @@ def _weight(reader: Reader, key: str, given: object, size: int) -> Table:
             f"'{key}' row {row + 1}, column {column + 1} differs from its mirror; make '{key}' symmetric"
         )
     least = np.linalg.eigvalsh(scaled)[0]
-    if key == "R" and least < 1e-14:
-        raise InvalidProblem("'R' lets some control cost nothing; make it positive definite")
-    if least < -1e-14 * size:
-        raise InvalidProblem("'Q' gives some state a negative cost; make it positive semidefinite")
+    if least < -1e-14 * size or (np.diag(table.values) < 0).any() or table.values[units == 0].any():
+        what = "state" if key == "Q" else "control"
+        raise InvalidProblem(f"'{key}' gives some {what} a negative cost; make it positive semidefinite")
     return table
 
 
 def _horizon(reader: Reader, given: object) -> Table:
+    entries = given if isinstance(given, list | tuple) else [given]
+    if any(isinstance(entry, str) and entry.strip().lower() == "free" for entry in entries):
+        remedy = "min_time finds the shortest duration, and for another cost, sweep the horizon"
+        raise InvalidProblem(f"'horizon' cannot be left free; {remedy}")
     table = reader.table("horizon", given)
     if table.values.size == 1:
         if table.values.item() <= 0:
@@ -177,8 +206,8 @@ def _ends(reader: Reader, given: Mapping[str, Any], n: int, rests: bool) -> dict
         return tables | _general(reader, given, n)
     if "x0" not in given:
         raise InvalidProblem("'x0' is missing; give the initial state, with \"free\" for a free component")
-    if not (rests or {"xf", "yf"} & set(given)):
-        raise InvalidProblem("'xf' is missing; give the final state, \"rest\", or an output target as 'C' and 'yf'")
+    if not (rests or {"xf", "yf", *GOALS} & set(given)):
+        raise InvalidProblem("'xf' is missing; give the final state, \"rest\", a 'target', or outputs as 'C' and 'yf'")
     return tables
 
 

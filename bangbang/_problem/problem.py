@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from types import MappingProxyType
@@ -17,10 +18,12 @@ from . import boundary, checks, forms, rest
 from .box import Box
 from .conditions import objects
 from .conditions.constraints import Constraints
+from .conditions.costs import Cost, read_cost
+from .conditions.target import Points, Target, read_target
 from .entries import expression
 from .entries.table import Reader, Table, stacked
 from .entries.timed import sampled
-from .keys import KEYS, refuse_unknown
+from .keys import GOALS, KEYS, refuse_unknown
 from .labels import Labels, checked_labels, unique_names
 from .plant import equations, transfer
 
@@ -53,7 +56,8 @@ class Problem:
     The plant is given as `A` and `B`, as a system in place of `A`, as `dynamics` with a formula for each state's
     derivative, or as the transfer function `num` over `den`. `constraints` are conditions such as "abs(v) <= 2.2" or
     "abs(rate(F)) <= 5000", which hold at every instant. An input whose rate is limited runs from `u0` to `uf`, which
-    are 0 by default.
+    are 0 by default. `target` holds conditions at the end, such as "norm(x - 1, v) <= 0.01", or at a time, such as
+    "x(1.5) == 2". `cost` and `final_cost` are for `minimize`. With a `period` the control is constant on each one.
 
     Entries are numbers, or text such as "-4.441e7/450" that may use `parameters`. A number means the decimal
     that was typed. The plant and the limits may depend on `t`, as text or as Python functions. `None` leaves an
@@ -67,6 +71,7 @@ class Problem:
     _labels: Labels
     _rest: rest.Rest | None
     _boundary: boundary.Boundary
+    _equations: list[boundary.Equation]  # those of the target that are ordinary end conditions
     _box: Box
     _constraints: Constraints | None
 
@@ -89,14 +94,18 @@ class Problem:
         E0: Any = None,
         Ef: Any = None,
         e: Any = None,
+        target: Any = None,
         lower: Any = None,
         upper: Any = None,
         bound: Any = None,
         constraints: Any = None,
         u0: Any = None,
         uf: Any = None,
+        period: Any = None,
         Q: Any = None,
         R: Any = None,
+        cost: Any = None,
+        final_cost: Any = None,
         parameters: Mapping[str, Any] | None = None,
         name: str | None = None,
         states: Any = None,
@@ -107,7 +116,9 @@ class Problem:
     ) -> None:
         given = {key: value for key, value in locals().items() if key in KEYS and value is not None}
         refuse_unknown(unknown)
-        given = forms.normalised({key: value for key, value in given.items() if key != "constraints"})
+        goals = {key: given[key] for key in GOALS if key in given}
+        given = forms.normalised({key: value for key, value in given.items() if key not in ("constraints", *GOALS)})
+        given |= goals
         for key in ("name", "time_unit"):
             if not isinstance(given.get(key, ""), str):
                 raise InvalidProblem(f"'{key}' is {shown(given[key])}; give it as text")
@@ -121,16 +132,25 @@ class Problem:
         labels = _labels(tables, given)
         written |= {key: list(value) for key, value in labels._asdict().items() if key in given}
         written |= stated | dict.fromkeys(plant) | ({"x0": None} if "num" in stated else {})
-        if texts := objects.as_texts(constraints, labels):
-            written["constraints"] = texts
-        self._fill(tables, written, reader, labels)
-        tables |= checks.input_ends(reader, given, self._constraints.rated if self._constraints else None)
+        for key, conditions in (("constraints", constraints), ("target", target)):
+            if texts := objects.as_texts(key, conditions, labels):
+                written[key] = texts
+        written |= {key: objects.as_formula(key, goals[key]) for key in ("cost", "final_cost") if key in goals}
+        self._fill(_with_an_end(tables, written), written, reader, labels)
+        rated = self._constraints.rated if self._constraints else None
+        if "period" in tables and rated is not None and rated.any():
+            remedy = "leave one out, or make the input a state and its rate the input"
+            raise InvalidProblem(f"'period' makes each input jump, and 'constraints' limits the rate of one; {remedy}")
+        self._tables.update(checks.input_ends(reader, given, rated))
+        _ = goals and (self._cost, self._final_cost)  # a cost that is not convex is refused at once
 
     def _fill(self, tables: dict[str, Table], written: dict[str, Any], reader: Reader, labels: Labels) -> Problem:
         coefficients = [written["num"], written["den"]] if "num" in written else None
         at_rest = rest.conditions(tables, labels, written.get("time_unit"), coefficients) if "xf" in written else None
         self.__dict__.update(_tables=tables, _written=written, _reader=reader, _labels=labels, _rest=at_rest)
-        self.__dict__.update(_boundary=boundary.assembled(tables, labels, at_rest), _box=Box(tables, labels.inputs))
+        fixed, target = read_target(self.target, self._points) if self.target else ([], None)
+        self.__dict__.update(_equations=fixed, _target=target, _box=Box(tables, labels.inputs))
+        self.__dict__.update(_boundary=boundary.assembled(tables, labels, at_rest, fixed))
         self.__dict__.update(
             _constraints=Constraints(written["constraints"], reader, tables, labels)
             if "constraints" in written
@@ -181,6 +201,8 @@ class Problem:
     uf = _Key("The last value of each input whose rate is limited.")
     Q = _Key("The weight on the state in the energy, shape (n, n).")
     R = _Key("The weight on the control in the energy, shape (m, m).")
+    cost = _Key("The integrand of what `minimize` makes least, as text.")
+    final_cost = _Key("The term at the end in what `minimize` makes least, as text.")
 
     @property
     def horizon(self) -> tuple[float, float] | None:
@@ -191,6 +213,11 @@ class Problem:
     def bound(self) -> float | None:
         """The bound that a call uses when it is given none."""
         return float(self._tables["bound"].values) if "bound" in self._tables else None
+
+    @property
+    def period(self) -> float | None:
+        """How long the control holds each value."""
+        return float(self._tables["period"].values) if "period" in self._tables else None
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -232,13 +259,84 @@ class Problem:
         """The conditions that hold at every instant, as text."""
         return tuple(self._written.get("constraints", ()))
 
+    @property
+    def target(self) -> tuple[str, ...]:
+        """The conditions at the end and at waypoints, as text."""
+        return tuple(self._written.get("target", ()))
+
+    @cached_property
+    def _forms(self) -> Constraints:
+        """The constraints, even if there are none."""
+        return self._constraints or Constraints([], self._reader, self._tables, self._labels)
+
+    @cached_property
+    def _points(self) -> Points:
+        return Points(self.target, self.final_cost, self._reader, self._tables, self._labels)
+
+    @cached_property
+    def _target(self) -> Target | None:
+        """What the target asks beyond `_boundary`."""
+        return read_target(self.target, self._points)[1] if self.target else None
+
+    @cached_property
+    def _cost(self) -> Cost | None:
+        """In the variables of `_forms`."""
+        if self.cost is None:
+            return None
+        t = self._tables["horizon"].trees() if "horizon" in self._tables else None
+        variables = Constraints([], self._reader, self._tables, self._labels)
+        cost = read_cost("cost", self.cost, variables, (t[0], t[1]) if t else None)
+        for i in np.flatnonzero(~self._forms.rated).tolist():
+            if any(variables.n + variables.m + i in form for form in cost.forms):
+                name = self._names.inputs[i]
+                remedy = f"limit that rate in 'constraints', as in \"abs(rate({name})) <= 5\""
+                raise InvalidProblem(f"'cost' holds the rate of {name}, which may jump; {remedy}")
+        return cost
+
+    @cached_property
+    def _final_cost(self) -> Cost | None:
+        """In the variables of `_points`. In a coefficient, t means tf."""
+        if self.final_cost is None:
+            return None
+        t = self._tables["horizon"].trees() if "horizon" in self._tables else None
+        return read_cost("final_cost", self.final_cost, self._points, (t[1], t[1]) if t else None)
+
+    def _cost_tables(self) -> dict[str, Table]:
+        """The running cost's coefficients that depend on time, under the name that a message gives them."""
+        trees = [x for x in self._cost.coefficients if expression.depends_on_time(x)] if self._cost else []
+        return {"'cost'": Table.of_trees((len(trees),), dict(enumerate(trees)))} if trees else {}
+
+    @property
+    def _periods(self) -> int:
+        t0, tf = self._exact_horizon
+        return checks.whole_periods(tf - t0, self._tables["period"])
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether there is nothing to keep but the box and `_boundary`."""
+        is_ordinary = len(self._written.get("target", ())) == len({equation.owner for equation in self._equations})
+        return is_ordinary and not self._constraints and "period" not in self._tables
+
+    @property
+    def _uses_bound(self) -> bool:
+        """Whether a condition names the bound."""
+        return any(conditions.use_bound for conditions in (self._constraints, self._target) if conditions)
+
     @cached_property
     def _unconstrained(self) -> Problem:
-        """The same move with the box alone."""
-        other = self._with()
-        tables = {key: table for key, table in self._tables.items() if key not in ("u0", "uf")}
-        written = {key: value for key, value in self._written.items() if key != "constraints"}
-        other.__dict__.update(_tables=tables, _written=written, _constraints=None)
+        """The same move with the box and `_boundary` alone."""
+        tables = {key: table for key, table in self._tables.items() if key not in ("u0", "uf", "period")}
+        written = {key: value for key, value in self._written.items() if key not in ("constraints", "target")}
+        if "cost" in written and self._forms.rated.any() and re.search(r"\brate\s*\(", written["cost"]):
+            del written["cost"]
+        owners = list(dict.fromkeys(equation.owner for equation in self._equations))
+        fixed = [equation._replace(owner=owners.index(equation.owner)) for equation in self._equations]
+        written |= {"target": [self.target[k] for k in owners]} if owners else {}
+        other = object.__new__(Problem)
+        other.__dict__.update({key: self.__dict__[key] for key in Problem.__annotations__}, _constraints=None)
+        other.__dict__.update(_tables=_with_an_end(tables, written), _written=written, _equations=fixed, _target=None)
+        if fixed != self._equations:
+            other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest, fixed))
         return other
 
     def _constrained_like(self, other: Problem) -> Problem:
@@ -268,7 +366,9 @@ class Problem:
 
     @property
     def _depends_on_time(self) -> bool:
-        return self._varies or self._box.varies or bool(self._constraints and self._constraints.table.varies)
+        if self._varies or self._box.varies or (self._constraints and self._constraints.table.varies):
+            return True
+        return bool(self._target and self._target.depends_on_time)
 
     @property
     def _weights(self) -> tuple[Array, Array]:
@@ -278,9 +378,9 @@ class Problem:
 
     @property
     def _couples(self) -> bool:
-        """Whether the energy is more than a weighted sum of the squares of the inputs."""
+        """Whether the energy is other than a sum of the squares of the inputs with positive weights."""
         Q, R = self._weights
-        return bool(Q.any() or np.count_nonzero(R) > len(R))
+        return bool(Q.any() or np.count_nonzero(R) > len(R) or not np.diag(R).all())
 
     @staticmethod
     def _of(tables: dict[str, Table]) -> Problem:
@@ -291,10 +391,17 @@ class Problem:
         """The same problem with another start or another horizon, made without reading it again."""
         other, tables = object.__new__(Problem), self._tables | tables
         other.__dict__.update({key: self.__dict__[key] for key in Problem.__annotations__}, _tables=tables)
+        kept = ["_forms"]  # the rest is read again when it is needed: times and signs depend on the horizon
+        if tables.get("horizon") is self._tables.get("horizon"):
+            kept += ["_points", "_target", "_cost", "_final_cost"]
+        elif "_points" in self.__dict__ and not self._points.is_timed:
+            kept += ["_points", "_target"]
+        other.__dict__.update({key: self.__dict__[key] for key in kept if key in self.__dict__})
         if self._rest and self._varies:
+            other.__dict__.pop("_forms", None)
             other._fill(tables, self._written, self._reader, self._labels).__dict__.update(_box=self._box)
         elif tables.get("x0") is not self._tables.get("x0"):
-            other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest))
+            other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest, self._equations))
         return other
 
     def _reaching(self, reach: Array) -> Problem:
@@ -327,7 +434,7 @@ class Problem:
 
     def _bound_for_call(self, bound: object) -> Table:
         """The bound in force: the call's own, or else the problem's."""
-        if not self._constraints:
+        if self._is_plain:
             self._box.require_closed()
         return self._bound_or_one(bound)
 
@@ -335,7 +442,7 @@ class Problem:
         if bound is not None:
             return checks.checked_bound(self._reader, bound)
         if "bound" not in self._tables:
-            is_a_limit_itself = self._box.open.all() and self._constraints and self._constraints.use_bound
+            is_a_limit_itself = self._box.open.all() and self._uses_bound
             if {"lower", "upper"} & set(self._tables) and not is_a_limit_itself:
                 return Table(np.array(1.0))
             raise InvalidProblem("'bound' is missing; give it in the problem, as bound= or as --bound")
@@ -372,6 +479,14 @@ def _plant_in_other_words(reader: Reader, given: Mapping[str, Any]) -> tuple[dic
         formulas = equations.formulas_of(given["dynamics"])
         return equations.linear_tables(reader, formulas, given), {"dynamics": formulas}
     return transfer.realised(reader, given) if {"num", "den"} & set(given) else ({}, {})
+
+
+def _with_an_end(tables: dict[str, Table], written: Mapping[str, Any]) -> dict[str, Table]:
+    """Where no key is left that speaks of the end, it is said to be free, so that the keys still make a problem."""
+    if {"xf", "yf", "e", *GOALS} & {*tables, *written}:
+        return tables
+    key, size = ("yf", tables["C"].shape[0]) if "num" in written else ("xf", tables["B"].shape[0])
+    return tables | {key: Table(np.full(size, np.nan))}
 
 
 def _labels(tables: Mapping[str, Table], given: Mapping[str, Any]) -> Labels:

@@ -11,7 +11,7 @@ _DIGITS = 11  # more than any bound is shown to, so that limits which would do s
 
 def a_bound(problem: Problem, number: str) -> str:
     """'0.3 (pump: 0 to 60 mg/min)' where the bound is a factor on the limits, and '4 N' where it is the limit."""
-    if problem._constraints and problem._constraints.use_bound:
+    if problem._uses_bound:
         return number  # it need not be in the inputs' units
     units = set(map(unit_of, problem.inputs))
     if problem._box.is_unit and len(units) == 1:

@@ -152,7 +152,7 @@ def test_a_bare_number_is_every_entry():
     [
         ({"rate": 1}, r"abs\(rate\(u\)\) <= 5"),
         ({"state_bounds": 1}, "limits on states"),
-        ({"Qf": 1}, "no weight on the final state"),
+        ({"Qf": 1}, "final_cost"),
         ({"InputDelay": 1}, "dead time"),
         ({"u_max": 1}, "write 'bound'"),
         ({"tf": 1}, "write horizon"),

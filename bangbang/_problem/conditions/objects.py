@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,27 @@ from ..._numerics.errors import InvalidProblem, shown
 from ..labels import STEMS, Labels, name_of
 
 
-def as_texts(given: Any, labels: Labels) -> list[str]:
+def as_texts(key: str, given: Any, labels: Labels) -> list[str]:
     """Each condition once, in order."""
     given = given.tolist() if isinstance(given, np.ndarray) else given
     is_list = isinstance(given, list | tuple) and not _is_control_tuple(given)
     entries = [] if given is None else given if is_list else [given]
-    return list(dict.fromkeys(text for k, entry in enumerate(entries) for text in _texts(k, entry, labels)))
+    return list(dict.fromkeys(text for k, entry in enumerate(entries) for text in _texts(key, k, entry, labels)))
+
+
+def as_formula(key: str, given: Any) -> str:
+    """A cost as text."""
+    sympy = sys.modules.get("sympy")
+    if sympy and isinstance(given, sympy.Expr) and not given.is_Matrix:
+        from ..entries.sympy_text import formula
+
+        return formula(key, given)
+    if isinstance(given, str | Real | Decimal) and not isinstance(given, bool):
+        return str(given)
+    remedy = 'give one formula as text, like "(x - 1)^2 + 0.1*u^2"'
+    raise InvalidProblem(
+        f"'{key}' is {'a function, which cannot be read' if callable(given) else shown(given)}; {remedy}"
+    )
 
 
 def _is_control_tuple(entry: Any) -> bool:
@@ -24,16 +41,16 @@ def _is_control_tuple(entry: Any) -> bool:
     return isinstance(entry, tuple) and len(entry) == 4 and getattr(entry[0], "__name__", "").endswith("Constraint")
 
 
-def _texts(k: int, entry: Any, labels: Labels) -> list[str]:
-    place, kind, sympy = f"'constraints' entry {k + 1}", type(entry).__name__, sys.modules.get("sympy")
+def _texts(key: str, k: int, entry: Any, labels: Labels) -> list[str]:
+    place, kind, sympy = f"'{key}' entry {k + 1}", type(entry).__name__, sys.modules.get("sympy")
     if isinstance(entry, str):
         return [str(entry)]
     if sympy and isinstance(entry, sympy.Rel):
         from ..entries.sympy_text import formula
 
-        return [f"{formula('constraints', entry.lhs)} {entry.rel_op} {formula('constraints', entry.rhs)}"]
+        return [f"{formula(key, entry.lhs)} {entry.rel_op} {formula(key, entry.rhs)}"]
     if sympy and isinstance(entry, sympy.And):
-        return [text for part in entry.args for text in _texts(k, part, labels)]
+        return [text for part in entry.args for text in _texts(key, k, part, labels)]
     if _is_control_tuple(entry) and entry[0].__name__ == "LinearConstraint":
         return _linear(place, entry[1], entry[2], entry[3], labels)
     if kind == "LinearConstraint":
@@ -45,6 +62,8 @@ def _texts(k: int, entry: Any, labels: Labels) -> list[str]:
         remedy = "write it as text, in which an output is y1, y2 and so on, or give a LinearConstraint"
         raise InvalidProblem(f"{place} is a NonlinearConstraint, whose function cannot be read; {remedy}")
     remedy = 'give text like "abs(v) <= 2.2", or SciPy\'s Bounds or LinearConstraint'
+    if key == "target":
+        remedy = "give text like \"abs(x - 1) <= 0.01\", or give the final state as 'xf'"
     raise InvalidProblem(f"{place} is {shown(entry)}; {remedy}")
 
 
@@ -66,6 +85,9 @@ def _linear(place: str, matrix: Any, lower: Any, upper: Any, labels: Labels) -> 
         terms = [name if x == 1 else f"{x!r}*{name}" for x, name in zip(row, names, strict=False) if x]
         chain = [repr(low)] * (low != -np.inf) + [" + ".join(terms or [f"0*{names[0]}"]).replace("+ -", "- ")]
         chain += [repr(high)] * (high != np.inf)
+        if low == high and place.startswith("'target'") and len(chain) == 3:
+            chain = [f"{chain[1]} == {chain[2]}"]
+            texts += chain
         texts += [" <= ".join(chain)] * (len(chain) > 1)
     return texts
 

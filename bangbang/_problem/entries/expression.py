@@ -13,6 +13,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
+from functools import reduce
 from itertools import islice, pairwise
 from typing import Any
 
@@ -29,6 +30,7 @@ PYTHON = "python"  # heads the tree of an entry that is a Python function of t
 VARIABLE = "variable"  # heads a state or an input, with its number
 SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
 FUNCTIONS = dict.fromkeys((*SMOOTH, "abs", "sign", "floor"), 1) | {"min": 2, "max": 2, "mod": 2, "if": 3}
+_NORMS = ("norm", "hypot")  # of any number of entries
 _KEYWORDS = ("if", "else", "and", "or", "not")
 RESERVED = ("t", "pi", *SMOOTH, "abs", *_KEYWORDS)
 ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -64,8 +66,16 @@ class UnknownName(BadExpression):
         self.name = name
 
 
-def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[str]) -> Tree:
-    """The tree of `text`, with each of the names in `parameters` replaced by `parameter(name)`."""
+def parse(
+    text: str,
+    parameter: Callable[[str], Tree],
+    parameters: Collection[str],
+    at: Callable[[int, Tree], Tree] | None = None,
+) -> Tree:
+    """The tree of `text`, with each of the names in `parameters` replaced by `parameter(name)`.
+
+    `at` gives the tree of a variable at a time, as in x(1.5).
+    """
     if len(text) > limits.EXPRESSION_LENGTH:
         raise BadExpression(f"is longer than {limits.EXPRESSION_LENGTH:,} characters; shorten it")
     source, words = _with_placeholders(text.translate(_TYPOGRAPHY))
@@ -87,6 +97,10 @@ def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[st
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 return folded(_OPERATORS[type(op)], walk(left, depth + 1), walk(right, depth + 1))
             case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
+                written = [words.get(getattr(arg, "id", "")) for arg in args]
+                if words[placeholder] == "norm" and written[1:] in (["1"], ["2"], ["inf"], ["Inf"]):
+                    remedy = "list the entries, as norm(a, b), and write an entry that is a number as 2.0"
+                    raise BadExpression(f"seems to give norm an order, and it is always Euclidean; {remedy}")
                 return call(words[placeholder], [walk(arg, depth + 1) for arg in args])
             case ast.IfExp(test=test, body=body, orelse=orelse):
                 return folded("if", *(walk(part, depth + 1) for part in (test, body, orelse)))
@@ -107,6 +121,12 @@ def parse(text: str, parameter: Callable[[str], Tree], parameters: Collection[st
             return _call(word, arguments)
         if isinstance(named := parameter(word), Fraction) or named[0] != VARIABLE:
             raise BadExpression(f"calls {shown(word)}, which is no function; write * for a product")
+        if at and arguments != [TIME]:
+            if len(arguments) != 1:
+                raise BadExpression(
+                    f"gives {word} {counted(len(arguments), 'argument')}; give one time, as {word}(1.5)"
+                )
+            return at(named[1], arguments[0])
         if arguments != [TIME]:
             raise BadExpression(f"calls {shown(word)}, which is no function; write * for a product, and {DEAD_TIME}")
         return named
@@ -173,8 +193,12 @@ def _size(number: Fraction) -> int:
 
 
 def _call(name: str, arguments: list[Tree]) -> Tree:
+    if name in _NORMS:
+        if not arguments:
+            raise BadExpression(f"gives {name} no arguments; list its entries, as in {name}(a, b)")
+        return folded("abs" if len(arguments) == 1 else "norm", *arguments)
     if name not in FUNCTIONS:
-        remedy = "write * for a product" if re.fullmatch(_NUMBER, name) else suggestion(name, FUNCTIONS)
+        remedy = "write * for a product" if re.fullmatch(_NUMBER, name) else suggestion(name, [*FUNCTIONS, "norm"])
         raise BadExpression(f"calls the unknown function {shown(name)}; {remedy}")
     if len(arguments) != FUNCTIONS[name]:
         raise BadExpression(f"gives {name} {counted(len(arguments), 'argument')}; it takes {FUNCTIONS[name]}")
@@ -198,6 +222,8 @@ def _joined(conditions: list[Tree], every: bool) -> Tree:
 
 
 def folded(name: str, *operands: Tree) -> Tree:
+    if name == "norm" and not any(map(has_variables, operands)):
+        return "sqrt", reduce(plus, (folded("^", operand, Fraction(2)) for operand in operands))
     if name in _CHOICES and not any(map(depends_on_time, operands)):
         for operand in operands:
             to_float(operand)  # refuses what is not a real number
@@ -261,6 +287,10 @@ def evaluate(tree: Tree, number: Callable[[Fraction], Any], table: Mapping[str, 
 
 def depends_on_time(tree: Tree) -> bool:
     return any(isinstance(part, tuple) and part[0] in ("t", PYTHON, VARIABLE) for part in parts(tree))
+
+
+def has_variables(tree: Tree) -> bool:
+    return any(isinstance(part, tuple) and part[0] == VARIABLE for part in parts(tree))
 
 
 def to_ball(tree: Tree) -> Any:

@@ -72,7 +72,7 @@ def sampled(key: str, table: Table, t: Array) -> Array:
 
 def not_finite(key: str, table: Table, index: int, t: float, fault: str | None) -> InvalidProblem:
     place, fault = place_of(key, table.shape, index), fault or "is not a real number"
-    if " " in key:  # it names the entry already
+    if " " in key or "'" in key:  # it names the entry already
         place = key
     elif table.source:
         place = place_of(table.source, table.shape[:1], index * table.shape[0] // table.values.size)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._numerics.errors import InvalidProblem, shown
 from ..entries.expression import FUNCTIONS, RESERVED
-from ..keys import KEYS, refuse_unknown
+from ..keys import GOALS, KEYS, refuse_unknown
 from ..problem import Problem, from_keys
 from .disk import PathLike, as_path, read_keys
 from .models import model_path, read_model
@@ -17,7 +17,8 @@ from .text import in_known_case
 FORMAT = 1
 _FILE_KEYS = (*KEYS, "model", "format")
 # Format 1 lets parameters of these names stand unused.
-_ALSO_PARAMETERS = ("d", "num", "den", "dynamics", "outputs", "time_unit", "constraints", "u0", "uf")
+_ALSO_PARAMETERS: tuple[str, ...] = ("d", "num", "den", "dynamics", "outputs", "time_unit", "constraints", "u0", "uf")
+_ALSO_PARAMETERS += (*GOALS, "period")
 
 
 def load(path: PathLike) -> Problem:

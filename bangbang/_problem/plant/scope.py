@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 
-from ..._numerics.errors import listed, shown
+from ..._numerics.errors import listed
 from ..entries import expression
 from ..entries.affine import Affine, Nonlinear, affine
 from ..entries.expression import VARIABLE, BadExpression, Tree
@@ -47,12 +48,12 @@ class Scope:
             raise BadExpression(f"uses {name!r}, which has two meanings; rename the state, input or parameter")
         return self._meanings[name][0]
 
-    def parsed(self, formula: str) -> Tree:
+    def parsed(self, formula: str, at: Callable[[int, Tree], Tree] | None = None) -> Tree:
         try:
-            return expression.parse(formula, self._meaning, self._meanings)
+            return expression.parse(formula, self._meaning, self._meanings, at)
         except expression.UnknownName as unknown:
             remedy = f"list it in 'states', 'inputs' or 'parameters', which have {', '.join(self._offered[:30])}"
-            raise BadExpression(f"uses the unknown name {shown(unknown.name)}; {remedy}") from None
+            raise expression.UnknownName(unknown.name, remedy) from None
 
     def affine(self, tree: Tree, remedy: str) -> Affine:
         form = affine(tree)

@@ -59,8 +59,8 @@ def _check_continuous(system: Any) -> None:
     dt = getattr(system, "dt", None) or getattr(system, "sampling_time", None)
     if dt is not None and dt != 0:
         raise InvalidProblem(
-            f"the model is in discrete time (dt = {shown(dt)}), but a switch may fall at any instant; "
-            "give the continuous model, and export the control at that period with dt"
+            f"the model is in discrete time (dt = {shown(dt)}), but the motion between samples matters too; "
+            "give the continuous model, and its sample time as 'period'"
         )
 
 

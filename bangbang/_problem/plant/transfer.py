@@ -12,6 +12,7 @@ from ..._numerics import limits
 from ..._numerics.errors import InvalidProblem, shown
 from ..entries.expression import ONE, ZERO, BadExpression, Tree, minus, over, times
 from ..entries.table import Reader, Table, within_limit
+from ..keys import GOALS
 
 _ABOUT_STATES = ("A", "B", "C", "D", "xf", "E0", "Ef", "drift", "Q", "states")
 
@@ -53,8 +54,10 @@ def _check_no_states(reader: Reader, given: Mapping[str, Any]) -> None:
         if key in given:
             remedy = "give the target as 'yf', with xf = \"rest\" to stop there, or use a state-space model"
             raise InvalidProblem(f"'{key}' refers to states, and a transfer function has none of its own; {remedy}")
-    if "yf" not in given:
-        raise InvalidProblem("'yf' is missing; the target of a transfer function is its output")
+    if not {"yf", *GOALS} & set(given):
+        raise InvalidProblem(
+            "'yf' is missing; the target of a transfer function is its output, so give that or a 'target'"
+        )
     if reader.table("x0", given.get("x0", 0), may_be_free=True).values.any():
         raise InvalidProblem("'x0' is not 0, but a transfer function starts from rest; use a state-space model")
 
