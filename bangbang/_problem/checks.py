@@ -147,7 +147,7 @@ def _weight(reader: Reader, key: str, given: object, size: int) -> Table:
             f"'{key}' row {row + 1}, column {column + 1} differs from its mirror; make '{key}' symmetric"
         )
     least = np.linalg.eigvalsh(scaled)[0]
-    if least < -1e-14 * size or (np.diag(table.values) < 0).any() or table.values[units == 0].any():
+    if least < -1e-14 * size:
         what = "state" if key == "Q" else "control"
         raise InvalidProblem(f"'{key}' gives some {what} a negative cost; make it positive semidefinite")
     return table

@@ -17,14 +17,15 @@ import numpy as np
 from .._numerics import limits
 from .._numerics.errors import InvalidProblem
 from .entries import matlab
+from .keys import GOALS
 from .plant import systems
 
-_LABELS = ("name", "time_unit", "states", "inputs", "outputs")
+_TEXTS = ("name", "time_unit", "states", "inputs", "outputs", *GOALS)
 
 
 def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     """Anything that is not recognised passes through untouched, for the checks to judge."""
-    keys = {key: value if key in _LABELS or _is_sum(value) else plain(key, value) for key, value in given.items()}
+    keys = {key: value if key in _TEXTS or _is_sum(value) else plain(key, value) for key, value in given.items()}
     lists = ("num", "den") if _is_scalar(keys.get("A")) and "A" in keys else ("num", "den", "x0", "xf", "B")
     keys |= {key: plain(key, keys[key]) for key in lists if _is_sum(keys.get(key))}
     for key in ("lower", "upper"):

@@ -116,9 +116,7 @@ class Problem:
     ) -> None:
         given = {key: value for key, value in locals().items() if key in KEYS and value is not None}
         refuse_unknown(unknown)
-        goals = {key: given[key] for key in GOALS if key in given}
-        given = forms.normalised({key: value for key, value in given.items() if key not in ("constraints", *GOALS)})
-        given |= goals
+        given = forms.normalised({key: value for key, value in given.items() if key != "constraints"})
         for key in ("name", "time_unit"):
             if not isinstance(given.get(key, ""), str):
                 raise InvalidProblem(f"'{key}' is {shown(given[key])}; give it as text")
@@ -135,14 +133,14 @@ class Problem:
         for key, conditions in (("constraints", constraints), ("target", target)):
             if texts := objects.as_texts(key, conditions, labels):
                 written[key] = texts
-        written |= {key: objects.as_formula(key, goals[key]) for key in ("cost", "final_cost") if key in goals}
+        written |= {key: objects.as_formula(key, given[key]) for key in ("cost", "final_cost") if key in given}
         self._fill(_with_an_end(tables, written), written, reader, labels)
         rated = self._constraints.rated if self._constraints else None
         if "period" in tables and rated is not None and rated.any():
             remedy = "leave one out, or make the input a state and its rate the input"
             raise InvalidProblem(f"'period' makes each input jump, and 'constraints' limits the rate of one; {remedy}")
         self._tables.update(checks.input_ends(reader, given, rated))
-        _ = goals and (self._cost, self._final_cost)  # a cost that is not convex is refused at once
+        _ = self._cost, self._final_cost  # one that is not convex is refused at once
 
     def _fill(self, tables: dict[str, Table], written: dict[str, Any], reader: Reader, labels: Labels) -> Problem:
         coefficients = [written["num"], written["den"]] if "num" in written else None
@@ -281,7 +279,7 @@ class Problem:
     @cached_property
     def _cost(self) -> Cost | None:
         """In the variables of `_forms`."""
-        if self.cost is None:
+        if "cost" not in self._written:
             return None
         t = self._tables["horizon"].trees() if "horizon" in self._tables else None
         variables = Constraints([], self._reader, self._tables, self._labels)
@@ -296,7 +294,7 @@ class Problem:
     @cached_property
     def _final_cost(self) -> Cost | None:
         """In the variables of `_points`. In a coefficient, t means tf."""
-        if self.final_cost is None:
+        if "final_cost" not in self._written:
             return None
         t = self._tables["horizon"].trees() if "horizon" in self._tables else None
         return read_cost("final_cost", self.final_cost, self._points, (t[1], t[1]) if t else None)

@@ -242,7 +242,7 @@ def test_saved_costs_load_and_verify_unless_changed(name, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"R": 0}, "positive definite"),
+        ({"R": -1}, "semidefinite"),
         ({"Q": [1, -1]}, "semidefinite"),
         ({"Q": [[1, 1], [0, 1]]}, "symmetric"),
         ({"Q": [1, 2, 3]}, "2 by 2 matrix, or its diagonal"),

@@ -32,7 +32,7 @@ class Constraints(Variables):
     _hints = {  # noqa: RUF012
         DERIVATIVE: "holds a derivative; write rate(u) for the rate of u",
         **HINTS,
-        r"\b[xuy]\s*(\[\s*\d|\(\s*[\d.]+\s*\))": (
+        r"\b[xuy]\s*(\[\s*\d|\(\s*([\d.]+|t_?f|T|end)\s*\))": (
             "picks an entry or an instant; use the labels' names, or x1, x2 and so on, and put what is for one time "
             "in 'target' or 'final_cost'"
         ),
@@ -86,7 +86,7 @@ class Constraints(Variables):
         while len(formula) <= limits.EXPRESSION_LENGTH and (calls := list(re.finditer(r"\brate\s*\(", formula))):
             start, inner = calls[-1].span()
             end, name = inner + depths(formula[inner:]).index(-1), f"\u1e59{len(self._scope.names)}"
-            rate = self.rate_of(self.affine(self._scope.parsed(formula[inner:end]), "take the rate of each quantity"))
+            rate = self.rate_of(self.affine(self._scope.parsed(formula[inner:end])))
             self._forms[self._scope.add(name, formula[start : end + 1])] = rate
             formula = f"{formula[:start]} {name} {formula[end + 1 :]}"
         return self._scope.parsed(formula)

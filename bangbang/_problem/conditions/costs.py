@@ -17,7 +17,7 @@ from ..entries.signs import Span, is_nonnegative, is_semidefinite
 from .inequalities import Concave, depths, entries_of_norm, is_balanced, pieces, scaled_part
 from .rows import Variables, require_real
 
-_TERMS = 'build it from linear terms, and squares, abs, max and norm of linear ones, as in "(x - 1)^2 + abs(u)"'
+_TERMS = 'add up linear terms and their squares, abs, max and norms, as in "(x - 1)^2 + abs(u)"'
 _SIGN = "give each square, abs, max and norm a weight that is not negative"
 _MISTAKES = {  # for a cost that cannot be read, and matches
     r"\||\u2016": "holds bars; write abs(u), or norm(u1, u2)",
@@ -71,9 +71,11 @@ def read_cost(key: str, text: str, variables: Variables, span: Span | None) -> C
 
 def _cost(tree: Tree, variables: Variables, span: Span | None) -> Cost:
     def form_of(part: Tree) -> Affine:
-        form = variables.affine(part, _TERMS)
+        if isinstance(affine(part), Nonlinear):
+            raise BadExpression(f"is not convex, or not of a kind that is solved; {_TERMS}")
+        form = variables.affine(part)
         if variables.bound in form:
-            raise BadExpression("holds 'bound', which is no part of a cost; use a parameter, or call critical")
+            raise BadExpression("puts the bound in a cost; use a parameter, or call critical for the least bound")
         return form
 
     def is_shown(weight: Tree) -> bool:
@@ -90,8 +92,6 @@ def _cost(tree: Tree, variables: Variables, span: Span | None) -> Cost:
             found = pieces(term, form_of, weight, is_shown)
         except Concave as fault:
             raise BadExpression(_not_convex([fault.weight])) from None
-        except BadExpression as fault:
-            raise BadExpression(str(fault).replace("is not linear,", "is not among the convex terms,")) from None
         if len(found) == 1 and not found[0].tails:
             linear = combined((ONE, linear), (ONE, found[0].form))
         else:
@@ -111,15 +111,16 @@ def _cost(tree: Tree, variables: Variables, span: Span | None) -> Cost:
 def _not_convex(weights: list[Tree], is_product: bool = False) -> str:
     remedy = 'a product needs squares that outweigh it, as in "x^2 + x*v + v^2"' if is_product else _SIGN
     if any(map(expression.depends_on_time, weights)):
-        return f"cannot be shown to be convex at all times; {remedy}{', such as max(0, w) for w' * (not is_product)}"
+        plainly = "" if is_product else ", and write it as max(0, ...) if it only touches zero"
+        return f"cannot be shown to be convex; {remedy}{plainly}"
     return f"is not convex; {remedy}"
 
 
 def _terms(tree: Tree, weight: Tree) -> Iterator[tuple[Tree, Tree]]:
-    """The weights and the terms of a sum, with its brackets multiplied out as far as they are not affine."""
+    """The weights and the terms of a sum, with its brackets opened."""
     if not weight:
         return
-    if isinstance(tree, Fraction) or not isinstance(affine(tree), Nonlinear):
+    if isinstance(tree, Fraction) or (tree[0] not in ("+", "-") and not isinstance(affine(tree), Nonlinear)):
         yield weight, tree
     elif tree[0] in ("+", "-"):
         yield from _terms(tree[1], weight)

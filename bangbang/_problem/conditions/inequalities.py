@@ -30,7 +30,7 @@ _AT_THE_END = {  # and these first, in a target
     r"=": "holds a single =; write == for an equation",
     _SOMETIMES: 'names a time; write it in brackets after the state, as in "x(1.5) == 2"',
 }
-_TOLERANCE = r"\u00b1|\+/-|\+-\s|\u2248|~"
+_TOLERANCE = r"\u00b1|\+/-|\+-\s|=\s*-?[\w.]+\s*\+-[\w.]+(e-\d+)?$|\u2248|~"
 TOO_MANY = f"makes over {limits.CONSTRAINT_ROWS} inequalities; use fewer abs, max and min in it"
 _MARK = re.compile(rf"[()&;]|[<>=!]+|\b(?:and|or|not|else|{_SOMETIMES})\b")
 _LIKE = 'write it like "abs(v) <= 2.2" or "0 <= x <= 5"'
@@ -91,6 +91,8 @@ def comparisons(condition: str, may_equate: bool = False) -> list[Comparison]:
         cuts.append(mark)
     edges = [0, *(place for cut in cuts for place in cut.span()), len(text)]
     sides = [text[a:b].strip() for a, b in zip(edges[::2], edges[1::2], strict=True)]
+    if may_equate and text.lower() == "rest":
+        raise BadExpression('is not a comparison; write xf = "rest" for it')
     if not (cuts and all(sides)):
         raise BadExpression(f"is not a comparison; {_LIKE}")
     for side in sides[1:-1]:

@@ -20,6 +20,7 @@ from ..plant.scope import Scope
 from .inequalities import TOO_MANY, Comparison, Piece, added, comparisons, is_balanced, pieces
 
 HINTS = {  # for a formula that cannot be read, and matches
+    r"\bnorm\s*\(\s*\[|\.(norm|hypot)\b": "holds a norm of a list; write norm(a, b), with each entry by name",
     r"^[-+]?\s*(\w+\.)?([iI]nf(inity)?|oo|\u221e)$": "has an infinite limit; leave that side out",
     r"(?<![\w.])[\d.]+(e[-+]?\d+)?(\s*[\u00b0%\[]|\s+(?!(if|else|and|or)\b)[^\W\d])": (
         "has a unit or a name right after a number; write * for a product, and numbers bare, in the problem's units"

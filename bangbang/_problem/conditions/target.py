@@ -32,6 +32,7 @@ class Points(Variables):
         r"\brate\s*\(": "holds a rate; name the state that is that rate, or write xf = \"rest\", or for an input 'uf'",
         DERIVATIVE: 'holds a derivative; name the state that is that rate, or write xf = "rest"',
         r"\w\s*\[": "picks an entry; use the labels' names, or x1, x2 and so on, and x1(1.5) for a value at a time",
+        r"\(\s*t\s*=": "names a time; write that alone in the brackets, as in x(1.5)",
         **HINTS,
     }
 

@@ -38,8 +38,9 @@ def is_nonnegative(tree: Tree, span: Span | None) -> bool:
         return True
     if span[0] == span[1]:
         return is_nonnegative(expression.at_time(tree, span[0]), None)
-    if tree[0] in ("*", "/", "+") and all(is_nonnegative(part, span) for part in tree[1:]):  # type: ignore[index]
-        return True
+    match tree:
+        case ("*" | "/" | "+", a, b) if is_nonnegative(a, span) and is_nonnegative(b, span):
+            return True
     parts = list(expression.parts(tree))
     jumps = any(isinstance(part, tuple) and part[0] in ("if", "<", "<=", "floor") for part in parts)
 
@@ -166,6 +167,8 @@ def _range(tree: Tree, t: Range) -> Range:
             return tree, tree
         case ("t",):
             return t
+        case (expression.PYTHON, _):
+            raise _Unbounded
         case ("pi",):
             return _of_ball(tree)
         case ("if", ("<", a, b), x, y) if (x, y) in ((a, b), (b, a)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -55,18 +56,21 @@ def _refuse_strays(keys: dict[str, Any]) -> None:
     if not isinstance(parameters, dict):
         return
     for name in parameters:
-        if name == "constraints" and _is_a_condition(parameters[name], parameters):
-            raise InvalidProblem("'constraints' stands among the parameters; move it above [parameters]")
+        if name in ("constraints", *GOALS) and _names_a_quantity(parameters[name], parameters):
+            raise InvalidProblem(f"'{name}' stands among the parameters; move it above [parameters]")
         is_key = (name in KEYS or name.lower() in words) and name.lower() not in _ALSO_PARAMETERS
         is_key |= name in ("u0", "uf") and bool(keys.get("constraints"))
-        if is_key and not re.search(rf"(?<!')\b{name}\b|'{name}(?!':)\b", repr(keys)):
-            raise InvalidProblem(f"'{name}' stands among the parameters, unused; move it above [parameters]")
+        if (is_key or name == "period") and not re.search(rf"(?<!')\b{name}\b|'{name}(?!':)\b", repr(keys)):
+            message = f"'{name}' stands among the parameters, unused; move it above [parameters]"
+            if is_key:
+                raise InvalidProblem(message)
+            warnings.warn(f"{message} if it is the controller's", stacklevel=4)
 
 
-def _is_a_condition(value: object, parameters: dict[str, Any]) -> bool:
-    """A parameter may be a comparison too, but only of other parameters."""
-    names = set(re.findall(r"\b[^\W\d]\w*", str(value))) - {*parameters, *RESERVED, *FUNCTIONS}
-    return bool(re.search("[<>\u2264\u2265]", str(value)) and names)
+def _names_a_quantity(value: object, parameters: dict[str, Any]) -> bool:
+    """A parameter may be a formula or a comparison too, but only of other parameters."""
+    names = set(re.findall(r"(?<![\w.])[^\W\d]\w*", str(value))) - {*parameters, *RESERVED, *FUNCTIONS}
+    return bool(names - {"norm", "hypot"})
 
 
 def check_format(version: object) -> None:

@@ -155,8 +155,8 @@ def _check_mark(path: Path, place: Place, value: Any, is_its_own: bool, has_matr
     elif _is(name, "drift|offsets"):
         fault, remedy = "is not read from a model", "move it to the problem file, as 'drift'"
     elif (_is(name, _DISCRETE) and len(entries) <= 2) or (_is(name, "variable") and str(said[0])[0] in "zq"):
-        fault = "marks a model in discrete time, but a switch may fall at any instant"  # more entries are a time grid
-        remedy = f"save the continuous model, without {name}"
+        fault = "marks a model in discrete time"  # more entries are a time grid
+        remedy = f"save the continuous model, without {name}, and give the sample time as 'period'"
     elif _is(name, _DOUBTFUL) and len(entries) == 1 and not (has_matrices and _is(name, "fs")):
         is_its_own = False
     else:

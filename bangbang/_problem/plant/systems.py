@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._numerics.errors import InvalidProblem, shown
 from ..entries.table import Reader
-from ..keys import DEAD_TIME
+from ..keys import DEAD_TIME, GOALS
+from ..labels import name_of
 
 Plain = Callable[[str, Any], Any]
 
@@ -34,7 +35,7 @@ def _is_symbolic(value: Any) -> bool:
 
 
 def unpacked(system: Any, keys: Mapping[str, Any], plain: Plain) -> dict[str, Any]:
-    """`keys`, with what they lack taken from the system. Its C and D are taken only for `yf` or `outputs`."""
+    """`keys`, with what they lack taken from the system. Its C and D are taken only if the keys speak of outputs."""
     for key in ("B", "dynamics", "num", "den"):
         if key in keys:
             raise InvalidProblem(f"'{key}' is given beside a system, which is a whole plant; leave one of them out")
@@ -45,7 +46,7 @@ def unpacked(system: Any, keys: Mapping[str, Any], plain: Plain) -> dict[str, An
         warnings.warn(f"{message}; nothing is converted, so give the horizon in the model's unit", stacklevel=2)
     if _has(system, "A", "B"):
         parts = _matrices(system, Reader(keys.get("parameters")), plain)
-        if "C" in keys or "C" not in parts or not {"yf", "outputs"} & set(keys):
+        if "C" in keys or "C" not in parts or not _speak_of_outputs(keys, labels):
             parts, labels = {key: parts.get(key) for key in "AB"}, labels | {"outputs": None}
     elif _is_transfer_function(system):
         num, den = _symbolic(system) if _is_symbolic(system) else _numeric(system)
@@ -53,6 +54,17 @@ def unpacked(system: Any, keys: Mapping[str, Any], plain: Plain) -> dict[str, An
     else:
         raise InvalidProblem(f"'A' is a {type(system).__name__}, with no A and B; linearise it, or give the matrices")
     return {key: value for key, value in (parts | labels).items() if value is not None} | dict(keys)
+
+
+def _speak_of_outputs(keys: Mapping[str, Any], labels: Mapping[str, Any]) -> bool:
+    def names(source: Mapping[str, Any], *kinds: str) -> set[str]:
+        lists = (x for kind in kinds if isinstance(x := source.get(kind), list | tuple | Mapping))
+        return {name_of(str(label)) for x in lists for label in x}
+
+    words = set(re.findall(r"\w+", " ".join(str(keys[key]) for key in GOALS if key in keys)))
+    words -= names({**labels, **keys}, "states", "inputs", "parameters")
+    is_named = words & names(labels, "outputs") or any(re.fullmatch(r"y\d*", word) for word in words)
+    return bool({"yf", "outputs"} & set(keys) or is_named)
 
 
 def _check_continuous(system: Any) -> None:
