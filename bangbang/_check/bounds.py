@@ -13,14 +13,19 @@ class Bounds(NamedTuple):
     high: float
 
     @staticmethod
-    def checked(low: float, high: float) -> Bounds:
-        """NaN proves nothing, and neither do bounds that cross."""
-        low, high = float(low) if low > 0 else 0.0, float(high) if high >= 0 else math.inf
-        return Bounds(low, high) if low <= high else UNKNOWN
+    def checked(low: float, high: float, least: float = 0.0) -> Bounds:
+        """NaN proves nothing, and neither do bounds that cross. The value is known to be at `least` this."""
+        low, high = float(low) if low > least else least, float(high) if high >= least else math.inf
+        return Bounds(low, high) if low <= high else Bounds(least, math.inf)
 
     def closed(self, rtol: float, floor: float = 0.0) -> bool:
         """Whether they are within `rtol` of every value between them, or within `floor` of each other."""
-        return self.high - self.low <= max(rtol * self.low, floor)
+        return self.high - self.low <= max(rtol * self.size, floor)
+
+    @property
+    def size(self) -> float:
+        """The least absolute value between them."""
+        return max(self.low, -self.high, 0.0)
 
     def meet(self, other: Bounds) -> Bounds:
         return Bounds(max(self.low, other.low), min(self.high, other.high))

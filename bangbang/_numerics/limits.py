@@ -7,8 +7,9 @@ SWITCHES = 200_000
 DIGITS = 1_000
 
 CONSTRAINT_ROWS = 400  # affine inequalities, once each abs is written out
-CONSTRAINED_STATES = 64  # where a constraint binds, with each input whose rate is limited
-CELL_STATES = 8_000  # likewise, states times the cells that follow the motion
+CONSTRAINED_STATES = 128  # where a constraint binds, with each input whose rate is limited
+CELL_STATES = 8_000  # likewise, states times the cells that follow the motion, beside four for each period
+HELD_STATES = 400_000  # and with those
 
 SECONDS = 600.0  # for one call
 COEFFICIENTS = 60_000_000  # numbers that hold G on its panels, and likewise on a grid

@@ -25,6 +25,7 @@ class Effort:
     asked: float | None = None
     bounds: Bounds = UNKNOWN
     shown: Callable[[str], str] = str  # a value of the quantity, with what it means in the user's units
+    zero: float = 0.0  # a value that is shown to be this near 0 counts as 0
 
     @property
     def rtol(self) -> float:
@@ -33,14 +34,17 @@ class Effort:
 
     def accepts(self, bounds: Bounds, widest: float = WIDEST) -> bool:
         """Whether an enclosure is an answer: a given `rtol` must be met, and otherwise `widest` will do."""
-        return bounds.closed(self.asked or widest)
+        return bounds.closed(self.asked or widest) or self.is_zero(bounds)
+
+    def is_zero(self, bounds: Bounds) -> bool:
+        return -self.zero <= bounds.low <= 0 <= bounds.high <= self.zero
 
     def noted(self, record: Record, cause: str = "Rounding") -> Record:
         """An accepted record, with a note of its width if that missed the aim."""
-        low, high = map(float, record.enclosure)
-        if not low or Bounds(low, high).closed(self.rtol):
+        bounds = Bounds(*map(float, record.enclosure))
+        if not bounds.size or bounds.closed(self.rtol):
             return replace(record, rtol=self.rtol)
-        width = (high - low) / low
+        width = (bounds.high - bounds.low) / bounds.size
         note = f"{cause} leaves the {VALUES[record.question]} uncertain by {width:.1e} of itself."
         return replace(record, rtol=1.01 * width, notes=(*record.notes, note))
 
@@ -60,13 +64,15 @@ class Effort:
     def too_wide(self) -> NotCertified:
         (low, high), rtol = self.bounds, self.asked or WIDEST
         remedy = "try fewer end conditions, or another horizon or bound"
-        if 0 < high - low < low / 4:
-            remedy = f"rtol={max(2 * (high - low) / low, 10 * rtol):.0e} may do"
+        if 0 < high - low < self.bounds.size / 4:
+            remedy = f"rtol={max(2 * (high - low) / self.bounds.size, 10 * rtol):.0e} may do"
         return self.stopped(f"{remedy}, as rounding keeps the answer from meeting rtol={rtol:g}")
 
     @property
     def _known(self) -> str:
         low, high = map(float, self.bounds)
+        if low == -math.inf:
+            return f"is at most {self.shown(repr(high))}" if high < math.inf else ""
         if high < math.inf:
             return f"lies between {low!r} and {self.shown(repr(high))}"
         return f"is at least {self.shown(rounded_down(low, 9))}" if 0 < low < math.inf else ""

@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
+from ..._numerics.cones import double_rule
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.caching import cached_property
-from .programme import Programme, power_of_two
+from .programme import Programme
+from .scaled import power_of_two
 
 ROUNDING = 4 * EPS  # of the terms of a short sum, with the rounding of the data themselves
 ENDS = np.array([(-1.0) ** legendre.ORDERS, np.ones(TERMS)])  # takes a series to its two end values
 SLOPE = 2 * np.vstack([np.polynomial.legendre.legder(np.eye(TERMS)), np.zeros(TERMS)])  # on a cell of width 1
-
-
-@functools.cache
-def _double_rule() -> tuple[Array, Array, Array]:
-    """The places from 0 to 1 that determine a product of two series, and the synthesis and analysis there."""
-    nodes = np.polynomial.legendre.leggauss(2 * TERMS)[0]
-    synthesis = np.polynomial.legendre.legvander(nodes, 2 * TERMS - 1)
-    return (nodes + 1) / 2, synthesis[:, :TERMS], np.linalg.inv(synthesis)
 
 
 def along(matrix: Array, series: Array) -> Array:
@@ -63,7 +56,7 @@ class Coefficients:
     def _product(self, z: Array) -> Array:
         if not self.varies:
             return self.series @ z
-        _, synthesis, analysis = _double_rule()
+        _, synthesis, analysis = double_rule()
         moving = along(synthesis[:, 1:], self.series[:, 1:])
         product = along(analysis, moving @ along(synthesis, z))
         product[:, :TERMS] += self.series[:, :1] @ z
@@ -91,12 +84,29 @@ class Cells:
     @cached_property
     def F(self) -> Coefficients:
         programme = self.programme
-        return self.fitted(programme.F) if programme.statement.varies[0] else Coefficients.constant(programme.fixed[0])
+        return self.fitted(programme.F) if programme.problem._varies else Coefficients.constant(programme.fixed[0])
+
+    def _matrix(self, name: str) -> Coefficients:
+        path = self.programme.path
+        if getattr(path.terms, name).varies:
+            return self.fitted(getattr(path, name))
+        return Coefficients.constant(np.atleast_2d(getattr(self.programme.fixed[1], name)))
 
     @cached_property
     def G(self) -> Coefficients:
-        programme = self.programme
-        return self.fitted(programme.G) if programme.statement.varies[1] else Coefficients.constant(programme.fixed[1])
+        return self._matrix("G")
+
+    @cached_property
+    def costs(self) -> tuple[Coefficients, Coefficients, Coefficients]:
+        """S, W and q."""
+        return self._matrix("S"), self._matrix("W"), self._matrix("q")
+
+    def gradient(self, z: Array) -> Array:
+        """Of the running cost, along a motion."""
+        (S, W, q), z = self.costs, z[..., None]
+        pull = S.transposed().times(W.times(S.times(z)))[..., 0]
+        pull[:, : q.series.shape[1]] += q.series[:, :, 0]
+        return pull
 
     @cached_property
     def shown(self) -> Coefficients:
@@ -104,24 +114,41 @@ class Cells:
         programme, G = self.programme, self.G
         if not programme.forced:
             return G
-        varies = G.varies or any(table.varies for table in programme.forced.values())
+        varies = G.varies or any(matrix.varies for matrix in programme.forced.values())
         series = np.zeros((self.count, TERMS if varies else 1, *G.series.shape[2:]))
         series[:, : G.series.shape[1]], error = G.series, G.error + np.zeros((self.count, 1, 1))
-        for (k, end), table in programme.forced.items():
-            cell = Cells(programme, self.edges[-2:] if end else self.edges[:2])
-            row = cell.fitted(lambda tau: programme.statement.embedded(table, programme.times(tau)) * programme.scales)  # noqa: B023
+        for (k, end), matrix in programme.forced.items():
+            cell, entries = Cells(programme, self.edges[-2:] if end else self.edges[:2]), programme.cones.entries(k)
+            row = cell.fitted(lambda tau: matrix(programme.times(tau)) * programme.scales)  # noqa: B023
             unit = power_of_two(row.size.max())
-            series[-end, :, k], error[-end, k] = row.series[0, : series.shape[1], 0] / unit, row.error[0, 0] / unit
+            series[-end][:, entries], error[-end, entries] = row.series[0, : series.shape[1]] / unit, row.error[0] / unit
         return Coefficients(series, error)
 
     @cached_property
     def has_input(self) -> Array:
-        """Shape (cells, rows): whether a row holds an input. If not it is continuous, and may carry an atom."""
-        return np.broadcast_to(self.G.size[..., self.programme.n : -1].any(2), (self.count, self.programme.rows))
+        """Shape (cells, rows): whether a row holds an input that may jump within a period. If not it may carry atoms."""
+        programme = self.programme
+        jumps = programme.cones.summed(self.G.size[..., programme.n : -1][..., ~programme.held].any(2)) > 0
+        return np.broadcast_to(jumps, (self.count, programme.rows))
+
+    @cached_property
+    def periods(self) -> Array:
+        """That of each cell."""
+        return self.programme.beats[1:-1].searchsorted(self.edges[:-1] + self.widths / 2)
+
+    @cached_property
+    def nodes(self) -> Array:
+        """The edge at each point."""
+        return np.abs(self.edges[:, None] - self.programme.places).argmin(0)
+
+    def at_points(self, z: Array) -> Array:
+        """The vector e of a motion. A further axis of z is kept. Each edge but the last counts as a cell's start."""
+        sides = np.einsum("pt,pt...->p...", ENDS[1 * (self.nodes == self.count)], z[self.nodes.clip(max=self.count - 1)])
+        return np.concatenate([*sides[:, : self.programme.n], np.ones((1, *z.shape[3:]))])
 
     def fitted(self, function: Callable[[Array], Array]) -> Coefficients:
         """The series is cut off at half the terms that are worked out, and the rest count as its error."""
-        places, _, analysis = _double_rule()
+        places, _, analysis = double_rule()
         values = function(self.edges[:-1, None] + self.widths[:, None] * places)
         series = along(analysis, values - values[:, :1])
         series[:, 0] += values[:, 0]
@@ -136,11 +163,18 @@ class Cells:
         return along(SLOPE, series) / self.widths.reshape(-1, *[1] * (series.ndim - 1))
 
 
+def parents(edges: Array, finer: Array) -> Array:
+    """The cell that holds each of some finer ones."""
+    return edges[1:-1].searchsorted((finer[:-1] + finer[1:]) / 2)
+
+
 def restricted(edges: Array, series: Array, finer: Array) -> Array:
     """The same functions on cells that subdivide theirs."""
-    old = np.clip(edges.searchsorted((finer[:-1] + finer[1:]) / 2) - 1, 0, len(edges) - 2)
+    old = parents(edges, finer)
     widths, old_widths = np.diff(finer), np.diff(edges)[old]
-    places = 2 * legendre.nodes_on(finer[:-1] - edges[old], widths) / old_widths[:, None] - 1
+    cut, series = np.flatnonzero(widths != old_widths), series[old]
+    places = 2 * legendre.nodes_on((finer[:-1] - edges[old])[cut], widths[cut]) / old_widths[cut, None] - 1
     carry = np.triu(legendre.gauss().analysis @ legendre.values(places.clip(-1, 1)))
-    carry[:, :, 0], carry[widths == old_widths] = np.eye(TERMS)[0], np.eye(TERMS)
-    return carry @ series[old]
+    carry[:, :, 0] = np.eye(TERMS)[0]
+    series[cut] = carry @ series[cut]
+    return series

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +28,11 @@ class Primal(NamedTuple):
     @property
     def cost(self) -> float:
         """In the programme's units."""
-        programme, z = self.cells.programme, self.z
-        squares = 0 if programme.H is None else (z @ programme.H * z).sum(2) @ MEAN_SQUARES / 2
-        return float(self.cells.widths @ (z[:, 0] @ programme.q + squares))
+        (cells, z), last = self, self.cells.programme.last
+        (S, W, q), e = cells.costs, cells.at_points(z)
+        y = S.times(z[..., None])
+        rates = (y * W.times(y)).sum((2, 3)) @ MEAN_SQUARES / 2 + q.times(z[..., None])[:, 0, 0, 0]
+        return math.fsum(cells.widths * rates) + float(last.S @ e @ last.W @ (last.S @ e) / 2 + last.q @ e)
 
 
 class Dual(NamedTuple):
@@ -37,23 +40,25 @@ class Dual(NamedTuple):
 
     cells: Cells
     costate: Array  # (cells, TERMS, states)
-    density: Array  # (cells, TERMS, rows)
-    atoms: Array  # (cells, 2, rows)
-    p: Array  # on the rows of E
+    density: Array  # (cells, TERMS, entries of the rows)
+    atoms: Array  # (cells, 2, entries of the rows)
+    p: Array  # on the rows of E, and then on the entries of the rows at the points
     point: Array | None = None  # like `Primal.z`: where a quadratic cost is replaced by its tangent
 
     @staticmethod
-    def of(cells: Cells, anchors: Array, density: Array, atoms: Array, p: Array, point: Array | None) -> Dual:
+    def of(cells: Cells, anchors: Array, density: Array, atoms: Array, p: Array, point: Array) -> Dual:
         """With the costate that follows from its value just before each cell's end."""
         programme = cells.programme
-        pull = cells.G.transposed().times(density[..., None])[..., 0]
-        pull[:, 0] += programme.q
-        if programme.H is not None:
-            pull += point @ programme.H
+        pull = cells.G.transposed().times(density[..., None])[..., 0] + cells.gradient(point)
         costate = followed(cells, anchors, pull[..., : programme.n], adjoint=True)
-        return Dual(cells, costate, density, atoms, p, None if programme.H is None else point)
+        return Dual(cells, costate, density, atoms, p, point if programme.has_squares else None)
 
     @property
     def masses(self) -> Array:
         """Of each row's measure."""
-        return self.cells.widths @ self.density[:, 0] + self.atoms.sum((0, 1))
+        return (self.cells.widths @ self.density[:, 0] + self.atoms.sum((0, 1)))[: self.cells.programme.rows]
+
+    @property
+    def point_masses(self) -> Array:
+        """The multiplier of each row at the points."""
+        return self.p[len(self.cells.programme.E) :][: self.cells.programme.points.cones.count]

@@ -7,7 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from ..._numerics.arrays import Array
-from ..._problem.conditions.constraints import row_of
+from ..._problem.conditions.constraints import Row, row_of
+from ..._problem.conditions.costs import Cost
 from ..._problem.entries import expression
 from ..._problem.entries.affine import Affine, combined
 from ..._problem.entries.expression import ONE
@@ -20,22 +21,26 @@ _NEAR = 1 / 16  # of the start: a target or a limit this near it
 class Origin:
     """`values` has one for each of the plant's states. The data are shifted exactly, and only then rounded."""
 
-    def __init__(self, problem: Problem) -> None:
-        assert problem._constraints is not None
-        start, boundary, rows = problem._boundary.start, problem._boundary, problem._constraints.table
+    def __init__(self, problem: Problem, cost: Cost, final_cost: Cost) -> None:
+        start, boundary, forms, points = problem._boundary.start, problem._boundary, problem._forms, problem._points
         x0 = np.where(start.given, start.values, 0.0)
-        self.values = 0 * x0
-        if x0.any() and not (problem._varies or rows.varies or problem._couples):
+        self.values, n = 0 * x0, len(x0)
+        if x0.any() and not problem._varies:
+            target = problem._target.rows + problem._target.equations if problem._target else []
+            path = forms.table_of(_forms_of(forms.rows, cost)).values
+            last = points.table_of(_forms_of(target, final_cost)).values
             ends = np.column_stack([boundary.E0.values + boundary.Ef.values, -boundary.e.values])
-            terms = np.vstack([rows.values[:, [*range(len(x0)), -1]], ends]) * np.append(x0, 1)
+            at_points = np.column_stack([last[:, :-2].reshape(len(last), points.bound // n, n).sum(1), last[:, -1]])
+            terms = np.vstack([path[:, [*range(n), -1]], at_points, ends]) * np.append(x0, 1)
             is_near = np.abs(terms.sum(1, keepdims=True)) < _NEAR * np.abs(terms[:, :-1])
             self.values = x0 * is_near.any(0)
         self._moved = {int(j): Fraction(self.values[j]) for j in self.values.nonzero()[0]}
 
-    def form(self, form: Affine) -> Affine:
-        """In terms of the shifted states."""
-        shifts: dict[int, Affine] = {j: {None: x} for j, x in self._moved.items() if j in form}
-        return combined((ONE, form), *((form[j], shift) for j, shift in shifts.items()))
+    def form(self, form: Affine, points: int) -> Affine:
+        """In terms of the shifted states, for a form in the states at this many points."""
+        n = len(self.values)
+        shifts = [(k * n + j, x) for j, x in self._moved.items() for k in range(points) if k * n + j in form]
+        return combined((ONE, form), *((form[j], {None: x}) for j, x in shifts)) if shifts else form
 
     def rest(self, own: Table, sign: int, *matrices: Table) -> Array:
         """`sign * own` plus each matrix times the origin."""
@@ -52,3 +57,8 @@ class Origin:
         if i not in self._moved:
             return float(start.values[i])
         return float(expression.to_fraction(start.trees()[i]) - self._moved[i])
+
+
+def _forms_of(rows: list[Row], cost: Cost) -> list[Affine]:
+    pieces = [(row.form, row.tails) for row in rows] + [piece for term in cost.greatest for piece in term]
+    return cost.squares + [form for head, tails in pieces for form in (head, *tails)]

@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..._numerics import limits
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import EPS, Array
+from ..._numerics.cones import Cones
 from ..._numerics.errors import InvalidProblem
 from ..._numerics.process.caching import cached_property
 from ..._numerics.process.work import OutOfReach
-from ..._problem.entries.table import Table
-from .statement import BOX, LOOSENING, OWN, Aim, Statement
+from .aim import LOOSENING, Aim
+from .forced import forced_rows
+from .scaled import Fixed, Scaled, power_of_two
+from .statement import Statement
+from .terms import BOX, OWN, Matrix, Terms
 
 if TYPE_CHECKING:
     from ..varying.timeline import Timeline
 
-_KEYS = ("A", "B", "drift", "lower", "upper", "constraints")
-_ON_THE_LIMIT = 1e-11  # of a row's size
+_KEYS = ("A", "B", "drift", "lower", "upper", "constraints", "cost")
 _SAMPLES = (np.arange(16) + 0.382) / 16
-
-
-def power_of_two(sizes: Array | float) -> Array:
-    """The nearest one, and 1 for a size that is zero or not finite."""
-    is_plain = (sizes > 0) & np.isfinite(sizes)
-    return np.where(is_plain, np.ldexp(1.0, np.frexp(np.where(is_plain, sizes, 1) * math.sqrt(0.5))[1]), 1.0)
 
 
 class NoRoom(OutOfReach):
@@ -34,30 +34,39 @@ class NoRoom(OutOfReach):
 
 
 class Programme:
-    """`units` has one for each entry of z, with that of time in place of the last."""
+    """`units` has one for each entry of z, with that of time in place of the last.
+
+    `places` are the times of the points, and `held` is the mask of the inputs that are constant on each period.
+    """
 
     def __init__(self, statement: Statement, units: Array) -> None:
         if (states := statement.constraints.n + statement.constraints.rated.sum()) > limits.CONSTRAINED_STATES:
-            count = f"at most {limits.CONSTRAINED_STATES} states where one binds, and this has {states}"
-            raise InvalidProblem(f"'constraints' can be kept on plants of {count}; reduce the model")
+            count = f"at most {limits.CONSTRAINED_STATES} states, and this has {states}"
+            raise InvalidProblem(f"reduce the model: constraints, targets, costs and periods take plants of {count}")
         self.statement, self.problem, self.units = statement, statement.problem, units
-        self.n, self.m, self.width, self.rows = statement.n, statement.m, statement.width, len(statement.owners)
-        self.time, self.scales = float(units[-1]), np.append(units[:-1], 1.0)
-        self.span = self.problem._duration / self.time
-        self.varies = any(statement.varies)
-        samples = self.span * (_SAMPLES if self.varies else _SAMPLES[:1])
-        self.sizes = np.abs(statement.G(self.times(samples))).max(0) * self.scales
-        self.row_units = power_of_two(self.sizes.max(1))
-        self.sizes /= self.row_units[:, None]
-        ends = statement.E * np.concatenate([self.scales[: self.n]] * 2 + [[1.0]])
+        self.n, self.m, self.width, self.cones = statement.n, statement.m, statement.width, statement.path.cones
+        self.time, self.scales, self.rows = float(units[-1]), np.append(units[:-1], 1.0), self.cones.count
+        self.span, self._start = self.problem._duration / self.time, float(statement.times[0])
+        self.places = np.concatenate([[0.0, self.span], (statement.times[2:] - self._start) / self.time])
+        self.varies = self.problem._varies or statement.path.G.varies or statement.path.cost_varies
+        self.periods = self.problem._periods if self.problem.period and statement.aim.is_held else 0
+        scales = np.concatenate([self.scales[: self.n]] * len(self.places) + [[1.0]])
+        clock = partial(_on_the_users_clock, self._start, self.time)
+        self.path = Scaled(statement.path, self.scales, clock, self.span * _SAMPLES[: None if self.varies else 1])
+        end = partial(_on_the_users_clock, float(statement.times[1]), 0.0)
+        self.points = Scaled(statement.points, scales, end, _SAMPLES[:1])
+        self.cost_unit = float(power_of_two(max(self.path.cost_size * self.time, self.points.cost_size)))
+        self.path.cost_unit, self.points.cost_unit = self.cost_unit / self.time, self.cost_unit
+        if statement.aim.name == LOOSENING:
+            for terms in (self.path, self.points):
+                terms.loosen(self.n - 1, statement.aim.loose)
+        self.may_be_negative = statement.path.may_be_negative or statement.points.may_be_negative
+        self.has_squares = self.path.has_squares or self.points.has_squares
+        self.last, ends = self.points.at(0.0), statement.E * scales
         self.end_units = power_of_two(np.abs(ends[:, :-1]).max(1))
         self.E = ends / self.end_units[:, None]
-        q = statement.q * self.scales * self.time
-        H = None if statement.H is None else statement.H * np.outer(self.scales, self.scales) * self.time
-        self.cost_unit = float(power_of_two(max(np.abs(q).max(), 0 if H is None else np.abs(H).max() / 4)))
-        self.q, self.H = q / self.cost_unit, None if H is None else H / self.cost_unit
 
-    def with_aim(self, aim: Aim, duration: float | None = None) -> Programme:
+    def with_aim(self, aim: Aim, duration: float | Fraction | None = None) -> Programme:
         """In the same units, for the plant and the inputs. The level of a loosening has the unit 1."""
         statement = Statement(self.problem if duration is None else self.problem._over(duration), aim)
         units, old = np.ones(statement.width), self.statement
@@ -68,54 +77,70 @@ class Programme:
         units[statement.added] = self.units[old.control][: len(statement.added)]
         return Programme(statement, self.units if aim.name == old.aim.name else units)
 
-    def over(self, duration: float) -> Programme:
+    def over(self, duration: float | Fraction) -> Programme:
         """On another horizon, with a unit of time to suit."""
-        units = np.append(self.units[:-1], power_of_two(duration))
-        return Programme(Statement(self.problem._over(float(duration)), self.statement.aim), units)
+        units = np.append(self.units[:-1], power_of_two(float(duration)))
+        exact = duration if isinstance(duration, Fraction) else float(duration)
+        return Programme(Statement(self.problem._over(exact), self.statement.aim), units)
 
     def has_room_for(self, cells: float) -> bool:
-        return cells * max(self.n, 4) <= limits.CELL_STATES
+        """Each period may have a few cells of its own."""
+        return (cells - 4 * self.periods) * max(self.n, 4) <= limits.CELL_STATES and cells * self.n <= limits.HELD_STATES
 
     def require_room_for(self, cells: float) -> None:
         if not self.has_room_for(cells):
+            most = limits.HELD_STATES if cells * self.n > limits.HELD_STATES else limits.CELL_STATES
             raise NoRoom(
-                "shorten the horizon or drop the fastest modes: with constraints, following this motion takes more "
-                f"than the limit of {limits.CELL_STATES:,} cells times states"
+                f"{'lengthen the period, ' * bool(self.periods)}shorten the horizon or drop the fastest modes: following "
+                f"this motion takes more than the limit of {most:,} cells times states"
             )
 
     def times(self, tau: Array) -> Array:
-        return self.problem._horizon.values[0] + self.time * tau
+        return _on_the_users_clock(self._start, self.time, tau)
 
     def F(self, tau: Array) -> Array:
         return self.statement.F(self.times(tau)) * (self.time * self.scales / self.scales[: self.n, None])
 
-    def G(self, tau: Array) -> Array:
-        G = self.statement.G(self.times(tau)) * (self.scales / self.row_units[:, None])
-        if self.statement.aim.name == LOOSENING:
-            G[..., self.n - 1] -= self.loosening
-        return G
+    def frozen(self, tau: float) -> tuple[Array, Fixed]:
+        """F and the terms at one time."""
+        return (self.F(np.array(tau)), self.path.at(tau)) if self.varies else self.fixed
 
     @cached_property
-    def loosening(self) -> Array:
-        """What a loosening of 1 adds to each row's limit: as much again, or the row's size if the limit is near 0."""
-        owners, loose = self.statement.owners, self.statement.aim.loose
-        is_loose = owners != OWN if loose is None else np.isin(owners, loose)
-        return is_loose * np.where(self.sizes[:, -1] > 1e-3, self.sizes[:, -1], 1.0)
-
-    @cached_property
-    def fixed(self) -> tuple[Array, Array]:
-        """F and G at one time."""
-        tau = np.array(self.span * _SAMPLES[7])
-        return self.F(tau), self.G(tau)
+    def fixed(self) -> tuple[Array, Fixed]:
+        """Those that do not vary."""
+        return self.F(np.array(tau := self.span * _SAMPLES[7])), self.path.at(tau)
 
     def orders(self, tau: float) -> tuple[Array, Array]:
         """How often each row is differentiated before an input appears, with the data frozen at this time, and the
-        direction in which the inputs then raise it."""
-        return _orders(self.F(np.array(tau)), self.G(np.array(tau))) if self.varies else self._fixed_orders
+        direction in which the inputs then raise it. For a norm, that is the size of their effect."""
+        return _orders(*self.frozen(tau), self.cones) if self.varies else self._fixed_orders
 
     @cached_property
     def _fixed_orders(self) -> tuple[Array, Array]:
-        return _orders(*self.fixed)
+        return _orders(*self.fixed, self.cones)
+
+    @cached_property
+    def held(self) -> Array:
+        """An epigraph is among them if its pieces are constant on each period."""
+        held, terms, n = np.full(self.m, bool(self.periods)), self.statement.path, self.n
+        moves = self.path.sizes[:, :n].any(1)
+        moves[[index // terms.G.table.shape[1] for index in terms.G.table.moving]] = True
+        held[terms.epigraph - n] &= self.cones.summed(moves) @ self.path.sizes[: self.rows, terms.epigraph] == 0
+        return held
+
+    @cached_property
+    def beats(self) -> Array:
+        """The edges of the periods. One that all but meets a knot is moved there."""
+        beats = np.linspace(0, self.span, (self.periods or 1) + 1)
+        nearest = np.rint(self.knots / self.span * (len(beats) - 1)).astype(int)
+        is_same = np.abs(beats[nearest] - self.knots) <= self.grain
+        beats[nearest[is_same]] = self.knots[is_same]
+        return beats
+
+    @property
+    def grain(self) -> float:
+        """Times that are this near may be one."""
+        return 64 * EPS * float(np.abs(self.statement.times).max()) / self.time
 
     @cached_property
     def timeline(self) -> Timeline | None:
@@ -125,13 +150,17 @@ class Programme:
 
     @cached_property
     def knots(self) -> Array:
-        """The ends, and the times at which the data jump or kink."""
-        return self.on_the_clock(self.timeline.knots if self.timeline else np.zeros(2))
+        """The points, and the times at which the data jump or kink."""
+        return self._with_the_points(self.timeline.knots if self.timeline else np.zeros(2))
 
     @cached_property
     def panels(self) -> Array:
         """Edges between which a series holds the data."""
-        return self.on_the_clock(self.timeline.edges if self.timeline else np.zeros(2))
+        return self._with_the_points(self.timeline.edges if self.timeline else np.zeros(2))
+
+    def _with_the_points(self, t: Array) -> Array:
+        tau = self.on_the_clock(t)
+        return np.union1d(tau[np.abs(tau[:, None] - self.places).min(1) > self.grain], self.places)
 
     def on_the_clock(self, t: Array) -> Array:
         """From times that run from t0 to tf."""
@@ -140,41 +169,26 @@ class Programme:
     @cached_property
     def box_rows(self) -> Array:
         """Shape (2, the plant's inputs): the row of each lower and upper limit, or -1."""
-        rows, is_box = np.full(2 * self.statement.constraints.m, -1), self.statement.owners == BOX
-        rows[self.statement.sources[is_box]] = is_box.nonzero()[0]
+        rows, is_box = np.full(2 * self.statement.constraints.m, -1), self.path.owners == BOX
+        rows[self.statement.path.sources[is_box]] = is_box.nonzero()[0]
         return rows.reshape(2, -1)
 
     @cached_property
-    def forced(self) -> dict[tuple[int, int], Table]:
-        """For each row and end where the end conditions leave no room: the first inward derivative that may have some.
-
-        The row and its lower derivatives are known exactly not to be positive there. So where this one is not
-        positive either, the row holds.
-        """
-        statement, ends, forced = self.statement, self.statement.ends(), {}
-        for k, form in enumerate(statement.forms):
-            if self.sizes[k, self.n : -1].any():
-                continue
-            for end in (0, 1) if statement.aim.only is None else (statement.aim.only,):
-                size = self.row_units[k]
-                for order, (derived, value) in enumerate(ends.values(form, end)):
-                    if order:
-                        try:
-                            table = statement.table_of([derived])
-                            row = statement.embedded(table, self.times(np.array(end * self.span)))
-                        except InvalidProblem:  # the derivative has a pole
-                            break
-                        forced[k, end], size = table, np.abs(row * self.scales).max()
-                    if value is None or not -_ON_THE_LIMIT * size <= value <= 0:
-                        break
-        return forced
+    def forced(self) -> dict[tuple[int, int], Matrix]:
+        return forced_rows(self.statement, self.scales, self.path.sizes, self.path.row_units)
 
 
-def _orders(F: Array, G: Array) -> tuple[Array, Array]:
+def _on_the_users_clock(start: float, unit: float, tau: Array) -> Array:
+    return start + unit * tau
+
+
+def _orders(F: Array, fixed: Fixed, cones: Cones) -> tuple[Array, Array]:
+    G = fixed.G
     n, sizes = len(F), np.abs(G)
-    orders, pulls = np.full(len(G), n + 1), np.zeros((len(G), G.shape[1] - n - 1))
+    orders, pulls = np.full(cones.count, n + 1), np.zeros((cones.count, G.shape[1] - n - 1))
     for order in range(n + 1):
-        pull = G[:, n:-1] * (np.abs(G[:, n:-1]) > 1e-11 * sizes[:, n:-1])
+        each = G[:, n:-1] * (np.abs(G[:, n:-1]) > 1e-11 * sizes[:, n:-1])
+        pull = each[: cones.count] + cones.lengths(each.T).T
         is_new = pull.any(1) & (orders > n)
         orders[is_new], pulls[is_new] = order, pull[is_new] / np.linalg.norm(pull[is_new], axis=1, keepdims=True)
         G, sizes = G[:, :n] @ F, sizes[:, :n] @ np.abs(F)

@@ -1,122 +1,119 @@
-"""Every question about a problem with constraints, in one form and in the user's units.
+"""Every convex question in one form, and in the user's units.
 
-    minimise    the integral of  z'H z / 2 + q'z,       where z = (x, u, 1),
-    subject to  x' = F(t) z,   G(t) z <= 0,   E (x(t0), x(tf), 1) = 0.
+    minimise    the integral of a cost of z, plus a cost of e,       where z = (x, u, 1),
+    subject to  x' = F(t) z,   rows on z at all times,   rows on e,   E e = 0.
+
+Here e has the state at each point (the start, the end, and then the waypoints) and 1. `Terms` has the costs and rows.
 
 The states are the plant's, measured from an origin, then each input whose rate is limited, then for a gap those of the
-motion that does arrive, and last the level: the bound if it is sought, or the loosening. The inputs are the plant's or
-their rates, then for a gap what is added to each, and for fuel each one's absolute value.
+motion that does arrive, then the final cost's epigraph, and last the level: the bound if it is sought, or the loosening.
+The inputs are the plant's or their rates, then for a gap what is added to each, and then the running cost's epigraph.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem
 from ..._numerics.process.caching import cached_property
 from ..._problem.conditions.constraints import row_of
+from ..._problem.conditions.costs import Cost
 from ..._problem.conditions.ends import Ends
 from ..._problem.entries.affine import Affine, combined
 from ..._problem.entries.expression import ONE
-from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
+from .aim import LOOSENING, Aim
 from .origin import Origin
-
-LOOSENING, ARRIVAL = "loosening", "arrival"  # two aims beside the questions: the least loosening, and no cost at all
-BOX, OWN = -1, -2  # two owners of a row beside the constraints: the box, and the form itself
-
-
-class Aim(NamedTuple):
-    """What is minimised, at which bound. It is None where it is sought, and where it is infinite it limits nothing."""
-
-    name: str
-    bound: Table | None
-    kept: tuple[int, ...] | None = None  # the end conditions that count, if not all do
-    loose: tuple[int, ...] | None = None  # the owners of the rows that a loosening acts on, if not all
-    only: int | None = None  # the one end, 0 or 1, whose conditions count
+from .terms import BOX, OWN, Condition, Matrix, Terms
 
 
 class Statement:
+    """The owner of a row is its place among the problem's constraints and then its target's conditions."""
+
     def __init__(self, problem: Problem, aim: Aim) -> None:
-        assert problem._constraints is not None
-        self.problem, self.aim, self.constraints = problem, aim, problem._constraints
-        n, m, rated = self.constraints.n, self.constraints.m, self.constraints.rated
+        self.problem, self.aim, self.constraints = problem, aim, problem._forms
+        (cost, final_cost), n, m, rated = aim.costs(problem), self.constraints.n, self.constraints.m, self.constraints.rated
         is_gap, has_level = aim.name == "best_approximation", aim.name in ("critical", LOOSENING)
         self.arriving = np.arange(n) + (n + rated.sum()) * is_gap  # the states that meet the end conditions
-        self.n = int(n + rated.sum() + n * is_gap + has_level)
-        self.m = m * (2 if is_gap or aim.name == "min_fuel" else 1)
+        self.moving = int(n + rated.sum() + n * is_gap)  # the other states are constant
+        self.n, self.m = self.moving + len(final_cost.greatest) + has_level, m * (1 + is_gap) + len(cost.greatest)
         self.width, self.level = self.n + self.m + 1, self.n - 1 if has_level else None
         self.control = np.where(rated, n + rated.cumsum() - 1, self.n + np.arange(m))  # the columns of u
-        self.added = np.arange(self.n + m, self.n + self.m)
-        self.origin, self.embedding = Origin(problem), self._embedding()
-        self._rows()
-        self.H, self.q = self._cost()
+        self.added = self.n + m + np.arange(m * is_gap)
+        self.times = np.append(problem._horizon.values, problem._points.times.values)
+        if not ((self.times >= self.times[0]) & (self.times <= self.times[1])).all():
+            raise InvalidProblem("a waypoint lies outside the horizon; move it, or lengthen the horizon")
+        self.origin = Origin(problem, cost, final_cost)
+        self.path, self.points = self._path(cost), self._points(final_cost)
         self.E = self._ends()
 
-    def _embedding(self) -> Array:
-        """Takes z to the variables of the constraints' forms, and 1."""
-        n, m, rated, bound = self.constraints.n, self.constraints.m, self.constraints.rated, self.aim.bound
-        embedding = np.zeros((n + 2 * m + 2, self.width))
-        embedding[range(n + m), [*range(n), *self.control]] = 1
-        embedding[n + m + rated.nonzero()[0], self.n + rated.nonzero()[0]] = 1
-        embedding[-1, -1] = 1
+    def _embedding(self, columns: Array, variables: int, width: int) -> Array:
+        """Takes a vector to some forms' variables, which end in the bound and 1. `columns` has (variable, entry)."""
+        embedding, bound = np.zeros((variables + 2, width)), self.aim.bound
+        embedding[*columns], embedding[-1, -1] = 1, 1
         if bound is None:
             embedding[-2, self.level] = 1
         elif math.isfinite(bound.values):
             embedding[-2, -1] = bound.values
         return embedding
 
-    def _rows(self) -> None:
-        """`forms` are the box's rows and the constraints'. `sources` is the side and input, or the row, of each."""
-        constraints, box, bound = self.constraints, self.problem._box, self.aim.bound
-        rows: list[tuple[int, int, Affine]] = []
+    def on_the_path(self, forms: list[Affine]) -> Matrix:
+        table = self.constraints.table_of([self.origin.form(form, 1) for form in forms])
+        return Matrix(table, self._on_the_path)
+
+    @cached_property
+    def _on_the_path(self) -> Array:
+        n, m, rated = self.constraints.n, self.constraints.m, self.constraints.rated.nonzero()[0]
+        columns = [[*range(n + m), *(n + m + rated)], [*range(n), *self.control, *(self.n + rated)]]
+        return self._embedding(np.array(columns), n + 2 * m, self.width)
+
+    def at_the_points(self, forms: list[Affine]) -> Matrix:
+        count, points = len(self.times), self.problem._points
+        columns = np.array([np.arange(points.bound), (self.n * np.arange(count)[:, None] + self.arriving).ravel()])
+        table = points.table_of([self.origin.form(form, count) for form in forms])
+        return Matrix(table, self._embedding(columns, points.bound, count * self.n + 1))
+
+    def _limiting(self, rows: list[Condition], bound: int) -> list[Condition]:
+        is_unlimited = self.aim.bound is not None and math.isinf(self.aim.bound.values)
+        return [row for row in rows if not (is_unlimited and any(bound in form for form in (row.form, *row.tails)))]
+
+    def _path(self, cost: Cost) -> Terms:
+        constraints, box, unit, rows = self.constraints, self.problem._box, np.eye(self.width), []
         for side, i in np.argwhere(~box.open).tolist():
             limit, sign = row_of((box.lower, box.upper)[side], i)[0], ONE if side else -ONE
             form = combined((sign, {constraints.n + i: ONE}), (-sign, {constraints.bound: limit}))
-            rows.append((BOX, side * constraints.m + i, form))
-        rows += [(row.owner, k, row.form) for k, row in enumerate(constraints.rows)]
-        if bound is not None and math.isinf(bound.values):
-            rows = [row for row in rows if constraints.bound not in row[2]]
-        self.forms = [form for *_, form in rows]
-        self._table, own = self.table_of(self.forms), []
-        unit = np.eye(self.width)
-        if self.aim.name == "min_fuel":
-            own += [sign * unit[u] - unit[v] for u, v in zip(self.control, self.added, strict=True) for sign in (1, -1)]
+            rows.append(Condition(BOX, side * constraints.m + i, form))
+        rows += [Condition(row.owner, k, row.form, row.tails) for k, row in enumerate(constraints.rows)]
+        rates = 0 * unit[0]
         if self.level is not None:
-            own.append(-unit[self.level] - (self.aim.name == LOOSENING) * unit[-1] / 2)
-        self._own = np.reshape(own, (len(own), self.width))
-        self.owners = np.array([owner for owner, *_ in rows] + [OWN] * len(own), int)
-        self.sources = np.array([source for _, source, _ in rows] + [-1] * len(own), int)
+            floor = -unit[self.level] - (self.aim.name == LOOSENING) * unit[-1] / 2
+            rows, rates = [*rows, Condition(OWN, -1, {}, (), floor)], unit[self.level] / self.problem._duration
+        epigraph = np.arange(self.width - 1 - len(cost.greatest), self.width - 1)
+        return Terms(self.on_the_path, self._limiting(rows, constraints.bound), cost, epigraph, self.added, rates)
 
-    def table_of(self, forms: list[Affine]) -> Table:
-        return self.constraints.table_of([self.origin.form(form) for form in forms])
-
-    def _cost(self) -> tuple[Array | None, Array]:
-        H, q, n = np.zeros((self.width, self.width)), np.zeros(self.width), self.constraints.n
-        if self.aim.name == "min_energy":
-            H[:n, :n], H[np.ix_(self.control, self.control)] = self.problem._weights
-        elif self.aim.name == "best_approximation":
-            H[self.added, self.added] = 1
-        elif self.level is None:
-            q[self.added] = 1
-        else:
-            q[self.level] = 1 / self.problem._duration
-        return H if H.any() else None, q
+    def _points(self, cost: Cost) -> Terms:
+        target, first = self.problem._target, len(self.problem.constraints)
+        rows = enumerate(target.rows if target and self.aim.only is None else [])
+        kept = self._limiting([Condition(first + r.owner, k, r.form, r.tails) for k, r in rows], self.problem._points.bound)
+        epigraph = self.n + self.moving + np.arange(len(cost.greatest))  # at the end
+        return Terms(self.at_the_points, kept, cost, epigraph, self.added[:0], np.zeros(len(self.times) * self.n + 1))
 
     def _ends(self) -> Array:
-        """The first rows are the end conditions that are kept."""
+        """The first rows are the end conditions that are kept, and the next are the target's other `equations`."""
         boundary, tables, rated = self.problem._boundary, self.problem._tables, self.constraints.rated
-        size, n, unit = self.n, self.constraints.n, np.eye(2 * self.n + 1)
-        kept = np.arange(len(boundary.labels)) if self.aim.kept is None else np.array(self.aim.kept, int)
+        size, n, unit = self.n, self.constraints.n, np.eye(len(self.times) * self.n + 1)
+        kept = np.array(self.aim.required(self.problem) if self.aim.kept is None else self.aim.kept, int)
         if (only := self.aim.only) is not None:
             kept = kept[~(boundary.E0 if only else boundary.Ef).values[kept].any(1)]
-        E = np.zeros((len(kept), 2 * size + 1))
+        E = np.zeros((len(kept), len(unit)))
         E[:, self.arriving], E[:, size + self.arriving] = boundary.E0.values[kept], boundary.Ef.values[kept]
         E[:, -1], self.kept = self.origin.rest(boundary.e, -1, boundary.E0, boundary.Ef)[kept], kept
+        self.equations = target.equations if (target := self.problem._target) and only is None else []
+        E = np.vstack([E, self.at_the_points([row.form for row in self.equations])(self.times[1:2])[0]])
         given = boundary.start.given & (only != 1)
         rows = [unit[i] - self.origin.start(boundary.start, i) * unit[-1] for i in np.flatnonzero(given).tolist()]
         for end, key in enumerate(("u0", "uf")):
@@ -128,15 +125,12 @@ class Statement:
 
     def _is_unseen(self, i: int, E: Array) -> bool:
         """Whether a state can be shifted by a constant with no effect at all, so that it may as well start at 0."""
-        A, n = self.problem._tables["A"], self.constraints.n
-        is_felt = A.values[:, i].any() or any(index % n == i for index in A.moving)
-        is_felt |= any(i in form for form in self.forms) or (self.H is not None and bool(self.H[i].any()))
-        return not (is_felt or (E[:, self.arriving[i]] + E[:, self.n + self.arriving[i]]).any())
-
-    @property
-    def varies(self) -> tuple[bool, bool]:
-        """Whether F does, and whether G does."""
-        return self.problem._varies, self._table.varies
+        A = self.problem._tables["A"]
+        for table in (A, self.path.G.table, self.path.S.table, self.path.q.table):
+            if table.values[:, i].any() or any(index % table.shape[1] == i for index in table.moving):
+                return False
+        rows = np.vstack([E, *(matrix(self.times[1:2])[0] for matrix in (self.points.G, self.points.S, self.points.q))])
+        return not rows[:, self.arriving[i] : -1 : self.n].sum(1).any()
 
     def F(self, t: Array) -> Array:
         """Shape (*t.shape, states, width)."""
@@ -155,15 +149,8 @@ class Statement:
     def _drift(self) -> Array:
         return self.origin.rest(self.problem._plant["drift"], 1, self.problem._plant["A"])
 
-    def G(self, t: Array) -> Array:
-        """Shape (*t.shape, rows, width), before any loosening."""
-        own = np.broadcast_to(self._own, (*t.shape, *self._own.shape))
-        return np.concatenate([self.embedded(self._table, t), own], -2)
-
-    def embedded(self, rows: Table, t: Array) -> Array:
-        return sampled("constraints", rows, t) @ self.embedding
-
     def ends(self) -> Ends:
-        bound, reaches = self.aim.bound, self.aim.name != "best_approximation"
+        bound, boundary = self.aim.bound, self.problem._boundary
         finite = bound if bound is not None and math.isfinite(bound.values) else None
-        return Ends(self.constraints, self.problem._tables, self.problem._boundary if reaches else None, finite)
+        met = None if self.aim.name == "best_approximation" else boundary.only(self.aim.required(self.problem))
+        return Ends(self.constraints, self.problem._tables, met, finite)

@@ -23,6 +23,8 @@ class Timeline:
         self.tables = {key: table for key in keys if (table := problem._tables.get(key)) and table.varies}
         if "constraints" in keys and problem._constraints:
             self.tables |= problem._constraints.changing()
+        if "cost" in keys:
+            self.tables |= problem._cost_tables()
         t0, tf = problem._horizon.values.tolist()
         functions = [function for table in self.tables.values() for function in table.functions]
         knots = [] if problem.breakpoints is None else problem.breakpoints.tolist()

@@ -15,6 +15,7 @@ from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
 from ..._numerics.positivity import PIECES
 from .low import Lagrangian
+from .points import Bands, bands_of
 from .sizes import sizes_before, sizes_of
 
 _HALVINGS = 44
@@ -26,19 +27,18 @@ def excluded(lagrangian: Lagrangian) -> Array:
     programme = lagrangian.dual.cells.programme
     if not lagrangian.transitions.follows_the_data or programme.statement.aim.only is not None:
         return np.zeros((0, 2))
-    n, E, found = programme.n, programme.E, [np.zeros((0, 2))]
-    own = [~E[:, (1 - end) * n :][:, :n].any(1) for end in (0, 1)]  # the conditions on one end alone
-    reaches = [sizes_of(lagrangian.transitions, E[own[0]], 0.0)]
+    target = programme.problem._target
+    if programme.periods or len(programme.places) > 2 or (target and target.depends_on_time):
+        return np.zeros((0, 2))
+    found, reaches = [np.zeros((0, 2))], [sizes_of(lagrangian.transitions, 0.0, only=0)]
     if not np.isfinite(reaches[0]).all():
-        reaches.append(
-            sizes_before(lagrangian.dual.cells, E[own[1]])
-            if programme.varies
-            else sizes_of(lagrangian.transitions, E[own[1]], 0.0, anchor=1)
-        )
+        cells, transitions = lagrangian.dual.cells, lagrangian.transitions
+        reaches.append(sizes_before(cells) if programme.varies else sizes_of(transitions, 0.0, only=1))
     for end in (1,) if programme.varies else (0, 1):
         # The end that stays bounds each cell. The other bounds the motion at any age.
         sizes = np.min([one if anchor != end else one.max(0) + 0 * one for anchor, one in enumerate(reaches)], 0)
-        times = _positive(*_margins(lagrangian, end, E[own[end]], sizes), lagrangian.dual.cells.edges)
+        own = bands_of(programme, np.zeros(programme.width), end)
+        times = _positive(*_margins(lagrangian, end, own, sizes), lagrangian.dual.cells.edges)
         found.append(times if end else programme.span - times[:, ::-1])
     return np.vstack(found) * programme.time
 
@@ -50,7 +50,7 @@ def covered(stretches: Array, low: float) -> float:
     return low
 
 
-def _margins(lagrangian: Lagrangian, end: int, own: Array, sizes: Array) -> tuple[Array, Array]:
+def _margins(lagrangian: Lagrangian, end: int, own: Bands, sizes: Array) -> tuple[Array, Array]:
     """Series f and r on each cell: the move that is cut off at a time is excluded if `f > sum of abs(r)` there."""
     dual, cells = lagrangian.dual, lagrangian.dual.cells
     n, way, widths = cells.programme.n, 1 if end else -1, cells.widths
@@ -69,22 +69,22 @@ def _margins(lagrangian: Lagrangian, end: int, own: Array, sizes: Array) -> tupl
 
     # The atoms at the end that moves go with it.
     columns = np.concatenate([-way * dual.costate, np.zeros((cells.count, TERMS, 1))], 2)
-    atoms = np.zeros((cells.count, TERMS, cells.programme.rows))
-    atoms[:, 0] = lagrangian.atoms[-end, end] * ~cells.has_input.any(0)
+    atoms = np.zeros((cells.count, TERMS, cells.programme.cones.size))
+    atoms[:, 0] = lagrangian.atoms[-end, end] * ~cells.has_input.any(0)[cells.programme.cones.heads]
     moved, doubt = cells.G.transposed().bounded(atoms)
     columns += moved[..., [*range(n), -1]]
     columns[:, 0, :n] += lagrangian.end_pushes[end * n :][:n]
     r, X = columns[..., :n], sizes[:, :n]
     doubts = doubt[:, :n] + lagrangian.end_doubts[end * n :][:n] + 2 * ROUNDING * np.abs(dual.costate).sum(1)
 
-    # With any W, the end state is W times what is given of it, plus (I - W E) times itself.
-    rows, given = own[:, end * n :][:, :n], -own[:, -1]
-    W = np.linalg.pinv(rows, 1e-10) if len(rows) else rows.T
-    rest, terms = np.eye(n) - W @ rows, np.abs(W) @ (np.abs(rows) @ X.T + np.abs(given)[:, None])
+    # With any W, the end state is W times what is known of it, plus (I - W E) times itself.
+    rows, given, weights = own.rows[:, end * n :][:, :n], own.middles, 1 / np.maximum(1e5 * own.radii, 1)
+    W = np.linalg.pinv(weights[:, None] * rows, 1e-10) * weights if len(rows) else rows.T
+    rest, terms = np.eye(n) - W @ rows, np.abs(W) @ (np.abs(rows) @ X.T + (np.abs(given) + own.radii)[:, None])
     slack = (doubts * X).sum(1) + doubt[:, -1] + 2 * ROUNDING * (np.abs(r).sum(1) * (terms.T + X)).sum(1)
     f += r @ (W @ given) + columns[..., -1]
     f[:, 0] -= (1 + 1e-9) * slack + 8 * ROUNDING * np.abs(f).sum(1)
-    return f, (1 + 1e-9) * (r @ rest * X[:, None])
+    return f, (1 + 1e-9) * np.concatenate([r @ rest * X[:, None], r @ W * own.radii], 2)
 
 
 def _positive(f: Array, r: Array, edges: Array) -> Array:

@@ -1,11 +1,12 @@
 """The low end, by weak duality.
 
-For any motion z that keeps the rows and the ends, any costate l and any measure m >= 0,
+For any motion z that keeps the rows and the ends, any costate l, any p, and any multipliers m and k in the cones,
 
-    cost >= cost + integral of l'(F z - x') + integral of (G z)' dm + p'E (x(0), x(T), 1).
+    cost >= cost + integral of l'(F z - x') + integral of (G z)' dm + p'E e + k'G e.
 
-With the cost replaced by a tangent, and after integrating by parts, the right side is a number plus residuals times z.
-`sizes_of` bounds z, so the evidence need not satisfy any equation.
+Each square is its tangent at some y, plus `D^2 / 2`, where D is the weighted distance from y. After integrating by
+parts, the right side is a number plus residuals times z. `sizes_of` bounds z in terms of D, so the evidence need not
+satisfy any equation.
 """
 
 from __future__ import annotations
@@ -14,13 +15,15 @@ import math
 
 import numpy as np
 
-from ..._basis.convex.cells import ENDS, ROUNDING, Coefficients, along, sum_rounding
+from ..._basis.convex.cells import ENDS, ROUNDING, along, sum_rounding
 from ..._basis.convex.evidence import Dual
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
-from ..._numerics.positivity import upper_bounds
 from .sizes import sizes_of
+from .squares import Spread
 from .transitions import Transitions
+
+_NEAR = 0.25  # the D for which the sizes are found, in the programme's units
 
 
 class Lagrangian:
@@ -34,41 +37,86 @@ class Lagrangian:
         self.dual, cells, programme = dual, dual.cells, dual.cells.programme
         self.transitions, n, costate = transitions or Transitions(cells), programme.n, dual.costate
         terms = [cells.F.transposed().bounded(costate), cells.G.transposed().bounded(dual.density)]
-        self.offsets = np.zeros(cells.count)
-        if programme.H is not None and dual.point is not None:
-            terms.append(tangent := Coefficients.constant(programme.H).bounded(dual.point))
-            squares = (dual.point * tangent[0]).sum(2) @ legendre.MEAN_SQUARES
-            self.offsets = -(squares + 2 * (np.abs(dual.point).sum(1) * tangent[1]).sum(1)) / 2
-        pull, doubt = (np.sum(each, 0) for each in zip(*terms, strict=True))
-        pull[:, 0] += programme.q
+        self.offsets, self._offset = np.zeros(cells.count), 0.0
+        rows, own = np.vstack([programme.E, programme.last.G, programme.last.q]), len(programme.E)
+        p = np.concatenate([dual.p[:own], programme.points.cones.raised(dual.p[own:]), [1.0]])
+        self.end_pushes, self.end_doubts = p @ rows, ROUNDING * np.abs(p) @ np.abs(rows)
+        self._spread = None if dual.point is None else self._take_tangents(dual.point, terms)
+        (pull, doubt), q = (np.sum(each, 0) for each in zip(*terms, strict=True)), cells.costs[2]
+        pull[:, : q.series.shape[1]] += q.series[:, :, 0]
         pull[..., :n] += cells.slope(costate)
         doubt[:, :n] += ROUNDING * cells.slope(np.abs(costate)).sum(1)
+        doubt += ROUNDING * q.size[:, 0] + q.error[:, 0]
         self.rate, pull[..., -1] = pull[..., -1].copy(), 0
-        self._floors = -upper_bounds(-dual.density.swapaxes(1, 2)).max(2)
-        dips = (-self._floors).clip(0)  # how far below zero a density may be
-        self.loose = legendre.rms(pull) + doubt + ROUNDING * np.abs(programme.q) + (dips[:, None] @ cells.G.size)[:, 0]
-        self.loose += (np.abs(costate).sum(1)[:, None] @ self.transitions.slips)[:, 0] / cells.widths[:, None]
 
-        self._peaks = self.loose + np.abs(pull).sum(1) + np.where(self.transitions.slips.any(1), np.inf, 0)
-
-        self.atoms = np.where(cells.has_input[:, None], 0, dual.atoms.clip(0))
+        cones = programme.cones
+        self.atoms = np.where(cells.has_input[:, None, cones.heads], 0, cones.raised(dual.atoms))
         self.pushes = (self.atoms[:, :, None] @ cells.G.at(ENDS))[:, :, 0]
-        self.push_doubts = self.atoms @ (ROUNDING * cells.G.size + cells.G.error)
-        self.end_pushes, self.end_doubts = dual.p @ programme.E, ROUNDING * np.abs(dual.p) @ np.abs(programme.E)
+        self.push_doubts = np.abs(self.atoms) @ (ROUNDING * cells.G.size + cells.G.error)
+        if programme.periods:
+            self._take_means(pull, doubt)
+        tops = cones.tops(-dual.density)
+        self._floors, dips = -tops.max(2), np.sqrt(np.square(tops.clip(0)).mean(2))  # what a density may lack
+        self.loose = legendre.rms(pull) + doubt + (dips[:, None] @ cells.G.size[:, : cones.count])[:, 0]
+        slips = (np.abs(costate).sum(1)[:, None] @ self.transitions.slips)[:, 0]
+        late = np.abs(self.end_pushes[:-1]).reshape(-1, 1, n) @ self.transitions.point_slips
+        np.add.at(slips, cells.nodes.clip(max=cells.count - 1), late[:, 0])
+        self.loose += slips / cells.widths[:, None]
+        self._peaks = self.loose + np.abs(pull).sum(1) + np.where(slips > 0, np.inf, 0)
+        self._peaks += (tops.max(2).clip(0)[:, None] @ cells.G.size[:, : cones.count])[:, 0]
+
         sides = along(ENDS, costate) * [[1], [-1]] + self.pushes[..., :n]
         doubts = (
             sum_rounding(costate)[:, None]
             + ROUNDING * np.abs(sides) * self.atoms.any(2, keepdims=True)
             + self.push_doubts[..., :n]
         )
-        self.jumps = np.abs(_at_the_edges(sides, self.end_pushes)) + _at_the_edges(doubts, self.end_doubts)
+        self.jumps = np.abs(self._at_the_edges(sides, self.end_pushes)) + self._at_the_edges(doubts, self.end_doubts)
+
+    def _take_tangents(self, point: Array, terms: list[tuple[Array, Array]]) -> Spread:
+        """`y' W y / 2 = t' W y - t' W t / 2 + D^2 / 2` for any t, such as the rounded y of this motion."""
+        cells, last = self.dual.cells, self.dual.cells.programme.last
+        S, W, _ = cells.costs
+        tangent = S.times(point[..., None])[..., 0]
+        weighed, doubt = W.bounded(tangent)
+        pull, more = S.transposed().bounded(weighed)
+        terms.append((pull, more + (doubt[:, None] @ S.size)[:, 0]))
+        squares = (tangent * weighed).sum(2) @ legendre.MEAN_SQUARES
+        self.offsets = -(squares + (legendre.rms(tangent) * (doubt + ROUNDING * legendre.rms(weighed))).sum(1)) / 2
+        final = last.S @ cells.at_points(point)
+        sizes = np.abs(final) @ np.abs(last.W)
+        self.end_pushes += final @ last.W @ last.S
+        self.end_doubts += 2 * ROUNDING * sizes @ np.abs(last.S)
+        self._offset = -float(final @ last.W @ final + 2 * ROUNDING * sizes @ np.abs(final)) / 2
+        running = _NEAR / np.sqrt(cells.widths) + np.sqrt(np.abs(2 * self.offsets))
+        return Spread(cells, running, _NEAR + math.sqrt(abs(2 * self._offset)))
+
+    def _take_means(self, pull: Array, doubt: Array) -> None:
+        """A held input meets only the mean of its residual over each period, with the atoms."""
+        cells, programme = self.dual.cells, self.dual.cells.programme
+        held, widths = programme.n + programme.held.nonzero()[0], cells.widths[:, None]
+        sums = widths * pull[:, 0, held] + self.pushes[..., held].sum(1)
+        errors = widths * doubt[:, held] + self.push_doubts[..., held].sum(1)
+        errors += programme.grain / 8 * np.abs(pull[..., held]).sum(1)  # the edges are rounded
+        firsts = np.flatnonzero(np.diff(cells.periods, prepend=-1))
+        means = np.add.reduceat(np.array([sums, errors]), firsts, 1) / np.add.reduceat(widths, firsts)
+        pull[..., held] = 0
+        pull[:, 0, held], doubt[:, held] = means[:, cells.periods.clip(max=len(firsts) - 1)]
+
+    def _at_the_edges(self, sides: Array, ends: Array) -> Array:
+        """Shape (cells + 1, n): what the two sides of each edge add up to, with the share of the points."""
+        sums = np.pad(sides[:, 0], ((0, 1), (0, 0))) + np.pad(sides[:, 1], ((1, 0), (0, 0)))
+        np.add.at(sums, self.dual.cells.nodes, ends[:-1].reshape(-1, sides.shape[2]))
+        return sums
 
     @property
     def value(self) -> float:
         """What the evidence would prove if it had no residuals."""
         widths = self.dual.cells.widths
-        terms = [*(widths * (self.rate[:, 0] + self.offsets)), *self.pushes[..., -1].ravel(), self.end_pushes[-1]]
-        doubt = ROUNDING * sum(map(abs, terms)) + self.push_doubts[..., -1].sum() + self.end_doubts[-1]
+        terms = np.concatenate(
+            [widths * self.rate[:, 0], widths * self.offsets, self.pushes[..., -1].ravel(), [self.end_pushes[-1], self._offset]]
+        )
+        doubt = ROUNDING * np.abs(terms).sum() + self.push_doubts[..., -1].sum() + self.end_doubts[-1]
         return math.fsum(terms) - doubt if np.isfinite(terms).all() else -math.inf
 
     def losses(self, sizes: Array) -> tuple[Array, Array]:
@@ -76,12 +124,13 @@ class Lagrangian:
         cells, n, E = self.dual.cells, self.dual.cells.programme.n, self.dual.cells.programme.E
         at_edges = np.vstack([sizes[:1, :n], np.minimum(sizes[1:, :n], sizes[:-1, :n]), sizes[-1:, :n]])
         for k, column in np.argwhere((E[:, :-1] != 0) & ((E[:, :-1] != 0).sum(1, keepdims=True) == 1)).tolist():
-            at_edges[-(column // n), column % n] = abs(E[k, -1] / E[k, column])
+            at_edges[cells.nodes[column // n], column % n] = abs(E[k, -1] / E[k, column])
         # A density with room could take up a residual exactly, which moves it to the other entries of its row.
-        gains = (np.abs(cells.G.series[:, 0]) - cells.G.swing).clip(0)
+        heads = slice(cells.programme.rows)
+        gains = (np.abs(cells.G.series[:, 0]) - cells.G.swing)[:, heads].clip(0)
         takes = (self._floors[..., None] * gains > cells.programme.width * self._peaks[:, None]) & (gains > 0)
         if np.isfinite(sizes).all():
-            others = (cells.G.size * sizes[:, None]) @ (1 - np.eye(sizes.shape[1]))
+            others = (cells.G.size[:, heads] * sizes[:, None]) @ (1 - np.eye(sizes.shape[1]))
             sizes = np.minimum(sizes, np.where(takes, others / gains, np.inf).min(1, initial=np.inf))
         return cells.widths * _weighed(self.loose, sizes), _weighed(self.jumps, at_edges)
 
@@ -89,19 +138,15 @@ class Lagrangian:
         """A low end for every motion that costs at most `ceiling`, and whose inputs stay within `cap`."""
         if not self.transitions.follows_the_data:
             return -math.inf
-        sizes = sizes_of(self.transitions, self.dual.cells.programme.E, ceiling, cap)
-        margin = self.value - (1 + 1e-9) * sum(float(loss.sum()) for loss in self.losses(sizes))
+        sizes = sizes_of(self.transitions, ceiling, cap, spread=self._spread)
+        loss = (1 + 1e-9) * sum(float(loss.sum()) for loss in self.losses(sizes))
+        # The loss grows at most in proportion to D, and its square makes up for all but this.
+        margin = self.value - loss - (0 if self._spread is None else (loss / _NEAR) * (loss / _NEAR) / 2)
         return margin if margin == margin else -math.inf
 
     def low(self) -> float:
         """In the programme's units. A motion that costs more than the value needs no bound, so that is the ceiling."""
-        return self.margin(self.value) if self.value > 0 else -math.inf
-
-
-def _at_the_edges(sides: Array, ends: Array) -> Array:
-    """Shape (cells + 1, n): what the two sides of each edge add up to, with the end conditions' share at the ends."""
-    n = sides.shape[2]
-    return np.vstack([sides[:, 0], ends[n : 2 * n]]) + np.vstack([ends[:n], sides[:, 1]])
+        return self.margin(self.value) if self.value > 0 or self.dual.cells.programme.may_be_negative else -math.inf
 
 
 def _weighed(residuals: Array, sizes: Array) -> Array:

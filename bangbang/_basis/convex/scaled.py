@@ -1,0 +1,65 @@
+"""Rows and costs in units that are powers of two, so that scaling rounds nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.arrays import Array
+from .terms import OWN, Terms
+
+
+def power_of_two(sizes: Array | float) -> Array:
+    """The nearest one, and 1 for a size that is zero or not finite."""
+    is_plain = (sizes > 0) & np.isfinite(sizes)
+    return np.where(is_plain, np.ldexp(1.0, np.frexp(np.where(is_plain, sizes, 1) * math.sqrt(0.5))[1]), 1.0)
+
+
+class Scaled:
+    """`Terms` in a programme's units. Its matrices take times on the programme's clock, and `sizes` is that of G."""
+
+    def __init__(self, terms: Terms, scales: Array, clock: Callable[[Array], Array], samples: Array) -> None:
+        self.terms, self.cones, self.owners, self._scales, self._clock = terms, terms.cones, terms.owners, scales, clock
+        G, S, W, q = (np.abs(matrix(clock(samples))).max(0) for matrix in (terms.G, terms.S, terms.W, terms.q))
+        largest = np.zeros(self.cones.count)
+        np.maximum.at(largest, self.cones.heads, (G * scales).max(1))
+        self.row_units = power_of_two(largest)[self.cones.heads]
+        self.sizes, self._roots = G * scales / self.row_units[:, None], power_of_two((S * scales).max(1))
+        squares = W * np.outer(self._roots, self._roots)
+        self.cost_size, self.has_squares = max((q * scales)[0, :-1].max(), squares.max(initial=0) / 4), bool(len(S))
+        self.cost_unit, self.shifts = 1.0, np.zeros_like(G)
+
+    def G(self, tau: Array) -> Array:
+        return self.terms.G(self._clock(tau)) * (self._scales / self.row_units[:, None]) + self.shifts
+
+    def S(self, tau: Array) -> Array:
+        return self.terms.S(self._clock(tau)) * (self._scales / self._roots[:, None])
+
+    def W(self, tau: Array) -> Array:
+        return self.terms.W(self._clock(tau)) * (np.outer(self._roots, self._roots) / self.cost_unit)
+
+    def q(self, tau: Array) -> Array:
+        """As a row."""
+        return self.terms.q(self._clock(tau)) * (self._scales / self.cost_unit)
+
+    def at(self, tau: float) -> Fixed:
+        G, S, W, q = (matrix(np.array(tau)) for matrix in (self.G, self.S, self.W, self.q))
+        return Fixed(G, S, W, q[0], S.T @ W @ S)
+
+    def loosen(self, level: int, loose: tuple[int, ...] | None) -> None:
+        """A loosening of 1 adds to each row's limit as much again, or the row's size if the limit is near 0."""
+        is_loose, limits = self.owners != OWN if loose is None else np.isin(self.owners, loose), self.sizes[:, -1]
+        self.shifts[: self.cones.count, level] = -(is_loose * np.where(limits > 1e-3, limits, 1.0)[: self.cones.count])
+
+
+class Fixed(NamedTuple):
+    """The matrices at one time. H is `S' W S`."""
+
+    G: Array
+    S: Array
+    W: Array
+    q: Array
+    H: Array
