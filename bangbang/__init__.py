@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from ._problem.files.problems import load
     from ._problem.problem import Problem
     from ._questions.best_approximation import best_approximation
+    from ._questions.closest import closest
     from ._questions.controllability import controllability
     from ._questions.critical import critical
     from ._questions.min_energy import min_energy
     from ._questions.min_fuel import min_fuel
     from ._questions.min_time import min_time
+    from ._questions.minimize import minimize
     from ._questions.refine import refine
     from ._questions.solve import solve
     from ._questions.studies import batch, sweep
@@ -41,6 +43,7 @@ __all__ = [
     "Unreachable",
     "batch",
     "best_approximation",
+    "closest",
     "controllability",
     "critical",
     "direct",
@@ -50,6 +53,7 @@ __all__ = [
     "min_energy",
     "min_fuel",
     "min_time",
+    "minimize",
     "peaceman_rachford",
     "refine",
     "save",
@@ -68,6 +72,7 @@ _HOMES = {
     "Study": "_results.study.study",
     "batch": "_questions.studies",
     "best_approximation": "_questions.best_approximation",
+    "closest": "_questions.closest",
     "controllability": "_questions.controllability",
     "critical": "_questions.critical",
     "direct": "_paper.direct",
@@ -77,6 +82,7 @@ _HOMES = {
     "min_energy": "_questions.min_energy",
     "min_fuel": "_questions.min_fuel",
     "min_time": "_questions.min_time",
+    "minimize": "_questions.minimize",
     "peaceman_rachford": "_paper.splitting",
     "refine": "_questions.refine",
     "save": "_results.solution.solution",

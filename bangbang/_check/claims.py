@@ -14,7 +14,7 @@ from .._basis.control import Costate
 from .._basis.quadrature import Nodes, overlaid
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps
-from .._motion.record import Record
+from .._motion.record import MISSES, Record
 from .._numerics.arrays import Array
 from .._numerics.errors import Unreachable
 from .bounds import RTOL, UNKNOWN, Bounds
@@ -177,13 +177,15 @@ def misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
         record.critical_bound or 0
     ):
         return "its value and its bound differ"
-    if record.feasible != (record.question != "best_approximation" or said_low == 0):
+    if record.feasible != (record.question not in MISSES or said_low == 0):
         return "its verdict contradicts its two bounds"
     if not (math.isfinite(high) and Fraction(high) <= said_high + Fraction(room)):
         return "its control does not achieve the higher of its two bounds"
-    if Fraction(low) < said_low - Fraction(room):
+    if not math.isfinite(low) or Fraction(low) < said_low - Fraction(room):
         return "its costate does not prove the lower of its two bounds"
-    own = Fraction(room) + min(said_high - said_low, said_high / 10**5)  # the error of the basis that gave the value
+    own = Fraction(room) + min(
+        said_high - said_low, abs(said_high) / 10**5
+    )  # the error of the basis that gave the value
     if not Fraction(low) - own <= Fraction(record.value) <= Fraction(high) + own:
         return "its value is not the one that its costate and control give"
     return None

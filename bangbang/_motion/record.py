@@ -26,7 +26,10 @@ VALUES = {  # the questions, and what each one's value is
     "min_energy": "least energy",
     "min_fuel": "least fuel",
     "min_time": "shortest duration",
+    "minimize": "least cost",
+    "closest": "least miss",
 }
+MISSES = ("best_approximation", "closest")  # the questions whose value is 0 if the move is feasible
 
 
 class Functions(NamedTuple):

@@ -62,6 +62,16 @@ class Cones:
         heads = np.maximum(multipliers[..., : self.count], (1 + 4 * EPS) * self.lengths(multipliers))
         return np.concatenate([heads, multipliers[..., self.count :]], -1)
 
+    def projected(self, x: Array) -> tuple[Array, Array]:
+        """The multiplier that is nearest to a vector, and the Jacobian of that."""
+        slope = np.diag(1.0 * (x[: self.count] > self.lengths(x))[self.heads])
+        for own in (self.entries(head) for head in self.round):
+            if (length := np.linalg.norm(x[own[1:]])) > abs(x[own[0]]):
+                way, share = np.append(1, x[own[1:]] / length), (1 + x[own[0]] / length) / 2
+                slope[np.ix_(own, own)] = np.outer(way, way) / 2
+                slope[np.ix_(own[1:], own[1:])] += share * (np.eye(len(own) - 1) - np.outer(way[1:], way[1:]))
+        return slope @ x, slope
+
     @cached_property
     def implied(self) -> Array:
         """Takes the entries to affine rows that follow from the cones: each head, and it plus or minus each tail."""

@@ -47,6 +47,13 @@ class Boundary:
         """The indices of the entries of x(t0) that the solution chooses."""
         return (~self.start.given).nonzero()[0]
 
+    def only(self, rows: list[int]) -> Boundary:
+        if len(rows) == len(self.labels):
+            return self
+        E0, Ef, e = (table.rows(np.array(rows, int)) for table in (self.E0, self.Ef, self.e))
+        labels, owners = tuple(self.labels[k] for k in rows), tuple(self.owners[k] for k in rows)
+        return Boundary(self.start, E0, Ef, e, labels, sum(k < self.stated for k in rows), False, owners)
+
 
 def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None, equations: Sequence[Equation]) -> Boundary:
     states, outputs = names.states, names.outputs

@@ -402,6 +402,12 @@ class Problem:
             other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest, self._equations))
         return other
 
+    def _meeting(self, rows: list[int]) -> Problem:
+        """The same with only these end conditions. It is for a solver's own use, since its keys do not say so."""
+        other = self._with()
+        other.__dict__.update(_boundary=other._boundary.only(rows))
+        return other
+
     def _reaching(self, reach: Array) -> Problem:
         """The same with other stand-ins for the limits that are free."""
         other = self._with()

@@ -8,7 +8,7 @@ from typing import Any
 from .._motion.record import Record
 from .._problem.problem import Problem
 from .._search.continuation import Memory
-from . import best_approximation, critical, min_energy, min_fuel, min_time, solve
+from . import best_approximation, closest, critical, min_energy, min_fuel, min_time, minimize, solve
 
 Answer = Callable[[Problem, Any, float | None, Memory | None], Record]  # with the call's own bound and rtol
 
@@ -19,4 +19,6 @@ ANSWERS: dict[str, Answer] = {
     "min_energy": min_energy.answer,
     "min_fuel": min_fuel.answer,
     "min_time": min_time.answer,
+    "minimize": minimize.answer,
+    "closest": closest.answer,
 }

@@ -39,7 +39,7 @@ def answer(
     problem: Problem, bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
     limit = problem._bound_for_call(bound)
-    if problem._constraints:
+    if not problem._is_plain:
         from . import constrained
 
         return constrained.nearest(problem, limit, rtol, lambda free: answer(free, bound, rtol, memory))

@@ -1,13 +1,18 @@
-"""The questions for a problem with constraints. Each first asks whether the answer without them keeps them."""
+"""The questions for a problem that is not plain. Each first asks whether the plain answer keeps its conditions."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from .._basis.convex.statement import ARRIVAL, LOOSENING, Aim, Statement
+from .._basis.convex.aim import ARRIVAL, LOOSENING, Aim
+from .._basis.convex.statement import Statement
+from .._basis.convex.terms import BOX
+from .._check.bounds import Bounds
+from .._check.constrained.durations import first_count, period_of
 from .._motion.constrained.record import ConstrainedRecord
 from .._motion.record import VALUES, Record
 from .._numerics.arrays import Array
@@ -20,13 +25,14 @@ from .._search.constrained import answers
 from .._search.constrained.records import record_of, too_wide
 from .._search.constrained.start import Start
 from .._search.constrained.time.march import March
+from .._search.constrained.time.periods import fewest
 from .._search.constrained.verdicts import refuse_instants, refuse_outside
 from .._search.effort import solving
 
 Free = Callable[[Problem], Record]  # the same question, for a problem with no constraints
 
 
-def _start(problem: Problem, free: Free, may_be_open: bool = False) -> Start:
+def _start(problem: Problem, free: Free | None, may_be_open: bool = False) -> Start:
     return Start(problem, free if may_be_open or not problem._box.open.any() else None)
 
 
@@ -36,11 +42,15 @@ def critical(problem: Problem, rtol: float | None, free: Free, edges: Array | No
         return answers.smallest(problem, effort, _start(problem, free), edges)
 
 
-def cheapest(question: str, problem: Problem, limit: Table, rtol: float | None, free: Free) -> Record:
+def cheapest(question: str, problem: Problem, limit: Table, rtol: float | None, free: Free | None) -> Record:
     with solving(VALUES[question], rtol) as effort:
         refuse_outside(problem, Aim(question, limit))
-        may_be_open = question == "min_energy" and (bool(problem._box.open.all()) or not problem._couples)
-        return answers.cheapest(question, limit, effort, _start(problem, free, may_be_open))
+        return answers.cheapest(question, limit, effort, _start(problem, free, question == "min_energy"))
+
+
+def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], rtol: float | None) -> Record:
+    with solving(VALUES["closest"], rtol) as effort:
+        return answers.least_miss(problem, limit, relaxed, effort)
 
 
 def nearest(
@@ -50,7 +60,7 @@ def nearest(
     with solving(VALUES["best_approximation"], rtol) as effort:
         refuse_outside(problem, Aim("best_approximation", limit))
         start = _start(problem, free)
-        if answer := start.answer():
+        if (answer := start.answer()) and not (if_feasible and answer.feasible and problem._couples):
             return answer
         if (start.free and not start.free.feasible) or answers.is_short(problem, limit, start):
             return answers.nearest(problem, limit, effort, start)
@@ -70,6 +80,11 @@ def nearest(
 
 
 def shortest(problem: Problem, limit: Table, rtol: float | None, free: Free, longest: float) -> Record:
+    if problem._points.is_timed or (problem._target and problem._target.depends_on_time):
+        remedy = "make a target that moves a state of the plant, or sweep the horizon of critical"
+        raise InvalidProblem(f"min_time cannot take a waypoint or t in 'target'; {remedy}")
+    if problem.period:
+        return _fewest_periods(problem, limit, rtol, free, longest)
     with solving(VALUES["min_time"], rtol, partial(a_duration, problem)) as effort:
         rate = 0.0 if problem._varies else fastest_rate(problem.A)
         timed = problem._over(problem._duration if problem.horizon else min(1 / rate, 1e6) if rate > 0 else 1.0)
@@ -81,8 +96,13 @@ def shortest(problem: Problem, limit: Table, rtol: float | None, free: Free, lon
         refuse_outside(timed, aim, ends)
         if start.free and start.free.value:
             timed = problem._over(float(start.free.value))
-        programme = answers.limited(start.programme(Statement(timed, aim))).with_aim(Aim(LOOSENING, limit))
-        march = March(programme, effort, float(start.free.enclosure[0]) if start.free else 0.0, longest)
+        programme = answers.limited(start.programme(Statement(timed, aim)))
+        march = March(
+            programme.with_aim(_loosening(problem, limit)),
+            effort,
+            float(start.free.enclosure[0]) if start.free else 0.0,
+            longest,
+        )
         best = march.run()
         if not effort.accepts(best.bounds):
             raise too_wide(effort, best.control, best.bounds)
@@ -90,3 +110,27 @@ def shortest(problem: Problem, limit: Table, rtol: float | None, free: Free, lon
         record = record_of("min_time", limit, best.control, best.bounds, tuple(best.duals), effort)
         refuse_instants(record.problem, (0,))
         return replace(record, exclusions=start.free.exclusions if start.free else ())
+
+
+def _loosening(problem: Problem, limit: Table) -> Aim:
+    """A tolerance is left as it is, since it could only be tightened by its own width."""
+    return Aim(LOOSENING, limit, loose=(BOX, *range(len(problem.constraints))))
+
+
+def _fewest_periods(problem: Problem, limit: Table, rtol: float | None, free: Free, longest: float) -> Record:
+    smooth = problem.replace(period=None)
+    least = (
+        free(smooth)
+        if smooth._is_plain and not problem._box.open.any()
+        else shortest(smooth, limit, None, free, longest)
+    )
+    if not least.value:
+        return replace(least, problem=least.problem._constrained_like(problem))
+    with solving(VALUES["min_time"], rtol, partial(a_duration, problem)) as effort:
+        low = float(least.enclosure[0])
+        timed = problem._over(first_count(problem, low) * period_of(problem))
+        programme = Start(timed, None).aimed(Aim(ARRIVAL, limit)).with_aim(_loosening(problem, limit))
+        control, duals = fewest(programme, effort, low, longest)
+        duals += least.duals if isinstance(least, ConstrainedRecord) else ()
+        bounds = Bounds(math.nextafter(control.value, 0), control.high)
+        return replace(record_of("min_time", limit, control, bounds, tuple(duals), effort), exclusions=least.exclusions)

@@ -37,7 +37,7 @@ def critical(problem: Problem, *, rtol: float | None = None, digits: int | None 
 def answer(
     problem: Problem, _bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
-    if problem._constraints:
+    if not problem._is_plain:
         from . import constrained
 
         return constrained.critical(problem, rtol, lambda free: answer(free, None, rtol, memory))

@@ -36,19 +36,25 @@ def min_energy(problem: Problem, bound: Any = None, *, rtol: float | None = None
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
-    box, is_limited = problem._box, bound is not None or bool({"bound", "lower", "upper"} & set(problem._tables))
-    if isinstance(bound, float) and bound == math.inf and box.is_unit:
-        is_limited = False
-    limit = problem._bound_or_one(bound) if is_limited and not box.open.all() else Table(np.array(math.inf))
-    if problem._constraints:
+    box, limit = problem._box, limit_if_any(problem, bound)
+    if problem._couples or not problem._is_plain:
         from . import constrained
 
-        limit = problem._bound_or_one(bound) if problem._constraints.use_bound else limit
-        return constrained.cheapest("min_energy", problem, limit, rtol, lambda free: answer(free, bound, rtol, memory))
+        free = None if problem._couples else partial(answer, bound=bound, rtol=rtol, memory=memory)
+        return constrained.cheapest("min_energy", problem, limit, rtol, free)
     if box.open.any() and not box.open.all():
         with solving("least energy", rtol):
             return with_open_sides(problem, limit, partial(_within, rtol=rtol, memory=None))
     return _within(problem, limit, rtol, memory)
+
+
+def limit_if_any(problem: Problem, bound: Any) -> Table:
+    """The bound in force for a cost, which is infinite if neither the call nor the problem has one."""
+    box, is_limited = problem._box, bound is not None or bool({"bound", "lower", "upper"} & set(problem._tables))
+    if isinstance(bound, float) and bound == math.inf and box.is_unit:
+        is_limited = False
+    is_limited = (is_limited and not box.open.all()) or problem._uses_bound
+    return problem._bound_or_one(bound) if is_limited else Table(np.array(math.inf))
 
 
 def _within(problem: Problem, limit: Table, rtol: float | None, memory: Memory | None) -> Record:
@@ -57,9 +63,5 @@ def _within(problem: Problem, limit: Table, rtol: float | None, memory: Memory |
 
 
 def least_energy(bases: SearchBases, limit: Table, effort: Effort, margin: Margin | None = None) -> Record:
-    if bases.problem._couples:
-        from .._search.costs.regulator import least_regulated
-
-        return least_regulated(bases, limit, effort, margin)
     quick = None if margin else at_once(bases, limit, effort.rtol)
     return quick or cheapest(bases, limit, effort, engine(bases.problem), margin)

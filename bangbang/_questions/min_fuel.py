@@ -28,7 +28,7 @@ def min_fuel(problem: Problem, bound: Any = None, *, rtol: float | None = None) 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     limit = problem._bound_for_call(bound)
-    if problem._constraints:
+    if not problem._is_plain:
         from . import constrained
 
         return constrained.cheapest("min_fuel", problem, limit, rtol, lambda free: answer(free, bound, rtol, memory))

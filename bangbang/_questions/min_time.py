@@ -45,7 +45,7 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
             'min_time cannot take xf = "rest" where the plant depends on t, since the state of rest then changes with '
             "the duration; give the final state, or for a dead time from rest, leave it out and add it to the answer"
         )
-    if problem._constraints:
+    if not problem._is_plain:
         from . import constrained
 
         return constrained.shortest(

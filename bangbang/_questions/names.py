@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .._numerics.errors import InvalidProblem, shown, suggestion
 
-QUESTIONS = ("critical", "solve", "best_approximation", "min_energy", "min_fuel", "min_time")
+QUESTIONS = ("critical", "solve", "best_approximation", "min_energy", "min_fuel", "min_time", "minimize", "closest")
 ALIASES = {"gap": "best_approximation", "energy": "min_energy", "fuel": "min_fuel", "fastest": "min_time"}
 
 

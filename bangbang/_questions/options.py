@@ -23,7 +23,8 @@ def check_options(problem: object, rtol: Any = None, digits: Any = None) -> None
     whole = isinstance(digits, numbers.Integral) and not isinstance(digits, bool)
     if digits is not None and not (whole and 1 <= digits <= limits.DIGITS):
         raise InvalidProblem(f"'digits' is {shown(digits)}; give a whole number from 1 to {limits.DIGITS:,}")
-    if digits is not None and problem._constraints:
-        raise InvalidProblem("'digits' cannot be had with 'constraints'; leave it out for the usual accuracy")
+    if digits is not None and not problem._is_plain:
+        key = "constraints" if problem.constraints else "period" if problem.period else "target"
+        raise InvalidProblem(f"'digits' cannot be had with '{key}'; leave it out for the usual accuracy")
     if digits is not None and problem._depends_on_time:
         raise InvalidProblem("'digits' needs data that do not depend on t; leave it out for the usual accuracy")

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._basis.convex.programme import Programme, power_of_two
-from .._basis.convex.statement import ARRIVAL, Aim, Statement
+from .._basis.convex.aim import ARRIVAL, Aim
+from .._basis.convex.programme import Programme
+from .._basis.convex.scaled import power_of_two
+from .._basis.convex.statement import Statement
 from .._motion.record import VALUES, Record
 from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem, NotCertified, listed

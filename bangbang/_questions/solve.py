@@ -16,6 +16,7 @@ from .._search.costs.margin import margin_of
 from .._search.effort import solving
 from .._search.gap import narrowest
 from . import min_energy
+from .best_approximation import answer as nearest_of
 from .best_approximation import nearest
 from .options import check_options
 
@@ -32,12 +33,16 @@ def solve(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> 
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
-    if problem._constraints:
+    if not problem._is_plain:
         from . import constrained
 
         cheapest = partial(min_energy.answer, problem, bound, rtol, memory)
         return constrained.nearest(
-            problem, problem._bound_for_call(bound), rtol, lambda free: answer(free, bound, rtol, memory), cheapest
+            problem,
+            problem._bound_for_call(bound),
+            rtol,
+            lambda free: (nearest_of if free._couples else answer)(free, bound, rtol, memory),
+            cheapest,
         )
     if problem._box.open.any():
         return min_energy.answer(problem, bound, rtol, memory)
@@ -47,6 +52,8 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
         least = narrowest(bases, size)
         if least and size >= least.bounds.low * (1 - 2 * RTOL):
             with suppress(Infeasible):
+                if problem._couples:
+                    return min_energy.answer(problem, bound, rtol, memory)
                 margin, effort.quantity = margin_of(bases, limit, least), "least energy"
                 return min_energy.least_energy(bases, limit, effort, margin)
         effort.quantity = "gap"

@@ -40,7 +40,7 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
         record.problem._box.require_closed()
     with solving("saved answer") as effort:
         (low, high), room, fault = _recomputed(record, effort)
-        effort.offer(Bounds(float(low), float(high)))
+        effort.bounds = Bounds(float(low), float(high))
         fault = misstated(record, low, high, room) or fault or _wrong_verdict(record) or misreported(View(record), keys)
         if fault:
             raise effort.failure(fault)
@@ -60,7 +60,7 @@ def _opened(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Record, 
 
 def _recomputed(record: Record, effort: Effort) -> tuple[tuple[Any, Any], Any, str | None]:
     """The bounds, the room to allow for rounding, and any other fault."""
-    if not record.problem._constraints:
+    if record.problem._is_plain and not isinstance(record, ConstrainedRecord):
         return in_balls(record) if record.digits else in_doubles(_with_an_arrival(record))
     from .._check.constrained import claims
     from .._search.constrained.units import resized
@@ -96,7 +96,7 @@ def _wrong_verdict(record: Record) -> str | None:
     least, rtol = None, 2 * RTOL
     # A control that keeps the constraints at the bound that the move needs without them shows that they add nothing.
     is_shown = record.question == "min_time" and math.isclose(record.critical_bound, record.bound.values, rel_tol=rtol)
-    if isinstance(record, ConstrainedRecord) or (problem._constraints and not is_shown):
+    if not problem._is_plain and (isinstance(record, ConstrainedRecord) or not is_shown):
         from .._search.constrained.answers import least_bound
 
         with suppress(BangBangError):

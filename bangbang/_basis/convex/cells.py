@@ -121,7 +121,10 @@ class Cells:
             cell, entries = Cells(programme, self.edges[-2:] if end else self.edges[:2]), programme.cones.entries(k)
             row = cell.fitted(lambda tau: matrix(programme.times(tau)) * programme.scales)  # noqa: B023
             unit = power_of_two(row.size.max())
-            series[-end][:, entries], error[-end, entries] = row.series[0, : series.shape[1]] / unit, row.error[0] / unit
+            series[-end][:, entries], error[-end, entries] = (
+                row.series[0, : series.shape[1]] / unit,
+                row.error[0] / unit,
+            )
         return Coefficients(series, error)
 
     @cached_property
@@ -143,7 +146,9 @@ class Cells:
 
     def at_points(self, z: Array) -> Array:
         """The vector e of a motion. A further axis of z is kept. Each edge but the last counts as a cell's start."""
-        sides = np.einsum("pt,pt...->p...", ENDS[1 * (self.nodes == self.count)], z[self.nodes.clip(max=self.count - 1)])
+        sides = np.einsum(
+            "pt,pt...->p...", ENDS[1 * (self.nodes == self.count)], z[self.nodes.clip(max=self.count - 1)]
+        )
         return np.concatenate([*sides[:, : self.programme.n], np.ones((1, *z.shape[3:]))])
 
     def fitted(self, function: Callable[[Array], Array]) -> Coefficients:

@@ -31,7 +31,9 @@ def forced_rows(statement: Statement, scales: Array, sizes: Array, units: Array)
     for k, end in ((k, end) for k in rows for end in (0, 1) if statement.aim.only in (None, end)):
         assert ends is not None
         size, row = units[k], terms.rows[k]
-        for order, entries in enumerate(zip(*(_values(ends, form, end) for form in (row.form, *row.tails)), strict=False)):
+        for order, entries in enumerate(
+            zip(*(_values(ends, form, end) for form in (row.form, *row.tails)), strict=False)
+        ):
             (head, *tails), forms = [value for _, value in entries], [form for form, _ in entries]
             if order:
                 try:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,7 +18,7 @@ from .aim import LOOSENING, Aim
 from .forced import forced_rows
 from .scaled import Fixed, Scaled, power_of_two
 from .statement import Statement
-from .terms import BOX, OWN, Matrix, Terms
+from .terms import BOX, Matrix
 
 if TYPE_CHECKING:
     from ..varying.timeline import Timeline
@@ -85,7 +83,9 @@ class Programme:
 
     def has_room_for(self, cells: float) -> bool:
         """Each period may have a few cells of its own."""
-        return (cells - 4 * self.periods) * max(self.n, 4) <= limits.CELL_STATES and cells * self.n <= limits.HELD_STATES
+        return (cells - 4 * self.periods) * max(
+            self.n, 4
+        ) <= limits.CELL_STATES and cells * self.n <= limits.HELD_STATES
 
     def require_room_for(self, cells: float) -> None:
         if not self.has_room_for(cells):
@@ -112,12 +112,18 @@ class Programme:
 
     def orders(self, tau: float) -> tuple[Array, Array]:
         """How often each row is differentiated before an input appears, with the data frozen at this time, and the
-        direction in which the inputs then raise it. For a norm, that is the size of their effect."""
+        direction in which the inputs then raise it. For a norm that is the size of their effect, and its tails
+        have the same."""
         return _orders(*self.frozen(tau), self.cones) if self.varies else self._fixed_orders
 
     @cached_property
     def _fixed_orders(self) -> tuple[Array, Array]:
         return _orders(*self.fixed, self.cones)
+
+    @cached_property
+    def curvature(self) -> Array:
+        """Of the cost, in each input. One that has some has free arcs, and never jumps."""
+        return np.max([np.diag(self.frozen(tau)[1].H) for tau in self.span * _SAMPLES[1::5]], 0)[self.n : -1]
 
     @cached_property
     def held(self) -> Array:
@@ -192,4 +198,4 @@ def _orders(F: Array, fixed: Fixed, cones: Cones) -> tuple[Array, Array]:
         is_new = pull.any(1) & (orders > n)
         orders[is_new], pulls[is_new] = order, pull[is_new] / np.linalg.norm(pull[is_new], axis=1, keepdims=True)
         G, sizes = G[:, :n] @ F, sizes[:, :n] @ np.abs(F)
-    return orders, pulls
+    return orders[cones.heads], pulls[cones.heads]

@@ -13,13 +13,15 @@ The inputs are the plant's or their rates, then for a gap what is added to each,
 from __future__ import annotations
 
 import math
+from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem
 from ..._numerics.process.caching import cached_property
-from ..._problem.conditions.constraints import row_of
+from ..._problem.conditions.constraints import Row, row_of
 from ..._problem.conditions.costs import Cost
 from ..._problem.conditions.ends import Ends
 from ..._problem.entries.affine import Affine, combined
@@ -30,13 +32,20 @@ from .aim import LOOSENING, Aim
 from .origin import Origin
 from .terms import BOX, OWN, Condition, Matrix, Terms
 
+_AnyRow = TypeVar("_AnyRow", Condition, Row)
+
 
 class Statement:
     """The owner of a row is its place among the problem's constraints and then its target's conditions."""
 
     def __init__(self, problem: Problem, aim: Aim) -> None:
         self.problem, self.aim, self.constraints = problem, aim, problem._forms
-        (cost, final_cost), n, m, rated = aim.costs(problem), self.constraints.n, self.constraints.m, self.constraints.rated
+        (cost, final_cost), n, m, rated = (
+            aim.costs(problem),
+            self.constraints.n,
+            self.constraints.m,
+            self.constraints.rated,
+        )
         is_gap, has_level = aim.name == "best_approximation", aim.name in ("critical", LOOSENING)
         self.arriving = np.arange(n) + (n + rated.sum()) * is_gap  # the states that meet the end conditions
         self.moving = int(n + rated.sum() + n * is_gap)  # the other states are constant
@@ -77,7 +86,7 @@ class Statement:
         table = points.table_of([self.origin.form(form, count) for form in forms])
         return Matrix(table, self._embedding(columns, points.bound, count * self.n + 1))
 
-    def _limiting(self, rows: list[Condition], bound: int) -> list[Condition]:
+    def _limiting(self, rows: list[_AnyRow], bound: int) -> list[_AnyRow]:
         is_unlimited = self.aim.bound is not None and math.isinf(self.aim.bound.values)
         return [row for row in rows if not (is_unlimited and any(bound in form for form in (row.form, *row.tails)))]
 
@@ -86,7 +95,8 @@ class Statement:
         for side, i in np.argwhere(~box.open).tolist():
             limit, sign = row_of((box.lower, box.upper)[side], i)[0], ONE if side else -ONE
             form = combined((sign, {constraints.n + i: ONE}), (-sign, {constraints.bound: limit}))
-            rows.append(Condition(BOX, side * constraints.m + i, form))
+            if not any(_implies(row, form) for row in constraints.rows):
+                rows.append(Condition(BOX, side * constraints.m + i, form))
         rows += [Condition(row.owner, k, row.form, row.tails) for k, row in enumerate(constraints.rows)]
         rates = 0 * unit[0]
         if self.level is not None:
@@ -98,7 +108,9 @@ class Statement:
     def _points(self, cost: Cost) -> Terms:
         target, first = self.problem._target, len(self.problem.constraints)
         rows = enumerate(target.rows if target and self.aim.only is None else [])
-        kept = self._limiting([Condition(first + r.owner, k, r.form, r.tails) for k, r in rows], self.problem._points.bound)
+        kept = self._limiting(
+            [Condition(first + r.owner, k, r.form, r.tails) for k, r in rows], self.problem._points.bound
+        )
         epigraph = self.n + self.moving + np.arange(len(cost.greatest))  # at the end
         return Terms(self.at_the_points, kept, cost, epigraph, self.added[:0], np.zeros(len(self.times) * self.n + 1))
 
@@ -112,7 +124,8 @@ class Statement:
         E = np.zeros((len(kept), len(unit)))
         E[:, self.arriving], E[:, size + self.arriving] = boundary.E0.values[kept], boundary.Ef.values[kept]
         E[:, -1], self.kept = self.origin.rest(boundary.e, -1, boundary.E0, boundary.Ef)[kept], kept
-        self.equations = target.equations if (target := self.problem._target) and only is None else []
+        equations = target.equations if (target := self.problem._target) and only is None else []
+        self.equations = self._limiting(equations, self.problem._points.bound)
         E = np.vstack([E, self.at_the_points([row.form for row in self.equations])(self.times[1:2])[0]])
         given = boundary.start.given & (only != 1)
         rows = [unit[i] - self.origin.start(boundary.start, i) * unit[-1] for i in np.flatnonzero(given).tolist()]
@@ -154,3 +167,14 @@ class Statement:
         finite = bound if bound is not None and math.isfinite(bound.values) else None
         met = None if self.aim.name == "best_approximation" else boundary.only(self.aim.required(self.problem))
         return Ends(self.constraints, self.problem._tables, met, finite)
+
+
+def _implies(row: Row, limit: Affine) -> bool:
+    """Whether a norm keeps an input within one side of the box. That side would only touch it, and bind beside it."""
+    for tail in (tail for tail in row.tails if len(tail) == len(row.form) == 1):
+        ((i, gain),), ((bound, radius),) = tail.items(), row.form.items()
+        if limit.keys() == {i, bound} and i is not None and bound is not None and i < bound:
+            numbers = [x for x in (gain, radius, limit[bound]) if isinstance(x, Fraction)]
+            if len(numbers) == 3 and numbers[2] * abs(numbers[0]) <= numbers[1] <= 0:
+                return True
+    return False

@@ -11,11 +11,18 @@ from ..._numerics.arrays import EPS
 from .high import Feasibility
 from .low import Lagrangian
 
+_ZERO = 1e-11  # of the cost's unit
+
 
 def in_users_units(programme: Programme, cost: float) -> float:
     """A gap is the root of twice the cost."""
     value = (cost if programme.may_be_negative else max(cost, 0.0)) * programme.cost_unit
     return math.sqrt(2 * value) if programme.statement.aim.name == "best_approximation" else value
+
+
+def negligible(programme: Programme) -> float:
+    """A value that is no larger may be reported as 0, which has no relative width."""
+    return 0.0 if programme.statement.aim.name == "best_approximation" else _ZERO * programme.cost_unit
 
 
 def low_end(lagrangian: Lagrangian) -> float:

@@ -7,16 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._basis.convex.aim import ARRIVAL, LOOSENING
 from ..._basis.convex.cells import Cells
-from ..._basis.convex.statement import ARRIVAL, LOOSENING
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.curves import curves_of
-from ..._motion.record import Record
+from ..._motion.record import MISSES, Record
+from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..bounds import RTOL, Bounds
 from ..claims import excluded_by
-from .bounds import arrives, high_end, in_users_units, low_end
-from .durations import covered, excluded
+from .bounds import arrives, high_end, in_users_units, low_end, negligible
+from .durations import covered, excluded, first_count, period_of, rules_out
 from .high import ROUNDED, Feasibility
 from .low import Lagrangian
 from .slack import keeps
@@ -25,7 +26,7 @@ _LARGER = 256  # units may be this many times the motion's own before its tolera
 
 
 def without_constraints(record: Record) -> Record:
-    return replace(record, problem=record.problem._unconstrained) if record.problem._constraints else record
+    return record if record.problem._is_plain else replace(record, problem=record.problem._unconstrained)
 
 
 def irrelevant(record: Record) -> str | None:
@@ -33,7 +34,7 @@ def irrelevant(record: Record) -> str | None:
     if isinstance(record, ConstrainedRecord):
         return None if _is_of_its_question(record) else "its evidence is that of another question"
     if not keeps(record.problem, record, curves_of(without_constraints(record))):
-        return "its control does not keep its constraints"
+        return "its control does not keep its conditions"
     return None
 
 
@@ -49,14 +50,16 @@ def on_meshes(record: ConstrainedRecord, units: Array) -> tuple[Bounds, float, s
     if record.question == "best_approximation" and not low:  # a gap of 0 has no relative width
         size = np.linalg.norm(programme.scales[programme.statement.control]) * math.sqrt(record.problem._duration)
         rounding += RTOL * shrink * float(size)
+    elif not value:
+        rounding += negligible(programme) * shrink**2
     own = witness if record.course.motion is record.witness else Feasibility(record.course.motion)
     fault = _wrong_motion(record, own, 4 * ROUNDED * shrink)
     if record.question == "min_time":
         if not math.isclose(record.problem._duration, value, rel_tol=1e-15):
             fault = "its value is not its horizon"
-    elif not abs(in_users_units(programme, own.primal.cost) - value) <= 10 * RTOL * value + rounding:
+    elif not abs(in_users_units(programme, own.primal.cost) - value) <= 10 * RTOL * abs(value) + rounding:
         fault = fault or "its value is not what its control costs"
-    if high - low > max(record.rtol * value, rounding):
+    if high - low > max(record.rtol * abs(value), rounding * (2 - bool(value))):
         fault = fault or "its two bounds are further apart than its rtol"
     if bounds.high < low - rounding or bounds.low > high + rounding:
         fault = "the answer does not lie between its two bounds"
@@ -65,15 +68,20 @@ def on_meshes(record: ConstrainedRecord, units: Array) -> tuple[Bounds, float, s
 
 def _is_of_its_question(record: ConstrainedRecord) -> bool:
     question, is_timed = record.question, record.question == "min_time"
-    aims = {"min_time": [ARRIVAL], "best_approximation": [question, ARRIVAL]}.get(question, [question])
+    aims = [ARRIVAL] if is_timed else [question, ARRIVAL] if question in MISSES else [question]
 
     def suits(cells: Cells, names: list[str], may_last_otherwise: bool) -> bool:
-        is_as_long = cells.programme.problem._exact_horizon == record.problem._exact_horizon
-        return cells.programme.statement.aim.name in names and (is_as_long or may_last_otherwise)
+        aim, is_as_long = (
+            cells.programme.statement.aim,
+            cells.programme.problem._exact_horizon == record.problem._exact_horizon,
+        )
+        is_relaxed = aim.relaxed == (record.relaxed if aim.name == "closest" else ())
+        return aim.name in names and is_relaxed and (is_as_long or may_last_otherwise)
 
     return (
         suits(record.course.motion.cells, aims, False)
         and suits(record.witness.cells, aims, is_timed)
+        and all(one.cells.programme.statement.aim.is_held for one in (record.course.motion, record.witness))
         and all(suits(dual.cells, [LOOSENING if is_timed else question], is_timed) for dual in record.duals)
         and (is_timed or len(record.duals) <= 1)
         and not (record.exclusions and (record.problem._box.open.any() or not is_timed))
@@ -81,13 +89,25 @@ def _is_of_its_question(record: ConstrainedRecord) -> bool:
 
 
 def _costs(record: ConstrainedRecord, witness: Feasibility) -> Bounds:
-    return Bounds.checked(low_end(Lagrangian(record.duals[0])) if record.duals else 0.0, high_end(witness))
+    least = -math.inf if record.witness.cells.programme.may_be_negative else 0.0
+    return Bounds.checked(low_end(Lagrangian(record.duals[0])) if record.duals else least, high_end(witness), least)
 
 
 def _durations(record: ConstrainedRecord, witness: Feasibility) -> Bounds:
-    """What is too short without the constraints is too short with them, and the multipliers go on from there."""
-    low = excluded_by(without_constraints(record)) if record.exclusions else 0.0
-    low = covered(np.vstack([np.zeros((0, 2)), *(excluded(Lagrangian(dual)) for dual in record.duals)]), low)
+    """What is too short for the plain problem is too short for this one, and the multipliers go on from there."""
+    low, proofs = (
+        excluded_by(without_constraints(record)) if record.exclusions else 0.0,
+        list(map(Lagrangian, record.duals)),
+    )
+    low = covered(np.vstack([np.zeros((0, 2)), *map(excluded, proofs)]), low)
+    if record.problem.period and low:
+        count, too_few = (
+            first_count(record.problem, low),
+            {x.dual.cells.programme.periods for x in proofs if rules_out(x)},
+        )
+        while count in too_few:
+            count += 1
+        low = math.nextafter(float(count * period_of(record.problem)), 0)
     duration = record.witness.cells.programme.problem._duration
     return Bounds.checked(low, math.nextafter(duration, math.inf) if arrives(witness) else math.inf)
 
@@ -100,6 +120,7 @@ def _wrong_motion(record: ConstrainedRecord, check: Feasibility, share: float) -
         return "its control does not make the move"
     if not check.is_within(share):
         return "its control does not keep its constraints and its limits"
-    if exact is not None and not (np.abs(cells.G.bounded(z)[0]).sum(1)[exact] <= 10 * share).all():
+    rows = cells.programme.cones.excess(legendre.gauss().synthesis @ cells.G.bounded(z)[0])
+    if exact is not None and not (np.abs(rows).max(1)[exact] <= 10 * share).all():
         return "its control is not at the limits that it is said to hold"
     return None

@@ -7,6 +7,9 @@ be cut off in the same way. So a target that can be held, or a start, needs only
 
 from __future__ import annotations
 
+import math
+from fractions import Fraction
+
 import numpy as np
 
 from ..._basis.convex.cells import ROUNDING, along
@@ -14,6 +17,8 @@ from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
 from ..._numerics.positivity import PIECES
+from ..._problem.entries import expression
+from ..._problem.problem import Problem
 from .low import Lagrangian
 from .points import Bands, bands_of
 from .sizes import sizes_before, sizes_of
@@ -48,6 +53,20 @@ def covered(stretches: Array, low: float) -> float:
     for start, end in sorted(stretches.tolist()):
         low = max(low, end) if start <= low else low
     return low
+
+
+def rules_out(lagrangian: Lagrangian) -> bool:
+    """Whether it shows that no control makes the move on its own horizon."""
+    return lagrangian.dual.cells.programme.statement.aim.only is None and lagrangian.margin(0.0) > 0
+
+
+def period_of(problem: Problem) -> Fraction:
+    return expression.to_fraction(problem._tables["period"].trees()[0])
+
+
+def first_count(problem: Problem, low: float) -> int:
+    """The fewest periods, other than none, that last as long as this."""
+    return max(math.ceil(Fraction(low) * (1 - Fraction(1, 10**15)) / period_of(problem)), 1)
 
 
 def _margins(lagrangian: Lagrangian, end: int, own: Bands, sizes: Array) -> tuple[Array, Array]:

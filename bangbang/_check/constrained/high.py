@@ -76,7 +76,9 @@ class Feasibility:
         between, jumps[transitions.firsts] = np.roll(jumps[transitions.firsts], -1, 0), 0
         jumps += (transitions.slips @ sizes[..., None])[..., 0]
         if programme.periods:  # their edges are rounded
-            jumps += programme.grain / 16 * (gains @ np.abs(np.diff(z[:, 0, n:-1], axis=0, prepend=0))[..., None])[..., 0]
+            jumps += (
+                programme.grain / 16 * (gains @ np.abs(np.diff(z[:, 0, n:-1], axis=0, prepend=0))[..., None])[..., 0]
+            )
         within = transitions.gathered(jumps, residual(cells, z) + (gains @ cuts[..., None])[..., 0])
         rounding = ROUNDING * sizes[cells.nodes.clip(max=cells.count - 1), :n] + transitions.point_slips @ sizes.max(0)
         rounding = np.append(rounding, ROUNDING)
@@ -94,7 +96,9 @@ class Feasibility:
         at_edges, inputs = np.split(change, [len(change) - steering.size])
         at_edges, inputs = at_edges.reshape(-1, n), (inputs.reshape(steering.shape) * steering)[steered]
         states = within + transitions.carried(at_edges[:-1], (transitions.gains @ inputs[..., None])[..., 0])
-        drift = np.column_stack([states[transitions.stretch], inputs[transitions.stretch] + cuts, np.zeros(cells.count)])
+        drift = np.column_stack(
+            [states[transitions.stretch], inputs[transitions.stretch] + cuts, np.zeros(cells.count)]
+        )
         return drift, np.append(at_edges[transitions.nodes], 0) + rounding
 
     def is_within(self, share: float) -> bool:

@@ -114,7 +114,12 @@ class Lagrangian:
         """What the evidence would prove if it had no residuals."""
         widths = self.dual.cells.widths
         terms = np.concatenate(
-            [widths * self.rate[:, 0], widths * self.offsets, self.pushes[..., -1].ravel(), [self.end_pushes[-1], self._offset]]
+            [
+                widths * self.rate[:, 0],
+                widths * self.offsets,
+                self.pushes[..., -1].ravel(),
+                [self.end_pushes[-1], self._offset],
+            ]
         )
         doubt = ROUNDING * np.abs(terms).sum() + self.push_doubts[..., -1].sum() + self.end_doubts[-1]
         return math.fsum(terms) - doubt if np.isfinite(terms).all() else -math.inf

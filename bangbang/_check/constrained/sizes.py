@@ -54,14 +54,18 @@ def limits_of(cells: Cells, ceiling: float, cap: float = math.inf) -> Array:
 
 
 def sizes_of(
-    transitions: Transitions, ceiling: float, cap: float = math.inf, only: int | None = None, spread: Spread | None = None
+    transitions: Transitions,
+    ceiling: float,
+    cap: float = math.inf,
+    only: int | None = None,
+    spread: Spread | None = None,
 ) -> Array:
     """Shape (cells, width): bounds on each state's absolute value, and on each input's root mean square.
 
     The states at the edges solve a linear system whose right side the inputs bound. Its other rows are what is known at
     the points, or `only` at one end, and if need be the `spread` of the states.
     """
-    cells, programme, n = transitions.cells, transitions.cells.programme, transitions.n
+    cells, n = transitions.cells, transitions.n
     limits = np.abs(limits_of(cells, ceiling, cap)).max(0)
     sizes, gains = limits.copy(), cells.F.size[..., n:]
     if spread is not None:

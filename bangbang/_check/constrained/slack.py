@@ -8,7 +8,7 @@ from ..._basis.varying.resolve import resolved
 from ..._motion.curves import Curves
 from ..._motion.record import Record
 from ..._numerics.arrays import Array
-from ..._numerics.positivity import upper_bounds
+from ..._numerics.cones import Cones
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
 
@@ -17,14 +17,17 @@ _ROOM = 1e-7  # of a row's terms, and a hundred times the enclosure's width: far
 
 def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
     """`problem` has the constraints, and the horizon of the record."""
-    constraints, (t0, tf) = problem._constraints, problem._horizon.values
-    assert constraints is not None
+    constraints, cones, (t0, tf) = (
+        problem._forms,
+        Cones(len(problem._forms.rows), problem._forms.heads[len(problem._forms.rows) :]),
+        problem._horizon.values,
+    )
     low, high = map(float, record.enclosure)
-    room, bound = _ROOM + 100 * (high - low) / (high or 1), float(record.bound.values)
+    room, bound = _ROOM + 100 * (high - low) / (high or 1), float(record.bound.values) if problem._uses_bound else 0.0
 
     def variables(t: Array) -> Array:
         x, u = curves.motion.x((t - t0) / (problem._duration or 1)), record.u(t)
-        return np.vstack([x, u, 0 * u, np.outer([bound if constraints.use_bound else 0, 1], np.ones(len(t)))]).T
+        return np.vstack([x, u, 0 * u, np.outer([bound, 1], np.ones(len(t)))]).T
 
     def rows(t: Array) -> Array:
         return (sampled("constraints", constraints.table, t.ravel()) @ variables(t.ravel())[..., None]).reshape(
@@ -32,7 +35,22 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
         )
 
     t = np.union1d(np.linspace(t0, tf, 33), record.edges)
-    if not (_is_steady(problem, record) and (rows(t) <= 0).all()):
+    if problem.period and problem._duration:
+        return False
+    if target := problem._target:
+        n, table = constraints.n, target.table_of([form for row in target.rows for form in (row.form, *row.tails)])
+        matrix, first = sampled("target", table, np.array(tf)), 0
+        e = np.append(variables(np.append([t0, tf], target.times.values))[:, :n], [bound, 1])
+        sizes = np.append(np.tile(np.abs(variables(t)).max(0)[:n], 2 + len(target.times.values)), [bound, 1])
+        for row in target.rows:
+            own, first = matrix[first : first + 1 + len(row.tails)], first + 1 + len(row.tails)
+            if own[0] @ e + np.linalg.norm(own[1:] @ e) + room * (np.abs(own) @ sizes).sum() > 0:
+                return False
+        if target.equations:
+            return False
+    if not constraints.rows:
+        return True
+    if not (_is_steady(problem, record) and (cones.excess(rows(t)) <= 0).all()):
         return False
     if not problem._duration:
         return True
@@ -43,14 +61,14 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
         edges = np.union1d(edges, Timeline(problem, ("constraints",)).edges)
     terms = (np.abs(sampled("constraints", constraints.table, t)) @ np.abs(variables(t)).max(0)).max(0)
     found = resolved(lambda t: rows(t) - terms, edges)  # lifted, so that rounding in a small row is not followed
-    margins = room * terms + 8 * found.error
-    return bool((upper_bounds(found.series.swapaxes(1, 2), -terms - margins).max(2) + terms + margins <= 0).all())
+    series, margins = found.series.copy(), cones.summed(room * terms + 8 * found.error)
+    series[:, 0] += terms
+    return bool((cones.tops(series, -margins).max(2) + margins <= 0).all())
 
 
 def _is_steady(problem: Problem, record: Record) -> bool:
     """Whether each input whose rate is limited stays at the value that `u0` and `uf` give it."""
-    assert problem._constraints is not None
-    if not (rated := problem._constraints.rated).any():
+    if not (rated := problem._forms.rated).any():
         return True
     if float(record.enclosure[1]) or not record.steps_only or len(record.edges) > 2:
         return False  # the high end's correction could jump, unless there is none

@@ -14,7 +14,6 @@ from ..._numerics.legendre import TERMS
 from ..._numerics.process.caching import cached_property
 from ..._numerics.sparse import Blocks
 
-
 _SMALL = 260  # stretches times states: a system of this size costs little
 
 

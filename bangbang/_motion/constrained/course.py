@@ -50,8 +50,9 @@ class Course:
 
     def _within(self, share: float) -> Array:
         """Shape (cells, rows): those that stay this near their limits."""
-        G = self.motion.cells.G
-        return (np.abs(G.times(self.motion.z[..., None])[..., 0]).sum(1) < share) & G.size[..., :-1].any(2)
+        G, cones = self.motion.cells.G, self._programme.cones
+        rows = along(legendre.values(np.linspace(-1, 1, 9)), G.times(self.motion.z[..., None])[..., 0])
+        return (np.abs(cones.excess(rows)).max(1) < share) & (cones.summed(G.size[..., :-1].any(2)) > 0)
 
     @cached_property
     def _binds(self) -> Array:
@@ -116,10 +117,10 @@ class Course:
         A row may rest on its limit with no multiplier, as a mass does at a wall, and then it is not among the `exact`.
         """
         programme, edges = self._programme, self.motion.cells.edges
-        binds = (self._binds | self._within(_RESTS)) & (programme.statement.owners >= 0)
+        binds = (self._binds | self._within(_RESTS)) & (programme.statement.path.owners >= 0)
         held = np.zeros((*binds.shape, len(self._columns)), bool)
         for cell in np.flatnonzero(binds.any(1)):
-            pulls = programme.orders(edges[cell : cell + 2].mean())[1][:, : held.shape[2]]
+            pulls = programme.orders(edges[cell : cell + 2].mean())[1][: programme.rows, : held.shape[2]]
             held[cell] = binds[cell, :, None] & (pulls != 0)
         return held
 
@@ -131,7 +132,7 @@ class Course:
         if at_lower or at_upper:
             is_idle = is_off and (statement.aim.name == "min_fuel" or not self._bound)
             return "off" if is_idle else "upper" if at_upper else "lower", ()
-        if rows := tuple(statement.sources[self._held[cell, :, i]].tolist()):
+        if rows := tuple(statement.path.sources[self._held[cell, :, i]].tolist()):
             return "holding", rows
         return "off" if is_off else "free", ()
 

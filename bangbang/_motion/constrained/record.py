@@ -46,6 +46,7 @@ class ConstrainedRecord(Record):
     course: Course
     witness: Primal
     duals: tuple[Dual, ...]
+    relaxed: tuple[float, ...] = ()  # for the least miss, the weight on each end condition
     control: Control = field(init=False, repr=False, default=_lazily(_control))
     costate: Costate = field(init=False, repr=False, default=_lazily(_costate))
     given_times: tuple[Array, ...] = field(init=False, repr=False, default=_lazily(_switch_times))

@@ -42,17 +42,15 @@ class Constrained:
 
         statement, knot = programme.statement, programme.knots[-2]
         texts, names = record.problem.constraints, list(dict.fromkeys(record.problem.constraints))
-        self._owners = np.array([[k >= 0 and texts[k] == name for k in statement.owners] for name in names])
+        self._owners = np.array([[k >= 0 and texts[k] == name for k in statement.path.owners] for name in names])
         self._shares = np.concatenate([cells.widths[:, None] * rule.weights, np.ones((cells.count, 2))], 1)[..., None]
         self._shares = self._shares * np.ones(programme.rows)
         self._shares[:, TERMS:] *= ~cells.has_input[:, None]
         for k, end in programme.forced:  # an atom on what the ends fix is arbitrary, and loosening follows the least
             self._shares[-end, TERMS + end, k] = 0
-        on_bound = sampled(
-            "constraints", statement.constraints.table_of(statement.forms).columns(np.array([-2])), programme.times(tau)
-        )[..., 0]
+        on_bound = sampled("constraints", statement.path.G.table.columns(np.array([-2])), programme.times(tau))[..., 0]
         self._on_bound = (
-            np.pad(on_bound, [(0, 0), (0, 0), (0, programme.rows - on_bound.shape[2])]) / programme.row_units
+            np.pad(on_bound, [(0, 0), (0, 0), (0, programme.rows - on_bound.shape[2])]) / programme.path.row_units
         )
         since, self._mean = (tau - knot)[..., None], (tau > knot)[..., None] / (programme.span - knot) / programme.time
         self._on_rows = self._mean * since * self._slope(cells.G)
@@ -81,20 +79,22 @@ class Constrained:
         masses = taken(np.concatenate([along(synthesis, density), atoms], 1)) * self._shares[cells, ..., None]
         bound, horizon = (np.tensordot(taken(one[cells]), masses, 3) for one in (self._on_bound, self._on_rows))
         horizon += np.tensordot(taken(self._on_costate[cells]), taken(along(synthesis, costate)), 3)
-        return np.vstack([taken(-1.0 * self._owners / self._programme.row_units) @ masses.sum((0, 1)), bound, horizon])
+        return np.vstack(
+            [taken(-1.0 * self._owners / self._programme.path.row_units) @ masses.sum((0, 1)), bound, horizon]
+        )
 
     def slopes(self) -> Slopes:
         record, dual, programme, z = self._record, self._dual, self._programme, self._z[:, :TERMS]
         own = dual.costate[..., None], dual.density[..., None], dual.atoms[..., None]
         values, terms = (self._weighed(slice(None), *own, as_sizes)[:, 0] for as_sizes in (False, True))
-        running = z @ programme.q * (programme.statement.level is None)
-        if programme.H is not None:
-            running += (z @ programme.H * z).sum(2) / 2
+        running = z @ programme.fixed[1].q * (programme.statement.level is None)
+        if programme.has_squares:
+            running += (z @ programme.fixed[1].H * z).sum(2) / 2
         cost = self._cells.widths @ (running * self._mean[:, :TERMS, 0]) @ legendre.gauss().weights
         values[HORIZON] += cost + dual.p @ self._on_p
         # A multiplier is rounding, or the residue of a mesh, if it is so beside the largest.
         largest, is_exact = float(dual.masses.max()) or 1.0, record.course.exact is not None
-        terms[:BOUND] = largest * (self._owners / programme.row_units).max(1)
+        terms[:BOUND] = largest * (self._owners / programme.path.row_units).max(1)
         terms[BOUND] += largest * np.abs(self._on_bound).max() / 1e3
         terms[HORIZON] += cost
         low, high = map(float, record.enclosure)

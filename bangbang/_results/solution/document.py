@@ -28,7 +28,7 @@ from .refinement import Refinement
 from .view import View
 
 _CHANGES = ("moved", "added", "dropped")
-_WITH_MESHES = 2  # the format of an answer in which a constraint binds
+_WITH_MESHES = 2  # the format of an answer whose evidence is on meshes
 
 
 @own_decimals()
@@ -105,7 +105,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     saved.require("bits", 53 <= bits <= limits.BITS)
     kind = Decimal if digits else float
     bound = Table(np.array(math.inf))
-    if saved.get("bound", object) is not None or question != "min_energy":
+    if saved.get("bound", object) is not None or question not in ("min_energy", "minimize"):
         bound = problem._reader.scalar("bound", keys["bound"])
     saved.require("bound", bound.values >= 0)
     low, high = saved.numbers("enclosure", saved.get("enclosure", list), kind, 2).tolist()
@@ -121,7 +121,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     if has_meshes:
         saved.require("digits", digits is None)
         return saved.on_meshes(problem, question, bound, answer)
-    saved.require("format", "motion" not in keys)
+    saved.require("format", "motion" not in keys and question not in ("minimize", "closest"))
     times = saved.per_input("switch_times", problem, kind)
     costate, is_cost = (
         partial(evidence.read_costate, states=len(problem.states)),
@@ -232,13 +232,12 @@ class _Saved:
 
     def on_meshes(self, problem: Problem, question: str, bound: Table, answer: dict[str, Any]) -> Record:
         """The arcs and the costate follow from the evidence, so the file's own are not read."""
-        if not problem._constraints:
-            raise InvalidProblem(
-                f"the saved solution is of format {_WITH_MESHES}, but its problem has no 'constraints'; "
-                "solve the problem and save it again"
-            )
         self.require("problem", problem._duration)
-        read = meshes.MeshReader(problem, question, bound)
+        if question == "closest":
+            weights = self.numbers("relaxed", self.get("relaxed", list), float, len(problem._boundary.labels))
+            self.require("relaxed", weights.any() and (weights >= 0).all())
+            answer["relaxed"] = tuple(weights.tolist())
+        read = meshes.MeshReader(problem, question, bound, answer.get("relaxed", ()))
         with working():
             motion = self.parsed("motion", read.primal)
             course = self.parsed("binds", partial(read.course, motion))

@@ -1,4 +1,4 @@
-"""The evidence for an answer in which a constraint binds: motions and multipliers, as series on meshes.
+"""The evidence for an answer of the conic programme: motions and multipliers, as series on meshes.
 
 No programme is saved. Each is stated anew from the problem, the question and the bound, in the file's units.
 The readers raise `ValueError`, `TypeError`, `LookupError` or `ArithmeticError` for anything that is damaged.
@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from ..._basis.convex.aim import Aim
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
-from ..._basis.convex.statement import Aim, Statement
+from ..._basis.convex.statement import Statement
+from ..._check.constrained.durations import period_of
 from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord
+from ..._numerics import limits
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import TERMS
 from ..._problem.entries.table import Table
@@ -33,14 +36,15 @@ def saved_meshes(record: ConstrainedRecord) -> dict[str, Any]:
         "binds": None if exact is None else [np.flatnonzero(rows).tolist() for rows in exact],
         "witness": _saved_primal(record.witness, is_timed),
         "multipliers": [_saved_dual(dual, is_timed) for dual in record.duals],
-    }
+    } | ({"relaxed": list(record.relaxed)} if record.relaxed else {})
     return keys | {"witness": None} if keys["witness"] == _saved_primal(motion, is_timed) else keys
 
 
 def _saved_cells(cells: Cells, is_timed: bool) -> dict[str, Any]:
     programme, aim = cells.programme, cells.programme.statement.aim
     keys: dict[str, Any] = {"aim": aim.name} | ({} if aim.kept is None else {"kept": list(aim.kept)})
-    keys |= {"duration": programme.problem._duration} if is_timed else {}
+    if is_timed:
+        keys |= {"periods": programme.periods} if programme.periods else {"duration": programme.problem._duration}
     return keys | {"units": programme.units.tolist(), "edges": cells.edges.tolist()}
 
 
@@ -66,8 +70,8 @@ def _saved_dual(dual: Dual, is_timed: bool) -> dict[str, Any]:
 class MeshReader:
     """Whether each aim and horizon suits the question is left to `verify`."""
 
-    def __init__(self, problem: Problem, question: str, bound: Table) -> None:
-        self._problem, self._question, self._bound = problem, question, bound
+    def __init__(self, problem: Problem, question: str, bound: Table, relaxed: tuple[float, ...]) -> None:
+        self._problem, self._question, self._bound, self._relaxed = problem, question, bound, relaxed
 
     def primal(self, saved: Any) -> Primal:
         cells = self._cells(saved)
@@ -87,17 +91,19 @@ class MeshReader:
 
     def _dual(self, saved: Any) -> Dual:
         cells = self._cells(saved)
-        programme, atoms = cells.programme, np.zeros((cells.count, 2, cells.programme.rows))
+        programme, atoms = cells.programme, np.zeros((cells.count, 2, cells.programme.cones.size))
         _require(isinstance(saved["atoms"], list))
         for *place, mass in saved["atoms"]:
             index = tuple(_indices([j], size)[0] for j, size in zip(place, atoms.shape, strict=True))
             (atoms[index],) = _numbers([mass])
         costate, density = (
             _series(saved["costate"], cells, programme.n),
-            _series(saved["density"], cells, programme.rows),
+            _series(saved["density"], cells, programme.cones.size),
         )
-        point = None if programme.H is None else _with_ones(saved["tangent_at"], cells)
-        return Dual(cells, costate, density, atoms, _numbers(saved["ends"], len(programme.E)), point)
+        point = _with_ones(saved["tangent_at"], cells) if programme.has_squares else None
+        return Dual(
+            cells, costate, density, atoms, _numbers(saved["ends"], len(programme.E) + len(programme.last.G)), point
+        )
 
     def _cells(self, saved: Any) -> Cells:
         problem, kept = self._problem, saved.get("kept")
@@ -105,9 +111,14 @@ class MeshReader:
             (duration,) = _numbers([saved["duration"]]).tolist()
             _require(duration > 0)
             problem = problem._over(duration)
+        elif "periods" in saved:
+            _require(isinstance(saved["periods"], int) and 0 < saved["periods"] <= limits.HELD_STATES)
+            problem = problem._over(saved["periods"] * period_of(problem))
         kept = None if kept is None else tuple(_indices(kept, len(problem._boundary.labels)))
         _require(saved["aim"] in (self._question, "arrival", "loosening"))
-        statement = Statement(problem, Aim(saved["aim"], None if self._question == "critical" else self._bound, kept))
+        aim = Aim(saved["aim"], None if self._question == "critical" else self._bound, kept)
+        relaxed, is_held = self._relaxed * (aim.name == "closest"), "duration" not in saved or not problem.period
+        statement = Statement(problem, aim._replace(relaxed=relaxed, is_held=is_held))
         units, edges = _numbers(saved["units"], statement.width), _numbers(saved["edges"])
         mantissas, exponents = np.frexp(units)
         _require((mantissas == 0.5).all() and (np.abs(exponents) <= _EXPONENT).all())

@@ -75,7 +75,7 @@ class View:
         """The smallest bound that makes the move; None if there is none, or it cannot be certified."""
         if not self._record.critical_is_pending:
             return self._record.critical_bound
-        if self.problem._constraints:
+        if not self.problem._is_plain:
             from ..._search.constrained.answers import bound_if_any
 
             return bound_if_any(self.problem)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from ..._basis.convex.aim import ARRIVAL, Aim
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.programme import Programme
-from ..._basis.convex.statement import ARRIVAL, Aim
 from ..._check.bounds import Bounds
+from ..._check.constrained.bounds import arrives
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.sizes import limits_of
+from ..._check.constrained.squares import Spread
 from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import VALUES, Record
@@ -28,9 +31,10 @@ from ..critical import find_critical
 from ..critical import record as free_record
 from ..effort import Effort, solving
 from . import meshes
-from .best import control_of, recast
+from .best import Control, control_of, recast
 from .fixed import enclosed
 from .records import answer_of, record_of
+from .rounds import Rounds
 from .start import Start
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
@@ -40,7 +44,7 @@ UNLIMITED = Table(np.array(math.inf))
 
 def has_a_bound(problem: Problem) -> bool:
     """Whether anything scales with it."""
-    return bool(problem._constraints and problem._constraints.use_bound) or not problem._box.open.all()
+    return problem._uses_bound or not problem._box.open.all()
 
 
 def smallest(problem: Problem, effort: Effort, start: Start, edges: Array | None = None) -> Record:
@@ -62,7 +66,7 @@ def smallest(problem: Problem, effort: Effort, start: Start, edges: Array | None
 
 
 def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Record:
-    """The least energy or fuel."""
+    """The least energy, fuel or cost."""
     if answer := start.answer():
         return answer
 
@@ -81,6 +85,37 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
                 cause = "this one is all but the smallest that makes the move, and leaves no room for a proof"
                 raise OutOfReach(f"ask for the critical control, or use a bound of at least {_enough(least)}: {cause}")
     return answer_of(question, limit, best)
+
+
+def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], effort: Effort) -> Record:
+    """Where that is 0, the control is the one of least energy."""
+    aim, start = Aim("closest", limit, relaxed=relaxed), Start(problem, None)
+    refuse_outside(problem, aim)
+
+    def unblocked(programme: Programme) -> Array:
+        conflict, _, rounds = conflict_of(programme, limit)
+        if conflict:
+            (controls, why), bound = reasons(conflict), the_bound(problem, float(limit.values))
+            verdict = f"no {controls or 'control'} at bound {bound} meets the conditions that are not relaxed"
+            raise Infeasible(
+                f"relax more end values, or use a larger bound: {verdict}" + f": {why}" * bool(conflict.owners)
+            )
+        rounds.refine(rounds.coarse())
+        return rounds.edges
+
+    programme = limited(start.aimed(aim))
+    if not (coarse := Rounds(programme).coarse()).is_feasible or coarse.value < _ROOM:
+        with suppress(BangBangError, OutOfReach):
+            plain = problem.replace(Q=None, R=None) if problem._couples else problem
+            easy = cheapest("min_energy", limit, Effort("least energy", 1e-6), Start(plain, None))
+            assert isinstance(easy, ConstrainedRecord)
+            arrival = Aim(ARRIVAL, limit, easy.witness.cells.programme.statement.aim.kept)
+            motion, witness = (recast(one, arrival, problem) for one in (easy.course.motion, easy.witness))
+            if not arrives(Feasibility(witness)):
+                raise OutOfReach
+            control = Control(motion, witness, _carried(easy.course, motion.cells.programme, True), 0.0, 0.0)
+            return replace(record_of("closest", limit, control, Bounds(0.0, 0.0), (), effort), relaxed=relaxed)
+    return replace(answer_of("closest", limit, enclosed(programme, effort, unblocked)), relaxed=relaxed)
 
 
 def nearest(problem: Problem, limit: Table, effort: Effort, start: Start, edges: Array | None = None) -> Record:
@@ -137,30 +172,33 @@ def _carried(course: Course, programme: Programme, with_the_bound: bool) -> Arra
         return None
     old, new = course.motion.cells.programme.statement, programme.statement
     active = np.zeros((len(course.exact), programme.rows), bool)
-    for k, form in enumerate(new.forms):
-        if with_the_bound or new.constraints.bound not in form:
-            active[:, k] = course.exact[:, (old.owners == new.owners[k]) & (old.sources == new.sources[k])].any(1)
+    for k, row in enumerate(new.path.rows):
+        if with_the_bound or new.constraints.bound not in row.form:
+            active[:, k] = course.exact[:, (old.path.owners == row.owner) & (old.path.sources == row.source)].any(1)
     return active
 
 
 def limited(programme: Programme) -> Programme:
     """Refuses an input that neither a limit nor a cost holds in, since the best control would then be an impulse."""
     statement, problem = programme.statement, programme.problem
-    limits = limits_of(Cells(programme, meshes.split(programme.panels, 2)), 1.0)[..., programme.n :][
-        ..., : len(problem.inputs)
-    ]
-    for i in np.flatnonzero(np.isinf(limits).any((0, 1))):
+    cells, own = (
+        Cells(programme, meshes.split(programme.panels, 2)),
+        slice(programme.n, programme.n + len(problem.inputs)),
+    )
+    is_free = np.isinf(limits_of(cells, 1.0)[..., own]).any(0)
+    if is_free.any() and programme.has_squares:
+        is_free &= np.isinf(Spread(cells, np.ones(cells.count), 1.0).entries[:, own])
+    for i in np.flatnonzero(is_free.any(0)):
         name = caption_of(problem.inputs[i])
         if statement.constraints.rated[i]:
             raise InvalidProblem(
                 f"the rate of {name} needs a limit on both sides that no state enters; add one, however wide"
             )
-        if statement.aim.name != "min_energy":
-            example = f'"abs({problem._names.inputs[i]}) <= 100"'
-            remedy = f"give it a finite 'lower' and 'upper', or a constraint like {example}, however wide"
-            raise InvalidProblem(
-                f"input {name} has no limit of its own on some side, which only min_energy can take; {remedy}"
-            )
+        example = f'"abs({problem._names.inputs[i]}) <= 100"'
+        remedy = f"give a bound, a finite 'lower' and 'upper', or a constraint like {example}, however wide"
+        cost = {"min_energy": " and 'R' lets it cost nothing", "minimize": " and no square of it alone is in the cost"}
+        fault = cost.get(statement.aim.name, ", which only a cost with its square can take")
+        raise InvalidProblem(f"input {name} has no limit of its own on some side{fault}; {remedy}")
     return programme
 
 
@@ -170,7 +208,7 @@ def _too_small(conflict: Conflict, limit: Table) -> Infeasible:
     if math.isinf(bound) or not has_a_bound(problem):
         return Unreachable(f"no {controls} would do: " * bool(controls) + why)
     verdict = f"the move is infeasible at bound {the_bound(problem, bound)}" + f" for any {controls}" * bool(controls)
-    verdict += f": {why}" if conflict.owners else ", even without the constraints"
+    verdict += f": {why}" if conflict.owners else ", even without the constraints" * bool(problem.constraints)
     try:
         least = least_bound(problem)
     except Unreachable as error:
@@ -197,6 +235,8 @@ def least_bound(problem: Problem) -> Record:
             return free_record(problem, found, effort.rtol)
 
     with solving(VALUES["critical"]) as effort:
+        if problem._is_plain and not problem._box.open.any():
+            return free(problem)
         refuse_outside(problem, Aim("critical", None))
         return smallest(problem, effort, Start(problem, None if problem._box.open.any() else free))
 

@@ -9,15 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from ..._basis.convex.cells import Cells
+from ..._basis.convex.aim import Aim
+from ..._basis.convex.cells import Cells, parents
 from ..._basis.convex.evidence import Dual, Primal
-from ..._basis.convex.statement import Aim
+from ..._basis.convex.programme import Programme
+from ..._basis.convex.statement import Statement
 from ..._check.bounds import Bounds
-from ..._check.constrained.bounds import arrives, high_end, in_users_units, independent_conditions, low_end
+from ..._check.constrained.bounds import arrives, high_end, in_users_units, independent_conditions, low_end, negligible
 from ..._check.constrained.high import ROUNDED, Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
 from ..._numerics.errors import Unreachable
+from ..._problem.problem import Problem
 from ..effort import Effort
 from .direct.repair import smooth_on, with_room, with_short_ends
 
@@ -33,14 +36,15 @@ class Control(NamedTuple):
 
 
 class Best:
-    def __init__(self, effort: Effort) -> None:
-        self.effort, self.low = effort, 0.0
+    def __init__(self, effort: Effort, programme: Programme) -> None:
+        self.effort, self._least = effort, -math.inf if programme.may_be_negative else 0.0
+        self.low, effort.bounds = self._least, Bounds(self._least, math.inf)
         self.dual: Dual | None = None
         self.control: Control | None = None
 
     @property
     def bounds(self) -> Bounds:
-        return Bounds.checked(self.low, self.control.high if self.control else math.inf)
+        return Bounds.checked(self.low, self.control.high if self.control else math.inf, self._least)
 
     def offer_dual(self, lagrangian: Lagrangian) -> None:
         if (low := low_end(lagrangian)) > self.low or self.dual is None:
@@ -49,7 +53,7 @@ class Best:
 
     def offer_control(self, control: Control | None) -> None:
         if control and control.high < self.bounds.high:
-            self.control = control
+            self.control, self.effort.zero = control, negligible(control.motion.cells.programme)
         self.effort.offer(self.bounds)
 
 
@@ -60,7 +64,7 @@ def control_of(
     if not np.isfinite(check.drift).all():
         check = _without_repeats(check)
     edges, check = check.primal.cells.edges, with_short_ends(check)
-    old = edges.searchsorted(check.primal.cells.edges[:-1], "right") - 1
+    old = parents(edges, check.primal.cells.edges)
     active = None if active is None else active[old]
     smooth = smooth_on(edges, smooth, check.primal.cells.edges)
     if (witness := with_room(check, may_last_longer and active is not None, smooth)) is None or not arrives(witness):
@@ -81,22 +85,24 @@ def _without_repeats(check: Feasibility) -> Feasibility:
     (cells, z), programme = check.primal, check.primal.cells.programme
     n, rows, count = programme.n, len(programme.statement.kept), len(programme.E)
     with suppress(Unreachable):
-        count = independent_conditions(programme.problem)
+        count = independent_conditions(programme.statement)
     if count >= rows:
         return check
     first = last = np.eye(n)[:, programme.problem._boundary.free]
     for across in check.transitions.across:
         last = np.hstack([across[:, :n] @ last, across[:, n:]])
-    effects = programme.E[:rows, n:-1] @ last
+    effects = programme.E[:rows, n : 2 * n] @ last
     effects[:, : first.shape[1]] += programme.E[:rows, :n] @ first
     kept = programme.statement.kept[np.sort(qr(effects.T, mode="r", pivoting=True)[1][:count])]
     aim = programme.statement.aim._replace(kept=tuple(kept.tolist()))
     return Feasibility(Primal(Cells(programme.with_aim(aim), cells.edges), z))
 
 
-def recast(primal: Primal, aim: Aim) -> Primal:
+def recast(primal: Primal, aim: Aim, problem: Problem | None = None) -> Primal:
     """The same motion of the plant in the programme of another aim, whose added inputs are 0."""
     programme, old = primal.cells.programme.with_aim(aim), primal.cells.programme.statement
+    if problem:  # one that differs only in its costs
+        programme = Programme(Statement(problem, aim), programme.units)
     new, z = programme.statement, np.zeros((*primal.z.shape[:2], programme.width))
     shared, m = new.constraints.n + new.constraints.rated.sum(), new.constraints.m
     z[..., :shared], z[..., -1] = primal.z[..., :shared], primal.z[..., -1]

@@ -1,4 +1,4 @@
-"""The search on a given horizon: a coarse solve, then exact junctions, or else a refined mesh."""
+"""The search on a given horizon: a coarse solve, then exact junctions, or else the central path."""
 
 from __future__ import annotations
 
@@ -6,29 +6,37 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..._basis.convex.evidence import Primal
 from ..._basis.convex.programme import NoRoom, Programme
-from ..._check.constrained.bounds import in_users_units
+from ..._check.bounds import Bounds
+from ..._check.constrained.bounds import in_users_units, negligible
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
 from ..effort import Effort
 from . import meshes
 from .best import Best, control_of
-from .direct.refining import Pair, is_enough, is_stuck, resolved
+from .central.path import STAGES, Stage, first_stage, goal_of
 from .junctions.exact import Exact
 from .rounds import Rounds
-from .units import resized
 
-_REFINEMENTS = 24
-_FEW = 150  # cells, for a polynomial solve
+Unblocked = Callable[[Programme], Array]  # where a mesh has no solution, gives a better one or raises the verdict
 
 
-def enclosed(
-    programme: Programme, effort: Effort, unblocked: Callable[[Programme], Array], edges: Array | None = None
-) -> Best:
-    """Where a mesh has no solution, `unblocked` gives a better one, or raises the verdict."""
-    best, rounds, is_blocked = Best(effort), Rounds(programme, edges), False
+def enclosed(programme: Programme, effort: Effort, unblocked: Unblocked, edges: Array | None = None) -> Best:
+    best = Best(effort, programme)
+    if programme.periods:
+        if (stage := first_stage(programme, programme.beats)) is None:
+            unblocked(programme)
+    else:
+        stage = _by_junctions(best, Rounds(programme, edges), unblocked)
+    if stage:
+        _along_the_path(best, stage)
+    return best
+
+
+def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | None:
+    """Unless they close the enclosure, the start of the central path."""
+    is_blocked = False
     while True:
         if not (coarse := rounds.coarse()).is_feasible:
             if is_blocked:
@@ -37,25 +45,17 @@ def enclosed(
             continue
         if exact := rounds.exact(coarse):
             _offer(best, exact, rounds.plainer(exact))
-            if not effort.accepts(best.bounds):
-                _refine(best, Pair.on(exact.primal.cells.programme, exact.primal.cells.edges))
-            return best
-        if (nearly := rounds.nearly) and nearly.lacks_only_levels and best.dual is None:
-            best.offer_dual(Lagrangian(nearly.dual))
-            programme = nearly.primal.cells.programme
-            pair = Pair.on(programme, meshes.joined(programme, rounds.seed(), nearly.structure.times), 0.0)
-            if pair.inner and in_users_units(programme, pair.inner.motion.cost) < best.low * (1 + 1e-5):
-                _refine(best, pair)
-                return best
-        if not rounds.refine():
+            if best.effort.accepts(best.bounds):
+                return None
+            break
+        if (rounds.nearly and rounds.nearly.lacks_only_levels) or not rounds.refine():
             break
     if rounds.nearly:
         best.offer_dual(Lagrangian(rounds.nearly.dual))
-    _refine(
-        best,
-        Pair.on(rounds.programme, rounds.seed() if coarse.is_feasible or len(rounds.edges) > _FEW else rounds.edges),
-    )
-    return best
+    stage = first_stage(rounds.programme, rounds.seed()) or first_stage(rounds.programme, rounds.edges)
+    if stage is None and not is_blocked:
+        return first_stage(rounds.programme, meshes.joined(rounds.programme, unblocked(rounds.programme)))
+    return stage
 
 
 def _offer(best: Best, exact: Exact, plain: Exact) -> None:
@@ -67,32 +67,35 @@ def _offer(best: Best, exact: Exact, plain: Exact) -> None:
         best.offer_control(control_of(check, exact.active, exact.smooth))
 
 
-def _refine(best: Best, pair: Pair) -> None:
-    """A control is checked once its cost is near the low end. It all ends where Clarabel's own accuracy shows."""
-    effort, gaps, unchecked = best.effort, [math.inf], list[tuple[float, Primal]]()
+def _along_the_path(best: Best, first: Stage) -> None:
+    """A stage is checked once its gap is small enough. If the path ends before that, so are the last few."""
+    effort, stage, unchecked, strictness = best.effort, first, list[Stage](), 1.0
+    programme = first.cells.programme
     with suppress(NoRoom):
-        for _ in range(_REFINEMENTS):
-            programme = pair.outer.cells.programme
-            if pair.dual:
-                best.offer_dual(Lagrangian(pair.dual))
-            cost = in_users_units(programme, pair.inner.motion.cost) if pair.inner else math.inf
-            unchecked += [(cost, pair.inner.motion)] if pair.inner else []
-            gaps.append(abs(min(cost, best.bounds.high) / (best.low or 1e-300) - 1))
-            if is_enough(effort, gaps, pair.outer.cells.count * programme.n):
-                _offer_motions(best, unchecked[-1:])
-                del unchecked[-1:]
+        for _ in range(STAGES):
+            unchecked.append(stage)
+            size = abs(stage.value) if abs(stage.value) > 2 * stage.gap else 0.0
+            goal = strictness * max(goal_of(effort, stage) * size, 0.1 * negligible(programme) / programme.cost_unit)
+            if stage.gap <= goal:
+                _check(best, unchecked.pop())
                 if effort.accepts(best.bounds):
                     return
-            if is_stuck(gaps) or (len(gaps) > 2 and not pair.dual):
+                strictness, goal = strictness / 10, goal / 10
+            if (after := stage.narrower(goal)) is None:
                 break
-            if not programme.has_room_for(2 * len(edges := pair.finer(gaps))):
-                break
-            pair = Pair.on(resized(programme, pair.outer.z) if gaps[-1] < 0.5 else programme, edges, min(gaps))
-    _offer_motions(best, sorted(unchecked, key=lambda one: one[0])[:3])
+            stage = after
+    last = math.inf
+    for stage in sorted(unchecked, key=lambda stage: stage.gap):
+        span = Bounds(*(in_users_units(programme, stage.value + more) for more in (-stage.gap, 0)))
+        if effort.accepts(best.bounds) or (last < math.inf and not span.closed(1e-5)):
+            return
+        if last == math.inf or stage.gap > 5 * last:
+            _check(best, stage)
+            last = stage.gap
 
 
-def _offer_motions(best: Best, motions: list[tuple[float, Primal]]) -> None:
-    for cost, motion in motions:
-        if cost < best.bounds.high and not best.effort.accepts(best.bounds):
-            primal, smooth = resolved(motion)
-            best.offer_control(control_of(Feasibility(primal), None, smooth))
+def _check(best: Best, stage: Stage) -> None:
+    with suppress(NoRoom):
+        best.offer_dual(Lagrangian(stage.multipliers()))
+        if not best.effort.accepts(best.bounds) and (found := stage.control()):
+            best.offer_control(control_of(found[0], None, found[1]))

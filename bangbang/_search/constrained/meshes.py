@@ -38,21 +38,42 @@ def joined(programme: Programme, edges: Array, more: Array | None = None, apart:
     return kept
 
 
+def with_periods(programme: Programme, edges: Array) -> Array:
+    """For a held control, the periods' own edges. There are others only where a period is long."""
+    if not programme.periods:
+        return edges
+    programme.require_room_for(programme.periods)
+    edges = np.union1d(programme.beats, programme.knots)
+    after = edges.searchsorted(programme.panels).clip(1, len(edges) - 1)
+    is_apart = np.minimum(programme.panels - edges[after - 1], edges[after] - programme.panels) > 1e-9
+    edges = np.union1d(edges, programme.panels[is_apart])
+    modes = modes_of(programme)
+    speed = max(np.abs(modes.imag).max() / 2, 2 / programme.span)
+    programme.require_room_for(speed * programme.span)
+    return split(edges, np.ceil(np.diff(edges) * speed))
+
+
 def modes_of(programme: Programme) -> Array:
     """The plant's poles. One that grows, and a rate that stands for a plant which varies, count as turning."""
     n = programme.n
-    if programme.statement.varies[0]:
+    if programme.problem._varies:
         return np.array([2j * fastest_rate(np.abs(programme.F(split(programme.panels, 8))[:, :, :n]).max(0))])
     poles = np.linalg.eigvals(programme.fixed[0][:, :n])
     return np.where(poles.real > 0, 1j * np.abs(poles), poles)
 
 
 def first_mesh(programme: Programme) -> Array:
-    """A few cells for each state, and for each half turn of a mode that lasts."""
+    """A few cells for each end condition, and for each half turn of a mode that lasts."""
     modes = modes_of(programme)
     turns = np.abs(modes.imag)[np.abs(modes.real) < np.abs(modes.imag)].max(initial=0) * programme.span
     resolved = min(2.5 * turns, 600, max(0.8 * turns, limits.CELL_STATES / programme.n / 5))
-    count = max(20, 8 * programme.n / math.sqrt(programme.m), resolved, turns / 2.5 if programme.varies else 0)
+    conditions = min(programme.n, max(programme.E[:, programme.n : -1].any(1).sum() + programme.points.cones.size, 6))
+    count = max(
+        20,
+        8 * conditions / math.sqrt(programme.statement.constraints.m),
+        resolved,
+        turns / 2.5 if programme.varies else 0,
+    )
     programme.require_room_for(count)
     edges = split(programme.panels, np.ceil(np.diff(programme.panels) * count / programme.span))
     fastest = np.abs(modes).max()
@@ -93,7 +114,11 @@ def resolving(programme: Programme, edges: Array, modes: list[Array] | None = No
 
     There are enough for constant changes of the control to reach every end condition.
     """
-    own, longest = modes_of(programme), programme.span * min(programme.m / (2 * programme.n + 1), 0.4)
+    conditions = programme.E[:, programme.n : -1].any(1).sum() + 1
+    own = modes_of(programme)
+    longest = programme.span * min(programme.statement.constraints.m / (2 * conditions + 1), 0.4)
+    if modes is None and np.diff(edges).max() <= min(longest, TURN / max(np.abs(own).max(), 1)):
+        return edges, np.arange(len(edges) - 1)
     parts = []
     for j, (start, end) in enumerate(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)):
         every = own if modes is None else np.append(own, modes[j])

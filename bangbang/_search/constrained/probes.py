@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
+from ..._basis.convex.cells import Cells
+from ..._basis.convex.evidence import Dual
+from ..._basis.convex.programme import NoRoom, Programme
 from ..._check.constrained.low import Lagrangian
-from .direct.refining import Pair, is_stuck, outer_dual
-from .direct.transcription import Outer
+from ..._numerics.sparse import damped
+from . import meshes
+from .central.path import REACH, STAGES, Stage, first_stage
+from .direct.polynomials import Polynomials
 from .junctions.exact import Exact
 from .junctions.structure import Structure
 from .rounds import Rounds
 
 ROOM = 1e-8  # a loosening below this is as good as none: where an end is on a limit it cannot be negative
+_ROUNDS = 2  # in which junctions are sought
+
+Excludes = Callable[[Lagrangian], bool]
 
 
 class Probe(NamedTuple):
@@ -21,45 +31,60 @@ class Probe(NamedTuple):
 
     proof: Lagrangian | None
     looks_feasible: bool
-    coarse: Outer
+    can_be_loosened: bool = True
     exact: Exact | None = None
+    stage: Stage | None = None
 
 
-def probed(
-    rounds: Rounds, excludes: Callable[[Lagrangian], bool], hint: Structure | None = None, cap: float = math.inf
-) -> Probe:
-    """`cap` stands in for the limit of an input that has none."""
-    while True:
-        coarse = rounds.coarse()
-        if not coarse.is_feasible:
-            if rounds.count > 1 or not rounds.refine(coarse):
-                return Probe(None, False, coarse)
-            continue
+def probed(rounds: Rounds, excludes: Excludes, hint: Structure | None = None, reach: float = REACH) -> Probe:
+    """`reach` stands in for the limit of an input that has none."""
+    while not rounds.programme.periods and (coarse := rounds.coarse()).is_feasible:
         if coarse.value < (-1e-3 if hint else ROOM):
-            return Probe(None, True, coarse)
+            return Probe(None, True)
         if exact := rounds.exact(coarse, hint=hint):
             if excludes(proof := Lagrangian(exact.dual)):
-                return Probe(proof, False, coarse, exact)
+                return Probe(proof, False, True, exact)
             if exact.primal.cost < ROOM:
-                return Probe(None, exact.primal.cost <= 0, coarse, exact)
+                return Probe(None, exact.primal.cost <= 0, True, exact)
         if coarse.value < ROOM:
-            return Probe(None, True, coarse)
-        dual = outer_dual(
-            rounds.programme,
-            rounds.edges if rounds.count < 2 else rounds.seed(),
-            cap,
-            1e-13 if cap < math.inf else 1e-10,
-        )
-        if dual and excludes(proof := Lagrangian(dual)):
-            return Probe(proof, False, coarse)
-        if not rounds.refine():
+            return Probe(None, True)
+        if rounds.count + 1 >= _ROUNDS or not rounds.refine():
             break
-    edges, gaps = rounds.seed(), [math.inf]
-    while not (gaps[1:] and is_stuck(gaps)) and rounds.programme.has_room_for(2 * len(edges)) and cap == math.inf:
-        pair = Pair.on(rounds.programme, edges, gaps[-1])
-        if pair.dual and pair.outer.value > 0 and excludes(proof := Lagrangian(pair.dual)):
-            return Probe(proof, False, coarse)
-        if pair.inner and pair.inner.motion.cost < ROOM:
-            return Probe(None, True, coarse)
-        edges = pair.finer(gaps := [*gaps, pair.gap])
-    return Probe(None, False, coarse)
+    if stage := first_stage(rounds.programme, rounds.seed(), reach):
+        return _along_the_path(stage, excludes)
+    proof = Lagrangian(_contradiction(rounds.programme))
+    return Probe(proof if excludes(proof) else None, False, False)
+
+
+def _along_the_path(stage: Stage, excludes: Excludes) -> Probe:
+    tried = np.inf
+    with suppress(NoRoom):
+        for _ in range(STAGES):
+            if stage.value + stage.gap < (0 if stage.cells.programme.periods else ROOM):
+                break
+            if stage.gap < min(1e-4 * stage.value, tried / 30):
+                if excludes(proof := Lagrangian(stage.multipliers())):
+                    return Probe(proof, False, stage=stage)
+                tried = stage.gap
+            if (after := stage.narrower(min(5e-5 * abs(stage.value), tried / 50))) is None:
+                break
+            stage = after
+        if stage.value > 0 and excludes(proof := Lagrangian(stage.multipliers())):
+            return Probe(proof, False, stage=stage)
+    return Probe(None, stage.value < ROOM, stage=stage)
+
+
+def _contradiction(programme: Programme) -> Dual:
+    """Where no control at all meets the equations, the multipliers are what their least squares leave unmet."""
+    cells = Cells(
+        programme, meshes.resolving(programme, meshes.with_periods(programme, meshes.first_mesh(programme)))[0]
+    )
+    controls = Polynomials(cells, 3)
+    A, b, kept = controls.chain().equations()
+    solve, unmet, y = damped(A, 1e-10), -b, np.zeros(len(kept))
+    for _ in range(3):
+        unmet = unmet - A @ solve(unmet)
+    y[kept] = unmet / (np.abs(unmet).max() + 1e-300)
+    z, atoms = controls.motion(np.zeros(A.shape[1])), np.zeros((cells.count, 2, programme.cones.size))
+    costates, p = controls.costates(y, np.zeros(len(programme.last.G)), z, atoms)
+    return Dual.of(cells, costates, np.zeros((*z.shape[:2], programme.cones.size)), atoms, p, z)

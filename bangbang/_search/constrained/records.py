@@ -8,6 +8,7 @@ from ..._basis.convex.evidence import Dual
 from ..._check.bounds import Bounds
 from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord, constrained_record
+from ..._motion.record import MISSES
 from ..._numerics.errors import NotCertified
 from ..._problem.entries.table import Table
 from ..effort import Effort
@@ -34,7 +35,7 @@ def too_wide(effort: Effort, control: Control | None, bounds: Bounds) -> NotCert
         return effort.stopped(f"{remedy}: no control was shown to arrive with room to spare, which the proof needs")
     if control.active is not None:
         return effort.too_wide()
-    if (width := (bounds.high - bounds.low) / (bounds.low or 1e-300)) < 0.25:
+    if (width := (bounds.high - bounds.low) / (bounds.size or 1e-300)) < 0.25:
         remedy = f"rtol={2 * width:.0e} may do"
     return effort.stopped(f"{remedy}, as no exact junctions were found and refining the mesh got no further")
 
@@ -42,8 +43,9 @@ def too_wide(effort: Effort, control: Control | None, bounds: Bounds) -> NotCert
 def record_of(
     question: str, limit: Table | None, control: Control, bounds: Bounds, duals: tuple[Dual, ...], effort: Effort
 ) -> ConstrainedRecord:
-    value = bounds.clip(control.value)
+    value = 0.0 if effort.is_zero(bounds) else bounds.clip(control.value)
     bound = Table(np.array(value)) if limit is None else limit
+    is_held = bool(control.motion.cells.programme.periods)
     record = constrained_record(
         question,
         bound,
@@ -52,12 +54,12 @@ def record_of(
         duals,
         value=value,
         enclosure=bounds[:],
-        feasible=question != "best_approximation" or not bounds.low,
+        feasible=question not in MISSES or not bounds.low,
         critical_bound=value if limit is None else None,
         critical_is_pending=limit is not None,
         rtol=effort.rtol,
-        notes=(_ON_A_MESH,) * (control.active is None and bool(duals)),
+        notes=(_ON_A_MESH,) * (control.active is None and bool(duals and value) and not is_held),
     )
-    noted = effort.noted(record, "Rounding" if control.active is not None else "The mesh")
+    noted = effort.noted(record, "Rounding" if control.active is not None or is_held else "The mesh")
     assert isinstance(noted, ConstrainedRecord)
     return noted

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
 import numpy as np
 
+from ..._basis.convex.aim import LOOSENING
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.programme import Programme
 from ..._numerics.arrays import Array
 from . import meshes
-from .direct.transcription import Outer, Transcription
+from .direct.coarse import Coarse, coarsely
 from .junctions.exact import PIECES, Exact, Solver
 from .junctions.reading import structures_of
 from .junctions.structure import Structure
@@ -33,23 +35,28 @@ class Rounds:
         self.nearly: Exact | None = None
         self.count, self._work, self._chatters = 0, 0.0, False
 
-    def coarse(self) -> Outer:
+    def coarse(self) -> Coarse:
         """It is solved again if its units turn out to be far off."""
         for _ in range(3):
-            coarse = Transcription(Cells(self.programme, self.edges), 0).outer()
-            if not coarse.is_feasible or coarse.value < -0.4:  # with so much room, the motion is of any size
+            coarse = coarsely(Cells(self.programme, self.edges))
+            if not coarse.is_feasible or (
+                coarse.value < -0.4 and self.programme.statement.aim.name == LOOSENING
+            ):  # with so much room, the motion is of any size
                 break
             before, self.programme = self.programme, resized(self.programme, coarse.z)
             if np.abs(np.log2(before.units / self.programme.units)).max() < 6:
                 break
         return coarse
 
-    def exact(self, coarse: Outer, is_open: bool = False, hint: Structure | None = None) -> Exact | None:
+    def exact(self, coarse: Coarse, is_open: bool = False, hint: Structure | None = None) -> Exact | None:
         """Only one with no fault. A `hint` is tried before the coarse solution's own structure."""
         structures, self.junctions = structures_of(coarse)
         self._solver, self._faults = Solver(coarse, is_open), np.zeros(0)
         orders = self.programme.orders(0.47 * self.programme.span)[0]
         order = int(orders[structures[0].active.any(0)].max(initial=0))
+        if (orders * structures[0].active.any(0))[self.programme.cones.round].any():
+            self._work = math.inf  # a norm of the states is held only on a mesh
+            return None
         self._chatters = order > 2
         if order > 1 and not (self.count or hint) and len(structures[0].active) * self.programme.n > _MANY:
             return None  # a first mesh seldom shows all that happens near such an arc, and a finer one costs less
@@ -71,7 +78,7 @@ class Rounds:
                 return plain
         return exact
 
-    def refine(self, coarse: Outer | None = None) -> bool:
+    def refine(self, coarse: Coarse | None = None) -> bool:
         """Near the last junctions, or this solution's, or with none everywhere. False if that no longer pays.
 
         The approach to an arc of order three or more is nearly always an endless list of arcs.

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._basis.convex.aim import Aim
 from ..._basis.convex.programme import Programme
-from ..._basis.convex.statement import Aim, Statement
+from ..._basis.convex.statement import Statement
 from ..._check.bounds import RTOL
 from ..._check.constrained.slack import keeps
 from ..._motion.curves import Curves, curves_of
@@ -21,7 +22,7 @@ from ..._problem.problem import Problem
 from ..continuation import SearchBases
 from ..critical import find_critical, record
 from ..effort import Effort
-from .units import sized
+from .units import guessed, sized
 
 
 class Start:
@@ -47,7 +48,7 @@ class Start:
 
     def answer(self) -> Record | None:
         """The free answer, if it keeps the constraints."""
-        if (free := self.free) is None:
+        if (free := self.free) is None or self._problem.period:
             return None
         with suppress(OutOfReach):
             if keeps(problem := free.problem._constrained_like(self._problem), free, self._curves):
@@ -57,6 +58,8 @@ class Start:
         return None
 
     def programme(self, statement: Statement) -> Programme:
+        if not statement.problem._boundary.labels or statement.aim.name == "closest":
+            return sized(statement, *guessed(statement), 0.0)
         curves = (
             self._curves
             if self.free is None or self.free.problem._duration
@@ -68,12 +71,11 @@ class Start:
             like.u(np.union1d(like.problem._horizon.values[0] + like.problem._duration * tau[::4], like.edges)),
         )
         bound = float(like.bound.values) if like.problem._box is statement.problem._box else 0.0
-        return sized(
-            statement,
-            np.nan_to_num(np.abs(x - statement.origin.values[:, None]), posinf=0).max(1),
-            np.abs(u).max(1),
-            bound,
-        )
+        x, u = np.nan_to_num(np.abs(x - statement.origin.values[:, None]), posinf=0).max(1), np.abs(u).max(1)
+        if statement.problem._target or statement.aim.name == "minimize" or not u.any():
+            states, inputs = guessed(statement)
+            x, u, bound = np.maximum(x, states / 4), np.maximum(u, inputs / 4), 0.0
+        return sized(statement, x, u, bound)
 
     def aimed(self, aim: Aim) -> Programme:
         return self.programme(Statement(self._problem, aim))

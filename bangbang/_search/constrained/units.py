@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._basis.convex.programme import Programme, power_of_two
-from ..._basis.convex.statement import LOOSENING, Statement
+from ..._basis.convex.aim import LOOSENING
+from ..._basis.convex.programme import Programme
+from ..._basis.convex.scaled import power_of_two
+from ..._basis.convex.statement import Statement
+from ..._basis.convex.terms import OWN
 from ..._numerics.arrays import Array
+from ..._numerics.flow import exponentials
 
 _IDLE = 0.03  # what does not move gets this share of the size that its causes could give it
 
@@ -22,6 +26,47 @@ def sized(statement: Statement, states: Array, inputs: Array, bound: float) -> P
     return Programme(statement, _units(statement, sizes))
 
 
+def guessed(statement: Statement) -> tuple[Array, Array]:
+    """Sizes of the plant's states and inputs, from the numbers in the conditions and the costs alone.
+
+    The inputs are large enough to move each state that has a size by that much, as far as their limits allow.
+    """
+    n, m, t = statement.constraints.n, statement.constraints.m, _some_times(statement)
+    points = [statement.E, *(matrix(statement.times[1:2])[0] for matrix in (statement.points.G, statement.points.S))]
+    rows = np.abs(np.vstack(points))
+    rows = np.column_stack(
+        [rows[:, :-1].reshape(len(rows), -1, statement.n)[..., statement.arriving].max(1), rows[:, -1]]
+    )
+    rows = np.vstack([rows, np.abs(statement.path.S(t)).max(0)[:, [*range(n), -1]]])
+    states = np.where(
+        (rows[:, :-1] > 0) & ((rows[:, :-1] > 0).sum(1) <= 3)[:, None], rows[:, -1:] / rows[:, :-1], 0
+    ).max(0, initial=0)
+    F = statement.F(t)[..., [*range(n), *statement.control, -1]][:, :n]
+    M = np.zeros((n + m + 1, n + m + 1))
+    M[:n] = np.take_along_axis(F, np.abs(F).argmax(0)[None], 0)[0] * statement.problem._duration
+    M /= max(np.linalg.eigvals(M).real.max(), 1)  # a mode that grows will be held in
+    gains = np.abs(exponentials(M * np.array([0.02, 0.1, 0.27, 0.6, 1])[:, None, None])).max(0)[:n]
+    states = np.maximum(
+        states, gains[:, :n] @ np.abs(statement.problem._boundary.start.filled - statement.origin.values) / 2
+    )
+    states = np.maximum(states, gains[:, -1] / 2)
+    needs = np.where((gains[:, n:-1] > 0) & (states > 0)[:, None], states[:, None] / gains[:, n:-1], np.nan)
+    inputs = np.array([np.nanmedian(own) if np.isfinite(own).any() else np.inf for own in needs.T])
+    G = np.abs(statement.path.G(t)).max(0)
+    limits = np.where((G > 0) & (G[:, -1:] > 0), G[:, -1:] / G, np.inf).min(0, initial=np.inf)[statement.control]
+    inputs = np.where(
+        np.isfinite(limits) & (statement.aim.name in ("minimize", "closest")), limits, np.minimum(inputs, limits)
+    )
+    inputs = np.where(np.isfinite(inputs), inputs, 1.0)
+    return np.maximum(states, gains[:, n:-1] @ inputs / 4), inputs
+
+
+def _some_times(statement: Statement) -> Array:
+    problem, terms = statement.problem, statement.path
+    varies = problem._varies or terms.G.varies or terms.cost_varies
+    return statement.times[0] + problem._duration * np.linspace(0.03, 0.97, 7 if varies else 1)
+
+
 def resized(programme: Programme, z: Array) -> Programme:
     """The same programme, unless this motion is far from size 1 in it."""
     sizes = np.abs(z[:, :3]).sum(1).max(0) * programme.scales
@@ -32,18 +77,22 @@ def resized(programme: Programme, z: Array) -> Programme:
 
 
 def _units(statement: Statement, sizes: Array) -> Array:
-    n, duration = statement.n, statement.problem._duration
-    t = statement.problem._horizon.values[0] + duration * np.linspace(0.03, 0.97, 7 if any(statement.varies) else 1)
-    F, G = np.abs(statement.F(t)).max(0) * duration, np.abs(statement.G(t)).max(0)
+    n, duration, t, terms = statement.n, statement.problem._duration, _some_times(statement), statement.path
+    F, entries = np.abs(statement.F(t)).max(0) * duration, np.abs(terms.G(t)).max(0)
+    G = terms.cones.summed(entries.T).T
     sizes[-1], level = 1, statement.level
     if statement.aim.name == LOOSENING:
         sizes[level] = 1
     # An input that is idle is sized by its limit, or by the others.
+    own = slice(n, statement.width - 1 - len(terms.epigraph))
+    if level is not None and not sizes[level]:
+        sizes[level] = np.where(G[:, level] > 0, G[:, :-1] @ sizes[:-1] / G[:, level], 0).max() or 1.0
+    G, pieces = G[terms.owners != OWN], G
     limits = G[:, -1] + (0 if level is None else G[:, level] * sizes[level])
-    reach = np.where((G > 0) & (limits > 0)[:, None], limits[:, None] / G, np.inf).min(0, initial=np.inf)[n:-1]
-    inputs, is_limited = sizes[n:-1], np.isfinite(reach)
+    reach = np.where((G > 0) & (limits > 0)[:, None], limits[:, None] / G, np.inf).min(0, initial=np.inf)[own]
+    inputs, is_limited = sizes[own], np.isfinite(reach)
     use = min((inputs / reach).max(), 1) or 1.0
-    sizes[n:-1] = np.where(
+    sizes[own] = np.where(
         is_limited,
         np.maximum(inputs, _IDLE * use * reach),
         np.where(inputs > 1e-6 * inputs.max(), inputs, inputs.max() or 1),
@@ -54,5 +103,11 @@ def _units(statement: Statement, sizes: Array) -> Array:
         if not (is_small := sizes[:n] < caused / 8).any():
             break
         sizes[:n] = np.where(is_small, caused, sizes[:n])
+    final = statement.points.cones.summed(np.abs(statement.points.G(statement.times[1:2])[0]).T).T
+    e = np.append(np.tile(sizes[:n], len(statement.times)), 1)
+    for rows, values, columns, first in ((pieces, sizes, terms.epigraph, 0), (final, e, statement.points.epigraph, n)):
+        for j in columns:  # an epigraph is not much smaller than the terms of its pieces
+            used = values[j]
+            sizes[j - first] = max(used, (_IDLE if used else 0.5) * (rows[rows[:, j] > 0] @ values - used).max())
     sizes[-1] = duration
     return power_of_two(sizes)

@@ -5,22 +5,28 @@ from __future__ import annotations
 import math
 import re
 from contextlib import suppress
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._basis.convex.aim import ARRIVAL, LOOSENING, Aim
 from ..._basis.convex.cells import Cells
+from ..._basis.convex.evidence import Dual
 from ..._basis.convex.programme import Programme
-from ..._basis.convex.statement import ARRIVAL, BOX, LOOSENING, Aim, Statement
+from ..._basis.convex.statement import Statement
+from ..._basis.convex.terms import BOX, OWN
 from ..._check.constrained.low import Lagrangian
 from ..._check.constrained.sizes import limits_of
-from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, listed
+from ..._numerics.arrays import Array
+from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, counted, listed
 from ..._numerics.process.work import OutOfReach
 from ..._problem.entries import expression
 from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
 from ..._problem.labels import caption_of, name_of, unit_of, with_unit
 from ..._problem.problem import Problem
+from .central.path import REACH
 from .probes import Probe, probed
 from .rounds import Rounds
 
@@ -30,7 +36,7 @@ _PART = 1e-3  # of the proof, for a constraint to count as in the conflict
 
 
 def quoted(problem: Problem, owner: int) -> str:
-    return f'"{" ".join(problem.constraints[owner].split())}"'
+    return f'"{" ".join((*problem.constraints, *problem.target)[owner].split())}"'
 
 
 def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1), may_stay: bool = False) -> None:
@@ -42,8 +48,10 @@ def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1), m
     statement = Statement(problem, aim._replace(name=ARRIVAL) if aim.name == LOOSENING else aim)
     known = statement.ends()
     for end in ends:
-        for form, owner, source in zip(statement.forms, statement.owners, statement.sources, strict=False):
+        for owner, source, form, tails, _ in (row for row in statement.path.rows if row.owner != OWN):
             order, value = next(((k, x) for k, (_, x) in enumerate(known.values(form, end)) if x != 0), (0, None))
+            if tails:
+                order, value = 0, _beyond([next(known.values(one, end))[1] for one in (form, *tails)])
             if value is None or value < 0 or (order and may_stay):
                 continue
             place, key = ("the target", "'xf'") if end else ("the start", "'x0'")
@@ -65,10 +73,17 @@ def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1), m
             raise kind(f"{place} {fault}; {remedy}, or change {key}")
 
 
+def _beyond(entries: list[Fraction | None]) -> Fraction | None:
+    """How far a norm is beyond its limit, if that is known to be so."""
+    head, *tails = [x for x in entries if x is not None] or [Fraction(0)]
+    if entries[0] is None or (head <= 0 and sum(x * x for x in tails) <= head * head):
+        return None
+    return max(head + Fraction(math.hypot(*tails)), Fraction(1e-16) * abs(head))
+
+
 def refuse_instants(problem: Problem, ends: tuple[int, ...]) -> None:
     """A constraint that is tighter at one instant than on either side of it. Series between knots cannot see that."""
-    assert problem._constraints is not None
-    if not (problem._constraints.table.varies and problem._duration):
+    if not (problem._constraints and problem._constraints.table.varies and problem._duration):
         return
     from ..._basis.varying.timeline import Timeline
 
@@ -83,7 +98,7 @@ def refuse_instants(problem: Problem, ends: tuple[int, ...]) -> None:
     changes[..., :-1] = np.abs(changes[..., :-1])
     sizes = np.abs(sampled("constraints", problem._constraints.table, np.linspace(knots[0], knots[-1], 9))).max(0)
     for when, row in np.argwhere((changes > 1e-3 * np.maximum(sizes, np.abs(rows).max((0, 1)))).any(3).all(1))[:1]:
-        text = quoted(problem, problem._constraints.rows[row].owner)
+        text = quoted(problem, problem._constraints.rows[problem._constraints.heads[row]].owner)
         raise InvalidProblem(
             f"{text} has a limit that holds only at the instant t = {t[when, 0]:.10g}; let it last a while"
         )
@@ -99,16 +114,21 @@ class Conflict(NamedTuple):
     def owners(self) -> list[int]:
         """Of the constraints that the proof rests on, the weightiest first."""
         programme = self.proof.dual.cells.programme
-        owners, weights = programme.statement.owners, self.proof.dual.masses * programme.sizes.max(1)
-        each = np.bincount(owners[owners >= 0], weights[owners >= 0], len(programme.problem.constraints))
+        owners, weights = np.append(programme.path.owners, programme.points.owners), _masses(self.proof.dual)
+        weights *= np.concatenate([own.sizes[: own.cones.count].max(1) for own in (programme.path, programme.points)])
+        each = np.bincount(owners[owners >= 0], weights[owners >= 0])
         return [k for k in np.argsort(-each).tolist() if each[k] > _PART * weights[owners >= BOX].sum()]
+
+
+def _masses(dual: Dual) -> Array:
+    return np.append(dual.masses, dual.point_masses)
 
 
 def conflict_of(
     programme: Programme, bound: Table, loose: tuple[int, ...] | None = None, only: int | None = None
 ) -> tuple[Conflict | None, Probe, Rounds]:
-    rounds, caps = Rounds(programme.with_aim(Aim(LOOSENING, bound, loose=loose, only=only))), []
-
+    aim = Aim(LOOSENING, bound, loose=loose, only=only, relaxed=programme.statement.aim.relaxed)
+    rounds, caps = Rounds(programme.with_aim(aim)), []
     is_limited = np.isfinite(limits_of(Cells(rounds.programme, rounds.edges), 0.0)[..., rounds.programme.n :]).all()
 
     def excludes(proof: Lagrangian) -> bool:
@@ -120,7 +140,7 @@ def conflict_of(
         caps.append(next((cap for share in _SHARP for cap in margins if margins[cap] > share * proof.value), 0.0))
         return caps[-1] > 0
 
-    probe = probed(rounds, excludes, cap=math.inf if is_limited else 100 * _VAST[-1])
+    probe = probed(rounds, excludes, reach=REACH if is_limited else 100 * _VAST[-1])
     return Conflict(probe.proof, caps[-1]) if probe.proof else None, probe, rounds
 
 
@@ -130,14 +150,15 @@ def reasons(conflict: Conflict) -> tuple[str, str]:
     Before that come the controls of which this was shown, or nothing if it is all of them.
     """
     programme, owners, cap = conflict.proof.dual.cells.programme, conflict.owners, conflict.cap
-    problem, bound, text = programme.problem, programme.statement.aim.bound, "the move cannot be made"
+    problem, bound = programme.problem, programme.statement.aim.bound
+    text = "the move cannot be made" + f" in {counted(programme.periods, 'period')}" * bool(programme.periods)
     assert bound is not None
     if owners:
         first, names = "it" if len(owners) == 1 else "the first", listed([quoted(problem, k) for k in owners])
         advice = f", and loosening {first} alone may not be enough"
         with suppress(OutOfReach, np.linalg.LinAlgError):
             sharper, probe, _ = conflict_of(programme, bound, (owners[0],), programme.statement.aim.only)
-            if probe.coarse.is_feasible:
+            if probe.can_be_loosened:
                 advice = f": {first} {_amounts(sharper or conflict, owners[0])}"
                 cap = min(cap, sharper.cap * _least_unit(sharper) / _least_unit(conflict)) if sharper else cap
         text = f"{names} cannot {('', 'both ', 'all ')[min(len(owners), 3) - 1]}be kept on this move{advice}"
@@ -160,8 +181,15 @@ def _amounts(conflict: Conflict, owner: int) -> str:
     """The proof goes on holding until the constraint, or one end value, has given way by this much."""
     proof, programme = conflict.proof, conflict.proof.dual.cells.programme
     statement, problem, margin = programme.statement, programme.problem, proof.margin(0.0, conflict.cap)
-    masses = proof.dual.masses / programme.row_units * (statement.owners == owner)
-    row, amount = statement.constraints.rows[statement.sources[masses.argmax()]], margin / masses.sum()
+    sides = programme.path, programme.points
+    owners, units = (
+        np.concatenate(parts)
+        for parts in zip(*((own.owners, own.row_units[: own.cones.count]) for own in sides), strict=True)
+    )
+    masses = _masses(proof.dual) / units * (owners == owner)
+    source = np.append(statement.path.sources, statement.points.sources)[masses.argmax()]
+    rows = problem._target.rows if problem._target and owner >= len(problem.constraints) else statement.constraints.rows
+    row, amount = rows[source], margin / masses.sum()
     text = f"must be loosened by at least {_rounded(amount, -1)}"
     if not row.level.keys() - {None} and not expression.depends_on_time(level := row.level.get(None, expression.ZERO)):
         labels = {name_of(label): label for label in (*problem.states, *problem.inputs, *problem.outputs)}
@@ -169,7 +197,7 @@ def _amounts(conflict: Conflict, owner: int) -> str:
         text += f", so that {row.subject} may reach {with_unit(limit, unit_of(labels.get(row.subject, '')))}"
     boundary, p = problem._boundary, proof.dual.p[: len(statement.kept)]
     weights = np.abs(p) * (statement.kept < boundary.stated) * (np.abs(programme.E[: len(p), -1]) + 1e-3)
-    if weights.max(initial=0) > _PART * np.abs(proof.dual.p).max():
+    if weights.max(initial=0) > _PART * np.abs(proof.dual.p).max(initial=0):
         k = int(weights.argmax())
         change, label = margin * programme.end_units[k] / p[k], boundary.labels[statement.kept[k]]
         most = _rounded(boundary.e.values[statement.kept[k]] + change, -int(np.sign(change)), change)

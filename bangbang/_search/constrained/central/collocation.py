@@ -52,7 +52,7 @@ class Rule(NamedTuple):
 class Collocation:
     """Each test is of one of the `rows` at one of the `places`. The `inner` form has more, and the rows that are shown."""
 
-    def __init__(self, cells: Cells, inner: bool = False, controls: Polynomials | None = None) -> None:
+    def __init__(self, cells: Cells, reach: float, inner: bool = False, controls: Polynomials | None = None) -> None:
         self.cells, programme, self.controls = cells, cells.programme, controls or Polynomials(cells, DEGREE)
         self._rules = rules = _rules(cells, inner)
         self.rows = np.arange(len(rules)).repeat([len(rule.places) for rule in rules])
@@ -60,7 +60,9 @@ class Collocation:
         test, tail = np.nonzero(self.rows[:, None] == programme.cones.heads[programme.rows :])
         self.cones, self._entries = Cones(len(self.rows), test), np.append(self.rows, programme.rows + tail)
         self._values = legendre.values(self.places)[self.cones.heads]
-        self._values[np.abs(self.places[self.cones.heads]) == 1] = np.rint(self._values[np.abs(self.places[self.cones.heads]) == 1])
+        self._values[np.abs(self.places[self.cones.heads]) == 1] = np.rint(
+            self._values[np.abs(self.places[self.cones.heads]) == 1]
+        )
         series = self.controls.times(cells.shown if inner else cells.G)
         rows = np.zeros((len(series), self.cones.size, series.shape[3]))
         for entry in range(programme.cones.size):
@@ -69,7 +71,9 @@ class Collocation:
         used = self._used(inner) & moves[self.controls.kind]
         parts = [Part(self.controls.columns, rows[self.controls.kind], self.cones, used, *self.controls.costs())]
         parts.append(self.controls.at_points())
-        self.interior = Interior(self.controls.chain(), parts, [self._weights(), np.ones_like(parts[1].used, float)])
+        self.interior = Interior(
+            self.controls.chain(), parts, [self._weights(), np.ones_like(parts[1].used, float)], reach
+        )
 
     def _used(self, inner: bool) -> Array:
         """An atom is where a row may jump, or else at each cell's end if that is all that tests the row."""
@@ -78,7 +82,9 @@ class Collocation:
         on_inputs = programme.cones.summed(programme.path.sizes[:, programme.n : -1].any(1)) > 0
         breaks = breaks | np.isin(cells.edges, programme.beats)[:, None] & on_inputs
         is_alone = np.array([not rule.shares.any() for rule in self._rules], bool)
-        used = np.where(self.places < 0, breaks[:-1, self.rows], (breaks[1:] | is_alone)[:, self.rows]) | (self.shares > 0)
+        used = np.where(self.places < 0, breaks[:-1, self.rows], (breaks[1:] | is_alone)[:, self.rows]) | (
+            self.shares > 0
+        )
         for row, end in programme.forced:
             used[-end, (self.rows == row) & (self.shares == 0) & (self.places == 2 * end - 1)] = inner
         used[1:, ((programme.path.owners == OWN) & ~on_inputs)[self.rows]] = False
@@ -94,7 +100,10 @@ class Collocation:
     def measures(self, multipliers: Array) -> tuple[Array, Array]:
         """The densities and the atoms. What Lobatto's ends carry beyond the inner places' density is an atom."""
         cells, programme, widths = self.cells, self.cells.programme, self.cells.widths[:, None]
-        density, atoms = np.zeros((cells.count, TERMS, programme.cones.size)), np.zeros((cells.count, 2, programme.cones.size))
+        density, atoms = (
+            np.zeros((cells.count, TERMS, programme.cones.size)),
+            np.zeros((cells.count, 2, programme.cones.size)),
+        )
         is_joined = (np.abs(cells.edges[:, None] - programme.knots).min(1) > 1e-14)[:, None]
         for row, rule in enumerate(self._rules):
             entries = programme.cones.entries(row)
@@ -117,7 +126,9 @@ class Collocation:
         """The motion z, and the multipliers."""
         z, (density, atoms) = self.controls.motion(found.v), self.measures(found.multipliers[0])
         costates, p = self.controls.costates(found.y, found.multipliers[1][0], z, atoms)
-        return z, Dual.of(self.cells, costates + self._moved(found.multipliers[0], density, atoms), density, atoms, p, z)
+        return z, Dual.of(
+            self.cells, costates + self._moved(found.multipliers[0], density, atoms), density, atoms, p, z
+        )
 
     def _moved(self, multipliers: Array, density: Array, atoms: Array) -> Array:
         """What the costate at each cell's end gains, as mass at that edge has passed to the cell after it."""
@@ -126,7 +137,9 @@ class Collocation:
         is_start = (self.places == -1)[self.cones.heads]
         shares = np.zeros(cells.programme.cones.size)
         shares[self._entries[is_start]] = self.shares[self.cones.heads[is_start]]
-        gained = atoms[:, 0] + cells.widths[:, None] * shares * along(ENDS, density)[:, 0] - (multipliers * is_start) @ own
+        gained = (
+            atoms[:, 0] + cells.widths[:, None] * shares * along(ENDS, density)[:, 0] - (multipliers * is_start) @ own
+        )
         pushes = (gained[:, None] @ cells.G.at(ENDS)[:, 0, :, :n])[:, 0]
         return np.vstack([pushes[1:], np.zeros(n)])
 
@@ -137,7 +150,7 @@ class Collocation:
     def resume(self, z: Array, dual: Dual, mu: float) -> None:
         """From a point of the path on another mesh, which may be of another duration."""
         cells, old, controls, n = self.cells, dual.cells, self.controls, self.cells.programme.n
-        stretch, rule = old.edges[-1] / cells.edges[-1], legendre.gauss()
+        stretch = old.edges[-1] / cells.edges[-1]
         count = min(controls.terms.max() + 1, DEGREE + 1)
         own = Rule.of("gauss", int(count))
         values = _sampled(old.edges, z, cells.edges * stretch, np.append(-1, own.places))
@@ -153,17 +166,25 @@ class Collocation:
         side = self.places[self.cones.heads]
         masses += atoms[:, 1 * (side > 0), self._entries] * (np.abs(side) == 1)
         parts, members = self.interior.parts, np.eye(cells.programme.rows)[self.rows]
-        sizes = [np.abs(one[:, : self.cones.count]) * parts[0].used @ members @ members.T for one in (parts[0].values(v), masses)]
+        sizes = [
+            np.abs(one[:, : self.cones.count]) * parts[0].used @ members @ members.T
+            for one in (parts[0].values(v), masses)
+        ]
         final = dual.p[None, len(cells.programme.E) :]
-        ratios = [(sizes[0] + 1e-20) / (sizes[1] + 1e-20), (np.abs(parts[1].values(v)) + 1e-20) / (np.abs(final) + 1e-20)]
+        ratios = [
+            (sizes[0] + 1e-20) / (sizes[1] + 1e-20),
+            (np.abs(parts[1].values(v)) + 1e-20) / (np.abs(final) + 1e-20),
+        ]
         self.interior.resume(v, [masses, final], ratios, mu)
 
 
 def _rules(cells: Cells, inner: bool) -> list[Rule]:
     programme = cells.programme
-    moves = programme.cones.summed(cells.G.swing.any((0, 2)) | cells.G.size[..., : programme.statement.moving].any((0, 2)))
+    moves = programme.cones.summed(
+        cells.G.swing.any((0, 2)) | cells.G.size[..., : programme.statement.moving].any((0, 2))
+    )
     rules, more = [], 1 + inner
-    for row, order in enumerate(programme.orders(0.47 * programme.span)[0]):
+    for row, order in enumerate(programme.orders(0.47 * programme.span)[0][: programme.rows]):
         if cells.has_input[:, row].any():
             rules.append(Rule.of("gauss", DEGREE + 1))
         elif not moves[row]:
@@ -171,7 +192,9 @@ def _rules(cells: Cells, inner: bool) -> list[Rule]:
         elif programme.periods:
             rules.append(Rule.of("with ends", 0))
         else:
-            rules.append(Rule.of("lobatto", more * (DEGREE + 1) + 1) if order % 2 or inner else Rule.of("with ends", DEGREE + 1))
+            rules.append(
+                Rule.of("lobatto", more * (DEGREE + 1) + 1) if order % 2 or inner else Rule.of("with ends", DEGREE + 1)
+            )
     return rules
 
 

@@ -45,9 +45,10 @@ class _Direction(NamedTuple):
 
 
 class Interior:
-    """Each cone's `product(s, k)` is to be mu times its weight."""
+    """Each cone's `product(s, k)` is to be mu times its weight. A variable that nothing holds in stays within `reach`."""
 
-    def __init__(self, chain: Chain, parts: list[Part], weights: list[Array]) -> None:
+    def __init__(self, chain: Chain, parts: list[Part], weights: list[Array], reach: float) -> None:
+        self.reach = reach
         (self._A, self._b, self._kept), self.parts = chain.equations(), parts
         self._At, self._system = self._A.T.tocsr(), System(self._A, parts)
         self._is_condition = (np.arange(len(self._kept)) >= len(self._kept) - chain.ends.shape[1])[self._kept]
@@ -108,10 +109,13 @@ class Interior:
 
     def _linearised(self, soft: float) -> _Linearised:
         own, scaled, blocks = [part.own(self.v) for part in self.parts], [], []
-        slope = self._At @ self._y
+        pull_in = (soft or 1.0) / self.reach**2
+        slope = self._At @ self._y + pull_in * self.v
         for part, values in zip(self.parts, own, strict=True):
             size = part.columns.shape[1]
-            blocks.append(np.zeros((len(values), size, size)) if part.squares is None else part.squares[:, :-1, :-1].copy())
+            blocks.append(
+                np.zeros((len(values), size, size)) if part.squares is None else part.squares[:, :-1, :-1].copy()
+            )
             pull = part.costs + (0 if part.squares is None else (part.squares @ values[..., None])[..., 0])
             slope += np.bincount(part.columns.ravel(), pull[:, :-1].ravel(), len(slope))
         for group in self._groups:
@@ -121,8 +125,8 @@ class Interior:
             plain = group.rows.reshape(*rows.shape[:2], -1)[..., :-1]
             slope += self._gathered(group, plain, group.k)
             scaled.append(_Scaled(W, rows, W.under(group.values(own[group.index]) + group.s - soft * group.soft)))
-        give = max(self.mu, 1e-12) * np.append(np.full(len(self.v), 1e-9), -1e-6 * self._is_condition)
-        return _Linearised(self._system.factored(blocks, give), slope, scaled)
+        give = np.append(np.full(len(self.v), pull_in), -1e-6 * max(soft, 1e-12) * self._is_condition)
+        return _Linearised(self._system.factored(blocks, give), slope, scaled, pull_in)
 
     def _gathered(self, group: _Group, rows: Array, k: Array) -> Array:
         columns = self.parts[group.index].columns
@@ -133,7 +137,7 @@ class Interior:
         v, y = 0 * self.v, 0 * self._y
         k = [total + one.miss for total, one in zip(sums, at.scaled, strict=True)]
         for _ in range(1 + refinements):
-            slope = at.slope + self._At @ y
+            slope = at.slope + self._At @ y + at.pull_in * v
             for part in (part for part in self.parts if part.squares is not None and v.any()):
                 pull = part.squares[:, :-1, :-1] @ v[part.columns][..., None]
                 slope += np.bincount(part.columns.ravel(), pull.ravel(), len(v))
@@ -186,3 +190,4 @@ class _Linearised(NamedTuple):
     solve: Callable[[Array], Array]
     slope: Array  # of the Lagrangian
     scaled: list[_Scaled]
+    pull_in: float

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +12,20 @@ from ...._basis.convex.programme import Programme
 from ...._check.constrained.high import Feasibility
 from ...._numerics import legendre
 from ...._numerics.arrays import Array
+from ...effort import Effort
 from .. import meshes
 from ..units import resized
 from .collocation import Collocation
+
+STAGES = 80  # at most
+REACH = 1e4  # times its unit, for a variable that nothing holds in
 
 _PLACES = -np.cos(np.linspace(0, np.pi, 33))
 _LOSS = 5.0  # times mu: what a cell may lose
 _FALL = 12.0  # of mu in a stage that needs cuts
 _FIRST = 1e-2  # the gap at the first stage
 _FINEST = 1e-10  # no shorter cell is cut
+_DEAR = 1000  # cells times states
 _LEAST = 3e-16  # mu
 
 
@@ -52,7 +56,9 @@ class Stage(NamedTuple):
         """At another mu, or on other cells."""
         collocation = self.collocation
         if cells is not self.cells or collocation.interior.mu != self.mu:
-            collocation = Collocation(cells, controls=collocation.controls if cells is self.cells else None)
+            collocation = Collocation(
+                cells, collocation.interior.reach, controls=collocation.controls if cells is self.cells else None
+            )
             collocation.resume(self.z, self.dual, self.mu)
         return Stage.of(collocation) if collocation.interior.advance(mu, 25, is_exact) else None
 
@@ -82,7 +88,7 @@ class Stage(NamedTuple):
 
     def control(self) -> tuple[Feasibility, Array] | None:
         """A motion with room, or as near to one as tightening the rows gets, with the edges that only hold a mode."""
-        inner, found = Collocation(self.cells, True, self.collocation.controls), None
+        inner, found = Collocation(self.cells, self.collocation.interior.reach, True, self.collocation.controls), None
         inner.resume(self.z, self.dual, self.mu)
         for _ in range(6):
             if not inner.interior.advance(self.mu, 20, True):
@@ -99,11 +105,11 @@ class Stage(NamedTuple):
         return found
 
 
-def first_stage(programme: Programme, edges: Array) -> Stage | None:
+def first_stage(programme: Programme, edges: Array, reach: float = REACH) -> Stage | None:
     """None if the mesh seems to allow no motion. It is solved again if its units turn out to be far off."""
     edges = meshes.with_periods(programme, edges)
     for last in (False, False, True):
-        collocation = Collocation(Cells(programme, edges))
+        collocation = Collocation(Cells(programme, edges), reach)
         interior = collocation.interior
         interior.start()
         if not interior.advance(_FIRST / max(interior.total, 1), 50, False):
@@ -114,12 +120,22 @@ def first_stage(programme: Programme, edges: Array) -> Stage | None:
     return Stage.of(collocation)
 
 
+def goal_of(effort: Effort, stage: Stage) -> float:
+    """The relative gap at which to stop. Without an `rtol`, a large mesh is not refined for the last digits."""
+    programme = stage.cells.programme
+    if effort.asked or programme.periods == stage.cells.count:
+        return effort.rtol / 2
+    return 1e-7 if (stage.cells.count - programme.periods) * programme.n > _DEAR else 3e-9
+
+
 def _losses(cells: Cells, z: Array, dual: Dual, mu: float) -> tuple[Array, Array]:
     """What the checker would lose on each cell, roughly, and the times at which to cut those that lose too much."""
     programme, table, cones = cells.programme, legendre.values(_PLACES), cells.programme.cones
     excess = cones.excess(along(table, cells.G.times(z[..., None])[..., 0]))
     density = along(table, dual.density)
-    at_edges = (np.pad(dual.atoms[:, 0], ((0, 1), (0, 0))) + np.pad(dual.atoms[:, 1], ((1, 0), (0, 0))))[:, : cones.count]
+    at_edges = (np.pad(dual.atoms[:, 0], ((0, 1), (0, 0))) + np.pad(dual.atoms[:, 1], ((1, 0), (0, 0))))[
+        :, : cones.count
+    ]
     masses = np.abs(cells.widths[:, None] * dual.density[:, 0, : cones.count]) + at_edges[1:] + at_edges[:-1]
     passed = excess.clip(0) * masses[:, None]
     lacks = cones.excess(-density).clip(0).mean(1)

@@ -22,10 +22,14 @@ class System:
         self._size, self._count, self._masks = size, sum(A.shape), [_pattern(part) for part in parts]
         blocks = [np.broadcast_arrays(part.columns[..., None], part.columns[:, None]) for part in parts]
         rows, columns = (
-            np.concatenate([*(block[k][:, mask].ravel() for block, mask in zip(blocks, self._masks, strict=True)), *more])
+            np.concatenate(
+                [*(block[k][:, mask].ravel() for block, mask in zip(blocks, self._masks, strict=True)), *more]
+            )
             for k, more in enumerate(([A.row + size, A.col], [A.col, A.row + size]))
         )
-        times = np.append(np.arange(size), np.bincount(A.row, A.col, A.shape[0]) / np.bincount(A.row, None, A.shape[0]).clip(1))
+        times = np.append(
+            np.arange(size), np.bincount(A.row, A.col, A.shape[0]) / np.bincount(A.row, None, A.shape[0]).clip(1)
+        )
         place = times.argsort(kind="stable").argsort()
         if np.abs(place[rows] - place[columns]).max() > 3 * parts[0].columns.shape[1]:  # a condition ties two times
             graph = sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (self._count,) * 2)
@@ -38,7 +42,9 @@ class System:
     def factored(self, blocks: list[Array], give: Array) -> Callable[[Array], Array]:
         """`give` is added to the diagonal, since conditions may repeat and variables be undecided."""
         A, size, reach = self._A, self._size, self._reach
-        values = np.concatenate([*(H[:, mask].ravel() for H, mask in zip(blocks, self._masks, strict=True)), A.data, A.data])
+        values = np.concatenate(
+            [*(H[:, mask].ravel() for H, mask in zip(blocks, self._masks, strict=True)), A.data, A.data]
+        )
         band = np.bincount(self._entries, values, self._count * self._height).reshape(self._count, self._height)
         band[:, 2 * reach] += give[self._order]
         lu, pivots, info = lapack.dgbtrf(band.T, reach, reach, overwrite_ab=True)

@@ -49,7 +49,7 @@ def coarsely(cells: Cells) -> Coarse:
     rows, has_input = along(_TESTS, controls.times(cells.G))[controls.kind], cells.has_input
     at_knots = np.abs(cells.edges[:, None] - programme.knots).min(1)[:, None] < 1e-14
     # Of the edges and the means, a constant control rings under the tests of the wrong parity.
-    is_even = programme.orders(programme.span * 0.47)[0] % 2 == 0
+    is_even = programme.orders(programme.span * 0.47)[0][: programme.rows] % 2 == 0
     used = np.stack([~has_input & at_knots[:-1], ~has_input & (at_knots[1:] | ~is_even), has_input | is_even], 1)
     for row, end in programme.forced:
         used[-end, end, row] = False
@@ -59,7 +59,10 @@ def coarsely(cells: Cells) -> Coarse:
     used &= (programme.cones.summed(rows[..., :-1].any(3)) > 0) | (programme.cones.excess(rows[..., -1]) > 0)
     cones, order = repeated(programme.cones, len(_TESTS))
     flat = rows.reshape(cells.count, -1, rows.shape[3])[:, order]
-    parts = [Part(controls.columns, flat, cones, used.reshape(cells.count, -1), *controls.costs()), controls.at_points()]
+    parts = [
+        Part(controls.columns, flat, cones, used.reshape(cells.count, -1), *controls.costs()),
+        controls.at_points(),
+    ]
     found = solved(controls.chain(), parts, 1e-10 if programme.cones.size == programme.rows else 1e-9)
     z, weights = controls.motion(found.v), found.multipliers[0][:, order.argsort()].reshape(rows.shape[:3])
     slacks = np.where(used, -cones.excess(parts[0].values(found.v)).reshape(used.shape).clip(max=0), np.inf)

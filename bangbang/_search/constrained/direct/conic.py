@@ -43,7 +43,11 @@ class Chain(NamedTuple):
         b = -np.append((self.last[:-1] - self.first[1:])[..., -1], self.ends[..., -1].sum(0))
         rows, columns, values = A.entries()
         kept = (np.bincount(rows, minlength=len(b)) > 0) | (b != 0)
-        return sparse.csr_matrix((values, (kept.cumsum()[rows] - 1, columns)), (kept.sum(), count * (block - 1))), b[kept], kept
+        return (
+            sparse.csr_matrix((values, (kept.cumsum()[rows] - 1, columns)), (kept.sum(), count * (block - 1))),
+            b[kept],
+            kept,
+        )
 
 
 class Part(NamedTuple):
@@ -65,7 +69,9 @@ class Part(NamedTuple):
 
     def cost(self, v: Array) -> float:
         own = self.own(v)
-        return float((own * (self.costs + (0 if self.squares is None else (self.squares @ own[..., None])[..., 0] / 2))).sum())
+        return float(
+            (own * (self.costs + (0 if self.squares is None else (self.squares @ own[..., None])[..., 0] / 2))).sum()
+        )
 
 
 class Solved(NamedTuple):
@@ -93,7 +99,11 @@ def solved(chain: Chain, parts: list[Part], tolerance: float, is_exact: bool = F
             own, cone = part.used[:, group[:, 0]].nonzero()
             sets, entries = [*sets, own.repeat(group.shape[1])], [*entries, group[cone].ravel()]
             is_round = group.shape[1] > 1
-            cones += [clarabel.SecondOrderConeT(group.shape[1])] * len(own) if is_round else [clarabel.NonnegativeConeT(len(own))]
+            cones += (
+                [clarabel.SecondOrderConeT(group.shape[1])] * len(own)
+                if is_round
+                else [clarabel.NonnegativeConeT(len(own))]
+            )
         places.append((np.concatenate(sets), np.concatenate(entries)))
         rows = part.rows[places[-1]]
         A.add(sum(map(len, right)) + np.arange(len(rows))[:, None], part.columns[places[-1][0]], rows[:, :-1])

@@ -83,7 +83,9 @@ class Polynomials:
         if not programme.periods or (is_within := np.diff(cells.periods) == 0).sum() == 0:
             return chain
         held = np.eye(self.block + 1)[programme.n + programme.held.nonzero()[0]]
-        return chain.linked(held * np.append(0, is_within)[:, None, None], held * np.append(is_within, 0)[:, None, None])
+        return chain.linked(
+            held * np.append(0, is_within)[:, None, None], held * np.append(is_within, 0)[:, None, None]
+        )
 
     def costs(self) -> tuple[Array, Array | None]:
         """Those of the cells, as a `Part` has them."""
@@ -111,5 +113,7 @@ class Polynomials:
         cells, programme, last, n = self.cells, self.cells.programme, self.cells.programme.last, self.cells.programme.n
         links, p = np.split(y, [len(y) - len(programme.E)])
         pushes = p @ programme.E + multipliers @ last.G + last.q + last.H @ cells.at_points(z)
-        costates = np.vstack([links.reshape(cells.count - 1, -1)[:, :n], pushes[:-1].reshape(-1, n)[cells.nodes == cells.count].sum(0)])
+        costates = np.vstack(
+            [links.reshape(cells.count - 1, -1)[:, :n], pushes[:-1].reshape(-1, n)[cells.nodes == cells.count].sum(0)]
+        )
         return costates + (atoms[:, 1, None] @ cells.G.at(ENDS)[:, 1, :, :n])[:, 0], np.append(p, multipliers)

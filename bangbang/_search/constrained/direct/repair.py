@@ -13,9 +13,11 @@ from ...._basis.convex.evidence import Primal
 from ...._check.constrained.high import Feasibility
 from ...._numerics import legendre, positivity
 from ...._numerics.arrays import Array
+from ...._numerics.cones import Cones
 from ..meshes import modes_of, split
-from .cones import Chain, solved
-from .transcription import chained, maps
+from .coarse import repeated
+from .conic import Chain, Part, solved
+from .polynomials import Polynomials
 
 _DEGREE, _TESTED = 3, 7  # of the change of the control, and of the Bernstein coefficients that test the rows
 _ROOM = 2.0  # times the margin that the checker asks for
@@ -27,6 +29,8 @@ _SMALL = 1e-10  # a nudge that moves the edges must be below this, or its square
 
 def with_room(check: Feasibility, may_last_longer: bool = False, smooth: Array | None = None) -> Feasibility | None:
     """`smooth` is the mask of inner edges at which the nudge must not jump, lest it stir up a fast mode."""
+    if check.primal.cells.programme.periods:
+        return check if check.holds else None
     found, cells = _nudged_inside(check, may_last_longer, smooth), check.primal.cells
     if found or not np.isfinite(check.drift).all() or cells.count > _FEW:
         return found
@@ -70,19 +74,28 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
     n, room = programme.n, _ROOM * (margins + 1e-15 * (margins > 0))
     lacks = np.where(check.excused[..., None], 0, check.tops + room[..., None])
     sides = along(ENDS, z[..., :n])
-    gaps, misses = sides[:-1, 1] - sides[1:, 0], programme.E @ np.concatenate([sides[0, 0], sides[-1, 1], [1.0]])
-    unit = max(lacks.max(initial=0), np.abs(gaps).max(), np.abs(misses).max(initial=0))
+    e, last = cells.at_points(z), programme.last
+    gaps, misses = sides[:-1, 1] - sides[1:, 0], programme.E @ e
+    at_points = check.point_tops + _ROOM * np.minimum(check.point_margins, margins.max(initial=_ROUNDING))
+    unit = max(lacks.max(initial=0), np.abs(gaps).max(), np.abs(misses).max(initial=0), at_points.max(initial=0))
     moves = may_last_longer or unit < _SMALL
     forcing, shifts = _moving_edges(cells, z) if moves else (np.zeros((*z.shape[:2], n, 0)), 0.0)
-    Z = maps(cells, _DEGREE, np.concatenate([forcing, np.zeros((*z.shape[:2], n, 1))], 3))
-    series = cells.shown.times(Z)
+    controls = Polynomials(cells, _DEGREE, np.concatenate([forcing, np.zeros((*z.shape[:2], n, 1))], 3))
+    Z, series = controls.Z, controls.times(cells.shown)
     series[..., -1 - forcing.shape[3] : -1] += shifts
-    rows = along(positivity.coefficients(_TESTED), series)
-    needs = _needs(check, lacks, room, unit)
-    rows[..., -1] = np.maximum(needs / unit, -_FAR)
-    used = (needs > -max(1e3 * _FAR * unit, 1e-7)) & rows[..., :-1].any(3) & ~check.excused[:, None]
+    rows, is_round = (
+        along(positivity.coefficients(_TESTED), series),
+        np.isin(programme.cones.heads, programme.cones.round),
+    )
+    table = legendre.values(-np.cos(np.linspace(0, np.pi, _TESTED + 1)))
+    rows[:, :, is_round] = along(table, series[:, :, is_round])
+    cones, order = repeated(programme.cones, _TESTED + 1)
+    needs = np.where(check.excused[:, None], -1, _needs(check, lacks, room, unit))
+    rows, used = _magnified(programme.cones, rows, along(table, check.rows), needs, unit)
+    points = controls.at_points(last.q + last.H @ e)
+    final, is_near = _magnified(points.cones, points.rows, (last.G @ e)[None], at_points[None], unit)
 
-    chain = chained(cells, Z)
+    chain = controls.chain()
     chain.last[:-1, :, -1], chain.ends[0, :, -1] = gaps / unit, misses / unit
     chain = _with_inputs(chain, Z, cells, check.excused, smooth)
     costs = _costs(cells, z, Z, moves)
@@ -91,12 +104,14 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
         costs[-1, -2] += may_last_longer
     is_stiff = smooth is not None and smooth.any()
     # Only a tiny nudge may go far for its cost.
-    weight = 1.0 if is_stiff or not costs.any() else 1e-5 if moves else 1e-2
+    weight = 1.0 if is_stiff or not (costs.any() or points.costs.any()) else 1e-5 if moves else 1e-2
     squares = weight * np.eye(Z.shape[3]) * (cells.widths + 1 / cells.count)[:, None, None]
-    found = solved(chain, used.nonzero()[0], rows[used], costs, squares, 1e-6, is_exact=unit > _SMALL)
+    rows, used = rows.reshape(cells.count, -1, Z.shape[3])[:, order], used.reshape(cells.count, -1)
+    parts = [Part(controls.columns, rows, cones, used, costs, squares), points._replace(rows=final, used=is_near)]
+    found = solved(chain, parts, 1e-6, is_exact=unit > _SMALL)
     if not found.is_feasible:
         return None
-    change = unit * found.v
+    change = unit * np.column_stack([found.v[controls.columns], np.ones(cells.count)])
     u = z[..., n:-1] + (Z[:, :, n:-1] @ change[:, None, :, None])[..., 0]
     anchors = sides[:, 0] + change[:, :n]
     if programme.statement.level is not None:
@@ -114,6 +129,19 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
     return Primal.of(cells, anchors, u)
 
 
+def _magnified(cones: Cones, changes: Array, values: Array, needs: Array, unit: float) -> tuple[Array, Array]:
+    """Rows that keep each change this far below 0, and the mask of those that matter. Away from its tip, a cone is flat."""
+    lengths, rows = cones.lengths(values)[..., cones.heads[cones.count :]], changes.copy()
+    is_flat, tails = lengths > 1e3 * unit, changes[..., cones.count :, :]
+    pulls = (np.where(is_flat, values[..., cones.count :] / lengths, 0)[..., None] * tails).swapaxes(-1, -2)
+    rows[..., : cones.count, :] += cones.summed(
+        np.pad(pulls, [(0, 0)] * (pulls.ndim - 1) + [(cones.count, 0)])
+    ).swapaxes(-1, -2)
+    rows[..., cones.count :, :] *= ~is_flat[..., None]
+    rows[..., : cones.count, -1] = np.maximum(needs / unit, -_FAR)
+    return rows, (needs > -max(1e3 * _FAR * unit, 1e-7)) & rows[..., : cones.count, :-1].any(-1)
+
+
 def _needs(check: Feasibility, lacks: Array, room: Array, unit: float) -> Array:
     """Shape (cells, tests, rows): how far each Bernstein coefficient of a row's change must be below 0.
 
@@ -121,8 +149,10 @@ def _needs(check: Feasibility, lacks: Array, room: Array, unit: float) -> Array:
     """
     inner = lacks[..., 1:-1].max(2, keepdims=True).repeat(_TESTED - 1, 2)
     rough = np.concatenate([lacks[..., :1], inner, lacks[..., -1:]], 2).swapaxes(1, 2)
-    tails = np.abs(check.rows[:, _TESTED + 1 :]).sum(1)
-    own = along(positivity.coefficients(_TESTED), check.rows) + (room + tails)[:, None]
+    cones = check.primal.cells.programme.cones
+    rows = check.rows[..., : cones.count]
+    tails = np.abs(rows[:, _TESTED + 1 :]).sum(1) + np.isin(range(cones.count), cones.round)
+    own = along(positivity.coefficients(_TESTED), rows) + (room + tails)[:, None]
     return np.where(((tails < unit) & (own.max(1) < lacks.max(2) + unit))[:, None], own, rough)
 
 
@@ -141,18 +171,26 @@ def _moving_edges(cells: Cells, z: Array) -> tuple[Array, Array]:
 
 
 def _costs(cells: Cells, z: Array, Z: Array, moves: bool) -> Array:
-    programme = cells.programme
-    pull = np.zeros_like(z) if programme.H is None else z @ programme.H
-    rates = (pull * z).sum(2) @ legendre.MEAN_SQUARES / 2 + z[:, 0] @ programme.q
-    pull[:, 0] += programme.q
+    pull, q = cells.gradient(z), cells.costs[2]
+    rates = ((pull * z).sum(2) @ legendre.MEAN_SQUARES + q.times(z[..., None])[:, 0, 0, 0]) / 2
     costs = cells.widths[:, None] * np.einsum("t,ctw,ctwb->cb", legendre.MEAN_SQUARES, pull, Z)
     if moves:
         costs[:, -3:-1] += rates[:, None] * [-1, 1]
+        if cells.programme.statement.path.cost_varies:
+            costs[:, -3:-1] += _delayed_cost(cells, z)
     return costs
 
 
-def _linked(chain: Chain, first: Array, last: Array) -> Chain:
-    return Chain(np.concatenate([chain.first, first], 1), np.concatenate([chain.last, last], 1), chain.ends)
+def _delayed_cost(cells: Cells, z: Array) -> Array:
+    """What a delay of each cell's start, and of its end, adds to its cost through data that depend on time."""
+    rule, values = legendre.gauss(), along(legendre.gauss().synthesis, z)[..., None]
+    S, W = (one.at(rule.synthesis) for one in cells.costs[:2])
+    dS, dW, dq = (
+        along(rule.synthesis, cells.slope(one.series)) if one.varies else 0 * one.series for one in cells.costs
+    )
+    y = S @ values
+    slopes = (y * (W @ dS @ values + dW @ y / 2)).sum((2, 3)) + (dq @ values)[..., 0, 0]
+    return cells.widths[:, None] * (slopes * rule.weights) @ ((rule.nodes[:, None] * [-1, 1] + 1) / 2)
 
 
 def _with_inputs(chain: Chain, Z: Array, cells: Cells, excused: Array, smooth: Array | None) -> Chain:
@@ -169,8 +207,8 @@ def _with_inputs(chain: Chain, Z: Array, cells: Cells, excused: Array, smooth: A
         return chain
     u, fastest = Z[:, :, programme.n : -1], np.abs(modes_of(programme)).max()
     sides = along(ENDS, np.concatenate([u, cells.slope(u) / fastest], 2))
-    return _linked(
-        chain, sides[:, 0] * np.append(0, smooth)[:, None, None], sides[:, 1] * np.append(smooth, 0)[:, None, None]
+    return chain.linked(
+        sides[:, 0] * np.append(0, smooth)[:, None, None], sides[:, 1] * np.append(smooth, 0)[:, None, None]
     )
 
 
@@ -186,5 +224,6 @@ def _with_edges(chain: Chain, cells: Cells, may_last_longer: bool) -> Chain:
     first, last = np.zeros((2, cells.count, 1 + fixed.any(), len(start)))
     first[:, 0], last[:, 0] = start, end
     last[:-1, -1][fixed] = end
-    pins = np.array([[start, 0 * end], [0 * start, end]])[:, : 1 if may_last_longer else 2]
-    return _linked(chain, first, last)._replace(ends=np.concatenate([chain.ends, pins], 1))
+    pins = np.zeros((len(chain.ends), 2, len(start)))
+    pins[0, 0], pins[1, 1] = start, end * (not may_last_longer)
+    return chain.linked(first, last)._replace(ends=np.concatenate([chain.ends, pins], 1))

@@ -31,7 +31,7 @@ class Outputs(NamedTuple):
     @staticmethod
     def of(programme: Programme) -> Outputs:
         first = 2 * programme.n + programme.m
-        return Outputs(2 * programme.n, *(first + k * programme.rows for k in range(4)))
+        return Outputs(2 * programme.n, *(first + k * programme.cones.size for k in range(4)))
 
 
 class Arc(NamedTuple):
@@ -42,18 +42,25 @@ class Arc(NamedTuple):
     idle: Array  # the mask of the inputs that stay at their level
 
 
-def arc_of(
-    programme: Programme, F: Array, G: Array, active: Array, slope: Callable[[Array], Array] | None = None
-) -> Arc:
-    """F and G are given at some times. `slope` differentiates such values, if they change."""
-    n, m, times, held = programme.n, programme.m, max(len(F), len(G)), np.flatnonzero(active)
+class Data(NamedTuple):
+    """A programme's matrices at some times, or at one for all."""
+
+    F: Array
+    G: Array
+    H: Array
+    q: Array
+
+
+def arc_of(programme: Programme, data: Data, active: Array, slope: Callable[[Array], Array] | None = None) -> Arc:
+    """`slope` differentiates values at the data's times, if they change."""
+    (F, G, H, q), n, m = data, programme.n, programme.m
+    times, held = max(map(len, data)), np.flatnonzero(active)
     d = 2 * n + m + 1
     size, columns = d + m + len(held), np.concatenate([np.arange(n), d + np.arange(m), [d - 1]])
     pull, flow, rows = np.zeros((times, n + m, size)), np.zeros((times, d, size)), np.zeros((times, len(active), size))
     pull[..., n : 2 * n], pull[..., d + m :] = F[..., :-1].swapaxes(1, 2), G[:, held, :-1].swapaxes(1, 2)
-    if programme.H is not None:
-        pull[..., columns] = programme.H[:-1]
-    pull[..., d - 1] += programme.q[:-1]
+    pull[..., columns] = H[:, :-1]
+    pull[..., d - 1] += q[:, :-1]
     flow[:, :n, columns], flow[:, n : 2 * n], rows[..., columns] = F, -pull[:, :n], G
 
     def rate(values: Array, M: Array) -> Array:
@@ -61,7 +68,7 @@ def arc_of(
 
     elimination = _Elimination(np.concatenate([rows[:, held], pull[:, n:]], 1), d, 1e-8 if slope else 1e-11)
     hidden = [np.zeros((times, 0, d))]
-    for _ in range(n + 1 if programme.H is None else 2 * n + 1):
+    for _ in range(2 * n + 1 if H.any() else n + 1):
         if not (left := elimination.reduced()).size:
             break
         hidden.append(left[..., :d])

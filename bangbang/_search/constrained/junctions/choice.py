@@ -11,8 +11,9 @@ import numpy as np
 from ...._basis.convex.cells import along
 from ...._numerics import legendre
 from ...._numerics.arrays import Array
+from ...._numerics.cones import Cones
 from ...._numerics.sparse import null_space
-from ..direct.cones import Chain, solved
+from ..direct.conic import Chain, Part, solved
 from .arcs import Outputs
 from .mending import PLACES
 from .newton import Junctions, Step
@@ -27,10 +28,14 @@ def chosen(junctions: Junctions, step: Step) -> Step | None:
     basis = junctions.spread(null_space(junctions.matrix(step), spans.idle.sum() + _SPARE))
     if not basis.shape[1]:
         return None
-    vectors, _, atoms = junctions.parts(np.column_stack([basis, step.linear]))
+    vectors, p, e, atoms = junctions.parts(np.column_stack([basis, step.linear]))
     inside = along(legendre.values(2 * PLACES - 1) @ legendre.gauss().analysis, spans.inside(edges) @ vectors[:, None])
-    signed = np.concatenate([-inside[:, :, at.density : at.row], inside[:, :, at.row : at.slope]], 2)
+    programme, heads = junctions.programme, np.arange(junctions.programme.rows)
+    signed = np.concatenate([-inside[:, :, at.density + heads], inside[:, :, at.row + heads]], 2)
     rows = np.vstack([signed.swapaxes(1, 2).reshape(-1, signed.shape[3]), -atoms])
+    if len(programme.last.G):
+        implied, e = programme.points.cones.implied, np.vstack([e, np.eye(e.shape[1])[-1]])
+        rows = np.vstack([rows, implied @ programme.last.G @ e, -implied @ p[len(programme.E) :]])
     norms = np.linalg.norm(rows[:, :-1], axis=1)
     rows = rows[norms > 1e-9] / norms[norms > 1e-9, None]
     weights = np.sqrt(np.abs(np.diff(edges)))[:, None, None]
@@ -47,7 +52,7 @@ def _with_room(rows: Array, levels: Array) -> Array:
     """The y that keeps `rows (y, 1) <= -room` with the most room, and then has the least `levels (y, 1)`."""
     size = rows.shape[1] + 1
     room, rows, levels = np.eye(size)[-2], np.insert(rows, -1, 1, 1), np.insert(levels, -1, 0, 1)
-    alone = Chain(np.zeros((1, 0, size)), np.zeros((1, 0, size)), np.zeros((2, 0, size)))
+    alone = Chain(np.zeros((1, 0, size)), np.zeros((1, 0, size)), np.zeros((2, 0, size)), np.zeros(2, int))
     squares, used, v = (
         levels.T @ levels + 1e-4 * np.eye(size),
         np.zeros(len(rows), bool),
@@ -60,5 +65,7 @@ def _with_room(rows: Array, levels: Array) -> Array:
             break
         used |= worst | (np.arange(len(rows)) % 32 == 0) & (values[1:-1] > -1)
         kept = np.vstack([rows[used], room - _ROOM * np.eye(size)[-1]])
-        v = solved(alone, np.zeros(len(kept), int), kept, -30 * room[None], squares[None], 1e-10).v[0]
+        every = np.ones((1, len(kept)), bool)
+        part = Part(np.arange(size - 1)[None], kept[None], Cones(len(kept)), every, -30 * room[None], squares[None])
+        v = np.append(solved(alone, [part], 1e-10).v, 1)
     return v[:-2]

@@ -12,6 +12,7 @@ import numpy as np
 from ...._basis.convex.programme import Programme
 from ...._numerics.arrays import Array
 from .arcs import Outputs
+from .bends import Bends
 from .spans import Spans
 from .structure import Structure
 
@@ -19,7 +20,7 @@ from .structure import Structure
 class Conditions:
     """`terms` has the equation, the span, its end and the output of each term, and `factors` its factor.
 
-    `on_multipliers` and `multiplier_factors` are likewise for p and then the atoms. Of each of the `pairs` of equations
+    `on_multipliers` and `multiplier_factors` are likewise for p, any states at the points, and the atoms. Of each of the `pairs` of equations
     only one holds. `atoms` has the span, end and row of each, and `pushed` the first equation of its jump.
     """
 
@@ -31,15 +32,24 @@ class Conditions:
         self._pairs: list[tuple[int, int, int]] = []
         self._atoms: list[tuple[int, int, int, int]] = []
         n, count, E = programme.n, len(spans.arcs), programme.E
+        self.edges = nodes[np.abs(structure.times[:, None] - programme.places).argmin(0)]  # those of the points
+        self.edges[1], last = count, programme.last
+        self.has_points = bool(len(last.G) or len(last.S) or last.q.any())
+        self._first_atom = len(E) + len(last.G) + self.has_points * n * len(self.edges)
         # The costate's jump at each edge comes first, then the end conditions, then the state's jumps.
         self.count = (count + 1) * n + len(E)
         self._terms += [
             (j * n + end * n + i, j, end, n + i, 1 - 2 * end) for j in range(count) for end in (0, 1) for i in range(n)
         ]
         for k, column in np.argwhere(E[:, :-1]).tolist():
-            end, i = divmod(column, n)
-            self._terms.append(((count + 1) * n + k, end * (count - 1), end, i, E[k, column]))
-            self._multipliers.append((end * count * n + i, k, E[k, column]))
+            edge, i = self.edges[column // n], column % n
+            self._terms.append(((count + 1) * n + k, min(edge, count - 1), edge == count, i, E[k, column]))
+            self._multipliers.append((edge * n + i, k, E[k, column]))
+        self.first_row, self.count = self.count, self.count + len(last.G)
+        for column in range(n * len(self.edges) * self.has_points):
+            edge = self.edges[column // n]
+            equation = self._equation((min(edge, count - 1), edge == count, column % n, 1))
+            self._multipliers.append((equation, len(E) + len(last.G) + column, -1.0))
         for j in range(1, count):
             for i in range(n):
                 self._equation((j - 1, 1, i, 1), (j, 0, i, -1))
@@ -49,6 +59,8 @@ class Conditions:
                     self._equation((j, end, output, 1))
         for node, edge in enumerate(nodes.tolist()):
             self._junction(structure, node, edge)
+            if spans.bends and not structure.pinned[node]:
+                self._turn(structure, node, edge, spans.bends)
         self._finish(np.append(np.zeros((count + 1) * n), E[:, -1]))
 
     def _finish(self, constants: Array) -> None:
@@ -67,14 +79,16 @@ class Conditions:
     def _atom(self, span: int, end: int, row: int) -> int:
         """Its place among the multipliers."""
         self._atoms.append((span, end, row, (span + end) * self._programme.n))
-        return len(self._programme.E) + len(self._atoms) - 1
+        return self._first_atom + len(self._atoms) - 1
 
     def _junction(self, structure: Structure, node: int, edge: int) -> None:
         programme, at, last = self._programme, self._at, len(structure.active)
         sides = [(edge - 1, 1), (edge, 0)]
-        binds = [structure.active[j] if 0 <= j < last else np.zeros(programme.rows, bool) for j in (node - 1, node)]
+        binds = [
+            structure.active[j] if 0 <= j < last else np.zeros(programme.cones.size, bool) for j in (node - 1, node)
+        ]
         touched, is_pinned = structure.touches[node], structure.pinned[node]
-        for row in np.flatnonzero(binds[0] | binds[1] | touched.any(0)).tolist():
+        for row in np.flatnonzero((binds[0] | binds[1] | touched.any(0))[: programme.rows]).tolist():
             own = [side for side in (0, 1) if binds[side][row] or touched[side, row]]
             order = programme.orders(structure.times[node] + 1e-9 * is_pinned * (2 * own[0] - 1))[0][row]
             if order and not (node in (0, last) and (row, int(node > 0)) in programme.forced):
@@ -92,4 +106,18 @@ class Conditions:
                 self._multipliers += [(multiplier, atoms[0], 1.0)] if order else []
                 self._pairs.append(
                     (multiplier, self._equation((*sides[side], (at.slope if order else at.row) + row, 1)), row)
+                )
+
+    def _turn(self, structure: Structure, node: int, edge: int, bends: Bends) -> None:
+        """Where a norm's vector reverses, its multiplier has no part along that. Where it fades out, nor has it."""
+        cones, at, (before, after) = self._programme.cones, self._at, structure.active[node - 1 : node + 1]
+        for tails in (cones.entries(head)[1:] for head in cones.round):
+            ways = bends.ways[edge - 1, -1, tails - cones.count], bends.ways[edge, 0, tails - cones.count]
+            if structure.touches[node, 0, tails[0]]:
+                terms = zip(tails, (ways[1] - ways[0]) / 4, strict=True)
+                self._equation(*((edge - 1 + s, 1 - s, at.density + i, x) for i, x in terms for s in (0, 1)))
+            elif before[tails[0]] != after[tails[0]] and (before == after)[: cones.count].all():
+                side = int(before[tails[0]])
+                self._equation(
+                    *((edge - 1 + side, 1 - side, at.row + i, x) for i, x in zip(tails, ways[side], strict=True))
                 )

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._basis.convex.cells import Cells
+from ...._basis.convex.cells import Cells, parents
 from ...._basis.convex.evidence import Dual, Primal
 from ...._basis.convex.programme import NoRoom, Programme
 from ...._numerics.arrays import Array
 from ...._numerics.process.caching import cached_property
-from ..direct.transcription import Outer
+from ..direct.coarse import Coarse
 from ..meshes import resolving, to_keep_smooth
 from .arcs import Outputs
+from .bends import Guess
 from .choice import chosen
 from .mending import Fault, faults_of, mended
 from .newton import Junctions, Step
@@ -23,6 +24,7 @@ from .structure import Structure
 _NOTHING = 1e-11  # of the horizon: an arc this short is left out
 _BRIEF = 2e-5  # and it is tried without one this short
 PIECES = (1, 2, 4, 8, 24)  # in the horizon, that are tried for an input that nothing decides
+_REGRADINGS = 4  # of the spans, until series hold a vector that turns quickly
 _CHANGES = 5  # to the structure, before the mesh must tell more
 
 
@@ -48,9 +50,9 @@ class Exact:
 class Solver:
     """For one coarse solution. With `is_open`, the horizon is the one at which the level is 0."""
 
-    def __init__(self, coarse: Outer, is_open: bool = False) -> None:
-        self._coarse, self._is_open, self._programme = coarse, is_open, coarse.cells.programme
-        self._costate, self._known = coarse.dual().costate, dict[bytes, Frozen]()
+    def __init__(self, coarse: Coarse, is_open: bool = False) -> None:
+        self._is_open, self._programme = is_open, coarse.cells.programme
+        self._guess, self._known = Guess(coarse.z, coarse.dual(), True), dict[bytes, Frozen]()
         self._tried = set[tuple[bytes, int]]()
         self.work = 0.0  # of Newton's steps so far, where 1 is that of a small structure
 
@@ -70,15 +72,17 @@ class Solver:
             found = found if found and found.lacks_only_levels else exact or found
         return found
 
+    def _solved(self, guess: Guess, structure: Structure, pieces: int, cuts: Array) -> tuple[Junctions, Step | None]:
+        junctions = Junctions(guess, structure, self._known, self._is_open, pieces, cuts)
+        step, size = junctions.solved(), len(junctions.arc) * self._programme.n
+        self.work += (junctions.steps + junctions.pieces) * (1 + size / (8 if junctions.spans.vary else 100))
+        return junctions, step
+
     def _attempt(
         self, structure: Structure, pieces: int, may_mirror: bool = True
     ) -> tuple[Exact | None, Structure | None]:
         """The solution of this structure, if it has one, and the structure to try next."""
-        junctions = Junctions(self._programme, structure, self._known, self._is_open, pieces)
-        step = junctions.solved(self._coarse, self._costate)
-        self.work += (junctions.steps + junctions.pieces) * (
-            1 + len(junctions.arc) * self._programme.n / (8 if self._programme.varies else 100)
-        )
+        junctions, step = self._solved(self._guess, structure, pieces, self._guess.cuts(structure))
         if step is None:
             return None, None
         structure = structure._replace(times=junctions.edges(step.times)[junctions.nodes])
@@ -99,6 +103,17 @@ class Solver:
             if exact and (not exact.faults or lengths[lengths < _BRIEF].max() < _NOTHING):
                 return exact, after
         exact = _evidence(junctions, step, structure)
+        for _ in range(_REGRADINGS if junctions.spans.bends else 0):
+            edges = junctions.edges(step.times)
+            if not len(cuts := junctions.spans.cuts(edges, junctions.parts(step.linear)[0])):
+                break
+            guess = Guess(exact.primal.z, exact.dual, False)
+            junctions, step = self._solved(
+                guess, structure, pieces, np.union1d(np.delete(edges, junctions.nodes), cuts)
+            )
+            if step is None or np.diff(edges := junctions.edges(step.times)).min() <= 0:
+                return None, None
+            exact = _evidence(junctions, step, structure := structure._replace(times=edges[junctions.nodes]))
         if (exact.pieces or exact.faults) and (other := chosen(junctions, step)):
             exact = _evidence(junctions, other, structure)
         needs_more = exact.faults and exact.lacks_only_levels and pieces == PIECES[-2]
@@ -111,9 +126,18 @@ def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
     programme, spans, edges = junctions.programme, junctions.spans, junctions.edges(step.times)
     if edges[-1] != programme.span:
         programme = programme.with_aim(programme.statement.aim, float(edges[-1]) * programme.time)
-    (vectors, p, masses), kept = junctions.parts(step.linear), np.flatnonzero(np.diff(edges) > _NOTHING)
+    (vectors, p, _, masses), kept = junctions.parts(step.linear), np.flatnonzero(np.diff(edges) > _NOTHING)
     finer = np.concatenate([[0.0], edges[kept[1:]], edges[-1:]])
-    finer, old = resolving(programme, finer, None if programme.varies else [spans.arcs[j].modes for j in kept])
+    finer, old = resolving(programme, finer, None if spans.vary else [spans.arcs[j].modes for j in kept])
+    if spans.bends:  # a norm is bounded less sharply near 0, so the cells there are short
+        inner = np.flatnonzero(np.isin(finer, structure.times[~structure.pinned]))
+        inner = inner[inner < len(finer) - 1]
+        near = finer[inner, None, None] + (finer[inner[:, None] + [-1, 1]] - finer[inner, None])[..., None] * [
+            1e-3,
+            3e-2,
+        ]
+        finer, coarser = np.union1d(finer, near), finer
+        old = old[parents(coarser, finer)]
     span = kept[old]
     cells, at, n = Cells(programme, finer), Outputs.of(programme), programme.n
     series, sides = spans.series(edges, vectors, finer, span)
@@ -123,7 +147,7 @@ def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
         anchors[:, -1] = vectors[0, n - 1]
     primal, atoms = (
         Primal.of(cells, anchors, series[..., at.u : at.density]),
-        np.zeros((cells.count, 2, programme.rows)),
+        np.zeros((cells.count, 2, programme.cones.size)),
     )
     owner, end, row = junctions.conditions.atoms
     edge = np.abs(edges[owner + end, None] - finer).argmin(1)
@@ -131,7 +155,7 @@ def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
     np.add.at(atoms, (edge - end, end, row), masses)
     _share_between_shut_limits(programme, active, density)
     dual = Dual.of(cells, sides[:, 1, n : 2 * n], density, atoms, p, primal.z)
-    return Exact(primal, dual, active, to_keep_smooth(cells, span), structure, junctions.pieces)
+    return Exact(primal, dual, active[:, : programme.rows], to_keep_smooth(cells, span), structure, junctions.pieces)
 
 
 def _share_between_shut_limits(programme: Programme, active: Array, density: Array) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from ...._basis.convex.cells import ENDS
 from ...._basis.convex.evidence import Dual, Primal
 from ...._basis.convex.programme import Programme
+from ...._basis.convex.terms import OWN
 from ...._numerics import legendre, positivity
 from ...._numerics.arrays import Array
 from .structure import Structure
@@ -18,7 +19,8 @@ PLACES = (1 - np.cos(np.linspace(0, np.pi, 97))) / 2
 
 
 class Fault(NamedTuple):
-    """From `start` to `end` a row is passed, or else its multiplier is negative. An atom's has no length.
+    """From `start` to `end` a row is passed, or else its multiplier is negative. An atom's has no length,
+    and nor has that of a row at a point, which is numbered -1.
 
     `z` and `density` are at the `peak`.
     """
@@ -33,13 +35,19 @@ class Fault(NamedTuple):
 
 
 def faults_of(primal: Primal, dual: Dual) -> list[Fault]:
-    (cells, z), density, faults = primal, dual.density, []
-    signed = np.concatenate([cells.G.times(z[..., None])[..., 0], -density / max(np.abs(density[:, 0]).max(), 1)], 2)
+    (cells, z), density, programme = primal, dual.density, primal.cells.programme
+    table, count, cones, faults = legendre.values(2 * PLACES - 1), programme.rows, programme.cones, []
+    rows, pulls = cells.G.times(z[..., None])[..., 0], -density / max(np.abs(density[:, 0]).max(initial=0), 1)
+    signed = np.concatenate([rows[..., :count], pulls[..., :count]], 2)
     is_wrong = positivity.upper_bounds(signed.swapaxes(1, 2), SLIGHT).max(2) > SLIGHT
-    table, count = legendre.values(2 * PLACES - 1), cells.programme.rows
     times = (cells.edges[:-1, None] + cells.widths[:, None] * PLACES).ravel()
+    if len(cones.round) or is_wrong.any():
+        samples = np.concatenate([cones.excess(table @ one) for one in (rows, pulls)], 2)
+        is_wrong |= samples.max(1) > SLIGHT
+    if programme.points.cones.excess(programme.last.G @ cells.at_points(z)).max(initial=0) > SLIGHT:
+        faults.append(Fault(-1, True, 0.0, 0.0, 0.0, z[0, 0], density[0, 0]))
     for column in np.flatnonzero(is_wrong.any(0)).tolist():
-        values = (signed[..., column] @ table.T).ravel()
+        values = samples[..., column].ravel()
         wrong = np.flatnonzero(values >= min(values.max(), SLIGHT / 4))
         for run in np.split(wrong, np.flatnonzero(np.diff(wrong) > 1) + 1):
             cell, place = divmod(peak := int(run[values[run].argmax()]), len(PLACES))
@@ -63,7 +71,7 @@ def next_row(gains: Array, slacks: Array, pulls: Array, held: Array, leaving: in
 def mended(programme: Programme, structure: Structure, faults: list[Fault]) -> Structure | None:
     """None if no fault suggests a change."""
     before, touches = structure, structure.touches.copy()
-    for fault in (fault for fault in faults if fault.start == fault.end):
+    for fault in (fault for fault in faults if fault.start == fault.end and fault.row >= 0):
         touches[np.abs(structure.times - fault.peak).argmin(), :, fault.row] = False
     if (touches != structure.touches).any():  # one that pulls explains the other faults
         return structure._replace(touches=touches).tidied()
@@ -82,7 +90,9 @@ def _mended(programme: Programme, structure: Structure, fault: Fault) -> Structu
             np.abs(structure.times - fault.peak) <= max(fault.peak - fault.start, fault.end - fault.peak) * 1.001
         ),
     )
-    is_smooth = programme.H is not None and np.diag(programme.H)[n:-1][pulls[row] != 0].all()
+    is_smooth = programme.curvature[pulls[row] != 0].all()
+    if np.isin([row, *held], programme.cones.round).any():
+        return _mended_round(programme, structure, fault, held)
     if fault.is_passed:
         beside = np.vstack(
             [structure.active[max(node - 1, 0) : node + 1] for node in nodes]
@@ -104,8 +114,26 @@ def _mended(programme: Programme, structure: Structure, fault: Fault) -> Structu
         return structure.painted(fault.start, fault.end, row, int(held[ratios.argmax()])) if ratios.any() else None
     if is_smooth or row not in held:
         return structure.painted(fault.start, fault.end, None, row) if is_smooth else None
-    G = programme.G(np.array(fault.peak))
+    G = programme.frozen(fault.peak)[1].G[: programme.rows]
     if (entering := next_row(G[:, n:-1], -(G @ fault.z), pulls, held, row)) is None:
         return structure.painted(fault.start, fault.end, None, row)
     start, end = (fault.peak + 0.3 * (time - fault.peak) for time in (fault.start, fault.end))
     return structure.painted(start, end, entering, row)
+
+
+def _mended_round(programme: Programme, structure: Structure, fault: Fault, held: Array) -> Structure:
+    """Beside a norm a row binds or lets go by itself. But a thrust that only its norm pays for is full or off."""
+    cones, row, (orders, pulls) = programme.cones, fault.row, programme.orders(fault.peak)
+    alike = cones.round[pulls[cones.round] @ pulls[row] > 0]
+    is_paid = programme.path.owners[alike] == OWN
+    tails = np.concatenate([held[:0], *(cones.entries(head)[1:] for head in alike[is_paid])])
+    limits = alike[~is_paid][: 0 if programme.curvature[pulls[row] != 0].any() else 1]
+    if fault.is_passed:
+        return (
+            structure.touched(fault.peak, row)
+            if orders[row] > 1
+            else structure.painted(fault.start, fault.end, row, None)
+        )
+    if row in alike[is_paid]:
+        return structure.painted(fault.start, fault.end, limits, tails)
+    return structure.painted(fault.start, fault.end, tails if row in limits else None, row)

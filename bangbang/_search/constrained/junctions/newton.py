@@ -14,13 +14,13 @@ import numpy as np
 from scipy.optimize import leastsq
 
 from ...._basis.convex.cells import ENDS, Cells, along
-from ...._basis.convex.programme import Programme
 from ...._numerics import legendre
 from ...._numerics.arrays import Array
 from ...._numerics.process.work import tick
 from ...._numerics.sparse import Blocks, damped
-from ..direct.transcription import Outer
-from ..meshes import TURN, modes_of, split
+from ..meshes import TURN, modes_of
+from .arcs import Data
+from .bends import Bends, Guess
 from .conditions import Conditions
 from .spans import Frozen, Spans
 from .structure import Structure
@@ -38,11 +38,14 @@ class Step(NamedTuple):
     time_change: Array
     linear_change: Array
     residual: float
+    turn: float  # by which the norms' vectors had just moved
 
     @property
     def size(self) -> float:
         return max(
-            np.abs(self.time_change).max(initial=0), np.abs(self.linear_change).max() / np.abs(self.linear).max()
+            np.abs(self.time_change).max(initial=0),
+            np.abs(self.linear_change).max() / np.abs(self.linear).max(),
+            self.turn**2,
         )
 
 
@@ -51,37 +54,57 @@ class _Done(Exception):
 
 
 class Junctions:
-    """With `is_open`, the end is one more free time, and the level is 0. An idle input has `pieces` in the horizon."""
+    """With `is_open`, the end is one more free time, and the level is 0. An idle input has `pieces` in the horizon.
+
+    `cuts` are times that must part two spans.
+    """
 
     def __init__(
-        self, programme: Programme, structure: Structure, known: dict[bytes, Frozen], is_open: bool, pieces: int
+        self, guess: Guess, structure: Structure, known: dict[bytes, Frozen], is_open: bool, pieces: int, cuts: Array
     ) -> None:
-        self.programme, self.structure, self._is_open, self.steps = programme, structure, is_open, 0
-        times, arcs, parts = structure.times, [], []
-        for active, start, end in zip(structure.active, times, times[1:], strict=False):
-            if programme.varies or active.tobytes() not in known:
-                known[active.tobytes()] = Frozen(programme, active, (start + end) / 2 if programme.varies else None)
-            arcs.append(arc := known[active.tobytes()])
-            parts.append(max(1, round(pieces * (end - start) / programme.span * arc.idle.any())))
-            if programme.varies:
+        self._guess, self.structure, self._is_open, self.steps = guess, structure, is_open, 0
+        self.programme = programme = guess.dual.cells.programme
+        times, arcs, places = structure.times, [], []
+        is_bent = bool(structure.active[:, programme.cones.round].any())
+        varies = programme.varies or is_bent
+        for j, (active, start, end) in enumerate(zip(structure.active, times, times[1:], strict=False)):
+            if varies or active.tobytes() not in known:
+                F, fixed = programme.frozen((start + end) / 2)
+                data = Data(*(x[None, None] for x in (F, fixed.G, fixed.H, fixed.q)))
+                if is_bent:
+                    data = Bends(programme, active[None], *guess.at(np.array([[0.6 * start + 0.4 * end]]))).flattened(
+                        data
+                    )
+                arc = Frozen(programme, active, Data(*(x[0] for x in data)))
+                known |= {} if varies else {active.tobytes(): arc}
+            arcs.append(arc if varies else known[active.tobytes()])
+            parts = max(1, round(pieces * (end - start) / programme.span * arcs[-1].idle.any()))
+            if varies:
                 overlaps = (programme.panels[1:] > start) & (programme.panels[:-1] < end)
-                finest = np.diff(programme.panels)[overlaps].min(initial=programme.span)
-                speed = max(np.abs(np.append(modes_of(programme), 2 * arc.modes)).max() / TURN, 1.5 / finest)
-                parts[-1] = max(parts[-1], int(np.ceil(min(speed * (end - start), 1e4))))
-        self.arc, self.nodes = np.arange(len(parts)).repeat(parts), np.append(0, np.cumsum(parts))
-        programme.require_room_for((8 if programme.varies else 2) * len(self.arc))
-        self.spans = Spans(programme, structure.active[self.arc], [arcs[j] for j in self.arc])
+                finest = np.diff(programme.panels)[overlaps].min(initial=programme.span) if programme.varies else np.inf
+                speed = max(np.abs(np.append(modes_of(programme), 2 * arcs[-1].modes)).max() / TURN, 1.5 / finest)
+                parts = max(parts, int(np.ceil(min(speed * (end - start), 1e4))))
+            own, even = (cuts[(cuts > start) & (cuts < end)] - start) / (end - start), np.arange(parts) / parts
+            is_far = (np.abs(even[:, None] - own).min(1, initial=1) > 0.3 / parts) | (even == 0)
+            places.append(j + np.union1d(even[is_far], own))
+        counts = list(map(len, places))
+        self.arc, self.nodes = np.arange(len(counts)).repeat(counts), np.append(0, np.cumsum(counts))
+        programme.require_room_for((8 if varies else 2) * len(self.arc))
+        place = np.append(np.concatenate(places), len(counts))
+        self._spread = (1 - np.abs(place[:, None] - np.arange(len(times)))).clip(0)  # from the junctions to the edges
+        edges, active = self._spread @ times, structure.active[self.arc]
+        bends = Bends(programme, active, *guess.at(legendre.nodes_on(edges[:-1], np.diff(edges)))) if is_bent else None
+        self.spans = Spans(programme, active, [arcs[j] for j in self.arc], bends)
         self.pieces = pieces if self.spans.idle.any() else 0
         self.conditions = Conditions(programme, structure, self.spans, self.nodes)
         self.free = ~structure.pinned
         self.free[-1] = is_open
-        place = split(np.arange(len(times), dtype=float), np.array(parts))
-        self._spread = (1 - np.abs(place[:, None] - np.arange(len(times)))).clip(0)  # from the junctions to the edges
+        self._lengths = [len(guess.dual.p), self.conditions.has_points * programme.n * len(programme.places)]
         n, count = programme.n, len(self.arc)
         self._unknown = np.column_stack([np.ones((count, 2 * n), bool), self.spans.idle, np.zeros(count, bool)])
         self._unknown[0, n - 1] &= not is_open
         self._columns = (
-            np.append(self._unknown, np.ones(len(programme.E) + len(self.conditions.pushed), bool)).cumsum() - 1
+            np.append(self._unknown, np.ones(sum(self._lengths) + len(self.conditions.pushed), bool)).cumsum() - 1
         )
 
     def edges(self, times: Array) -> Array:
@@ -91,10 +114,10 @@ class Junctions:
         edges[self.nodes] = every
         return edges
 
-    def parts(self, linear: Array) -> tuple[Array, Array, Array]:
-        """The spans' vectors, p, and the atoms."""
-        vectors, p, atoms = np.split(linear, np.cumsum([self._unknown.size, len(self.programme.E)]))
-        return vectors.reshape(*self._unknown.shape, *linear.shape[1:]), p, atoms
+    def parts(self, linear: Array) -> tuple[Array, Array, Array, Array]:
+        """The spans' vectors, p, the states at the points if any row or cost is there, and the atoms."""
+        vectors, p, e, atoms = np.split(linear, np.cumsum([self._unknown.size, *self._lengths]))
+        return vectors.reshape(*self._unknown.shape, *linear.shape[1:]), p, e, atoms
 
     def spread(self, unknowns: Array) -> Array:
         """From the Jacobian's columns to the linear unknowns, with 0 for those that are given."""
@@ -105,32 +128,36 @@ class Junctions:
         """The Jacobian in the linear unknowns alone."""
         return self._linearised(step.times, step.linear, True)[1][:, : self._columns[-1] + 1]
 
-    def first_guess(self, coarse: Outer, costate: Array) -> Array:
-        """The coarse solution's values, with the costate taken from just inside each span."""
-        cells, n, edges = coarse.cells, self.programme.n, self.edges(self.structure.times[self.free])
+    def first_guess(self) -> Array:
+        """The guess's values, with the costate taken from just inside each span."""
+        (z, dual), n, edges = self._guess[:2], self.programme.n, self.edges(self.structure.times[self.free])
+        cells, costate = dual.cells, dual.costate
         sides = np.column_stack([edges[:-1], edges[1:]]).clip(0, cells.edges[-1])
         near = cells.widths[(cells.edges.searchsorted(sides) - 1).clip(0, cells.count - 1)]
         inside = sides + np.minimum(near, np.diff(sides) / 2) * [1, -1] * (self.conditions.pushed.size > 0)
-        sums = np.vstack([np.zeros(self.programme.m), (cells.widths[:, None] * coarse.z[:, 0, n:-1]).cumsum(0)])
+        sums = np.vstack([np.zeros(self.programme.m), (cells.widths[:, None] * z[:, 0, n:-1]).cumsum(0)])
         means = np.diff([np.interp(edges, cells.edges, column) for column in sums.T]).T / (
             np.diff(edges)[:, None] + 1e-300
         )
         v = np.ones((*sides.shape, self._unknown.shape[1]))
-        for first, series, times in ((0, coarse.z[..., :n], sides), (n, costate, inside)):
+        for first, series, times in ((0, z[..., :n], sides), (n, costate, inside)):
             v[..., first : first + n] = legendre.on_panels(
                 cells.edges, series.transpose(2, 0, 1), times.ravel()
             ).T.reshape(-1, 2, n)
         v[..., 2 * n : -1] = (means * self.spans.idle)[:, None]
         vectors = (self.spans.parts @ v[..., None]).sum(1)[..., 0]
         vectors[:, n - 1] *= not self._is_open
-        densities = (coarse.weights[:, 2:].mean(1) / cells.widths[:, None]).max(0)
-        scales = np.where(cells.has_input.any(0), densities, coarse.weights.sum((0, 1)))
-        self._scales = np.maximum(scales, 0.3 * np.abs(costate[:, 0]).max()) + 1e-300  # a short arc may not have shown
-        return np.concatenate([vectors.ravel(), coarse.p, np.zeros(len(self.conditions.pushed))])
+        scales = np.where(cells.has_input.any(0), dual.density[:, 0, : self.programme.rows].max(0), dual.masses)
+        size = np.abs(costate[:, 0]).max()
+        self._scales = np.maximum(scales, 0.3 * size) + 1e-300  # a short arc may not have shown
+        self._stiffness = np.maximum(dual.point_masses, 0.01 * size + 1e-300)
+        e = cells.at_points(z)[: self._lengths[1]]
+        return np.concatenate([vectors.ravel(), dual.p, e, np.zeros(len(self.conditions.pushed))])
 
     def step(self, times: Array, linear: Array, damping: float | None = None) -> Step:
         """With a `damping`, the times stay."""
         tick("solving for the junction times")
+        turn = self.spans.bend(self.edges(times), self.parts(linear)[0]) if self.spans.bends and self.steps > 1 else 0.0
         self.steps += 1
         (residual, matrix), size = self._linearised(times, linear, damping is None), self._columns[-1] + 1
         norm, largest = float(np.linalg.norm(residual)), np.abs(linear).max()
@@ -141,12 +168,19 @@ class Junctions:
                 break
         if not np.isfinite(change).all():
             raise np.linalg.LinAlgError
-        return Step(times, linear, change[size:], self.spread(change), norm / largest)
+        return Step(
+            times,
+            linear,
+            change[size:],
+            self.spread(change),
+            norm / largest,
+            turn if self.steps > 2 else 1.0 * bool(self.spans.bends),
+        )
 
     def _linearised(self, times: Array, linear: Array, moves: bool) -> tuple[Array, Any]:
         """The residual and its Jacobian. Unless the times move, neither equation of a pair counts."""
         conditions, n, edges = self.conditions, self.programme.n, self.edges(times)
-        (vectors, _, atoms), ends = self.parts(linear), self.spans.ends(edges)
+        (vectors, p, e, atoms), ends = self.parts(linear), self.spans.ends(edges)
         multipliers, (equation, span, end, output) = linear[self._unknown.size :], conditions.terms
         rows = ends.outputs[span, end, output] * conditions.factors[:, None]
         pushes, push_slopes = self._pushes(edges)
@@ -160,6 +194,10 @@ class Junctions:
         counts[second] = 1 - counts[first]
         counts[conditions.pairs[:2]] *= moves
         residual, J, size = residual * counts, Blocks(), self._columns[-1] + 1
+        if conditions.has_points:
+            equations, values, slopes = self._at_the_points(p[len(self.programme.E) :], e)
+            np.add.at(residual, equations, values)
+            J.add(equations[:, None], size - len(atoms) - slopes.shape[1] + np.arange(slopes.shape[1]), slopes)
         own = self._columns[: self._unknown.size].reshape(self._unknown.shape).clip(0)
         J.add(equation[:, None], own[span], rows * self._unknown[span] * counts[equation, None])
         J.add(tied, size - len(multipliers) + which, conditions.multiplier_factors * counts[tied])
@@ -176,18 +214,37 @@ class Junctions:
             J.place(0, size, counts[:, None] * on_edges @ self._spread[:, self.free])
         return residual, J.matrix((conditions.count, size + len(times)))
 
+    def _at_the_points(self, k: Array, e: Array) -> tuple[Array, Array, Array]:
+        """Some equations, what the rows and the cost at the points add to each, and the slopes of that in k and e.
+
+        The rows hold, with k as their multiplier, exactly where k is the projection of `k + stiffness rows` on the cones.
+        So no list is kept of those that bind.
+        """
+        last, cones, n, conditions = self.programme.last, self.programme.points.cones, self.programme.n, self.conditions
+        e, stiffness = np.append(e, 1), self._stiffness[cones.heads]
+        projected, slope = cones.projected(k / stiffness + last.G @ e)
+        values = np.append((last.q + last.H @ e + k @ last.G)[:-1], k / stiffness - projected)
+        slopes = np.block(
+            [[last.G.T[:-1], last.H[:-1, :-1]], [(np.eye(len(k)) - slope) / stiffness, -slope @ last.G[:, :-1]]]
+        )
+        return (
+            np.append(n * conditions.edges[:, None] + np.arange(n), conditions.first_row + np.arange(len(k))),
+            values,
+            slopes,
+        )
+
     def _pushes(self, edges: Array) -> tuple[Array, Array]:
         """Each atom's row on the states, and its slope."""
         (span, end, row), n, programme = self.conditions.atoms, self.programme.n, self.programme
-        if not programme.statement.varies[1]:
-            return programme.fixed[1][row, :n], np.zeros((len(row), n))
+        if not programme.statement.path.G.varies:
+            return programme.fixed[1].G[row, :n], np.zeros((len(row), n))
         cells = Cells(programme, edges)
         return cells.G.at(ENDS)[span, end, row, :n], along(ENDS, cells.slope(cells.G.series))[span, end, row, :n]
 
-    def solved(self, coarse: Outer, costate: Array) -> Step | None:
+    def solved(self) -> Step | None:
         """The last step, already taken. None if the times do not settle."""
         times = self.structure.times[self.free]
-        fitted = self.step(times, self.first_guess(coarse, costate), 1e-2)
+        fitted = self.step(times, self.first_guess(), 1e-2)
         best = self.step(times, fitted.linear + fitted.linear_change)
         steps = [best]
 
@@ -214,13 +271,13 @@ class Junctions:
                     diag=np.ones(len(times)),
                     ftol=1e-3,
                 )
-        for _ in range(8):
+        for _ in range(8 + 4 * bool(self.spans.bends)):
             if not np.abs(best.time_change).max(initial=0) < 0.05:
                 return None
             after = best._replace(times=best.times + best.time_change, linear=best.linear + best.linear_change)
-            if best.size < _SETTLED or best.residual < 1e-15:
+            if best.size < _SETTLED or max(best.residual, best.turn**2) < 1e-15:
                 return after if best.residual < 1e-8 else None
             best, before = self.step(after.times, after.linear), best
-            if best.residual > 0.8 * before.residual and best.size > 0.8 * before.size:
+            if best.residual > 0.8 * before.residual and best.size > 0.8 * before.size and before.turn < 1e-3:
                 break
         return best if best.residual < 1e-10 else None

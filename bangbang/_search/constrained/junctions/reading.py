@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._basis.convex.programme import Programme
-from ...._basis.convex.statement import OWN
+from ...._basis.convex.terms import OWN
 from ...._numerics.arrays import Array
-from ..direct.transcription import Outer
+from ..direct.coarse import Coarse
 from ..meshes import modes_of
 from .mending import next_row
 from .structure import Structure
@@ -32,7 +32,7 @@ class _Mark:
     leader: _Mark | None = None  # of the junction that it has joined
 
 
-def structures_of(coarse: Outer) -> tuple[list[Structure], Array]:
+def structures_of(coarse: Coarse) -> tuple[list[Structure], Array]:
     """The likeliest first, with the times near which the mesh is worth refining."""
     readings = [first := _Reading(coarse, set())]
     readings += [_Reading(coarse, {doubt}) for doubt in sorted(first.doubts)]
@@ -49,9 +49,15 @@ def _structure(programme: Programme, marks: list[_Mark]) -> Structure:
     nearest = programme.knots[np.abs(places[:, None] - programme.knots).argmin(1)]
     places = np.where(np.abs(places - nearest) > 1e-13, places, nearest)
     times = np.union1d(programme.knots, places)
-    changes, touches = np.zeros((len(times), programme.rows), int), np.zeros((len(times), 2, programme.rows), bool)
+    changes, touches = (
+        np.zeros((len(times), programme.cones.size), int),
+        np.zeros((len(times), 2, programme.cones.size), bool),
+    )
     for mark, node in zip(marks, times.searchsorted(places), strict=True):
-        changes[node, mark.row] += mark.change
+        is_tail = mark.row >= programme.rows
+        changes[node, programme.cones.entries(programme.cones.heads[mark.row])[1:] if is_tail else mark.row] += (
+            mark.change
+        )
         touches[node, mark.side, mark.row] |= not mark.change
     return Structure(times, changes.cumsum(0)[:-1] > 0, touches, np.isin(times, programme.knots)).tidied()
 
@@ -61,11 +67,6 @@ def _runs(mask: Array) -> list[list[int]]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
-def _curvature(programme: Programme) -> Array:
-    """An input with some has free arcs, and never jumps."""
-    return np.zeros(programme.m) if programme.H is None else np.diag(programme.H)[programme.n : -1]
-
-
 class _Reading:
     """`_held` is the mask of the cells on which each row binds throughout.
 
@@ -73,23 +74,34 @@ class _Reading:
     the less likely reading. `ringing` are times in the arcs whose own error disturbs their ends.
     """
 
-    def __init__(self, coarse: Outer, contrary: set[str]) -> None:
+    def __init__(self, coarse: Coarse, contrary: set[str]) -> None:
         self._contrary, self.doubts, self.ringing = contrary, set[str](), list[float]()
         self._coarse, self._cells, self._programme = coarse, coarse.cells, coarse.cells.programme
         cells, programme = self._cells, self._programme
-        weights = coarse.weights * np.where(cells.has_input, 30 / cells.widths[:, None], 1)[:, None]
-        binds = (weights > coarse.slacks) | (coarse.slacks < 1e-8)
-        plant = slice(programme.n - (programme.statement.level is not None))
-        binds &= (cells.G.size[..., plant].any(2) | cells.has_input)[:, None]
-        binds &= ~((programme.statement.owners == OWN) & ~cells.has_input)[:, None]
+        cones, plant = programme.cones, slice(programme.statement.moving)
+        rooms = -cones.excess(-coarse.weights)  # of the multipliers, which have some only where a norm is 0
+        scales = np.where(cells.has_input, 30 / cells.widths[:, None], 1)[:, None]
+        binds = (coarse.weights[..., : cones.count] * scales > coarse.slacks) | (coarse.slacks < 1e-8)
+        binds &= ((cones.summed(cells.G.size[..., plant].any(2)) > 0) | cells.has_input)[:, None]
+        binds &= ~((programme.path.owners == OWN) & ~cells.has_input)[:, None]
         self._on_inputs, self.marks = cells.has_input.sum(0) > 0, list[_Mark]()
+        self._slacks, self._entries = coarse.slacks, cells.G.times(coarse.z[..., None])[:, 0, :, 0]
+        if len(cones.round):  # the first tail of each stands for them all
+            heads, lengths = cones.heads[cones.count :], cones.lengths(self._entries)[:, None] + 0 * rooms
+            is_first = self._on_inputs[heads] & (np.diff(heads, prepend=-1) > 0)
+            is_zero = binds & ((rooms * scales > lengths) | (lengths < 1e-7))
+            binds = np.concatenate([binds, is_zero[..., heads] & is_first], 2)
+            self._slacks = np.concatenate([coarse.slacks, lengths[..., heads]], 2)
+            self._on_inputs = np.append(self._on_inputs, is_first)
         self._limits = binds[:, 2] & self._on_inputs
         self._held = self._limits.copy()
         for row in np.flatnonzero(binds.any((0, 1)) & ~self._on_inputs).tolist():
             self._of_a_state_row(binds[..., row], row)
         for row in np.flatnonzero(self._on_inputs).tolist():
             self._of_an_input_row(row)
-        if not _curvature(programme).all():
+        for row in cones.round[self._on_inputs[cones.round]].tolist():
+            self._add_reversals(row)
+        if not programme.curvature.all():
             self._add_pulses()
         self._join()
 
@@ -146,7 +158,9 @@ class _Reading:
 
     def _of_an_input_row(self, row: int) -> None:
         """How much of the next cell it still binds for is read from its slack there, as if the control jumped."""
-        cells, slack = self._cells, self._coarse.slacks[:, 2, row]
+        cells, slack = self._cells, self._slacks[:, 2, row]
+        if row in self._programme.cones.round:
+            self._held[:, row] |= self._reverses(row)[0]
         for run in _runs(self._held[:, row]):
             for edge, way in zip(run, (-1, 1), strict=True):
                 cell, share, width = edge if way > 0 else edge - 1, 0.0, 0.0
@@ -157,9 +171,31 @@ class _Reading:
                     width *= share > 0.01 or cells.edges[edge] not in self._programme.knots
                 self.marks.append(_Mark(cells.edges[edge] + way * share * width, row, -way, width, is_sharp=True))
 
+    def _reverses(self, row: int) -> tuple[Array, list[float]]:
+        """The cells in which a norm's vector turns round at full length, and when. Its multiplier passes near 0 there."""
+        cells, entries = self._cells, self._programme.cones.entries(row)
+        pulls, held = self._coarse.weights[:, 2, entries[1:]] / cells.widths[:, None], self._held[:, row]
+        within, times = np.zeros(cells.count, bool), []
+        if self._programme.path.owners[row] == OWN or self._programme.curvature.any():
+            return within, times
+        middles, firm = cells.edges[:-1] + cells.widths / 2, np.flatnonzero(held & (self._slacks[:, 2, row] < 1e-6))
+        for a, b in zip(firm[:-1].tolist(), firm[1:].tolist(), strict=True):
+            if b - a <= 3 and pulls[a] @ pulls[b] < 0.5 * np.linalg.norm(pulls[a]) * np.linalg.norm(pulls[b]):
+                share = np.clip(pulls[a] @ (pulls[a] - pulls[b]) / np.square(pulls[a] - pulls[b]).sum(), 0, 1)
+                time, within[a:b] = middles[a] + share * (middles[b] - middles[a]), True
+                if times and time - times[-1] < 1.5 * cells.widths[a]:
+                    time = (time + times.pop()) / 2
+                times.append(time)
+        return within, times
+
+    def _add_reversals(self, row: int) -> None:
+        tail = int(self._programme.cones.entries(row)[1])
+        self.marks += [_Mark(time, tail, 0, 0.0) for time in self._reverses(row)[1]]
+        self.ringing += self._reverses(row)[1]
+
     def _add_pulses(self) -> None:
         """In a cell or two where too few rows bind, the row whose slack dips most binds for a part of the time."""
-        cells, slacks = self._cells, np.where(self._on_inputs, self._coarse.slacks[:, 2], np.inf)
+        cells, slacks = self._cells, np.where(self._on_inputs, self._slacks[:, 2], np.inf)
         counts: Array = self._held.sum(1)
         for level in np.unique(counts)[:-1]:
             for first, last in _runs(counts <= level):
@@ -191,7 +227,7 @@ class _Reading:
 
     def _join(self) -> None:
         """Where the cost leaves an input no free arc, a row that stops binding hands over to one that starts."""
-        marks, curvature = [mark for mark in self.marks if mark.width], _curvature(self._programme)
+        marks, curvature = [mark for mark in self.marks if mark.width], self._programme.curvature
         stops, starts = ([mark for mark in marks if mark.change == change] for change in (-1, 1))
         pairs = [(self._apart(stop, start), stop, start) for stop in stops for start in starts if stop.row != start.row]
         for distance, stop, start in sorted(pairs, key=lambda pair: pair[0]):
@@ -218,7 +254,7 @@ class _Reading:
             return np.inf
         pulls = self._programme.orders(stop.time)[1]
         a, b = pulls[[stop.row, start.row]]
-        if _curvature(self._programme)[(a != 0) | (b != 0)].all():
+        if self._programme.curvature[(a != 0) | (b != 0)].all():
             return distance if start.time <= stop.time and abs(a @ b) > 1 - 1e-9 else np.inf
         if abs(a @ b) > 1e-9:
             return (
@@ -238,7 +274,9 @@ class _Reading:
         slacks = self._coarse.slacks[np.clip(cell + arc.change * np.arange(1, 4), 0, last), 2]
         outside = int(np.clip(cell - arc.change, 0, last))
         held = np.union1d(np.flatnonzero(self._limits[outside]), [limit.row])
-        gains = self._programme.G(np.array(junction.time))[:, self._programme.n : -1]
+        if np.isin(held, self._programme.cones.round).any():
+            return
+        gains = self._programme.frozen(junction.time)[1].G[: self._programme.rows, self._programme.n : -1]
         if (row := next_row(gains, self._coarse.slacks[outside, 2], pulls, held, limit.row)) is None:
             return
         room = slacks[:, limit.row].mean()

@@ -22,15 +22,15 @@ from ...._numerics.arrays import EPS, Array
 from ...._numerics.flow import Flow, exponentials
 from ...._numerics.legendre import TERMS
 from ...._numerics.process.caching import cached_property
-from .arcs import arc_of
+from .arcs import Data, arc_of
+from .bends import Bends
 
 
 class Frozen:
     """An arc of constant data. `parts` are the projections on its slow modes and on those that grow fast."""
 
-    def __init__(self, programme: Programme, active: Array, time: float | None = None) -> None:
-        F, G = programme.fixed if time is None else (programme.F(np.array(time)), programme.G(np.array(time)))
-        arc = arc_of(programme, F[None], G[None], active)
+    def __init__(self, programme: Programme, active: Array, data: Data) -> None:
+        arc = arc_of(programme, data, active)
         self.M, self.outputs, self.idle = arc.M[0], arc.outputs[0], arc.idle
         self.modes = np.linalg.eigvals(self.M)
         fast, rates = np.zeros_like(self.M), self.modes.real
@@ -65,23 +65,26 @@ class Ends(NamedTuple):
 
 
 class Spans:
-    """`active` is the mask of rows that bind on each."""
+    """`active` is the mask of rows that bind on each. `bends` stand in for the norms, if one binds."""
 
-    def __init__(self, programme: Programme, active: Array, arcs: list[Frozen]) -> None:
-        self._programme, self._active, self.arcs = programme, active, arcs
+    def __init__(self, programme: Programme, active: Array, arcs: list[Frozen], bends: Bends | None) -> None:
+        self._programme, self._active, self.arcs, self.bends = programme, active, arcs, bends
+        self.vary = programme.varies or bends is not None
+        self.last = np.zeros(0), np.zeros(0)
         self.idle = np.array([arc.idle for arc in arcs])
         self.counts = np.array([len(arc.outputs) for arc in arcs])
         self._outputs = _padded([arc.outputs for arc in arcs], self.counts.max())
         self._M, self.parts, self._rates = (
             np.array([getattr(arc, key) for arc in arcs]) for key in ("M", "parts", "rates")
         )
-        if programme.varies:
+        if self.vary:
             self.parts = np.array([np.eye(self._M.shape[1]), 0 * self._M[0]]) + 0 * self.parts
 
     def ends(self, edges: Array) -> Ends:
-        if self._programme.varies:
+        if self.vary:
             cells, M, outputs, flows = self._collocated(edges)
             series = along(legendre.gauss().analysis, outputs @ along(legendre.gauss().synthesis, flows))
+            self.last = series, cells.widths
             drifts = along(ENDS, along(legendre.gauss().analysis, M)) * [[[1]], [[0]]]
             return Ends(along(ENDS, series), along(ENDS, cells.slope(series)), drifts)
         widths, count = np.diff(edges)[:, None, None, None], 1 + self.parts[:, 1].any()
@@ -91,9 +94,22 @@ class Spans:
         bases = np.stack([self.parts[:, 0] + (carried[:, 1] if count > 1 else 0), carried[:, 0] + self.parts[:, 1]], 1)
         return Ends(self._outputs[:, None] @ bases, (self._outputs @ self._M)[:, None] @ bases, self._rates)
 
+    def bend(self, edges: Array, vectors: Array) -> float:
+        """Moves the `bends` to the solution with these vectors, as the last `ends` tells it. Returns by how much."""
+        assert self.bends is not None
+        (maps, widths), rule = self.last, legendre.gauss()
+        series = (maps @ vectors[:, None, :, None])[..., 0]
+        delays = (np.diff(edges) / widths - 1)[:, None] * (rule.nodes + 1) / 2
+        return self.bends.follow(rule.synthesis @ series + delays[..., None] * (rule.synthesis @ SLOPE @ series))
+
+    def cuts(self, edges: Array, vectors: Array) -> Array:
+        """Where spans must be parted, for series to hold the direction of each norm's vector."""
+        assert self.bends is not None
+        return self.bends.cuts(edges, (self.last[0] @ vectors[:, None, :, None])[..., 0])
+
     def inside(self, edges: Array) -> Array:
         """Shape (spans, TERMS, outputs, vector): the outputs at each span's Gauss nodes."""
-        if self._programme.varies:
+        if self.vary:
             _, _, outputs, flows = self._collocated(edges)
             return outputs @ along(legendre.gauss().synthesis, flows)
         times = np.diff(edges)[:, None, None] * (legendre.gauss().nodes[:, None] + [1, -1]) / 2
@@ -103,27 +119,34 @@ class Spans:
     def _collocated(self, edges: Array) -> tuple[Cells, Array, Array, Array]:
         """M and the outputs at each span's Gauss nodes, and the series of its transition matrix."""
         cells, rule = Cells(self._programme, edges), legendre.gauss()
-        F, G = (
-            np.broadcast_to(x := data.at(rule.synthesis), (cells.count, *x.shape[1:])) for data in (cells.F, cells.G)
+        F, G, S, W, q = (one.at(rule.synthesis) for one in (cells.F, cells.G, *cells.costs))
+        data = Data(
+            *(
+                np.broadcast_to(x, (cells.count, TERMS, *x.shape[2:]))
+                for x in (F, G, S.swapaxes(2, 3) @ W @ S, q[:, :, 0])
+            )
         )
+        data = self.bends.flattened(data) if self.bends else data
         d = self._M.shape[1]
         M, outputs = np.zeros((cells.count, TERMS, d, d)), np.zeros((cells.count, TERMS, self.counts.max(), d))
         for arc, run in groupby(range(cells.count), self.arcs.__getitem__):
             queue = [list(run)]
             for some in queue:  # one pivot may not do for a whole arc
-                own, rows = (x[some].reshape(-1, *x.shape[2:]) for x in (F, G))
-                found = arc_of(self._programme, own, rows, self._active[some[0]], partial(_slope, cells.widths[some]))
+                own = Data(*(x[some].reshape(-1, *x.shape[2:]) for x in data))
+                found = arc_of(self._programme, own, self._active[some[0]], partial(_slope, cells.widths[some]))
                 if len(some) > 1 and (found.outputs.shape[1] != len(arc.outputs) or (found.idle != arc.idle).any()):
                     queue += [[j] for j in some]
                     continue
                 kept = found.outputs[:, : outputs.shape[2]].reshape(len(some), TERMS, -1, d)
                 M[some], outputs[some, :, : kept.shape[2]] = found.M.reshape(-1, TERMS, d, d), kept
+        if self.bends:
+            self.bends.add_tails(outputs)
         return cells, M, outputs, integrated(M, cells.widths, np.eye(d), np.zeros((cells.count, TERMS, d, d)))
 
     def series(self, edges: Array, vectors: Array, finer: Array, span: Array) -> tuple[Array, Array]:
         """The outputs on cells that each lie in a `span`: their series, and their values at both ends."""
         rule = legendre.gauss()
-        if self._programme.varies:
+        if self.vary:
             _, _, outputs, flows = self._collocated(edges)
             v = flows @ vectors[:, None, :, None]
             series = along(rule.analysis, (outputs @ along(rule.synthesis, v))[..., 0])

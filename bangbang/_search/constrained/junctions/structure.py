@@ -16,7 +16,7 @@ class Structure(NamedTuple):
     """`active[j]` is the mask of rows that bind from `times[j]` to `times[j + 1]`.
 
     `touches[j]` has those that are only touched at `times[j]`, seen from before and from after. A time that is `pinned`
-    is an end or a knot.
+    is a point or a knot. The tails of a norm bind where it is 0, and are touched where its vector reverses.
     """
 
     times: Array
@@ -68,7 +68,7 @@ class Structure(NamedTuple):
         cut.touches[node, 0, row] = True
         return cut
 
-    def painted(self, start: float, end: float, on: int | None, off: Array | int | None) -> Structure:
+    def painted(self, start: float, end: float, on: Array | int | None, off: Array | int | None) -> Structure:
         """With one row binding between two times, and others not."""
         cut, first = self._cut(start, 0.05 * (end - start))
         cut, last = cut._cut(end, 0.05 * (end - start))

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
+from ...._basis.convex.aim import ARRIVAL
 from ...._basis.convex.programme import Programme
-from ...._basis.convex.statement import ARRIVAL
 from ...._check.constrained.high import Feasibility
 from ...._check.constrained.low import Lagrangian
 from ...._numerics.errors import Infeasible, listed
@@ -87,7 +87,9 @@ class March:
             if duration != rounds.programme.problem._duration:
                 rounds.stretch(duration)
             coarse = rounds.coarse()
-            is_short, root = not coarse.is_feasible or coarse.value > ROOM, root_of(coarse)
+            is_short, root = not coarse.is_feasible or coarse.value > ROOM, math.inf
+            if coarse.is_feasible:
+                root = root_of(coarse.value, coarse.z, coarse.dual())
             below, above = (duration, above) if is_short else (min(below, duration * (1 - 1e-2 * 0.3**near)), duration)
             if abs(root / duration - 1) < _NEAR or (is_short and above < duration * (1 + 1e-4)):
                 if (exact := rounds.exact(coarse, is_open=True)) and self._arrives(exact):

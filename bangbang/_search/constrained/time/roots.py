@@ -1,103 +1,100 @@
-"""The duration at which the least loosening is 0: an estimate from any solve, and an enclosure from a refined mesh."""
+"""The duration at which the least loosening is 0: an estimate from any solve, and an enclosure from the central path."""
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
+from ...._basis.convex.aim import ARRIVAL
 from ...._basis.convex.cells import ENDS, Cells
-from ...._basis.convex.statement import ARRIVAL
+from ...._basis.convex.evidence import Dual
+from ...._basis.convex.programme import NoRoom
 from ...._check.bounds import Bounds
 from ...._check.constrained.high import Feasibility
 from ...._check.constrained.low import Lagrangian
+from ...._numerics.arrays import Array
+from ...._numerics.legendre import MEAN_SQUARES
 from .. import meshes
 from ..best import control_of, recast
-from ..direct.refining import DEGREE, Pair, is_enough, is_stuck, outer_dual, resolved
-from ..direct.transcription import Outer, Transcription
+from ..central.path import STAGES, Stage, first_stage, goal_of
 from ..rounds import Rounds
 from .soonest import Soonest
 
-_TRIES = 3  # meshes on which both ends are sought in vain
+_AHEAD = 3.0  # gaps: the loosening that is aimed at, which keeps the path on the side where it has a slope
 
 
-def root_of(outer: Outer) -> float:
+def root_of(value: float, z: Array, dual: Dual) -> float:
     """The duration at which the loosening would be 0 if it followed a power law. Its slope is the Hamiltonian."""
-    cells, programme = outer.cells, outer.cells.programme
-    if not outer.is_feasible or outer.value < -0.45:
+    cells, programme = dual.cells, dual.cells.programme
+    if value < -0.45:
         return math.inf
-    pulls = ENDS[1] @ cells.F.times(outer.z[..., None])[..., 0]
-    hamiltonian = (outer.costates * pulls).sum(1)
+    pulls = cells.F.times(z[..., None])[..., 0]
     if programme.varies:
         drift = cells.slope(cells.G.series)[-1].sum(0) if cells.G.varies else 0 * cells.G.series[0, 0]
-        slope = hamiltonian[-1] + outer.weights[-1, 1] @ drift @ outer.z[-1].sum(0)
+        slope = (ENDS[1] @ dual.costate[-1]) @ (ENDS[1] @ pulls[-1]) + dual.atoms[-1, 1] @ drift @ z[-1].sum(0)
     else:
-        slope = cells.widths @ hamiltonian / programme.span
-    power = -slope * programme.span / (1 + outer.value)
-    return (
-        programme.problem._duration * math.exp(min(math.log1p(outer.value) / power, 50)) if power > 1e-6 else math.inf
-    )
+        slope = cells.widths @ (dual.costate * pulls).sum(2) @ MEAN_SQUARES / programme.span
+    power = -slope * programme.span / (1 + value)
+    return programme.problem._duration * math.exp(min(math.log1p(value) / power, 50)) if power > 1e-6 else math.inf
 
 
 def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
-    """The outer and the inner loosening each have a root, and the mesh is refined until the two agree."""
-    gaps, retreat, slope, factor, tries = [math.inf], 3e-4, math.nan, 1.0, 0
-    rounds.edges = rounds.seed()
-    for _ in range(24):
-        rounds.stretch(duration)
-        pair = Pair.on(rounds.programme, rounds.edges, gaps[-1])
-        root, value = root_of(pair.outer), pair.outer.value
-        if pair.dual and (root == math.inf or not (value > 1e-11 or 0.5 < value / (root - duration) / slope < 2)):
-            if value > 1e-11 and retreat > 0.01:
-                return
-            duration, retreat = duration * (1 - retreat), min(5 * retreat, 0.1)
-            continue
-        slope = value / (root - duration) if pair.dual else math.nan
-        gap, step = pair.gap / slope / duration if pair.dual else math.inf, abs(root / duration - 1)
-        gaps.append(factor * gap + step / 30)
-        finer, size = pair.finer(gaps), len(rounds.edges) * rounds.programme.n
-        is_last = not rounds.programme.has_room_for(2 * len(finer))
-        if is_last or is_stuck(gaps) or is_enough(best.effort, [2 * gap for gap in gaps], size):
-            if gaps[-1] < 0.1:
-                _bracket(best, pair, root, slope, gap, gap / 10 + 3 * step**2 + step / 100 + 2e-11)
-            bounds, tries = Bounds(best.reach, best.control.high if best.control else math.inf), tries + 1
-            if is_last or tries > _TRIES or best.effort.accepts(bounds) or (not best.control and gaps[-1] < 1e-7):
-                return
-            if best.control and best.reach:  # where two parts of a move are nearly as hard, the gap understates this
-                gaps = [math.inf, bounds.high / bounds.low - 1]
-                factor = min(max(gaps[-1] / (gap + 1e-12) / 2, 1), 1e3)
-        rounds.edges, duration = finer, root * (1 - min(step / 50, 0.01) - 1e-10) if pair.dual else duration
-
-
-def _bracket(best: Soonest, pair: Pair, root: float, slope: float, gap: float, doubt: float) -> None:
-    """Multipliers for a duration just below the outer root, and a control for one just above the inner."""
-    old, mesh, tolerance = pair.outer.cells.programme, pair.outer.cells.edges, max(1e-3 * gap, 1e-12)
-
-    def cells_for(duration: float) -> Cells:
-        programme = old.with_aim(old.statement.aim, duration)
-        edges = np.setdiff1d(mesh, old.panels) * programme.span / old.span
-        return Cells(programme, meshes.joined(programme, edges))
-
-    for more in (1.0, 6.0, 100.0):
-        cells = cells_for(duration := root * (1 - more * doubt))
-        dual = outer_dual(cells.programme, cells.edges, tolerance=tolerance)
-        if dual and best.exclude(Lagrangian(dual), duration):
-            best.lead_with(dual)
-            best.reach = duration
-            break
-    duration = root * (1 + 1.1 * gap + doubt)
-    before = (old.problem._duration, pair.inner.motion.cost) if pair.inner else None
-    for more in (0.1, 0.3, 1.0, 10.0):
-        cells = cells_for(duration)
-        middles = (cells.edges[1:] + cells.edges[:-1]) / 2 * old.span / cells.programme.span
-        near = pair.outer.near[mesh.searchsorted(middles) - 1]
-        if not (inner := Transcription(cells, DEGREE).inner(near, tolerance)):
-            break
-        if (loosening := inner.motion.cost) < 1e-11:
-            primal, smooth = resolved(recast(inner.motion, old.statement.aim._replace(name=ARRIVAL)))
-            if best.offer(control_of(Feasibility(primal), None, smooth, may_last_longer=True)):
+    """The duration moves with the path, and stays a few gaps short of the root."""
+    rounds.stretch(duration * (1 - 1e-2))
+    stage, unchecked, strictness = first_stage(rounds.programme, rounds.seed()), [], 1.0
+    with suppress(NoRoom):
+        for _ in range(STAGES):
+            if stage is None:
                 break
-        if before and before[1] > loosening > 0 and duration > before[0]:  # the inner solve has its own slope
-            slope = (before[1] - loosening) / (duration - before[0])
-        before = duration, loosening
-        duration += 1.2 * max(loosening, 0) / slope + more * (duration - root)
+            duration, root = stage.cells.programme.problem._duration, root_of(stage.value, stage.z, stage.dual)
+            if root == math.inf:
+                stage = (
+                    _stretched(stage, duration * (1 - min(3 * stage.gap, 0.05))) if stage.value < stage.gap else None
+                )
+                continue
+            gap = stage.gap * (root / duration - 1) / stage.value  # as a share of the duration
+            goal, aim = strictness * goal_of(best.effort, stage) / 3, root * (1 - min(_AHEAD * gap, 0.05))
+            if abs(aim / duration - 1) < 30 * gap:
+                unchecked.append((gap, root, stage))
+                if gap <= goal:
+                    if _bracket(best, *unchecked.pop()):
+                        return
+                    strictness, goal = strictness / 10, goal / 10
+            if abs(aim / duration - 1) > gap:
+                stage = _stretched(stage, float(np.clip(aim, 0.9 * duration, 1.1 * duration)))
+            if stage and abs(aim / duration - 1) < 0.1:
+                stage = stage.narrower(goal * stage.gap / gap)
+    last = 0.0
+    for gap, root, stage in sorted(unchecked, key=lambda one: one[0]):
+        if gap > 5 * last and (gap < 1e-5 or not last):
+            if _bracket(best, gap, root, stage):
+                return
+            last = gap
+
+
+def _stretched(stage: Stage, duration: float) -> Stage | None:
+    old = stage.cells.programme
+    programme = old.with_aim(old.statement.aim, float(duration))
+    edges = np.setdiff1d(stage.cells.edges, old.panels) * programme.span / old.span
+    return stage.on(Cells(programme, meshes.joined(programme, edges, apart=1e-13)), stage.mu)
+
+
+def _bracket(best: Soonest, gap: float, root: float, stage: Stage) -> bool:
+    """Multipliers for a duration just below the root, and a control for one just above. Whether they are enough."""
+    with suppress(NoRoom):
+        for more in (2.0, 20.0):
+            if below := _stretched(stage, duration := root * (1 - more * gap)):
+                if best.exclude(Lagrangian(dual := below.multipliers()), duration):
+                    best.lead_with(dual)
+                    best.reach = max(best.reach, duration)
+                    break
+        for more in (1.0, 10.0, 100.0):
+            if (above := _stretched(stage, root * (1 + more * gap))) and (found := above.control()):
+                primal, aim = found[0].primal, above.cells.programme.statement.aim._replace(name=ARRIVAL)
+                if primal.cost < 1e-11 and best.offer(
+                    control_of(Feasibility(recast(primal, aim)), None, found[1], True)
+                ):
+                    break
+    return best.effort.accepts(Bounds(best.reach, best.control.high if best.control else math.inf))

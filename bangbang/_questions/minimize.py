@@ -1,0 +1,34 @@
+"""The least of any convex cost: the paper's Problem (P)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._motion.record import Record
+from .._numerics.errors import InvalidProblem
+from .._problem.problem import Problem
+from .._results.solution.solution import Solution
+from .._search.continuation import Memory
+from .min_energy import limit_if_any
+from .options import check_options
+
+
+def minimize(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
+    """The control within `bound` with the least integral of the problem's `cost`, plus its `final_cost`.
+
+    An input needs no limit if the cost holds its square. The value may be negative. `rtol` is as for `critical`.
+
+    Raises `Infeasible`, with the bound that would do, if this one is too small for the end conditions.
+    """
+    check_options(problem, rtol)
+    return Solution(answer(problem, bound, rtol, None))
+
+
+def answer(problem: Problem, bound: Any, rtol: float | None, _memory: Memory | None) -> Record:
+    from . import constrained
+
+    if problem.cost is None and problem.final_cost is None:
+        raise InvalidProblem(
+            "'cost' is missing; give an integrand like \"x^2 + abs(u)\", or a 'final_cost' like \"-x\""
+        )
+    return constrained.cheapest("minimize", problem, limit_if_any(problem, bound), rtol, None)

@@ -1,0 +1,56 @@
+"""The least whole number of periods. Each from the least time of a control that is not held is tried in turn."""
+
+from __future__ import annotations
+
+import math
+
+from ...._basis.convex.aim import ARRIVAL
+from ...._basis.convex.evidence import Dual
+from ...._basis.convex.programme import Programme
+from ...._check.constrained.durations import first_count, period_of, rules_out
+from ...._check.constrained.high import Feasibility
+from ...._numerics.errors import counted
+from ...._numerics.process.work import OutOfReach
+from ...._problem.words import a_duration
+from ...effort import Effort
+from ..best import Control, control_of, recast
+from ..central.path import STAGES, Stage
+from ..probes import probed
+from ..rounds import Rounds
+
+_MOST = 400  # counts that are tried
+
+
+def fewest(programme: Programme, effort: Effort, low: float, longest: float) -> tuple[Control, list[Dual]]:
+    """`programme` is that of the least loosening, and every duration below `low` is too short."""
+    problem, duals = programme.problem, []
+    period, first = period_of(problem), first_count(problem, low)
+    for count in range(first, first + _MOST):
+        effort.offer(effort.bounds._replace(low=math.nextafter(float(count * period), 0)))
+        if count * period > longest:
+            break
+        probe = probed(Rounds(programme.over(count * period)), rules_out)
+        if probe.proof:
+            duals.append(probe.proof.dual)
+        elif probe.stage and (control := _arriving(probe.stage)):
+            return control, duals[::-1]
+        else:
+            cause = f"{counted(count, 'period')} only just make the move or only just miss it, and rounding hides which"
+            raise OutOfReach(f"use a slightly larger bound: {cause}")
+    longest_tried = a_duration(problem, f"{float((first + len(duals) - 1) * period):.6g}")
+    raise OutOfReach(
+        f"every whole number of periods up to {longest_tried} is too few; try a larger bound or max_horizon"
+    )
+
+
+def _arriving(first: Stage) -> Control | None:
+    """The control with the most room, from as far along the path as rounding allows."""
+    stages = [first]
+    while len(stages) < STAGES and stages[-1].gap > 1e-9 and (after := stages[-1].narrower(5e-10)):
+        stages.append(after)
+    for stage in (stages[-1], first):
+        if found := stage.control():
+            aim = stage.cells.programme.statement.aim._replace(name=ARRIVAL)
+            if control := control_of(Feasibility(recast(found[0].primal, aim)), None, None, True):
+                return control
+    return None
