@@ -121,11 +121,12 @@ class View:
 
     @cached_property
     def sensitivities(self) -> Mapping[str, float | None]:
-        """By name, the derivative of `value` with respect to loosening each constraint, the bound and the horizon.
+        """By name, the derivative of `value` with respect to each condition, the bound, the horizon and each parameter.
 
-        A constraint goes by its text, and is loosened by adding to the larger side of each comparison. "bound" is there
-        if one is given, and "horizon", for tf, except in `min_time`. Each has only the digits that are known, and is
-        None where the value has a kink or no finite slope.
+        A constraint or a target goes by its text. An inequality is loosened by adding to its larger side, and an
+        equation has the slope in its right side. "bound" is there if one is given, and "horizon", for tf, except in
+        `min_time` or with a period. Each has only the digits that are known, and is None where the value has a kink
+        or the slope cannot be told.
         """
         from ..._motion.sensitivity.values import sensitivities
 
