@@ -93,8 +93,8 @@ def responses(cells: Cells, start: Array, forcing: Array, adjoint: bool = False)
     return flip * integrated(A[:, ::-1].swapaxes(2, 3) if A.ndim > 2 else A.T, cells.widths, start, flip * forcing)
 
 
-def followed(cells: Cells, anchors: Array, forcing: Array, adjoint: bool = False) -> Array:
-    """Shape (cells, TERMS, n). A cell whose anchor is NaN goes on from where its neighbour ends."""
+def followed(cells: Cells, anchors: Array, forcing: Array, adjoint: bool = False, jumps: Array | None = None) -> Array:
+    """Shape (cells, TERMS, n). A cell whose anchor is NaN goes on from where its neighbour ends, plus its jump."""
     n, unknown, way = cells.programme.n, np.flatnonzero(np.isnan(anchors).any(1)), -1 if adjoint else 1
     if len(unknown):
         columns = np.concatenate([np.zeros((*forcing.shape, n)), forcing[..., None]], 3)
@@ -103,5 +103,7 @@ def followed(cells: Cells, anchors: Array, forcing: Array, adjoint: bool = False
             anchors.copy(),
         )
         for j in unknown[::way].tolist():
-            anchors[j] = maps[j - way, :, :n] @ anchors[j - way] + maps[j - way, :, n]
+            anchors[j] = (
+                maps[j - way, :, :n] @ anchors[j - way] + maps[j - way, :, n] + (0 if jumps is None else jumps[j])
+            )
     return responses(cells, anchors[..., None], forcing[..., None], adjoint)[..., 0]

@@ -23,7 +23,7 @@ from .sizes import sizes_of
 from .squares import Spread
 from .transitions import Transitions
 
-_NEAR = 0.25  # the D for which the sizes are found, in the programme's units
+_NEAR = 0.01  # the D for which the sizes are found, in the programme's units
 
 
 class Lagrangian:
@@ -77,7 +77,8 @@ class Lagrangian:
         """`y' W y / 2 = t' W y - t' W t / 2 + D^2 / 2` for any t, such as the rounded y of this motion."""
         cells, last = self.dual.cells, self.dual.cells.programme.last
         S, W, _ = cells.costs
-        tangent = S.times(point[..., None])[..., 0]
+        point = np.concatenate([point[..., :-1], np.eye(point.shape[1], 1) + 0 * point[..., -1:]], 2)
+        tangent, rounding = S.bounded(point)
         weighed, doubt = W.bounded(tangent)
         pull, more = S.transposed().bounded(weighed)
         terms.append((pull, more + (doubt[:, None] @ S.size)[:, 0]))
@@ -88,8 +89,8 @@ class Lagrangian:
         self.end_pushes += final @ last.W @ last.S
         self.end_doubts += 2 * ROUNDING * sizes @ np.abs(last.S)
         self._offset = -float(final @ last.W @ final + 2 * ROUNDING * sizes @ np.abs(final)) / 2
-        running = _NEAR / np.sqrt(cells.widths) + np.sqrt(np.abs(2 * self.offsets))
-        return Spread(cells, running, _NEAR + math.sqrt(abs(2 * self._offset)))
+        off = np.sqrt(rounding[:, None] @ W.size @ rounding[..., None])[:, 0, 0]
+        return Spread(cells, point, _NEAR / np.sqrt(cells.widths) + off, _NEAR + math.sqrt(abs(2 * self._offset)))
 
     def _take_means(self, pull: Array, doubt: Array) -> None:
         """A held input meets only the mean of its residual over each period, with the atoms."""

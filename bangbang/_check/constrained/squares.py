@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..._basis.convex.cells import Cells, Coefficients
+from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.positivity import upper_bounds
 from ..._numerics.process.caching import cached_property
@@ -19,15 +20,20 @@ _DEFINITE = 1e-10  # the least eigenvalue of a block with a unit diagonal
 
 
 class Spread:
-    """On each cell the mean of `(S z)' W (S z)` is at most `running` squared, and at the points it is `final` squared.
+    """On each cell the mean of `v' H v` is at most `radii` squared, where v is z less `point`. At the points,
+    `(S e)' W (S e)` is at most `final` squared.
 
     `entries` bounds the root mean square of each entry of z on each cell.
     """
 
-    def __init__(self, cells: Cells, running: Array, final: float) -> None:
-        self._cells, self._final, (S, W, _) = cells, final, cells.costs
-        rest = S.size[..., -1:]
-        self._radii = running + np.sqrt(rest.swapaxes(1, 2) @ W.size @ rest)[:, 0, 0]
+    def __init__(self, cells: Cells, point: Array, radii: Array, final: float) -> None:
+        self._cells, self._point, self._radii, self._final, (S, W, _) = (
+            cells,
+            point[..., :-1],
+            radii,
+            final,
+            cells.costs,
+        )
         self._H, self._varies = _least(S, W)
         self.entries = np.full((cells.count, cells.programme.width), np.inf)
         count, block = connected_components(self._H.any(0), directed=False)
@@ -38,7 +44,7 @@ class Spread:
             is_definite = (np.abs(unit).max((1, 2)) < 2) & (np.linalg.eigvalsh(unit.clip(-2, 2))[:, 0] > _DEFINITE)
             inverse = np.linalg.inv(np.where(is_definite[:, None, None], unit, np.eye(len(own))))
             gains = np.where(is_definite[:, None], 1.01 * np.sqrt(np.einsum("cii->ci", inverse)) / roots, np.inf)
-            self.entries[:, own] = self._radii[:, None] * gains
+            self.entries[:, own] = radii[:, None] * gains + 1.01 * legendre.rms(point[..., own])
 
     def of_states(self, sizes: Array) -> tuple[Array, Array]:
         """Rows on the states, and bounds on their root mean squares. `sizes` has those of the inputs."""
@@ -47,7 +53,11 @@ class Spread:
         others = np.flatnonzero(~is_known & H[:n].any(1) & (not self._varies))
         rows = H[others] / np.diag(H)[others, None]
         inputs = np.where(rows[:, n:] != 0, np.abs(rows[:, n:]) * sizes[:, None, n:-1], 0).sum(2)
-        bounds = 1.01 * self._radii[:, None] / np.sqrt(np.diag(H)[others]) + inputs
+        bounds = (
+            1.01 * self._radii[:, None] / np.sqrt(np.diag(H)[others])
+            + inputs
+            + 1.01 * legendre.rms(self._point @ rows.T)
+        )
         return np.vstack([np.eye(n)[is_known], rows[:, :n]]), np.hstack([self.entries[:, :n][:, is_known], bounds])
 
     @cached_property

@@ -21,6 +21,7 @@ from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import VALUES, Record
 from ..._numerics.arrays import Array
 from ..._numerics.errors import BangBangError, Infeasible, InvalidProblem, Unreachable, rounded_up
+from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.table import Table
 from ..._problem.labels import caption_of
@@ -187,7 +188,9 @@ def limited(programme: Programme) -> Programme:
     )
     is_free = np.isinf(limits_of(cells, 1.0)[..., own]).any(0)
     if is_free.any() and programme.has_squares:
-        is_free &= np.isinf(Spread(cells, np.ones(cells.count), 1.0).entries[:, own])
+        is_free &= np.isinf(
+            Spread(cells, np.ones((cells.count, TERMS, programme.width)), cells.widths, 1.0).entries[:, own]
+        )
     for i in np.flatnonzero(is_free.any(0)):
         name = caption_of(problem.inputs[i])
         if statement.constraints.rated[i]:

@@ -21,7 +21,6 @@ from .junctions.structure import Structure
 from .rounds import Rounds
 
 ROOM = 1e-8  # a loosening below this is as good as none: where an end is on a limit it cannot be negative
-_ROUNDS = 2  # in which junctions are sought
 
 Excludes = Callable[[Lagrangian], bool]
 
@@ -48,7 +47,7 @@ def probed(rounds: Rounds, excludes: Excludes, hint: Structure | None = None, re
                 return Probe(None, exact.primal.cost <= 0, True, exact)
         if coarse.value < ROOM:
             return Probe(None, True)
-        if rounds.count + 1 >= _ROUNDS or not rounds.refine():
+        if not rounds.refine():
             break
     if stage := first_stage(rounds.programme, rounds.seed(), reach):
         return _along_the_path(stage, excludes)

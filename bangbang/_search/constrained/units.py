@@ -13,6 +13,7 @@ from ..._numerics.arrays import Array
 from ..._numerics.flow import exponentials
 
 _IDLE = 0.03  # what does not move gets this share of the size that its causes could give it
+_NOISE = 1e-8  # of a unit
 
 
 def sized(statement: Statement, states: Array, inputs: Array, bound: float) -> Programme:
@@ -69,7 +70,9 @@ def _some_times(statement: Statement) -> Array:
 
 def resized(programme: Programme, z: Array) -> Programme:
     """The same programme, unless this motion is far from size 1 in it."""
-    sizes = np.abs(z[:, :3]).sum(1).max(0) * programme.scales
+    sizes = np.abs(z[:, :3]).sum(1).max(0)
+    is_idle = (sizes < _NOISE) & (np.arange(len(sizes)) >= programme.statement.moving)  # the answer may be 0
+    sizes = np.where(is_idle & is_idle[programme.n : -1].all(), 1, sizes) * programme.scales
     units = _units(programme.statement, sizes)
     if not np.isfinite(sizes).all() or np.abs(np.log2(units / programme.units)).max() <= 3:
         return programme
@@ -85,6 +88,10 @@ def _units(statement: Statement, sizes: Array) -> Array:
         sizes[level] = 1
     # An input that is idle is sized by its limit, or by the others.
     own = slice(n, statement.width - 1 - len(terms.epigraph))
+    felt = np.where((F[:, own] > 0) & (sizes[:n, None] > 0), sizes[:n, None] / F[:, own], np.inf).min(0)
+    sizes[own] = np.where(
+        (sizes[own] < _NOISE * felt) & (felt < np.inf) & (sizes[own] > 0), 1e3 * _NOISE * felt, sizes[own]
+    )
     if level is not None and not sizes[level]:
         sizes[level] = np.where(G[:, level] > 0, G[:, :-1] @ sizes[:-1] / G[:, level], 0).max() or 1.0
     G, pieces = G[terms.owners != OWN], G

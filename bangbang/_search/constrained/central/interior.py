@@ -16,6 +16,7 @@ from ..direct.conic import Chain, Part, Solved
 from . import scaling
 from .system import System
 
+_CENTRAL = 0.1  # of mu: a smaller product is raised to this, or it would block every step
 _SOFT = 1e-2  # a row is loosened by this times mu, so that a multiplier stays finite where no motion has room
 
 
@@ -85,6 +86,13 @@ class Interior:
             group.shift += amounts[group.index][:, group.entries[:, 0], None] * group.head * group.used
             group.soft *= False if group.index else is_soft[:, group.entries[:, 0], None]
 
+    def slacks(self) -> Array:
+        """How far inside each cone of the first part is."""
+        slacks = np.ones(self.parts[0].used.shape)
+        for group in (group for group in self._groups if not group.index):
+            slacks[:, group.entries[:, 0]] = group.s[..., 0] - np.linalg.norm(group.s[..., 1:], axis=2)
+        return slacks
+
     def solution(self) -> Solved:
         y, multipliers = np.zeros(len(self._kept)), [np.zeros(part.rows.shape[:2]) for part in self.parts]
         y[self._kept] = self._y
@@ -92,18 +100,18 @@ class Interior:
             multipliers[group.index][:, group.entries] = group.k * group.used
         return Solved(True, self.v, y, multipliers)
 
-    def advance(self, target: float, most: int, is_exact: bool) -> bool:
-        """Whether these steps reach that mu. With `is_exact` the last is a whole one, so that each equation holds."""
-        left, short = 1.0, 0
+    def advance(self, target: float, most: int = 40) -> bool:
+        """Whether these steps reach that mu. The last must be a whole step, so that each equation holds."""
+        short = 0
         for _ in range(most):
             try:
                 length = self._step(target)
             except np.linalg.LinAlgError:
                 return False
-            left, short = left * (1 - length), (short + 1) * (length < 0.02)
-            if left <= (0 if is_exact else 0.02) and self.mu <= 1.5 * target:
-                return True
-            if short > 3:
+            short = (short + 1) * (length < 0.02)
+            if length == 1 and self.mu <= 1.5 * target:
+                return bool(np.abs(self._b - self._A @ self.v).max(initial=0) < 1e-7)
+            if short > 7:
                 return False
         return False
 
@@ -120,6 +128,9 @@ class Interior:
             slope += np.bincount(part.columns.ravel(), pull[:, :-1].ravel(), len(slope))
         for group in self._groups:
             W = scaling.Scaling(group.s, group.k)
+            if (lift := scaling.shortfall(W.point, np.sqrt(_CENTRAL * self.mu * group.weights))).any():
+                group.s, group.k = group.s + W.times(lift), group.k + W.under(lift)
+                W = scaling.Scaling(group.s, group.k)
             rows = W.under(group.rows[..., :-1]).reshape(len(group.s), group.s[0].size, -1)
             blocks[group.index] += rows.swapaxes(1, 2) @ rows
             plain = group.rows.reshape(*rows.shape[:2], -1)[..., :-1]
@@ -132,18 +143,21 @@ class Interior:
         columns = self.parts[group.index].columns
         return np.bincount(columns.ravel(), (k.reshape(len(k), 1, -1) @ rows).ravel(), len(self.v))
 
-    def _direction(self, at: _Linearised, sums: list[Array], refinements: int = 0) -> _Direction:
-        """With these sums of the scaled changes of s and k. Refining mends what forming the blocks rounded away."""
+    def _direction(self, at: _Linearised, sums: list[Array], share: float = 1.0, refinements: int = 0) -> _Direction:
+        """With these sums of the scaled changes of s and k, and mending this share of the residuals.
+
+        Refining mends what forming the blocks rounded away.
+        """
         v, y = 0 * self.v, 0 * self._y
-        k = [total + one.miss for total, one in zip(sums, at.scaled, strict=True)]
+        k = [total + share * one.miss for total, one in zip(sums, at.scaled, strict=True)]
         for _ in range(1 + refinements):
-            slope = at.slope + self._At @ y + at.pull_in * v
+            slope = share * at.slope + self._At @ y + at.pull_in * v
             for part in (part for part in self.parts if part.squares is not None and v.any()):
                 pull = part.squares[:, :-1, :-1] @ v[part.columns][..., None]
                 slope += np.bincount(part.columns.ravel(), pull.ravel(), len(v))
             for group, one, change in zip(self._groups, at.scaled, k, strict=True):
                 slope += self._gathered(group, one.rows, change)
-            step = at.solve(np.append(-slope, self._b - self._A @ self.v - self._A @ v))
+            step = at.solve(np.append(-slope, share * (self._b - self._A @ self.v) - self._A @ v))
             v, y = v + step[: len(v)], y + step[len(v) :]
             for group, one, change in zip(self._groups, at.scaled, k, strict=True):
                 change += (one.rows @ step[self.parts[group.index].columns][..., None]).reshape(change.shape)
@@ -161,23 +175,28 @@ class Interior:
         centres = [scaling.quotient(g.weights * g.head, x) for g, x in zip(self._groups, points, strict=True)]
         guess = self._direction(at, [target * centre - x for centre, x in zip(centres, points, strict=True)])
         length = 1 / max(self._steepness(at, guess), 1)
-        aim += max(self.mu - target, 0) * (1 - length) ** 3 + target * (1 - length) ** 2
-        trust = 1 if length > 0.3 else length
+        # Where little of that step can be taken, only a share of it is aimed at, and the rest of the effort centres.
+        share = 1.0 if length > 0.5 else 2 * length
+        aim += (
+            max(self.mu - target, 0) * (1 - length) ** 3
+            if share == 1
+            else self.mu * (1 + (share < 0.3)) * (1 - share / 2) - target * (1 - share)
+        )
         sums = [
-            aim * centre - x - trust * scaling.quotient(scaling.product(s, k), x)
+            aim * centre - x - share**2 * scaling.quotient(scaling.product(s, k), x)
             for centre, x, s, k in zip(centres, points, guess.s, guess.k, strict=True)
         ]
-        direction = self._direction(at, sums, 1 + (self.mu < 1e-9))
+        direction = self._direction(at, sums, share, int(self.mu < 1e-5) + (self.mu < 1e-10))
         steepness = self._steepness(at, direction)
         if not (np.isfinite(steepness) and np.isfinite(direction.v).all()):
             raise np.linalg.LinAlgError
-        length = 1.0 if steepness < 0.98 else 0.95 / steepness
+        length = 1.0 if steepness < 0.95 else (0.93 if steepness < 1.5 else 0.8) / steepness
         self.v, self._y = self.v + length * direction.v, self._y + length * direction.y
         for group, one, s, k in zip(self._groups, at.scaled, direction.s, direction.k, strict=True):
             group.s, group.k = group.s + length * one.W.times(s), group.k + length * one.W.under(k)
         gap = sum(float((group.s * group.k).sum()) for group in self._groups)
         self.mu = gap / self.total if self.total else target
-        return length
+        return length * share
 
 
 class _Scaled(NamedTuple):

@@ -2,106 +2,115 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ...._basis.convex.cells import ENDS, Cells, along, parents, restricted
+from ...._basis.convex.cells import ENDS, Cells, parents, restricted
 from ...._basis.convex.evidence import Dual, Primal
 from ...._basis.convex.programme import Programme
 from ...._check.constrained.high import Feasibility
-from ...._numerics import legendre
 from ...._numerics.arrays import Array
+from ...._numerics.process.caching import cached_property
 from ...effort import Effort
 from .. import meshes
+from ..direct.polynomials import Polynomials
 from ..units import resized
-from .collocation import Collocation
+from .collocation import DEGREE, Collocation
+from .losses import losses_of
+from .measures import Spikes, carried_to, measures_of, on_finer
 
 STAGES = 80  # at most
 REACH = 1e4  # times its unit, for a variable that nothing holds in
 
-_PLACES = -np.cos(np.linspace(0, np.pi, 33))
-_LOSS = 5.0  # times mu: what a cell may lose
 _FALL = 12.0  # of mu in a stage that needs cuts
 _FIRST = 1e-2  # the gap at the first stage
-_FINEST = 1e-10  # no shorter cell is cut
+_TIGHTENINGS = 6
 _DEAR = 1000  # cells times states
 _LEAST = 3e-16  # mu
 
 
-class Stage(NamedTuple):
+class Stage:
     """A point of the path. The best cost is within about `gap` below its `value`, in the programme's units."""
 
-    collocation: Collocation
-    z: Array
-    dual: Dual
-    mu: float
-    value: float
-    gap: float
-    cuts: Array
+    def __init__(self, collocation: Collocation) -> None:
+        self._collocation, self.cells, interior = collocation, collocation.cells, collocation.interior
+        self._found, self.mu, self._barrier = interior.solution(), interior.mu, interior.mu * interior.total
+        self.z, self.value = (
+            collocation.controls.motion(interior.v),
+            sum(part.cost(interior.v) for part in interior.parts),
+        )
+        self.dual, self._spikes = measures_of(collocation, self._found, self.z)
+        self.losses = losses_of(collocation, self.z, self.dual)
+        self.gap = self._barrier + float(self.losses.each.sum())
 
-    @staticmethod
-    def of(collocation: Collocation) -> Stage:
-        interior, cells = collocation.interior, collocation.cells
-        z, dual = collocation.evidence(interior.solution())
-        losses, cuts = _losses(cells, z, dual, interior.mu)
-        value = sum(part.cost(interior.v) for part in interior.parts)
-        return Stage(collocation, z, dual, interior.mu, value, interior.mu * interior.total + losses.sum(), cuts)
+    @cached_property
+    def _measures(self) -> tuple[Dual, Spikes]:
+        if not self.losses.spiked.any():
+            return self.dual, self._spikes
+        return measures_of(self._collocation, self._found, self.z, self.losses.spiked)
 
-    @property
-    def cells(self) -> Cells:
-        return self.collocation.cells
-
-    def on(self, cells: Cells, mu: float, is_exact: bool = False) -> Stage | None:
+    def on(self, cells: Cells, mu: float) -> Stage | None:
         """At another mu, or on other cells."""
-        collocation = self.collocation
-        if cells is not self.cells or collocation.interior.mu != self.mu:
-            collocation = Collocation(
-                cells, collocation.interior.reach, controls=collocation.controls if cells is self.cells else None
-            )
-            collocation.resume(self.z, self.dual, self.mu)
-        return Stage.of(collocation) if collocation.interior.advance(mu, 25, is_exact) else None
+        old = self._collocation
+        if cells is self.cells and old.interior.v is self._found.v and old.interior.advance(mu):
+            return Stage(old)
+        new = Collocation(old.controls if cells is self.cells else Polynomials(cells, DEGREE), old.interior.reach)
+        return Stage(new) if self._rejoins(new, *carried_to(new, self.z, *self._measures), mu) else None
 
-    def narrower(self, goal: float = 0.0, fall: float = _FALL) -> Stage | None:
+    def _rejoins(self, collocation: Collocation, v: Array, masses: Array, mu: float) -> bool:
+        """What the old tests hid shows in the new ones, so the path is joined where the barrier is as large as that."""
+        for more in (1.0, 300.0):
+            collocation.resume(v, masses, self._found.multipliers[1], more * max(self.mu, self.losses.hidden / 3))
+            if collocation.interior.advance(mu):
+                return True
+        return False
+
+    def narrower(self, goal: float = 0.0) -> Stage | None:
         """The next one toward a gap of `goal`, or None where rounding or the limit on cells ends the path."""
-        cells, programme = self.cells, self.cells.programme
-        if len(self.cuts):
-            if not programme.has_room_for(cells.count + len(self.cuts)):
+        cells, programme, cuts = self.cells, self.cells.programme, self.losses.cuts
+        if len(cuts):
+            if not programme.has_room_for(cells.count + len(cuts)):
                 return None
-            cells = Cells(programme, np.union1d(cells.edges, self.cuts))
-        barrier = self.mu * self.collocation.interior.total
-        fall = 1 if self.gap > 10 * barrier else fall if len(self.cuts) else 4 * fall
-        mu = max(self.mu / fall, min(0.5 * goal * self.mu / self.gap, self.mu / 2), _LEAST)
-        return self.on(cells, mu) if mu < 0.7 * self.mu or len(self.cuts) else None
+            cells = Cells(programme, np.union1d(cells.edges, cuts))
+        fall = 1 if self.gap > 10 * self._barrier else _FALL if len(cuts) else 4 * _FALL
+        if programme.periods and not self.losses.each.any():
+            fall = _FALL**4
+        mu = max(self.mu / fall, min(0.5 * goal * self.mu / self.gap, self.mu / min(fall, 2)), _LEAST)
+        return self.on(cells, mu) if mu < 0.7 * self.mu or len(cuts) else None
 
     def multipliers(self) -> Dual:
-        """For the checker: after a whole step, and on cells that hold every mode."""
-        dual = (self.on(self.cells, self.mu, is_exact=True) or self).dual
-        edges, old = meshes.resolving(dual.cells.programme, dual.cells.edges)
-        if len(old) == dual.cells.count:
-            return dual
-        is_last = np.diff(old, append=len(old)) > 0
-        atoms = dual.atoms[old] * np.column_stack([np.diff(old, prepend=-1) > 0, is_last])[..., None]
-        anchors = np.where(is_last[:, None], dual.costate.sum(1)[old], np.nan)
-        density, z = (restricted(dual.cells.edges, series, edges) for series in (dual.density, self.z))
-        return Dual.of(Cells(dual.cells.programme, edges), anchors, density, atoms, dual.p, z)
+        """For the checker, on cells that hold every mode."""
+        dual, spikes = self._measures
+        return on_finer(dual, meshes.resolving(self.cells.programme, self.cells.edges)[0], spikes)
 
     def control(self) -> tuple[Feasibility, Array] | None:
         """A motion with room, or as near to one as tightening the rows gets, with the edges that only hold a mode."""
-        inner, found = Collocation(self.cells, self.collocation.interior.reach, True, self.collocation.controls), None
-        inner.resume(self.z, self.dual, self.mu)
-        for _ in range(6):
-            if not inner.interior.advance(self.mu, 20, True):
+        old, programme, found = self._collocation, self.cells.programme, None
+        if not (programme.forced or self.losses.is_passed) and old.interior.v is self._found.v:
+            if (found := _checked(old))[0].holds:
+                return found
+        new = Collocation(old.controls, old.interior.reach, True)
+        masses = np.zeros((self.cells.count, new.cones.size))
+        masses[:, ~new.is_guard[new.cones.heads]] = self._found.multipliers[0]
+        is_on_the_path = self._rejoins(new, self._found.v, masses, self.mu)
+        for _ in range(_TIGHTENINGS):
+            if not is_on_the_path or (found := _checked(new))[0].holds or not np.isfinite(found[0].drift).all():
                 break
-            primal, smooth = _resolved(inner.primal())
-            found = (check := Feasibility(primal)), smooth
-            if check.holds or not np.isfinite(check.drift).all():
-                break
+            check = found[0]
             lacks = np.where(check.excused, 0, (check.tops.max(2) + 1.5 * check.margins).clip(0))
-            firsts = np.flatnonzero(np.diff(parents(self.cells.edges, primal.cells.edges), prepend=-1))
-            lacks, excused = (np.maximum.reduceat(one, firsts)[:, inner.rows] for one in (lacks, check.excused))
-            at_points = (check.point_tops + 1.5 * check.point_margins).clip(0)
-            inner.interior.tighten([1.5 * lacks, 1.5 * at_points[None]], excused)
+            firsts = np.flatnonzero(np.diff(parents(self.cells.edges, check.primal.cells.edges), prepend=-1))
+            lacks, is_soft = (np.maximum.reduceat(one, firsts)[:, new.rows] for one in (lacks, check.excused))
+            slacks = np.where(new.interior.parts[0].used, new.interior.slacks(), np.inf)
+            for row in range(programme.rows):  # or a row that is passed only between its tests would not feel it
+                own = new.rows == row
+                lacks[:, own] += np.minimum(slacks[:, own].min(1, keepdims=True), 10 * lacks[:, own])
+            for row, end in programme.forced:  # there the guards alone count
+                is_soft[-end] |= (own := (new.rows == row) & ~new.is_guard)
+                lacks[-end, own] = 0
+            new.interior.tighten(
+                [1.5 * lacks, 1.5 * (check.point_tops + 1.5 * check.point_margins).clip(0)[None]], is_soft
+            )
+            now = new.interior.solution()
+            is_on_the_path = self._rejoins(new, now.v, now.multipliers[0], self.mu)
         return found
 
 
@@ -109,15 +118,15 @@ def first_stage(programme: Programme, edges: Array, reach: float = REACH) -> Sta
     """None if the mesh seems to allow no motion. It is solved again if its units turn out to be far off."""
     edges = meshes.with_periods(programme, edges)
     for last in (False, False, True):
-        collocation = Collocation(Cells(programme, edges), reach)
+        collocation = Collocation(Polynomials(Cells(programme, edges), DEGREE), reach)
         interior = collocation.interior
         interior.start()
-        if not interior.advance(_FIRST / max(interior.total, 1), 50, False):
+        if not interior.advance(_FIRST / max(interior.total, 1), 50):
             return None
         before, programme = programme, resized(programme, collocation.controls.motion(interior.v))
         if last or programme is before:
             break
-    return Stage.of(collocation)
+    return Stage(collocation)
 
 
 def goal_of(effort: Effort, stage: Stage) -> float:
@@ -128,46 +137,14 @@ def goal_of(effort: Effort, stage: Stage) -> float:
     return 1e-7 if (stage.cells.count - programme.periods) * programme.n > _DEAR else 3e-9
 
 
-def _losses(cells: Cells, z: Array, dual: Dual, mu: float) -> tuple[Array, Array]:
-    """What the checker would lose on each cell, roughly, and the times at which to cut those that lose too much."""
-    programme, table, cones = cells.programme, legendre.values(_PLACES), cells.programme.cones
-    excess = cones.excess(along(table, cells.G.times(z[..., None])[..., 0]))
-    density = along(table, dual.density)
-    at_edges = (np.pad(dual.atoms[:, 0], ((0, 1), (0, 0))) + np.pad(dual.atoms[:, 1], ((1, 0), (0, 0))))[
-        :, : cones.count
-    ]
-    masses = np.abs(cells.widths[:, None] * dual.density[:, 0, : cones.count]) + at_edges[1:] + at_edges[:-1]
-    passed = excess.clip(0) * masses[:, None]
-    lacks = cones.excess(-density).clip(0).mean(1)
-    pulls = cells.F.transposed().times(dual.costate[..., None]) + cells.G.transposed().times(dual.density[..., None])
-    pulls = (pulls[..., 0] + cells.gradient(z))[..., programme.n : -1][..., ~programme.held]
-    pulls[:, :4] = 0  # those terms vanish with a whole step
-    losses = passed.max(1).sum(1) + 2 * cells.widths * (lacks.sum(1) + legendre.rms(pulls).sum(1))
-    is_bad = (losses > _LOSS * mu) & (cells.widths > _FINEST)
-    if programme.periods and programme.held.all():
-        places = (_PLACES[passed[is_bad].sum(2).argmax(1), None] + 1).clip(0.1, 1.9) / 2
-    else:
-        places = _where_it_changes(excess[is_bad], density[is_bad], cones.count, masses[is_bad], mu)
-    return losses, (cells.edges[:-1, None][is_bad] + cells.widths[is_bad, None] * places).ravel()
-
-
-def _where_it_changes(excess: Array, density: Array, rows: int, masses: Array, mu: float) -> Array:
-    """Shape (cells, 2), from 0 to 1: cuts that share out the change in which of each slack and density is the larger."""
-    sizes = [np.abs(one).max(1, keepdims=True) + 1e-300 for one in (excess, density[..., :rows])]
-    sides = np.tanh(-3 * excess / sizes[0]) - np.tanh(3 * density[..., :rows] / sizes[1])
-    weights = (masses[:, None] * sizes[0]).clip(mu)
-    changes = (np.diff(sides, axis=1) ** 2 / np.diff(_PLACES)[:, None] * weights).sum(2) + 1e-300
-    shares = (changes / changes.sum(1, keepdims=True) + 0.25 * np.diff(_PLACES) / 2).cumsum(1) / 1.25
-    places = [np.interp([0.22, 0.78], np.append(0, own), (_PLACES + 1) / 2) for own in shares]
-    return np.reshape(places, (-1, 2)).clip([0.05, 0.15], [0.85, 0.95])
-
-
-def _resolved(primal: Primal) -> tuple[Primal, Array]:
+def _checked(collocation: Collocation) -> tuple[Feasibility, Array]:
     """On cells that hold every mode, with the mask of the inner edges that only serve that."""
-    (cells, z), n = primal, primal.cells.programme.n
+    cells, z = primal = collocation.primal()
+    n = cells.programme.n
     edges, old = meshes.resolving(cells.programme, cells.edges)
     if len(old) == cells.count:
-        return primal, np.zeros(cells.count - 1, bool)
+        return Feasibility(primal), np.zeros(cells.count - 1, bool)
     anchors = np.where((np.diff(old, prepend=-1) > 0)[:, None], (ENDS[0] @ z[..., :n])[old], np.nan)
     finer = Cells(cells.programme, edges)
-    return Primal.of(finer, anchors, restricted(cells.edges, z[..., n:-1], edges)), meshes.to_keep_smooth(finer, old)
+    primal = Primal.of(finer, anchors, restricted(cells.edges, z[..., n:-1], edges))
+    return Feasibility(primal), meshes.to_keep_smooth(finer, old)

@@ -41,6 +41,18 @@ def steepness(x: Array, change: Array) -> float:
     return float((np.sqrt(np.square(tails).sum(-1, keepdims=True)) - head).max(initial=-1))
 
 
+def shortfall(x: Array, least: Array) -> Array:
+    """What raises the smaller eigenvalue of x to this."""
+    if x.shape[-1] == 1:
+        return np.maximum(least - x, 0)
+    length = _length(x)
+    return (
+        np.maximum(least - x[..., :1] + length, 0)
+        * np.concatenate([1 + 0 * length, -x[..., 1:] / (length + 1e-300)], -1)
+        / 2
+    )
+
+
 def centred(s: Array, k: Array, ratio: Array, mu: Array) -> tuple[Array, Array]:
     """The pair on the central path with the same `s - ratio k`. Either of the two may have been outside its cone."""
     x = s - ratio * k

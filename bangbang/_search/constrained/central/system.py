@@ -19,7 +19,7 @@ class System:
 
     def __init__(self, A: Any, parts: list[Part]) -> None:
         A, size = A.tocoo(), A.shape[1]
-        self._size, self._count, self._masks = size, sum(A.shape), [_pattern(part) for part in parts]
+        self._count, self._masks = sum(A.shape), [_pattern(part) for part in parts]
         blocks = [np.broadcast_arrays(part.columns[..., None], part.columns[:, None]) for part in parts]
         rows, columns = (
             np.concatenate(
@@ -41,7 +41,7 @@ class System:
 
     def factored(self, blocks: list[Array], give: Array) -> Callable[[Array], Array]:
         """`give` is added to the diagonal, since conditions may repeat and variables be undecided."""
-        A, size, reach = self._A, self._size, self._reach
+        A, reach = self._A, self._reach
         values = np.concatenate(
             [*(H[:, mask].ravel() for H, mask in zip(blocks, self._masks, strict=True)), A.data, A.data]
         )

@@ -1,0 +1,88 @@
+"""About what the checker would lose on each cell of a collocation, and where to cut those that lose too much."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._basis.convex.cells import Cells, along
+from ...._basis.convex.evidence import Dual
+from ...._numerics import legendre
+from ...._numerics.arrays import Array
+from .collocation import Collocation
+
+_PLACES = -np.cos(np.linspace(0, np.pi, 33))
+_LOSS = 5.0  # times mu: what a cell may lose
+_FINEST = 1e-10  # no shorter cell is cut
+
+
+class Losses(NamedTuple):
+    """`spiked` is the mask of cells and rows where atoms lose less than a density, and `hidden` the most that a motion
+    gains on one cell by passing a row between its places."""
+
+    each: Array
+    cuts: Array
+    spiked: Array
+    hidden: float
+    is_passed: bool
+
+
+def losses_of(collocation: Collocation, z: Array, dual: Dual) -> Losses:
+    cells, mu = collocation.cells, collocation.interior.mu
+    programme, cones, widths = cells.programme, cells.programme.cones, cells.widths[:, None]
+    places = _PLACES[:: 2 if programme.periods else 1]
+    table = legendre.values(places)
+    excess = cones.excess(along(table, cells.G.times(z[..., None])[..., 0])).clip(0)
+    at_edges = (np.pad(dual.atoms[:, 0], ((0, 1), (0, 0))) + np.pad(dual.atoms[:, 1], ((1, 0), (0, 0))))[
+        :, : cones.count
+    ]
+    masses = np.abs(widths * dual.density[:, 0, : cones.count])
+    passed = excess * (masses + at_edges[1:] + at_edges[:-1])[:, None]
+    losses = hidden = passed.max(1, initial=0).sum(1)
+    if programme.periods and programme.held.all():
+        is_bad, spiked = (losses > _LOSS * mu) & (cells.widths > _FINEST), np.zeros(masses.shape, bool)
+        shares = (places[passed[is_bad].sum(2).argmax(1), None] + 1).clip(0.1, 1.9) / 2
+    else:
+        dips, steps = 2 * widths * cones.excess(-along(table, dual.density)).clip(0).mean(1), masses * _steps(cells)
+        spiked = ~cells.has_input & (steps < dips) & (dips > mu)
+        pulls = cells.F.transposed().times(dual.costate[..., None]) + cells.G.transposed().times(
+            dual.density[..., None]
+        )
+        pulls = (pulls[..., 0] + cells.gradient(z))[..., programme.n : -1][..., ~programme.held]
+        losses = losses + np.where(spiked, steps, dips).sum(1) + 2 * cells.widths * legendre.rms(pulls).sum(1)
+        is_bad = (losses > _LOSS * mu) & (cells.widths > _FINEST)
+        shares = _where_it_changes(collocation, is_bad)
+        hidden = hidden + (dips * ~spiked).sum(1)
+    return Losses(
+        losses,
+        (cells.edges[:-1, None][is_bad] + widths[is_bad] * shares).ravel(),
+        spiked,
+        float(hidden.max()),
+        bool(excess.any()),
+    )
+
+
+def _steps(cells: Cells) -> Array:
+    """Shape (cells, rows): what is lost for each unit of mass, if atoms make the costate climb in steps."""
+    n, F, widths = cells.programme.n, cells.F.size, cells.widths[:, None, None] / 12
+    rows, losses = cells.G.size[..., :n] * widths, 0.0
+    for _ in range(4):
+        losses, rows = losses + (rows @ F[..., n:-1]).sum(2), rows @ F[..., :n] * widths
+    return 2 * cells.programme.cones.summed(losses + np.zeros((cells.count, 1)))
+
+
+def _where_it_changes(collocation: Collocation, cut: Array) -> Array:
+    """Shape (cells that are cut, 2), from 0 to 1: places that share out the change in the logarithms of the slacks."""
+    logs, changes = (
+        np.log(collocation.interior.slacks()[cut].clip(1e-300)),
+        np.full((cut.sum(), len(_PLACES) - 1), 0.02),
+    )
+    for row, rule in enumerate(collocation.rules):
+        if len(places := rule.places[rule.shares > 0]) > 1:
+            slopes = np.diff(logs[:, collocation.rows == row][:, rule.shares > 0], axis=1) / np.diff(places)
+            changes += slopes[:, places[1:-1].searchsorted((_PLACES[1:] + _PLACES[:-1]) / 2)] ** 2
+    changes *= np.diff(_PLACES)
+    shares = (changes / changes.sum(1, keepdims=True) + 0.2 * np.diff(_PLACES) / 2).cumsum(1) / 1.2
+    found = [np.interp([0.2, 0.8], np.append(0, own), (_PLACES + 1) / 2) for own in shares]
+    return np.reshape(found, (-1, 2)).clip([0.05, 0.15], [0.85, 0.95])
