@@ -51,20 +51,27 @@ class Coefficients:
 
     def times(self, z: Array) -> Array:
         """For z of shape (cells, TERMS, columns, count)."""
-        return self._product(z)[:, :TERMS]
+        return self._product(z, TERMS)
 
-    def _product(self, z: Array) -> Array:
+    def _product(self, z: Array, terms: int) -> Array:
         if not self.varies:
             return self.series @ z
-        _, synthesis, analysis = double_rule()
-        moving = along(synthesis[:, 1:], self.series[:, 1:])
-        product = along(analysis, moving @ along(synthesis, z))
-        product[:, :TERMS] += self.series[:, :1] @ z
+        (_, synthesis, analysis), (rows, columns, moving) = double_rule(), self._moving
+        product = np.zeros((len(z), terms, self.series.shape[2], z.shape[3]))
+        product[:, :TERMS] = self.series[:, :1] @ z
+        product[:, :, rows] += along(analysis[:terms], moving @ along(synthesis, z[:, :, columns]))
         return product
+
+    @cached_property
+    def _moving(self) -> tuple[Array, Array, Array]:
+        """The rows and columns in which something moves, and that part of them at the places of the double rule."""
+        moves = self.series[:, 1:].any((0, 1))
+        rows, columns = moves.any(1).nonzero()[0], moves.any(0).nonzero()[0]
+        return rows, columns, along(double_rule()[1][:, 1:], self.series[:, 1:, rows[:, None], columns])
 
     def bounded(self, z: Array) -> tuple[Array, Array]:
         """The product with z of shape (cells, TERMS, columns), and on each cell how far the true one may be from it."""
-        product = self._product(z[..., None])[..., 0]
+        product = self._product(z[..., None], 2 * TERMS)[..., 0]
         doubt = ROUNDING * (self.size + 16 * self.swing) + self.error
         return product[:, :TERMS], (doubt @ np.abs(z).sum(1)[..., None])[..., 0] + np.abs(product[:, TERMS:]).sum(1)
 
@@ -155,14 +162,14 @@ class Cells:
         """The series is cut off at half the terms that are worked out, and the rest count as its error."""
         places, _, analysis = double_rule()
         values = function(self.edges[:-1, None] + self.widths[:, None] * places)
-        series = along(analysis, values - values[:, :1])
+        moves = np.ptp(values, axis=1)
+        series, error, is_moving = np.zeros((self.count, TERMS, *moves.shape[1:])), 0 * moves, moves.any(0)
+        own = analysis @ (values - values[:, :1])[:, :, is_moving]
+        series[:, :, is_moving], error[:, is_moving] = own[:, :TERMS], 2 * np.abs(own[:, TERMS:]).sum(1)
         series[:, 0] += values[:, 0]
-        error, moves = 2 * np.abs(series[:, TERMS:]).sum(1), np.ptp(values, axis=1)
         grain = EPS * np.abs(self.programme.problem._horizon.values).max() / self.programme.time
         blur = np.minimum(grain / np.abs(self.widths), 1)[:, None, None]  # the clock's rounding, as a share of a cell
-        return Coefficients(
-            series[:, :TERMS], error + (moves > 0) * ROUNDING * np.abs(values).max(1) + 4 * blur * moves
-        )
+        return Coefficients(series, error + (moves > 0) * ROUNDING * np.abs(values).max(1) + 4 * blur * moves)
 
     def slope(self, series: Array) -> Array:
         return along(SLOPE, series) / self.widths.reshape(-1, *[1] * (series.ndim - 1))

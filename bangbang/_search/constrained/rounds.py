@@ -54,8 +54,8 @@ class Rounds:
         self._solver, self._faults = Solver(coarse, is_open), np.zeros(0)
         orders = self.programme.orders(0.47 * self.programme.span)[0]
         order = int(orders[structures[0].active.any(0)].max(initial=0))
-        if (orders * structures[0].active.any(0))[self.programme.cones.round].any():
-            self._work = math.inf  # a norm of the states is held only on a mesh
+        if structures[0].bends_a_state(self.programme):
+            self._work = math.inf
             return None
         self._chatters = order > 2
         if order > 1 and not (self.count or hint) and len(structures[0].active) * self.programme.n > _MANY:

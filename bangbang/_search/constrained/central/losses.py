@@ -14,6 +14,7 @@ from .collocation import Collocation
 
 _PLACES = -np.cos(np.linspace(0, np.pi, 33))
 _LOSS = 5.0  # times mu: what a cell may lose
+_UNSEEN = 0.01  # the mass that is assumed of a row without inputs
 _FINEST = 1e-10  # no shorter cell is cut
 
 
@@ -38,11 +39,14 @@ def losses_of(collocation: Collocation, z: Array, dual: Dual) -> Losses:
         :, : cones.count
     ]
     masses = np.abs(widths * dual.density[:, 0, : cones.count])
-    passed = excess * (masses + at_edges[1:] + at_edges[:-1])[:, None]
+    # A row that is passed only between its tests has yet to get its mass.
+    least = np.where(cells.has_input[:, None], excess * widths[:, None], _UNSEEN)
+    passed = excess * np.maximum((masses + at_edges[1:] + at_edges[:-1])[:, None], least)
     losses = hidden = passed.max(1, initial=0).sum(1)
     if programme.periods and programme.held.all():
         is_bad, spiked = (losses > _LOSS * mu) & (cells.widths > _FINEST), np.zeros(masses.shape, bool)
         shares = (places[passed[is_bad].sum(2).argmax(1), None] + 1).clip(0.1, 1.9) / 2
+        shares = shares + np.minimum(shares, 1 - shares) * [-0.3, 0, 0.3]
     else:
         dips, steps = 2 * widths * cones.excess(-along(table, dual.density)).clip(0).mean(1), masses * _steps(cells)
         spiked = ~cells.has_input & (steps < dips) & (dips > mu)

@@ -100,7 +100,10 @@ class Bends:
         count, G = self._cones.count, data.G.copy()
         tails = G[..., count:, :]
         G[..., :count, :] += (self._heads == np.arange(count)[:, None]) * self.ways[..., None, :] @ tails
-        return data._replace(G=G, H=data.H + tails.swapaxes(-1, -2) @ self._squares @ tails)
+        # The square of a row that binds changes nothing, but it leaves a pivot that stays firm as the vector turns.
+        heads = G[..., self._heads, :]
+        firm = heads.swapaxes(-1, -2) @ (np.abs(self._curvatures / self._same.sum(0))[..., None] * heads)
+        return data._replace(G=G, H=data.H + tails.swapaxes(-1, -2) @ self._squares @ tails + firm)
 
     def add_tails(self, outputs: Array) -> None:
         """To the multipliers, which for flat rows have only heads."""

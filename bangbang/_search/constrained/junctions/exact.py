@@ -60,7 +60,7 @@ class Solver:
         """The last solution that was found, which may still have faults."""
         found = None
         for _ in range(changes):
-            if structure is None or (structure.key, pieces) in self._tried:
+            if structure is None or (structure.key, pieces) in self._tried or structure.bends_a_state(self._programme):
                 break
             self._tried.add((structure.key, pieces))
             try:

@@ -87,6 +87,11 @@ class Structure(NamedTuple):
         times, active = np.insert(times, node, time), np.insert(active, node, active[node - 1], 0)
         return Structure(times, active, np.insert(touches, node, False, 0), np.insert(pinned, node, False)), node
 
+    def bends_a_state(self, programme: Programme) -> bool:
+        """Whether a norm of the states alone binds. Only a mesh takes that."""
+        binds = self.active.any(0) | self.touches.any((0, 1))
+        return bool((binds * programme.orders(0.47 * programme.span)[0])[programme.cones.round].any())
+
     @property
     def key(self) -> bytes:
         return self.active.tobytes() + self.touches.tobytes()
