@@ -30,6 +30,7 @@ def problem_command(
     parser: argparse.ArgumentParser = commands.add_parser(name, help=help or about, description=f"Find {about}.")
     parser.add_argument("file", nargs="+" if many else None, metavar="FILE", help="the problem, in TOML or JSON")
     parser.add_argument("--horizon", metavar="T", help="the duration, or T0,TF, in place of the file's")
+    parser.add_argument("--period", metavar="DT", help="hold the control for this long at a time, as a controller does")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter; may be repeated"
     )
@@ -47,9 +48,30 @@ def solving_command(
         parser.add_argument("--digits", type=int, metavar="N", help="give N digits, up to 1000, with a proof")
     parser.add_argument("--json", action="store_true", help="print the solution as JSON, not the report")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the control and the motion as a table of text")
-    parser.add_argument("--dt", metavar="PERIOD", help="with --csv: the control's mean over each sample period")
+    about = "with --csv: the control's mean over each sample period, which misses a little; see --period"
+    parser.add_argument("--dt", metavar="PERIOD", help=about)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write a figure: .png, .svg or .pdf")
     return parser
+
+
+def add_relax(parser: argparse.ArgumentParser) -> None:
+    about = (
+        "for closest, the end values that may be missed (default all), as x,v or with weights x=2,v=1; may be repeated"
+    )
+    parser.add_argument("--relax", action="append", metavar="NAME[=WEIGHT]", help=about)
+
+
+def read_relax(options: argparse.Namespace) -> dict[str, float] | None:
+    weights: dict[str, float] = {}
+    for entry in (entry for text in options.relax or () for entry in text.split(",")):
+        name, equals, weight = (part.strip() for part in entry.partition("="))
+        if name in weights:
+            raise InvalidProblem(f"--relax names {shown(name)} twice; give each end value once")
+        try:
+            weights[name] = float(weight) if equals else 1.0
+        except ValueError:
+            raise InvalidProblem(f"--relax {shown(entry)} has no number as its weight; write it like x=2") from None
+    return weights or None
 
 
 def read_problem(options: argparse.Namespace) -> Problem:
@@ -69,8 +91,7 @@ def read_problem(options: argparse.Namespace) -> Problem:
         changes.setdefault("parameters", {})[name] = value
     if options.horizon is not None:
         changes["horizon"] = options.horizon.strip("[]").split(",")
-    if getattr(options, "bound", None) is not None:
-        changes["bound"] = options.bound
+    changes |= {key: value for key in ("bound", "period") if (value := getattr(options, key, None)) is not None}
     return problem.replace(**changes) if changes else problem
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import bangbang
 
 from .._questions.names import ALIASES, QUESTIONS
-from .options import check_outputs, read_problem, show, solving_command
+from .options import add_relax, check_outputs, read_problem, read_relax, show, solving_command
 
 _ABOUT = {
     "critical": "the smallest bound on the inputs that makes the move",
@@ -17,6 +17,8 @@ _ABOUT = {
     "min_energy": "the control of least energy",
     "min_fuel": "the control of least fuel",
     "min_time": "the shortest duration of the move",
+    "minimize": "the control of least 'cost' plus 'final_cost'",
+    "closest": "the control within a bound that ends nearest to the target",
 }
 
 
@@ -35,12 +37,15 @@ def _register(commands: Any, name: str, question: str, **listing: str) -> None:
     parser = solving_command(commands, name, _ABOUT[question], digits, **listing)
     if question == "min_time":
         parser.add_argument("--max-horizon", metavar="T", help="give up once no duration up to T can make the move")
+    if question == "closest":
+        add_relax(parser)
     parser.set_defaults(run=_run, call=question)
 
 
 def _run(options: argparse.Namespace) -> None:
     check_outputs(options)
     extras = {key: value for key in ("digits", "max_horizon") if (value := getattr(options, key, None)) is not None}
+    extras |= {"relax": read_relax(options)} if options.call == "closest" else {}
     # Only the gap has a proof, and it settles the verdict too.
     call = "best_approximation" if options.call == "solve" and "digits" in extras else options.call
     show(getattr(bangbang, call)(read_problem(options), rtol=options.rtol, **extras), options)

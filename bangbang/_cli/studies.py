@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._numerics.errors import InvalidProblem
 from .._questions.names import QUESTIONS, name_of
-from .options import BOUND_HELP, RTOL_HELP, check_outputs, problem_command, read_problem
+from .options import BOUND_HELP, RTOL_HELP, add_relax, check_outputs, problem_command, read_problem, read_relax
 from .streams import say
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 def register(commands: Any) -> None:
     sweep = problem_command(commands, "sweep", "how the answer changes with the horizon, the bound or a parameter")
-    sweep.add_argument("--over", required=True, metavar="NAME", help="horizon, bound, or a parameter's name")
+    sweep.add_argument("--over", required=True, metavar="NAME", help="horizon, bound, period, or a parameter's name")
     about = "a list like 1,2,5, or a range FIRST:LAST:COUNT, in which 2:10:5 is 2,4,6,8,10 (not MATLAB's order)"
     sweep.add_argument("--values", required=True, metavar="LIST", help=about)
     sweep.add_argument("--log", action="store_true", help="space FIRST:LAST:COUNT by equal ratios")
@@ -38,6 +38,7 @@ def register(commands: Any) -> None:
     for parser, default in ((sweep, "critical, or over the bound best_approximation"), (batch, "critical")):
         parser.add_argument("--call", metavar="QUESTION", help=f"one of {', '.join(QUESTIONS)} (default {default})")
         parser.add_argument("--bound", metavar="A", help=BOUND_HELP)
+        add_relax(parser)
         parser.add_argument("--rtol", type=float, help=RTOL_HELP)
         parser.add_argument(
             "--jobs", type=int, default=1, metavar="N", help="how many processes to use; at most 61 on Windows"
@@ -83,7 +84,9 @@ def _sweep(options: argparse.Namespace) -> int:
     call, problem = _call(options), read_problem(options)
     values = read_values(problem, options.values, options.log)
     with _workers(options.jobs) as executor:
-        study = sweep(problem, options.over, values, call, rtol=options.rtol, executor=executor)
+        study = sweep(
+            problem, options.over, values, call, relax=read_relax(options), rtol=options.rtol, executor=executor
+        )
     return _show(study, options)
 
 
@@ -94,7 +97,7 @@ def _batch(options: argparse.Namespace) -> int:
     call = _call(options) or "critical"
     problems = [read_problem(argparse.Namespace(**vars(options) | {"file": file})) for file in options.file]
     with _workers(options.jobs) as executor:
-        study = batch(problems, call, rtol=options.rtol, executor=executor)
+        study = batch(problems, call, relax=read_relax(options), rtol=options.rtol, executor=executor)
     return _show(replace(study, rows=tuple(row._replace(at=options.file[row.at]) for row in study)), options)
 
 

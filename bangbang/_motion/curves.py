@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +22,11 @@ from .record import Record
 from .simulation import Motion, Schedule
 from .sizing import peaks
 from .sizing.binding import Binding
+from .sizing.reached import Reached, reached
 from .sizing.usage import Arc, Usage
+
+if TYPE_CHECKING:
+    from .constrained.samples import Samples
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
 _ROUNDED_REST = "A condition of rest followed from the others but for the last digits of the data, and was left out."
@@ -130,6 +135,15 @@ class Curves:
     def blur(self) -> float:
         """For a control from a mesh, the share by which it may stay short of a limit that binds. Otherwise 0."""
         return 0.0
+
+    @property
+    def samples(self) -> Samples | None:
+        """Of a control that is held on each period."""
+        return None
+
+    @cached_property
+    def reached(self) -> list[Reached]:
+        return reached(self._problem, float(self._record.bound.values), lambda tau: self.x(tau), self.blur)
 
     @cached_property
     def binding(self) -> Binding:

@@ -55,6 +55,13 @@ class Transcription:
         check_choice("scheme", scheme, SCHEMES)
         if problem._constraints:
             raise InvalidProblem("the grid methods cannot keep 'constraints'; remove them, or use critical or solve")
+        if problem._target:
+            raise InvalidProblem("the grid methods take only end values in 'target'; use critical or solve")
+        if problem.period:
+            raise InvalidProblem("the grid methods take 'steps', not 'period'; remove it, or use critical or solve")
+        for key in ("cost", "final_cost"):
+            if getattr(problem, key):
+                raise InvalidProblem(f"the grid methods cannot take '{key}'; remove it, or use minimize")
         if problem._box.open.any() or not problem._box.is_unit:
             raise InvalidProblem("the grid methods take only the box abs(u) <= bound; remove 'lower' and 'upper'")
         m, conditions = len(problem.inputs), len(problem._boundary.labels)

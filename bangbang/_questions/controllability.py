@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,6 +34,14 @@ _CONSTRAINED = (
     "The ranks are the plant's own, and take no account of 'constraints'. Those can put a state out of reach, and "
     "while one binds an input may leave its limits, so bang-bang is guaranteed for no input."
 )
+_TARGETED = (
+    "The ranks take no account of 'target'. Where it leaves room, and after a waypoint, an input may have nothing to "
+    "gain at its limits, so bang-bang is guaranteed for no input."
+)
+_HELD = (
+    "The ranks are those of continuous time, and take no account of 'period'. A held control may steer less, and it "
+    "can switch only between periods, so bang-bang is guaranteed for no input."
+)
 _NO_HORIZON = "The Gramian needs a horizon. The K_j test holds on any horizon that has no pole of A or B."
 
 
@@ -41,7 +49,7 @@ def controllability(problem: Problem) -> Controllability:
     """Whether the plant is controllable, by all inputs and by each, and which inputs are sure to be bang-bang.
 
     Only A and B count, and the horizon if they depend on time. Ranks are exact for rational data. With
-    constraints, no input is sure to be bang-bang.
+    constraints, a period, or a tolerance or waypoint in the target, no input is sure to be bang-bang.
     """
     check_options(problem)
     with solving("rank"):
@@ -49,9 +57,11 @@ def controllability(problem: Problem) -> Controllability:
         tests, m = (_Varying if varies else _Constant)(problem), len(problem.inputs)
         each = tuple(tests.of(name, [i]) for i, name in enumerate(problem.inputs))
         whole = tests.of(problem.name, list(range(m))) if m > 1 else replace(each[0], name=problem.name)
-    if problem._constraints:
+    if not problem._is_plain:
         each = tuple(replace(one, bang_bang=False) for one in each)
-        tests.notes.append(_CONSTRAINED)
+        tests.notes += compress(
+            (_CONSTRAINED, _TARGETED, _HELD), (problem._constraints, problem._target, problem.period)
+        )
     verdicts = {one.bang_bang for one in each}
     bang_bang = False if False in verdicts else None if None in verdicts else True
     return replace(whole, bang_bang=bang_bang, inputs=each, notes=tuple(dict.fromkeys(tests.notes)))

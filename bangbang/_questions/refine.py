@@ -11,6 +11,7 @@ import numpy as np
 from .._motion.constrained.record import ConstrainedRecord
 from .._motion.record import Record
 from .._numerics.arrays import Array
+from .._numerics.errors import InvalidProblem
 from .._problem.entries.table import Table
 from .._problem.problem import Problem
 from .._results.solution.refinement import Refinement, compared
@@ -39,10 +40,12 @@ def refine(
     `guess` is `(t, u)`, switching times, a grid result, a solution, a python-control response, or the path of a
     table or a saved solution. With switching times, `start` is the first sign, "+" or "-", once or for each input.
     The solution's `refinement` says what changed, and whether the guess had to be discarded. Where a
-    constraint binds, only the guess's switching times are used, and its jumps and corners count as such.
+    constraint or a tolerance binds, only the guess's switching times are used, and its jumps and corners count as such.
     """
     check_options(problem, rtol)
-    if not problem._constraints:
+    if problem.period:
+        raise InvalidProblem("refine moves switching times, which 'period' fixes; remove it, or use critical")
+    if problem._is_plain:
         problem._box.require_closed()
     limit = None if bound is None else problem._bound_for_call(bound)
     if isinstance(guess, str | os.PathLike):
@@ -50,7 +53,7 @@ def refine(
 
         guess = load_guess(guess, problem)
     rough = as_guess(problem, guess, start)
-    if problem._constraints:
+    if not problem._is_plain:
         return _constrained(problem, guess, rough, limit, rtol)
     return _unconstrained(problem, rough, limit, rtol)
 

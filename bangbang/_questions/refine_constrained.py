@@ -1,4 +1,4 @@
-"""`refine` for a problem with constraints. The guess's switching times become nodes of the first mesh."""
+"""`refine` for a problem with constraints or a target. The guess's switching times become nodes of the first mesh."""
 
 from __future__ import annotations
 
@@ -118,10 +118,9 @@ def with_changes(record: Record, guess: Guess, times: list[Array], excuse: str |
 
 def _of_no_rate(problem: Problem, excess: dict[str, float]) -> dict[str, float]:
     """A guess's steps may be of any length, so they tell little of its rates."""
-    constraints = problem._constraints
-    assert constraints is not None
+    constraints = problem._forms
     rates = set(range(constraints.n + constraints.m, constraints.bound))
-    rated = {constraints.texts[row.owner] for row in constraints.rows if rates & row.form.keys()}
+    rated = {constraints.texts[row.owner] for row in constraints.rows if any(map(row.holds, rates))}
     return {text: amount for text, amount in excess.items() if text not in rated}
 
 

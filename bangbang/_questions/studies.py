@@ -19,7 +19,8 @@ from .._results.solution.solution import Solution
 from .._results.study.rows import Row
 from .._results.study.study import Study
 from .._search.continuation import Memory
-from .answers import ANSWERS
+from . import closest
+from .answers import ANSWERS, Answer
 from .names import name_of
 from .options import check_options
 
@@ -43,28 +44,32 @@ def sweep(
     call: Any = None,
     *,
     bound: Any = None,
+    relax: Any = None,
     rtol: float | None = None,
     executor: Executor | Client | None = None,
 ) -> Study:
-    """Solves the problem for each of the `values` of "horizon" (the duration), "bound" or a named parameter.
+    """Solves the problem for each of the `values` of "horizon" (the duration), "bound", "period" or a parameter.
 
     `call` is a solver or its name: by default `best_approximation` over the bound, and otherwise `critical`. Each
     point starts from its neighbour; on an `executor`, runs of neighbours go to the workers. A point that fails is
-    a row with its error. Ctrl-C returns the rows so far, with `interrupted` set.
+    a row with its error. Ctrl-C returns the rows so far, with `interrupted` set. `relax` is for `closest`.
     """
     check_options(problem, rtol)
     name = name_of(call or ("best_approximation" if over == "bound" else "critical"))
-    known = ["horizon", "bound", *problem.parameters]
+    known = ["horizon", "bound", "period", *problem.parameters]
     if over not in known:
         raise InvalidProblem(f"cannot sweep over {shown(over)}; {suggestion(over, known)}")
     if (over, name) in (("bound", "critical"), ("horizon", "min_time")):
         raise InvalidProblem(f"{name} finds the {over} itself; sweep over something else, or choose another call")
     if over != "horizon" and name != "min_time":
         _ = problem._horizon
-    if over != "bound" and (name not in ("critical", "min_energy") or bound is not None):
+    if over != "bound" and (name not in ("critical", "min_energy", "minimize") or bound is not None):
         problem._bound_or_one(bound)
+    if name == "closest":
+        closest.weights_of(problem, relax)
+    answer = _answer(name, relax)
     points = problem._reader.table("values", _listed("values", values)).values.ravel().tolist()
-    return _gathered(over, name, points, points, partial(_swept, problem, over, name, bound, rtol), executor)
+    return _gathered(over, name, points, points, partial(_swept, problem, over, answer, bound, rtol), executor)
 
 
 def batch(
@@ -72,6 +77,7 @@ def batch(
     call: Any = "critical",
     *,
     bound: Any = None,
+    relax: Any = None,
     rtol: float | None = None,
     executor: Executor | Client | None = None,
 ) -> Study:
@@ -79,7 +85,17 @@ def batch(
     each, name = _listed("problems", problems), name_of(call)
     for problem in each:
         check_options(problem, rtol)
-    return _gathered("problem", name, range(len(each)), each, partial(_batched, name, bound, rtol), executor)
+    return _gathered(
+        "problem", name, range(len(each)), each, partial(_batched, _answer(name, relax), bound, rtol), executor
+    )
+
+
+def _answer(name: str, relax: Any) -> Answer:
+    if relax is None:
+        return ANSWERS[name]
+    if name != "closest":
+        raise InvalidProblem(f"'relax' is for closest, and the call is {name}; leave it out, or call closest")
+    return partial(closest.answer, relax=relax)
 
 
 def _listed(key: str, given: Any) -> list[Any]:
@@ -92,7 +108,7 @@ def _listed(key: str, given: Any) -> list[Any]:
 
 
 def _swept(
-    problem: Problem, over: str, name: str, bound: Any, rtol: float | None, points: Sequence[float]
+    problem: Problem, over: str, answer: Answer, bound: Any, rtol: float | None, points: Sequence[float]
 ) -> Iterator[Outcome]:
     memory = Memory()
     enough: list[Any] = []
@@ -100,24 +116,31 @@ def _swept(
         memory.at = point
         try:
             if over == "bound":
-                record = ANSWERS[name](problem, point, rtol, memory)
+                record = answer(problem, point, rtol, memory)
                 if record.critical_is_pending:  # it is the same for every point
                     enough = enough or [Solution(record).critical_bound]
                     record = replace(record, critical_bound=enough[0], critical_is_pending=False)
                 yield record
                 continue
-            if over == "horizon" and point <= 0:
-                raise InvalidProblem(f"'horizon' is {point:g}; give a positive duration")
-            changed = problem._over(point) if over == "horizon" else problem.replace(parameters={over: point})
-            yield ANSWERS[name](changed, bound, rtol, memory)
+            yield answer(_changed(problem, over, point), bound, rtol, memory)
         except BangBangError as error:
             yield error.with_traceback(None)
 
 
-def _batched(name: str, bound: Any, rtol: float | None, problems: Sequence[Problem]) -> Iterator[Outcome]:
+def _changed(problem: Problem, over: str, point: float) -> Problem:
+    if over != "horizon":
+        return (
+            problem.replace(parameters={over: point}) if over in problem.parameters else problem.replace(period=point)
+        )
+    if point <= 0:
+        raise InvalidProblem(f"'horizon' is {point:g}; give a positive duration")
+    return problem._over(point)
+
+
+def _batched(answer: Answer, bound: Any, rtol: float | None, problems: Sequence[Problem]) -> Iterator[Outcome]:
     for problem in problems:
         try:
-            yield ANSWERS[name](problem, bound, rtol, None)
+            yield answer(problem, bound, rtol, None)
         except BangBangError as error:
             yield error.with_traceback(None)
 

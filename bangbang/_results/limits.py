@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._motion.record import Number
 from .._numerics.errors import listed
+from .._problem.conditions.rows import Row
 from .._problem.labels import caption_of, unit_of
 from .._problem.problem import Problem
 from .subjects import unit_of_subject
@@ -45,10 +47,19 @@ def in_numbers(problem: Problem, bound: float) -> dict[str, list[float | str | N
     return {name: [limit(0, i), limit(1, i)] for i, name in enumerate(problem._names.inputs)}
 
 
+def has_no_box(problem: Problem) -> bool:
+    """Whether only conditions limit the inputs: the box is free, or is the default one around a round limit."""
+    if problem._is_plain or not problem._constraints or {"lower", "upper"} & set(problem._tables):
+        return not problem._is_plain and bool(problem._box.open.all())
+    forms = problem._constraints
+    tails = [tail for row in forms.rows if row.form == {forms.bound: -1} for tail in row.tails]
+    return all({forms.n + i: 1} in tails for i in range(forms.m))
+
+
 def is_a_factor(problem: Problem) -> bool:
     """Whether the bound is not itself the limit of every input, either both ways or upward from zero."""
     box = problem._box
-    if problem._constraints and box.open.all():
+    if has_no_box(problem):
         return False
     is_plain = np.isin(box.lower.values, (-1, 0)).all() and (box.upper.values == 1).all()
     return bool(box.varies or box.open.any() or not is_plain)
@@ -60,28 +71,31 @@ def is_lopsided(problem: Problem) -> bool:
     return bool(problem._box.varies or ((lower * upper != 0) & (lower != -upper)).any())
 
 
+def _with_the_bound(problem: Problem) -> Iterator[tuple[str, Row, int]]:
+    """The text and the row of each condition that holds the bound, and the bound's number in that row."""
+    if constraints := problem._constraints:
+        bound = constraints.bound
+        yield from ((constraints.texts[row.owner], row, bound) for row in constraints.rows if row.holds(bound))
+    if target := problem._target:
+        rows = target.rows + target.equations
+        yield from ((target.texts[row.owner], row, target.bound) for row in rows if row.holds(target.bound))
+
+
 def holding_the_bound(problem: Problem) -> str:
-    """The constraints that do, quoted. Empty if there are none."""
-    constraints = problem._constraints
-    if not constraints:
-        return ""
-    texts = dict.fromkeys(constraints.texts[row.owner] for row in constraints.rows if constraints.bound in row.form)
-    return listed([f'"{text}"' for text in texts])
+    """The conditions that do, quoted. Empty if there are none."""
+    return listed(list(dict.fromkeys(f'"{text}"' for text, _, _ in _with_the_bound(problem))))
 
 
 def unit_of_bound(problem: Problem) -> str:
-    units, constraints = set(map(unit_of, problem.inputs)), problem._constraints
-    if constraints:
-        units = set() if problem._box.open.all() else units
-        for row in (row for row in constraints.rows if constraints.bound in row.form):
-            is_the_limit = row.level.get(constraints.bound) in (1, -1)
-            units.add(unit_of_subject(problem, row.subject) if is_the_limit else "")
+    units = set() if has_no_box(problem) else set(map(unit_of, problem.inputs))
+    for _, row, bound in _with_the_bound(problem):
+        units.add(unit_of_subject(problem, row.subject) if row.level.get(bound) in (1, -1) else "")
     return units.pop() if len(units) == 1 and not is_a_factor(problem) else ""
 
 
 def meaning_of_bound(problem: Problem) -> str:
     """A sentence, where the limits are not simply minus and plus the bound."""
-    if problem._constraints and problem._box.open.all():
+    if has_no_box(problem):
         return f"The bound acts only in {texts}." if (texts := holding_the_bound(problem)) else ""
     if texts := holding_the_bound(problem):
         return f"The bound acts in {texts}, and is also a factor on the problem's 'lower' and 'upper'."

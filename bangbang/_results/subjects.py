@@ -1,8 +1,10 @@
-"""What a constraint limits, as the user knows it: a state, an input, an output, the rate of one, or a formula."""
+"""What a condition limits, as the user knows it: a state, an input, an output, the rate of one, or a formula."""
 
 from __future__ import annotations
 
 import re
+
+import numpy as np
 
 from .._problem.labels import STEMS, unit_of
 from .._problem.problem import Problem
@@ -28,5 +30,21 @@ def unit_of_subject(problem: Problem, subject: str) -> str:
         if not (unit and problem.time_unit):
             return ""
         return f"{unit}^2" if unit.endswith(f"/{problem.time_unit}") else f"{unit}/{problem.time_unit}"
+    if inside := re.fullmatch(r"(?:abs|norm)\s*\((.*)\)", subject):
+        units = {unit_of_subject(problem, entry.strip()) for entry in inside[1].split(",")}
+        return units.pop() if len(units) == 1 else ""
+    if shifted := re.fullmatch(r"(\w+)\s*(\([^()]*\))?\s*([-+]\s*[\w.]+)?", subject):  # as in x(1.5) - 2
+        subject = shifted[1]
     quantity = quantity_of(problem, subject)
     return unit_of(getattr(problem, quantity[0])[quantity[1]]) if quantity else ""
+
+
+def aimed_at(problem: Problem, kind: str) -> dict[int, int]:
+    """For those of the "states" or "outputs" that have an end value, its row among the end conditions."""
+    key, tables, boundary = "xf" if kind == "states" else "yf", problem._tables, problem._boundary
+    first = int(tables["xf"].given.sum()) if key == "yf" and "xf" in tables else 0
+    fixed = np.flatnonzero(tables[key].given).tolist() if key in tables else []
+    stated = {label: row for row, label in enumerate(boundary.labels) if boundary.owners[row] >= 0}
+    labels = [f"final {label}" for label in getattr(problem, kind)]
+    rows = {i: stated[label] for i, label in enumerate(labels) if label in stated}
+    return rows | {i: row for row, i in enumerate(fixed, first)}

@@ -14,11 +14,14 @@ from ..._numerics import legendre
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.process.caching import cached_property
 from ..._problem.box import level_of
+from .costs import Roles, roles_of
+from .samples import Samples
 
 ON_A_MESH = 1e-5  # of its unit: a row this near its limit binds, and an input this near zero is off
 _RESTS = 1e-11  # the same for a row, where the junctions are exact
 _SMOOTH = 1e-8  # of an input's unit: a smaller jump is no switch
 _STEADY = 1e-13  # likewise, a smaller change is rounding
+_SLIVER = 1e-6  # of the horizon, and of all that an input does: on a mesh, a lesser arc is part of a switch
 
 
 class Stretch(NamedTuple):
@@ -43,10 +46,18 @@ class Course:
         return Course, (self.motion, self.exact, self._bound)
 
     @cached_property
+    def samples(self) -> Samples | None:
+        """Of a control that is held on each period."""
+        return Samples(self.motion, self._bound) if self._programme.periods else None
+
+    @cached_property
     def times(self) -> Array:
         """The edges of the cells."""
         programme = self._programme
-        return np.append(programme.times(self.motion.cells.edges[:-1]), programme.problem._horizon.values[1])
+        times = np.append(programme.times(self.motion.cells.edges[:-1]), programme.problem._horizon.values[1])
+        if self.samples:
+            times[self.samples.firsts] = self.samples.t
+        return np.maximum.accumulate(times)
 
     def _within(self, share: float) -> Array:
         """Shape (cells, rows): those that stay this near their limits."""
@@ -61,12 +72,16 @@ class Course:
     @cached_property
     def _sides(self) -> Array:
         """Shape (2, cells, inputs): where each is at its lower limit, and where at its upper."""
+        if self.samples:
+            return self.samples.on_cells(self.samples.sides)
         padded = np.column_stack([self._binds, np.zeros(len(self._binds), bool)])
         return np.moveaxis(padded[:, self._programme.box_rows], 1, 0)
 
     @cached_property
     def _series(self) -> Array:
         """Of the inputs, in the user's units, with no rounding left in one that is steady."""
+        if self.samples:
+            return self.samples.on_cells(self.samples.u).T[:, None] * np.eye(legendre.TERMS, 1)
         u = self.motion.z[..., self._columns].copy()
         u[:, 1:] *= np.abs(u[:, 1:]).sum(1, keepdims=True) > _STEADY
         u[:, 0] *= (np.abs(u[:, 0]) > _STEADY) | u[:, 1:].any(1)
@@ -88,6 +103,8 @@ class Course:
 
     def u(self, t: Array) -> Array:
         """Shape (inputs, N). With exact junctions an input that is at a limit is exactly there."""
+        if self.samples:
+            return self.samples(t)
         cell, u = self._at(self._series, t)
         lower, upper = self._box.in_force(self._bound, t) if self._box.varies else self._limits
         if self.exact is not None:
@@ -102,8 +119,8 @@ class Course:
 
     @cached_property
     def steps_only(self) -> bool:
-        if self.exact is None or self._box.varies:
-            return False
+        if self._box.varies or self.exact is None:
+            return bool(self.samples) and not self._box.varies
         return all(arc.value is not None for arcs in self.arcs for arc in arcs)
 
     @cached_property
@@ -118,27 +135,46 @@ class Course:
         """
         programme, edges = self._programme, self.motion.cells.edges
         binds = (self._binds | self._within(_RESTS)) & (programme.statement.path.owners >= 0)
-        held = np.zeros((*binds.shape, len(self._columns)), bool)
-        for cell in np.flatnonzero(binds.any(1)):
-            pulls = programme.orders(edges[cell : cell + 2].mean())[1][: programme.rows, : held.shape[2]]
-            held[cell] = binds[cell, :, None] & (pulls != 0)
+        held, cells = np.zeros((*binds.shape, len(self._columns)), bool), np.flatnonzero(binds.any(1))
+        for some in cells[:, None] if programme.varies else [cells] * bool(len(cells)):
+            pulls = programme.orders(edges[some[0] : some[0] + 2].mean())[1][: programme.rows, : held.shape[2]]
+            held[some] = binds[some, :, None] & (pulls != 0)
+        is_on_inputs = programme.path.sizes[programme.rows :, self._columns].any(1)
+        at_the_apex = np.ix_(self._is_zero.all(1), programme.cones.heads[programme.rows :][is_on_inputs])
+        held[at_the_apex] = False
         return held
 
-    def _label(self, i: int, cell: int) -> tuple[str, tuple[int, ...]]:
-        """What an input does on a cell, and the rows that it holds."""
-        statement, (at_lower, at_upper) = self._programme.statement, self._sides[:, cell, i]
-        blur = ON_A_MESH * self._programme.scales[self._columns[i]] if self.exact is None else 0.0
-        is_off = np.abs(self._series[cell, :, i]).sum() <= blur
-        if at_lower or at_upper:
-            is_idle = is_off and (statement.aim.name == "min_fuel" or not self._bound)
-            return "off" if is_idle else "upper" if at_upper else "lower", ()
-        if rows := tuple(statement.path.sources[self._held[cell, :, i]].tolist()):
-            return "holding", rows
-        return "off" if is_off else "free", ()
+    @cached_property
+    def _roles(self) -> Roles:
+        return roles_of(self.motion.cells)
+
+    @cached_property
+    def _is_zero(self) -> Array:
+        """Shape (cells, inputs)."""
+        is_rough = self.exact is None and not self.samples
+        return np.abs(self._series).sum(1) <= is_rough * ON_A_MESH * self._programme.scales[self._columns]
+
+    def _labels(self, i: int) -> list[tuple[str, tuple[int, ...]]]:
+        """What an input does on each cell, and the rows that it holds."""
+        (at_lower, at_upper), is_zero, held = self._sides[..., i], self._is_zero[:, i], self._held[..., i]
+        is_spared, is_singular = self._roles.is_spared[i], self._roles.is_singular[i] and not self.samples
+        kinds = {
+            "upper": at_upper & ~(is_idle := is_zero & (is_spared or not self._bound)),
+            "lower": at_lower & ~is_idle,
+            "holding": held.any(1) & ~(at_lower | at_upper),
+            "off": is_idle | (is_zero & (not is_singular)),
+        }
+        kind = np.select(list(kinds.values()), list(kinds), "singular" if is_singular else "free").tolist()
+        sources = self._programme.statement.path.sources
+        return [
+            (x, tuple(sources[rows].tolist()) if x == "holding" else ()) for x, rows in zip(kind, held, strict=True)
+        ]
 
     def _breaks(self, i: int) -> Array:
         """At each inner edge, whether an input jumps or kinks. That does not count on a mesh, where it always may."""
         cells, u = self.motion.cells, self.motion.z[..., self._columns[i], None]
+        if self.samples:
+            return np.diff(self._series[:, 0, i]) != 0
         if self.exact is None:
             return np.zeros(cells.count - 1, bool)
         values, slopes = along(ENDS, u)[..., 0], along(ENDS, cells.slope(u))[..., 0]
@@ -146,19 +182,38 @@ class Course:
         breaks = (jumps > _SMOOTH) | (kinks * np.minimum(cells.widths[1:], cells.widths[:-1]) > 100 * _SMOOTH)
         return breaks & ~self._sides[:, 1:, i].any(0)
 
+    def _runs(self, i: int) -> list[tuple[int, int, tuple[str, tuple[int, ...]]]]:
+        """The first and the last edge of each arc, and its label.
+
+        An arc ends where its kind changes, or where the input jumps or kinks inside its limits. That of a held control
+        ends only where its value changes, and has a label only if all its cells do.
+        """
+        count, breaks, labels = self.motion.cells.count, self._breaks(i), self._labels(i)
+        inner = [j for j in range(1, count) if breaks[j - 1] or (labels[j] != labels[j - 1] and not self.samples)]
+        spans = list(pairwise([0, *inner, count]))
+        if self.samples:
+            plain = ["off" if is_zero else "free" for is_zero in self._is_zero[:, i].tolist()]
+            return [(a, b, labels[a] if len(set(labels[a:b])) == 1 else (plain[a], ())) for a, b in spans]
+        if self.exact is not None:
+            return [(a, b, labels[a]) for a, b in spans]
+        areas = self._widths * np.abs(self._series[..., i]).sum(1)
+        shares = self._widths / self._widths.sum() + areas / (areas.sum() or 1)
+        runs: list[tuple[int, int, tuple[str, tuple[int, ...]]]] = []
+        for first, last in (span for span in spans if shares[slice(*span)].sum() > _SLIVER):
+            runs.append((runs.pop()[0] if runs and runs[-1][2] == labels[first] else first, last, labels[first]))
+        return runs
+
     def _arcs_of(self, i: int) -> tuple[Stretch, ...]:
-        """An arc ends where its kind changes, or where the input jumps or kinks inside its limits."""
-        count, breaks, unit = self.motion.cells.count, self._breaks(i), self._programme.scales[self._columns[i]]
-        labels = [self._label(i, cell) for cell in range(count)]
-        firsts = [0, *(j for j in range(1, count) if labels[j] != labels[j - 1] or breaks[j - 1]), count]
+        """Where slivers were left out, the switch is in the middle of them."""
+        runs, unit, times = self._runs(i), self._programme.scales[self._columns[i]], self.times.tolist()
+        edges = [times[0], *((times[one[1]] + times[other[0]]) / 2 for one, other in pairwise(runs)), times[-1]]
         middles, arcs = self.u((self.times[:-1] + self.times[1:]) / 2)[i], []
-        for first, last in pairwise(firsts):
-            (kind, rows), own = labels[first], self._series[first:last, :, i]
-            is_steady = not own[:, 1:].any() and np.ptp(own[:, 0]) <= 10 * _STEADY * unit
+        for (first, last, (kind, rows)), (start, end) in zip(runs, pairwise(edges), strict=True):
+            own = self._series[first:last, :, i]
+            is_steady = bool(self.samples) or (not own[:, 1:].any() and np.ptp(own[:, 0]) <= 10 * _STEADY * unit)
             is_steady |= kind in ("upper", "lower") and self.exact is not None and not self._box.varies
             value = float(middles[first]) + 0.0 if is_steady else None
-            kind = "partial" if kind == "free" and is_steady else kind
-            arcs.append(Stretch(float(self.times[first]), float(self.times[last]), kind, value, rows))
+            arcs.append(Stretch(start, end, "partial" if kind == "free" and is_steady else kind, value, rows))
         return tuple(arcs)
 
     @cached_property

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.arrays import EPS, Array, frozen
+from ..._numerics.cones import Cones
 from ..._numerics.errors import listed
 from ..._numerics.process.caching import cached_property
 from ..._problem.entries.timed import sampled
@@ -21,15 +22,29 @@ _ORDERS = 8  # derivatives of an output that are looked at
 
 
 class _Rows(NamedTuple):
-    """`on_u u <= room`, where the room is a sum of `terms` of this size."""
+    """`on_u u <= room`, where the room is a sum of `terms` of this size.
+
+    After a row for each name come the tails of norms, and `tails` says to which row each belongs.
+    """
 
     on_u: Array
     room: Array
     terms: Array
     names: list[str]
+    tails: tuple[int, ...] = ()
+
+    def facing(self, u: Array) -> _Rows:
+        """With each norm replaced by its tangent at this input."""
+        if not self.tails:
+            return self
+        cones, values = Cones(len(self.names), list(self.tails)), self.on_u @ u - self.room
+        ways = np.append(np.ones(cones.count), (values / (cones.lengths(values)[cones.heads] + 1e-300))[cones.count :])
+        on_u, room = cones.summed(self.on_u.T * ways).T, cones.summed(self.room * ways)
+        return _Rows(on_u, room, cones.summed(self.terms), self.names)
 
     def broken(self, u: Array) -> list[str]:
-        is_broken = self.on_u @ u - self.room > _SLIGHT * (self.terms + np.abs(self.on_u) @ np.abs(u))
+        on_u, room, terms, *_ = self.facing(u)
+        is_broken = on_u @ u - room > _SLIGHT * (terms + np.abs(on_u) @ np.abs(u))
         return list(dict.fromkeys(compress(self.names, is_broken)))
 
 
@@ -80,13 +95,17 @@ class Afterwards:
         problem, constraints, bound = self._problem, self._problem._constraints, float(self._record.bound.values)
         if constraints is None:
             return _Rows(np.zeros((0, len(problem.inputs))), np.zeros(0), np.zeros(0), [])
-        n, m = constraints.n, constraints.m
+        n, m, (_, last, sizes) = constraints.n, constraints.m, self._motion
         rows = sampled("constraints", constraints.table, problem._horizon.values[1:])[0]
-        kept = np.flatnonzero(rows[:, n : constraints.bound].any(1) & (np.isfinite(bound) | (rows[:, -2] == 0)))
-        rows, constants, (_, last, sizes) = rows[kept], np.array([bound if np.isfinite(bound) else 0, 1]), self._motion
+        cones = Cones(len(constraints.rows), constraints.heads[len(constraints.rows) :])
+        uses, constants = cones.summed(np.abs(rows.T)), np.array([bound if np.isfinite(bound) else 0, 1])
+        is_kept = uses[n : constraints.bound].any(0) & (np.isfinite(bound) | (uses[-2] == 0))
+        kept = np.flatnonzero(is_kept[cones.heads])
+        rows, count, places = rows[kept], int(is_kept.sum()), is_kept.cumsum() - 1
         terms = np.abs(rows[:, :n]) @ sizes + np.abs(rows[:, -2:]) @ constants
-        texts = [constraints.texts[constraints.rows[k].owner] for k in kept]
-        return _Rows(rows[:, n : n + m], -rows[:, :n] @ last - rows[:, -2:] @ constants, terms, texts)
+        texts = [constraints.texts[constraints.rows[k].owner] for k in kept[:count]]
+        room, tails = -rows[:, :n] @ last - rows[:, -2:] @ constants, places[cones.heads[kept[count:]]]
+        return _Rows(rows[:, n : n + m], room, terms, texts, tuple(tails.tolist()))
 
     @cached_property
     def _unbroken(self) -> _Rows:
@@ -106,7 +125,7 @@ class Afterwards:
         rows, needed, m = on_u * units / norms[:, None], needed / norms, len(units)
         share = _made_exact(rows, needed, np.linalg.lstsq(rows, needed, rcond=None)[0])
         box = _Rows(np.vstack([np.eye(m), -np.eye(m)]), np.append(upper, -lower), np.zeros(2 * m), [""] * 2 * m)
-        wishes = [box, self._kept, self._unbroken] if len(rows) < m else []
+        wishes = [box, self._kept.facing(units * share), self._unbroken] if len(rows) < m else []
         while any(wish.broken(units * share) for wish in wishes):  # the last wish is the first to be given up
             on_u, room = np.vstack([wish.on_u for wish in wishes]) * units, np.concatenate([w.room for w in wishes])
             sizes = np.abs(on_u).max(1) + ~on_u.any(1)
@@ -123,7 +142,7 @@ class Afterwards:
         problem, u = self._problem, self.steady_input
         if u is None:
             aimed = problem._tables["yf"].given.sum() if "yf" in problem._tables else 0
-            is_aimed = not problem._rest and 0 < aimed == len(problem._boundary.labels)
+            is_aimed = not (problem._rest or problem._target) and 0 < aimed == len(problem._boundary.labels)
             return self._still_moving() if is_aimed and self._record.feasible else ()
         limits = problem._box.limits_at(float(self._record.bound.values))
         return tuple(self._against_constraints(u)) + tuple(

@@ -12,6 +12,7 @@ import numpy as np
 from ..._basis.convex.cells import ENDS
 from ..._basis.varying.resolve import Resolved
 from ..._numerics.arrays import Array
+from ..._numerics.cones import Cones
 from ..._numerics.positivity import upper_bounds
 from ..._numerics.process.caching import cached_property
 from ..._problem.entries.timed import sampled
@@ -47,6 +48,7 @@ class Binding:
         self._variables, self._usage, self._blur = variables, usage, blur
         self._constants = np.array([bound if math.isfinite(bound) else 0.0, 1.0])
         self._signs = np.array([row.sign for row in self._constraints.rows])[:, None]
+        self._cones = Cones(len(self._signs), self._constraints.heads[len(self._signs) :])
 
     def levels(self, t: Array) -> Array:
         """Shape (rows, N)."""
@@ -62,7 +64,7 @@ class Binding:
         return np.einsum("tkj,jt->kt", taken(sampled("constraints", table, t)), taken(variables))
 
     def _rows_and_subjects(self, t: Array) -> Array:
-        rows = self._product(t)
+        rows = self._cones.excess(self._product(t).T).T
         return np.vstack([rows, self._signs * rows + self.levels(t)])
 
     def subjects(self, t: Array) -> list[Array]:
@@ -75,10 +77,10 @@ class Binding:
         """An infinite bound limits nothing, so there is none for a row that holds it."""
         groups: dict[tuple[int, str, int, str], list[int]] = defaultdict(list)
         for k, row in enumerate(self._constraints.rows):
-            if math.isfinite(self._bound) or self._constraints.bound not in row.form:
+            if math.isfinite(self._bound) or not row.holds(self._constraints.bound):
                 groups[row.owner, row.subject, row.sign, repr(row.level)].append(k)
         (t0, tf), count = self._problem._horizon.values, len(self._signs)
-        sizes = self._product(np.linspace(t0, tf, 65), np.abs).max(1)
+        sizes = self._cones.summed(self._product(np.linspace(t0, tf, 65), np.abs).max(1))
         if self._problem._duration:
             edges, series, extremes = self._usage.followed(self._rows_and_subjects, 1e3 * np.tile(sizes, 2))
         else:

@@ -26,8 +26,8 @@ class Arc(NamedTuple):
     """What an input does from `start` to `end`, and its `value` if it holds one.
 
     `kind` is "upper" or "lower" at that limit, "off" at zero, "partial" at a set level inside the limits, "free"
-    where it varies inside them, and "holding" where it keeps the motion on a `constraint`. Of several, that is the text
-    of the first.
+    where it varies inside them, "singular" where it is inside them though no square of it is in the cost, and "holding"
+    where it keeps the motion on a `constraint`. Of several, that is the text of the first.
     """
 
     start: float

@@ -23,7 +23,8 @@ SIZING = ("limits", "rms", "peaks", "steady_input")
 
 def sizing_keys(solution: View) -> dict[str, Any]:
     """What a row of a study shares with a saved solution. Numbers that cannot be worked out are null."""
-    return {key: _value(solution, key) for key in SIZING + ("sensitivities",) * bool(solution.problem._constraints)}
+    has_conditions = bool(solution.problem._constraints or solution.problem._target)
+    return {key: _value(solution, key) for key in SIZING + ("sensitivities",) * has_conditions}
 
 
 def derived_keys(solution: View) -> dict[str, Any]:
@@ -93,7 +94,7 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
         own, share = _value(solution, "sensitivities"), max(1e-4, 10 * share)
         slack = {name: share * abs(x or 0) for name, x in (own or {}).items()}
         if "horizon" in slack:  # a slope at the edge of rounding may come out as 0
-            slack["horizon"] += 1e-9 * float(solution.value) / solution.problem._duration
+            slack["horizon"] += 1e-9 * abs(float(solution.value)) / solution.problem._duration
         if not _agrees(keys["sensitivities"], own, slack):
             return "what it gives as 'sensitivities' does not follow from its multipliers"
     if isinstance(record := solution._record, ConstrainedRecord):

@@ -1,4 +1,4 @@
-"""How far a control that is held in steps takes the plant beyond its constraints."""
+"""How far a control that is held in steps takes the plant beyond its constraints and its target."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._motion.sizing.reached import reached
 from ..._numerics.arrays import Array
+from ..._numerics.cones import Cones
 from ..._numerics.process.work import tick
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
@@ -17,7 +19,17 @@ _UNSEEN = 1e-9  # of a row's terms
 
 
 def excess_of(problem: Problem, bound: float, x: Callable[[Array], Array], t: Array, u: Array) -> dict[str, float]:
-    """By each constraint's text, the most by which it is passed, or 0. This is measured on a fine grid, not proved.
+    """By the text of each constraint, and of each target condition that `miss` lacks: how far it is passed, or 0."""
+    excess = _on_the_way(problem, bound, x, t, u) if problem._constraints else {}
+    for one in reached(problem, bound, x):
+        if one.row.owner not in problem._boundary.owners:
+            text = problem.target[one.row.owner]
+            excess[text] = max(excess.get(text, 0.0), one.miss)
+    return excess
+
+
+def _on_the_way(problem: Problem, bound: float, x: Callable[[Array], Array], t: Array, u: Array) -> dict[str, float]:
+    """This is measured on a fine grid, not proved.
 
     `u[:, j]` is held from `t[j]` to `t[j + 1]`, and causes the motion `x`. A step has no rate, so an input's rate is
     taken to be its change from one step to the next, over the time between their middles.
@@ -27,6 +39,7 @@ def excess_of(problem: Problem, bound: float, x: Callable[[Array], Array], t: Ar
     rates = np.diff(u) / np.diff(t[:-1] + widths / 2) if len(widths) > 1 else 0 * u
     places = np.linspace(0, 1, 2 * max(_PLACES // (2 * len(widths)), 2) + 1).clip(1e-9, 1 - 1e-9)
     count, batch = len(widths) * len(places), max(_NUMBERS // constraints.table.values.size, 1)
+    cones = Cones(len(constraints.rows), constraints.heads[len(constraints.rows) :])
     tops, terms = np.full(len(constraints.rows), -np.inf), np.zeros(len(constraints.rows))
     for first in range(0, count, batch):
         tick("measuring the constraints")
@@ -35,7 +48,8 @@ def excess_of(problem: Problem, bound: float, x: Callable[[Array], Array], t: Ar
         states = x((times - t[0]) / problem._duration)
         z = np.vstack([states, u[:, step], rates[:, (step - 1).clip(0)], np.outer(rest, np.ones(len(times)))])
         parts = sampled("constraints", constraints.table, times) * z.T[:, None]
-        tops, terms = np.maximum(tops, parts.sum(2).max(0)), np.maximum(terms, np.abs(parts).sum(2).max(0))
+        tops = np.maximum(tops, cones.excess(parts.sum(2)).max(0))
+        terms = np.maximum(terms, cones.summed(np.abs(parts).sum(2)).max(0))
     excess = np.where(np.isfinite(terms), np.where(tops > _UNSEEN * terms, tops, 0), np.inf)
     owners = np.array([row.owner for row in constraints.rows])
     return {text: float(excess[owners == k].max(initial=0)) for k, text in enumerate(constraints.texts)}

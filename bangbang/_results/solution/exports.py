@@ -50,7 +50,8 @@ def write_csv(solution: View, path: PathLike, held: Sampled | None = None) -> No
         labels, columns = list(problem.inputs), np.vstack([held.t[:-1], held.u])
     write_rows(file, [["time", *map(inert, labels)], *(columns.T + 0.0).tolist()])
     if held is not None and (beyond := passed(held.excess)):
-        remedy = "use a shorter period, or solve again with that much more room in the constraints"
+        remedy = "use a shorter period, or solve again with that much more room in the conditions"
+        remedy += ", or with 'period'" * _could_be_held(solution)
         warnings.warn(f"holding the samples in {file} passes {listed(beyond)}; {remedy}", stacklevel=3)
 
 
@@ -76,18 +77,35 @@ def _in_layers(solution: View) -> Array:
     return np.linspace(edges[:-1][narrow], edges[1:][narrow], _ROWS_IN_A_LAYER, endpoint=False).ravel()
 
 
+def _could_be_held(solution: View) -> bool:
+    """An input whose rate is limited cannot."""
+    return not solution.problem._forms.rated.any()
+
+
 def sampling_report(solution: View, held: Sampled) -> str:
-    periods = np.diff(held.t)
-    period, last = (with_unit(x, solution.problem.time_unit) for x in (f"{periods[0]:.10g}", f"{periods[-1]:.6g}"))
-    words = f"The table has {counted(len(periods), 'sample')}, each the control's mean over {period}."
+    problem, periods = solution.problem, np.diff(held.t)
+    period, last = (with_unit(x, problem.time_unit) for x in (f"{periods[0]:.10g}", f"{periods[-1]:.6g}"))
+    words = f"The table has {counted(len(periods), 'sample')}"
+    if solution._curves.samples and np.isin(solution._curves.samples.t, held.t).all():
+        return f"{words}, each held for {period}. They are the control itself, with no averaging."
+    words += f", each the control's mean over {period}."
     if periods[-1] < periods[0] * (1 - 1e-6):
         words += f" The horizon ends {last} into the last period, and that sample is the mean until then."
-    rows = [[label, signed(off, 6)] for label, off in zip(solution.problem._boundary.labels, held.miss, strict=True)]
-    report = f"{textwrap.fill(f'{words} Holding them misses by:', 100)}\n{table([['', 'off by'], *rows])}"
-    if not (constraints := solution.problem._constraints):
-        return report
-    words = "Only the exact control is proved to keep the constraints. With the samples held, a simulation gives:"
-    if constraints.rated.any():
-        words = f"A step has no rate, so here an input's rate is its change from one sample to the next. {words}"
-    rows = [[" ".join(text.split()), f"passed by {x:.3g}" if x else "kept"] for text, x in held.excess.items()]
-    return f"{report}\n\n{textwrap.fill(words, 100)}\n{table([['constraint', ''], *rows])}"
+    rows = [[label, signed(off, 6)] for label, off in zip(problem._boundary.labels, held.miss, strict=True)]
+    blocks = [textwrap.fill(words, 100)]
+    if rows:
+        blocks = [f"{textwrap.fill(f'{words} Holding them misses by:', 100)}\n{table([['', 'off by'], *rows])}"]
+    if held.excess:
+        kind = "condition" if problem._target else "constraint"
+        words = f"Only the exact control is proved to keep the {kind}s. With the samples held, a simulation gives:"
+        if not _could_be_held(solution):
+            words = f"A step has no rate, so here an input's rate is its change from one sample to the next. {words}"
+        rows = [[" ".join(text.split()), f"passed by {x:.3g}" if x else "kept"] for text, x in held.excess.items()]
+        blocks.append(f"{textwrap.fill(words, 100)}\n{table([[kind, ''], *rows])}")
+    if _could_be_held(solution):
+        words = (
+            "Averaging only approximates the control. For the best one that is held on each period, and meets every "
+            "condition exactly, solve with 'period' in the problem or with --period."
+        )
+        blocks.append(textwrap.fill(words, 100))
+    return "\n\n".join(blocks)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from ..._motion.constrained.record import ConstrainedRecord
+from ..._motion.constrained.samples import starts_of
 from ..._motion.curves import Curves
 from ..._motion.simulation import Schedule
 from ..._numerics import limits
@@ -35,7 +37,8 @@ class _Steps(NamedTuple):
 class Sampled(_Steps):
     """`u[:, j]` is held from `t[j]` to `t[j + 1]`, which leaves `miss` of the end conditions.
 
-    `excess` has, by each constraint's text, the most by which the held control passes it, between samples too.
+    `excess` has, by each constraint's text, the most by which the held control passes it, between samples too. So
+    it has for each condition of the target that is not in `miss`.
     """
 
     @property
@@ -52,11 +55,12 @@ def held(solution: View, t: Array, u: Array) -> Sampled:
     record, problem = solution._record, solution.problem
     if len(problem._boundary.free):  # otherwise the simulation would choose the free entries anew
         record = replace(record, problem=problem._with(x0=Table(solution.x(t[0]))))
-    if problem._constraints:  # the motion of a control that is taken to arrive would be held to the target
+    if isinstance(record, ConstrainedRecord) or not problem._is_plain:
+        # The motion of a control that is taken to arrive would be held to the target.
         record = replace(record, feasible=False)
     motion = solution._worked(lambda: Curves(record).simulate(schedule))
     found = Sampled(frozen(t), frozen(u), frozen(motion.miss))
-    if problem._constraints:
+    if not problem._is_plain:
         vars(found)["_excess"] = solution._worked(lambda: excess_of(problem, float(solution.bound), motion.x, t, u))
     return found
 
@@ -69,14 +73,16 @@ def period_edges(problem: Problem, horizon: tuple[float, float], dt: Any) -> Arr
     periods = (tf - t0) / float(given.values)
     if periods > limits.ROWS + 0.5:
         raise InvalidProblem(f"'dt' makes {periods:.3g} samples, and the limit is {limits.ROWS:,}; use a longer one")
-    steps, step = np.arange(math.ceil(periods * (1 - 1e-12))), expression.to_fraction(given.trees()[0])
-    exact = max(step.numerator, step.denominator) < 2**32  # then 3 periods of 0.1 are 0.3, as they are read
-    starts = t0 + (steps * step.numerator / step.denominator if exact else steps * float(step))
+    starts = starts_of(t0, expression.to_fraction(given.trees()[0]), math.ceil(periods * (1 - 1e-12)))
     return np.unique(np.append(starts[starts < tf], tf))
 
 
 def sampled(solution: View, dt: Any) -> Sampled:
-    t = period_edges(solution.problem, solution.horizon, dt)
+    t, own = period_edges(solution.problem, solution.horizon, dt), solution._curves.samples
+    if own and (each := round(np.diff(own.t)[0] / np.diff(t)[0])):  # a period that divides the control's own
+        whole = np.append(np.linspace(own.t[:-1], own.t[1:], each, endpoint=False).T, own.t[-1])
+        if math.isclose(whole[1] - whole[0], t[1] - t[0], rel_tol=1e-9):
+            return held(solution, whole, own.u.repeat(each, 1))
     cuts = np.unique(np.concatenate([t, solution._curves.edges]).astype(float))
     batches = [cuts[i : i + _BATCH + 1] for i in range(0, len(cuts) - 1, _BATCH)]
     means = np.hstack([_means(solution.u, batch[:-1], batch[1:]) for batch in batches])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from itertools import chain
 from types import MappingProxyType
@@ -70,11 +71,21 @@ class View:
         """Whether the move can be made within `bound`."""
         return self._record.feasible
 
+    @property
+    def optimality(self) -> str:
+        """Always "global": the problem is convex, and no control does better than the enclosure's low end."""
+        return "global"
+
     @cached_property
     def critical_bound(self) -> Number | None:
-        """The smallest bound that makes the move; None if there is none, or it cannot be certified."""
+        """The smallest bound that makes the move; None if there is none, or it cannot be certified.
+
+        It is None too for a `minimize` with no bound.
+        """
         if not self._record.critical_is_pending:
             return self._record.critical_bound
+        if self.question == "minimize" and math.isinf(self.bound):
+            return None
         if not self.problem._is_plain:
             from ..._search.constrained.answers import bound_if_any
 
@@ -83,7 +94,7 @@ class View:
 
     @property
     def switch_times(self) -> tuple[Array, ...]:
-        """For each input, the interior times at which its formula changes."""
+        """For each input, the interior times at which its formula changes, or with a period its value."""
         return self._record.given_times or self._record.times
 
     @property
@@ -137,7 +148,7 @@ class View:
         """What the control leaves of each end condition, in the user's units, from a separate simulation.
 
         The entries are x(tf) - xf for each fixed entry of `xf`, then C x(tf) - yf, then E0 x(t0) + Ef x(tf) - e,
-        then the conditions of rest.
+        then the equations of `target` that name no time, then the conditions of rest.
         """
         return frozen(self._worked(lambda: self._curves.motion.miss))
 
@@ -153,7 +164,18 @@ class View:
     def notes(self) -> tuple[str, ...]:
         """Sentences on anything that the user should know before relying on the control."""
         found = self._worked(lambda: self._curves.doubts + self._curves.warnings + self._afterwards.notes)
-        return tuple(dict.fromkeys(self._record.notes + found + self._defaults))
+        return tuple(dict.fromkeys(self._record.notes + found + self._defaults + self._unused))
+
+    @property
+    def _unused(self) -> tuple[str, ...]:
+        """A note for the keys of each cost that another question makes least."""
+        notes = []
+        for question, keys in (("minimize", ("cost", "final_cost")), ("min_energy", ("Q", "R"))):
+            given = [f"'{key}'" for key in keys if getattr(self.problem, key) is not None]
+            if given and question != self.question:
+                verb, them = ("are", "them") if given[1:] else ("is", "it")
+                notes.append(f"{' and '.join(given)} {verb} not used in this answer; {question} uses {them}.")
+        return tuple(notes)
 
     @property
     def _defaults(self) -> tuple[str, ...]:
@@ -187,12 +209,16 @@ class View:
         """The adjoint state.
 
         For `critical` it is scaled so that the integral of `switching_function(t) @ u(t)` is the bound, unless a
-        constraint that binds holds an input, a rate or `bound`. It may jump where the motion meets a constraint.
+        constraint that binds holds an input, a rate or `bound`. It may jump where the motion meets a constraint, and
+        at a waypoint.
         """
         return self._along(t, lambda tau: self._curves.costate(tau))
 
     def switching_function(self, t: ArrayLike) -> Array:
-        """-B' costate: positive where the control is at its upper limit, unless its rate is limited."""
+        """-B' costate: positive where the control is at its upper limit, unless its rate is limited.
+
+        With a cost on the input, it is set against that cost's slope. With a period, its mean over each one counts.
+        """
         return self._along(t, self._curves.switching)
 
     def gap(self, t: ArrayLike) -> Array:

@@ -16,7 +16,8 @@ from ..._problem.labels import caption_of, labelled, unit_of
 from ..._problem.problem import Problem
 from ..figures import ALARM, COLOURS, GUIDE, Entries, axis_label, key_below, page, tidy, titled, wrapped
 from ..fonts import cover_every_character
-from ..limits import in_words, is_a_factor
+from ..limits import has_no_box, in_words, is_a_factor
+from ..solution.reports.verdict import unit_of_value
 from ..solution.solution import Solution
 from .rows import Rows
 from .tables import notes_of
@@ -54,7 +55,8 @@ def draw(study: Rows, figure: Figure) -> Figure:
         _name_problems(study, switches, at)
     else:
         switches.set_xscale(_scale(at, 50))
-        unit = _common([solution.problem.time_unit for solution in solutions]) if study.over == "horizon" else None
+        is_a_time = study.over in ("horizon", "period")
+        unit = _common([solution.problem.time_unit for solution in solutions]) if is_a_time else None
         switches.set_xlabel(wrapped(labelled(study.over, unit), 80, 1))
     if study.over == "bound" and solutions:
         key += _explain_bounds([*panels, switches], solutions[0], at)
@@ -84,19 +86,21 @@ def _headline(study: Rows, questions: list[str], solutions: list[Solution]) -> s
 def _details(study: Rows, solutions: list[Solution]) -> list[str]:
     lines = ["Interrupted: the other points were not reached."] * study.interrupted
     if study.call != "critical" and study.over != "bound":
-        limits = _common([in_words(solution.problem, float(solution.bound)) for solution in solutions])
+        limited = [solution for solution in solutions if not has_no_box(solution.problem)]
+        limits = _common([in_words(solution.problem, float(solution.bound)) for solution in limited])
         lines += [f"Limits: {limits}."] * bool(limits)
     elif any(is_a_factor(solution.problem) for solution in solutions):
         limits = _common([in_words(solution.problem, 1.0) for solution in solutions])
         lines += [f"The limits as written, at bound 1: {limits}."] * bool(limits)
     texts = _common([listed([*solution.problem.constraints]) for solution in solutions])
-    return lines + [f"Constraints: {texts}."] * bool(texts)
+    target = _common([listed([*solution.problem.target]) for solution in solutions])
+    return lines + [f"Constraints: {texts}."] * bool(texts) + [f"Target: {target}."] * bool(target)
 
 
 def _limit_of(problem: Problem) -> _Limit | None:
     """The limit that a bound stands for, where all the inputs have the same constant one."""
     box = problem._box
-    if box.varies or len(set(box.limits_at(1.0, 17))) > 1 or box.open.all():
+    if box.varies or len(set(box.limits_at(1.0, 17))) > 1 or box.open.all() or has_no_box(problem):
         return None
     lower, upper = np.where(box.open[:, 0], 0, [box.lower.values[0], box.upper.values[0]]).tolist()
     side = "limit" if lower == -upper else "upper limit" if abs(upper) > abs(lower) else "lower limit"
@@ -124,6 +128,8 @@ def _draw_answers(study: Rows, axes: Axes, at: Array, question: str) -> None:
             axes.margins(y=0.3)
     elif question == "min_time":
         label = labelled(label, _common([problem.time_unit for problem in problems]))
+    elif question == "closest":
+        label = labelled(label, _common([unit_of_value(row.solution) for row in study if row.solution]))
     elif question == "best_approximation":
         label = "gap (size of the missing control)"
     order = np.argsort(at)
@@ -186,4 +192,5 @@ def _explain_bounds(panels: list[Axes], solution: Solution, at: Array) -> Entrie
     if least is None or not at.min() <= least <= at.max():
         return []
     lines = [axes.axvline(float(least), color=GUIDE, ls="--", lw=0.8) for axes in panels]
-    return [(lines[0], wrapped(f"the move needs {in_words(problem, float(least), 6)}", 60, 2))]
+    needs = f"a bound of {least:.6g}" if has_no_box(problem) else in_words(problem, float(least), 6)
+    return [(lines[0], wrapped(f"the move needs {needs}", 60, 2))]

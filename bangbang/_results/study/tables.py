@@ -16,6 +16,7 @@ from ..._problem.labels import labelled, unit_of, with_unit
 from .. import limits
 from ..saving import inert, write_rows
 from ..solution.derived import SIZING, sizing_keys
+from ..solution.reports.verdict import unit_of_value
 from ..solution.view import View
 from ..text import table
 from .rows import Row, Rows
@@ -45,7 +46,7 @@ def _keys(row: Row) -> dict[str, Any]:
 
 def notes_of(solution: View) -> list[str]:
     """All but the one that would take a simulation of every row."""
-    return [*solution._record.notes, *_doubts(solution), *_afterwards(solution), *solution._defaults]
+    return [*solution._record.notes, *_doubts(solution), *_afterwards(solution), *solution._defaults, *solution._unused]
 
 
 def _doubts(solution: View) -> tuple[str, ...]:
@@ -112,6 +113,9 @@ def report(study: Rows) -> str:
     has_limits = any(not problem._box.is_unit or problem._box.open.any() for problem in problems)
     time_unit, bound_unit = _shared([x.time_unit or "" for x in problems]), _shared(map(limits.unit_of_bound, problems))
     units = {"horizon": time_unit, "shortest duration": time_unit, "bound": bound_unit, "smallest bound": bound_unit}
+    units["period"] = time_unit
+    if study.call == "closest":
+        units["least miss"] = _shared(unit_of_value(row.solution) or "" for row in study.rows if row.solution)
     questions = ["min_energy", "best_approximation"] if study.call == "solve" else [study.call]
     header = [labelled(x, units.get(x)) for x in (study.over, *map(VALUES.__getitem__, questions))]
     lines = [[*header, "switches", *["limits"] * has_limits, "input peak", "input RMS", ""]]
@@ -123,6 +127,7 @@ def report(study: Rows) -> str:
         else:
             lines.append([at, *["-"] * (3 + len(questions) + has_limits), keys["reason"]])
     below = [_FACTOR] * any(map(limits.is_a_factor, problems))
+    below += dict.fromkeys(note for row in study.rows if row.solution for note in row.solution._unused)
     below += ["Interrupted: the other rows were not reached."] * study.interrupted
     return "\n".join([table(lines, most=200), *below])
 
@@ -146,21 +151,21 @@ def _cells(solution: View, keys: dict[str, Any], has_limits: bool) -> list[str]:
 
 
 def _binding(solution: View) -> str:
-    """The constraints whose loosening would change the answer."""
+    """The conditions whose loosening would change the answer."""
+    problem, kind = solution.problem, "condition" if solution.problem._target else "constraint"
     if not isinstance(solution._record, ConstrainedRecord):
-        return "no constraint binds"
+        return f"no {kind} binds"
     with suppress(NotCertified):
-        slopes = solution.sensitivities
-        if texts := [
-            " ".join(text.split()) for text in dict.fromkeys(solution.problem.constraints) if slopes[text] != 0
-        ]:
+        tolerances = [problem.target[row.owner] for row in problem._target.rows] if problem._target else []
+        slopes, every = solution.sensitivities, dict.fromkeys([*problem.constraints, *tolerances])
+        if texts := [" ".join(text.split()) for text in every if slopes.get(text, 0) != 0]:
             return f"limited by {listed(texts)}"
-    return "within the constraints"
+    return f"within the {kind}s"
 
 
 def _remarks(solution: View) -> str:
     remarks = ["not feasible"] * (not solution.feasible)
-    if solution.problem._constraints:
+    if solution.problem._constraints or (solution.problem._target and solution.problem._target.rows):
         remarks.append(_binding(solution))
     if _afterwards(solution):
         at_rest = solution.problem._rest

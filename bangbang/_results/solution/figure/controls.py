@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from ...._numerics.arrays import Array
 from ...._problem.labels import caption_of
 from ...figures import COLOURS, GUIDE, Entries, axis_label, wrapped
+from ...limits import has_no_box
 from ..view import View
 from . import constraints
 
@@ -31,10 +32,11 @@ def draw(solution: View, axes: Axes, t: Array, inputs: list[int], width: int, ow
         elif 1 < len(inputs) <= len(COLOURS):
             entries.append((line, wrapped(problem.inputs[i], 40, 1)))
     room = _FAR * (np.abs(u).max() or np.inf)
-    if alone and not solution.feasible and np.abs(needed := solution.u_affine(t)[inputs[0]]).max() <= room:
+    has_gap = solution.question == "best_approximation" and not solution.feasible
+    if alone and has_gap and np.abs(needed := solution.u_affine(t)[inputs[0]]).max() <= room:
         entries.append((axes.plot(t, needed, "--", color="C1", lw=1.1)[0], "nearest control that would arrive"))
     limits = np.unique(problem._box.in_force(float(solution.bound), t)[:, inputs].reshape(-1, len(t)), axis=0)
-    limits = limits[np.isfinite(limits).all(1)]
+    limits = limits[np.isfinite(limits).all(1) & (not has_no_box(problem))]
     near = np.abs(limits).min(1) <= room
     if near.any():
         entries.append((axes.plot(t, limits[near].T, ":", color=GUIDE, lw=1.1)[0], "limits"))
@@ -42,6 +44,7 @@ def draw(solution: View, axes: Axes, t: Array, inputs: list[int], width: int, ow
     if alone:
         phrase = problem._box.limits_at(float(solution.bound))[inputs[0]]
         text = f"limits: {phrase}" + " (off the scale)" * (not near.all()) if len(limits) else phrase
+        text *= bool(problem._box.open.all() or not has_no_box(problem))
         text = "; ".join(filter(None, [text * bool(len(limits) or not own), constraints.off_the_scale(own)]))
         switches = len(solution.switch_times[inputs[0]])
         text += f"; {switches:,} switches" * (switches > _COUNTABLE and not solution._curves.blur)

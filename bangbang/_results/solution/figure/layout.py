@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...._motion.sizing.reached import times_of
 from ...._numerics.arrays import Array
 from ...._numerics.errors import InvalidProblem, shown
 from ...._problem.labels import labelled
@@ -43,7 +44,7 @@ def plot(solution: View, ax: Any = None) -> Figure:
         legend(panels[1], controls.draw_switching(solution, panels[1], t, inputs))
     if len(panels) > 1:
         every = traces_of(solution, t, limits)
-        traces = [trace for trace in every if trace.target or trace.limits or not trace.is_output]
+        traces = [trace for trace in every if trace.target or trace.gates or trace.limits or not trace.is_output]
         motion.draw_all_in_one(panels[-1], t, traces or every, _LETTERS // 2)
     panels[-1].set_xlabel(panels[-1].get_xlabel() or _time_label(solution))
     cover_every_character(panels)
@@ -118,5 +119,5 @@ def sample_times(solution: View) -> Array:
     if solution.problem._constraints:
         sides = solution._worked(lambda: solution._curves.binding.sides)
         switches = np.concatenate([switches, *(place for side in sides for place in side.places)])
-    every = [np.linspace(t0, tf, 500), within, switches, np.nextafter(switches, -np.inf)]
+    every = [np.linspace(t0, tf, 500), times_of(solution.problem), within, switches, np.nextafter(switches, -np.inf)]
     return np.unique(np.clip(np.concatenate(every), t0, tf))

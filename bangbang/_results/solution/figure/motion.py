@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from ...._numerics.arrays import Array
 from ...._problem.labels import caption_of, labelled, with_unit
 from ...figures import ALARM, COLOURS, GUIDE, Entries, axis_label, legend, wrapped
-from . import constraints
+from . import constraints, gates
 from .traces import Trace, by_interest
 
 _NAMED_IN_A_CROWD = 3
@@ -50,6 +50,7 @@ def draw_all_in_one(axes: Axes, t: Array, traces: list[Trace], width: int) -> No
             values=x.values / scale,
             target=x.target and x.target._replace(value=x.target.value / scale),
             limits=[limit.over(scale) for limit in x.limits],
+            gates=[gate.over(scale) for gate in x.gates],
         )
         for x, scale in zip(traces, scales, strict=True)
     ]
@@ -78,6 +79,7 @@ def _draw_curves(axes: Axes, t: Array, traces: list[Trace], names: list[str]) ->
         else:
             crowd = [(axes.plot(t, trace.values, color="0.7", lw=0.6)[0], f"{len(traces) - len(chosen)} others")]
     marks = constraints.draw(axes, t, [limit for trace in chosen for limit in trace.limits])
+    marks += gates.draw(axes, [gate for trace in traces for gate in trace.gates])
     for missed, colour, name in ((False, GUIDE, "target"), (True, ALARM, "missed target")):
         if values := [x.target.value for x in traces if x.target and bool(x.miss) == missed]:
             rings = axes.scatter([t[-1]] * len(values), values, 40, "none", edgecolors=colour, lw=1.4, zorder=4)

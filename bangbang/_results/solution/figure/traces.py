@@ -10,9 +10,10 @@ import numpy as np
 
 from ...._numerics.arrays import Array
 from ...._problem.labels import labelled, unit_of
-from ...subjects import unit_of_subject
+from ...subjects import aimed_at, unit_of_subject
 from ..view import View
 from .constraints import Limit, Subject
+from .gates import Gate, gates_of
 
 _MOST_PANELS = 9
 _FEW_OUTPUTS = 4
@@ -32,6 +33,7 @@ class Trace:
     is_output: bool
     target: Target | None
     limits: Sequence[Limit] = ()
+    gates: Sequence[Gate] = ()
 
     @property
     def binds(self) -> bool:
@@ -66,7 +68,7 @@ def traces_of(solution: View, t: Array, limits: dict[Subject, list[Limit]]) -> l
     An output that only repeats a state is left out.
     """
     problem, misses, limits = solution.problem, visible_misses(solution), dict(limits)
-    boundary, tables = problem._boundary, problem._tables
+    boundary, gates = problem._boundary, gates_of(solution)
     traces, states = [], []
     if not problem._is_transfer_function:
         targets: dict[int, Target] = {}
@@ -76,19 +78,18 @@ def traces_of(solution: View, t: Array, limits: dict[Subject, list[Limit]]) -> l
             targets.setdefault(i, Target(e[row] / Ef[row, i] + 0.0, misses[row] / Ef[row, i], row))
         x = _drawable(solution.x(t))
         states = [
-            Trace(label, x[i], False, targets.get(i), limits.pop(("states", i), ()))
+            Trace(label, x[i], False, targets.get(i), limits.pop(("states", i), ()), gates.get(("states", i), ()))
             for i, label in enumerate(problem.states)
         ]
     if problem.outputs:
-        first = int(tables["xf"].given.sum()) if "xf" in tables else 0
-        fixed = np.flatnonzero(tables["yf"].given).tolist() if "yf" in tables else []
-        targets = {i: Target(boundary.e.values[row], misses[row], row) for row, i in enumerate(fixed, first)}
+        rows = aimed_at(problem, "outputs")
+        targets = {i: Target(boundary.e.values[row], misses[row], row) for i, row in rows.items()}
         y = _drawable(solution.y(t))
         for i, label in enumerate(problem.outputs):
             twins = [state for state in states if label in (state.label, "y", f"y{i + 1}")]
-            own = limits.pop(("outputs", i), ())
+            own, marks = limits.pop(("outputs", i), ()), gates.get(("outputs", i), ())
             if own or len(states) > _MOST_PANELS or not any(np.array_equal(y[i], twin.values) for twin in twins):
-                traces.append(Trace(label, y[i], True, targets.get(i), own))
+                traces.append(Trace(label, y[i], True, targets.get(i), own, marks))
     for subject, own in limits.items():
         label = (
             labelled(subject, unit_of_subject(problem, subject))
@@ -116,10 +117,18 @@ def _drawable(values: Array) -> Array:
 
 
 def by_interest(traces: list[Trace]) -> list[Trace]:
-    """In this order: on a constraint, outputs, sent furthest, missing most, and with any target."""
+    """In this order: on a constraint, outputs, with a tolerance, sent furthest, missing most, and with any target."""
 
     def rank(trace: Trace) -> list[float]:  # to a few digits, so that equals stay in the user's order
-        merits = (trace.binds, trace.is_output, trace.travel, abs(trace.miss), trace.target is not None, trace.size)
+        merits = (
+            trace.binds,
+            trace.is_output,
+            bool(trace.gates),
+            trace.travel,
+            abs(trace.miss),
+            trace.target is not None,
+            trace.size,
+        )
         return [-float(f"{merit:.3g}") for merit in merits]
 
     return sorted(traces, key=rank)

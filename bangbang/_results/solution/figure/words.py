@@ -9,7 +9,8 @@ from ...._motion.sizing.usage import TIE
 from ...._numerics.errors import listed, rounded_up
 from ...._problem.labels import caption_of, unit_of, with_unit
 from ...figures import titled
-from ...limits import enough, holding_the_bound, in_words, is_lopsided, meaning_of_bound, unit_of_bound
+from ...limits import enough, has_no_box, holding_the_bound, in_words, is_lopsided, meaning_of_bound, unit_of_bound
+from ..reports.verdict import held_for, meaning, unit_of_value
 from ..view import View
 from .traces import Trace, visible_misses
 
@@ -27,7 +28,7 @@ def headline(solution: View) -> str:
     elif solution.question == "best_approximation":
         answer = f"the move {'can' if solution.feasible else 'cannot'} be made within these limits"
     else:
-        unit = problem.time_unit if solution.question == "min_time" else None
+        unit = unit_of_value(solution)
         answer = f"{VALUES[solution.question]} {with_unit(f'{value:.6g}', unit)}"
     return titled(problem.name, answer)
 
@@ -53,7 +54,7 @@ def details(solution: View, traces: list[Trace]) -> list[str]:
     problem, (t0, tf), bound = solution.problem, solution.horizon, float(solution.bound)
     duration = with_unit(f"{tf - t0:.6g}", problem.time_unit)
     limits = f"Limits: {in_words(problem, bound)}." if bound < np.inf else "The inputs have no limits."
-    if problem.constraints and (bound == np.inf or problem._box.open.all()):
+    if problem.constraints and (bound == np.inf or has_no_box(problem)):
         limits = "Only the constraints limit the inputs."
     if holding_the_bound(problem) and bound < np.inf:
         at = f"Bound: {with_unit(f'{bound:.6g}', unit_of_bound(problem))}. " * (solution.question != "critical")
@@ -64,8 +65,9 @@ def details(solution: View, traces: list[Trace]) -> list[str]:
         lines = [f"Duration: {duration}. These limits are just enough.{others}"] * bool(bound)
     else:
         lines = [limits + f" Duration: {duration}." * (solution.question != "min_time")]
-    if problem.constraints:
-        lines.append(f"Constraints: {listed(list(problem.constraints))}.")
+    for title, texts in (("Constraints", problem.constraints), ("Target", problem.target)):
+        lines += [f"{title}: {listed(list(texts))}."] * bool(texts)
+    lines += filter(None, [meaning(solution) * (solution.question == "minimize"), held_for(solution)])
     if solution.feasible:
         drifts = visible_misses(solution).any()
         return lines + ["The plant amplifies rounding errors, so it takes feedback to arrive."] * bool(drifts)

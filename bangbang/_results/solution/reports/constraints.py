@@ -1,4 +1,4 @@
-"""The parts of a report on constraints: how near each comes, what it costs, and what an arc holds."""
+"""The parts of a report on constraints and targets: how near each comes, what it costs, and what an arc holds."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ...._motion.record import VALUES
 from ...._motion.sizing.binding import Side
+from ...._motion.sizing.reached import Reached
 from ...._numerics.errors import listed
 from ...._problem.labels import caption_of, labelled, with_unit
 from ...subjects import quantity_of, unit_of_subject
@@ -25,11 +26,47 @@ def table(solution: View) -> tuple[Rows, int]:
     """A row for each constraint, and how many were left out: first those that do not bind."""
     sides, slopes, rows = _sides(solution), solution.sensitivities, []
     for text, own in sides.items():
-        slope = "no single slope" if slopes[text] is None else f"{slopes[text]:.4g}"
-        rows.append([text, _reach(solution, own), _when(solution, own), slope])
-    shown = sorted(sorted(range(len(rows)), key=lambda k: rows[k][2] == "never")[:_MOST_ROWS])
-    shown = shown if len(rows) > _MOST_ROWS + 2 else list(range(len(rows)))
+        rows.append([text, _reach(solution, own), _when(solution, own), _slope(slopes[text])])
     header = ["constraint", "reaches", labelled("binds", solution.problem.time_unit), "sensitivity"]
+    return _shortened(solution, header, rows)
+
+
+def target_table(solution: View) -> tuple[Rows, int]:
+    """The same for each condition of the target."""
+    problem, slopes, rows = solution.problem, solution.sensitivities, []
+    every = solution._worked(lambda: solution._curves.reached)
+    for text in dict.fromkeys(problem.target):
+        own = [one for one in every if problem.target[one.row.owner] == text]
+        slope = _slope(slopes[text]) if text in slopes else "-"
+        rows.append([text, _values(solution, own), _outcome(solution, own), slope])
+    return _shortened(solution, ["condition", "reaches", "", "sensitivity"], rows)
+
+
+def _values(solution: View, own: list[Reached]) -> str:
+    """A subject that is the greatest of several rows goes as far as the furthest."""
+    nearest = {one.row.subject: one for one in sorted(own, key=lambda one: one.excess)}
+    phrases = [
+        f"{subject} = {with_unit(f'{one.value:.6g}', unit_of_subject(solution.problem, subject))}"
+        for subject, one in nearest.items()
+    ]
+    return "; ".join(phrases) or "-"
+
+
+def _outcome(solution: View, own: list[Reached]) -> str:
+    if own and (worst := max(own, key=lambda one: one.miss)).miss and not solution.feasible:
+        return f"missed by {with_unit(f'{worst.miss:.4g}', unit_of_subject(solution.problem, worst.row.subject))}"
+    if own and all(one.is_equation for one in own):
+        return "met"
+    return "binds" if any(one.binds and not one.is_equation for one in own) else "has room"
+
+
+def _slope(slope: float | None) -> str:
+    return "no single slope" if slope is None else f"{slope:.4g}"
+
+
+def _shortened(solution: View, header: list[str], rows: Rows) -> tuple[Rows, int]:
+    shown = sorted(sorted(range(len(rows)), key=lambda k: rows[k][2] in ("never", "has room"))[:_MOST_ROWS])
+    shown = shown if len(rows) > _MOST_ROWS + 2 else list(range(len(rows)))
     columns = 4 if solution.value else 3  # nothing lowers a value of 0
     return [row[:columns] for row in (header, *(rows[k] for k in shown))], len(rows) - len(shown)
 
@@ -76,7 +113,7 @@ def remarks(solution: View) -> list[str]:
 
 def _costliest(solution: View) -> str:
     """In percent, which takes a limit that is one number and not zero."""
-    slopes, value, gains = solution.sensitivities, float(solution.value), {}
+    slopes, value, gains = solution.sensitivities, abs(float(solution.value)), {}
     for text, sides in _sides(solution).items():
         if (slope := slopes[text]) != 0:
             gains[text] = math.nan if slope is None else -slope * _size(solution, sides) / value
@@ -103,7 +140,7 @@ def _size(solution: View, sides: list[Side]) -> float:
     rows = [k for side in sides if side.places for k in side.rows]
     sizes = np.abs(solution._curves.binding.levels(np.linspace(*solution.horizon, 9))[rows])
     is_one = rows and sizes.min() == sizes.max() > 0 and not constraints.levels.rows(np.array(rows)).varies
-    is_plain = not any(constraints.bound in constraints.rows[k].form for k in rows)
+    is_plain = not any(constraints.rows[k].holds(constraints.bound) for k in rows)
     return float(sizes.max()) if is_one and is_plain else math.nan
 
 

@@ -26,17 +26,17 @@ def as_html(solution: View) -> str:
     parts = [[[problem.name or "Move"], *([line] for line in verdict(solution))]]
     if not solution.feasible:
         (_, *header), *rows = _cut(*tables.misses(solution))
-        parts += [
-            [["where it ends instead", *header], *rows],
-            [["This control does not make the move."], [nearest(solution)]],
-        ]
+        parts += [[["where it ends instead", *header], *rows]] * bool(rows)
+        parts.append([["This control does not make the move."], [nearest(solution)]])
     facts = [[VALUES[solution.question], with_unit(str(solution.value), unit_of_value(solution))]]
     facts += [["meaning", words] for words in filter(None, [meaning(solution)])]
     facts.append(["certain to lie between", f"{low} and {high}"])
     facts.append(["horizon", with_unit("{:.12g} to {:.12g}".format(*solution.horizon), problem.time_unit)])
-    facts += [["largest miss", f"{np.abs(solution.miss).max(initial=0):.3g}"]] * solution.feasible
+    facts += [["largest miss", f"{np.abs(solution.miss).max(initial=0):.3g}"]] * (
+        solution.feasible and len(solution.miss) > 0
+    )
     parts += [facts + [["note", note] for note in solution.notes], _motion(solution), tables.inputs(solution)]
-    parts += [*_constraints(solution), _switches(solution)]
+    parts += [*_target(solution), *_constraints(solution), _switches(solution)]
     if refinement := solution.refinement:
         changed = [[label, summary(refinement, i)] for i, label in enumerate(problem.inputs)]
         parts += [side_by_side(solution, refinement), [["input", "changes to the guess"], *changed]]
@@ -55,6 +55,13 @@ def _motion(solution: View) -> tables.Rows:
         return [[f"No peaks are given, as {reason}."]]
 
 
+def _target(solution: View) -> list[tables.Rows]:
+    try:
+        return [_cut(*constraints.target_table(solution))] if solution.problem.target else []
+    except NotCertified as reason:
+        return [[[f"No table of the target is given, as {reason}."]]]
+
+
 def _constraints(solution: View) -> list[tables.Rows]:
     if not solution.problem.constraints:
         return []
@@ -68,10 +75,13 @@ def _constraints(solution: View) -> list[tables.Rows]:
 def _switches(solution: View) -> tables.Rows:
     problem, starts = solution.problem, solution.u(solution.horizon[0])
     rows = [["input", "starts at", "switches", labelled("switching times", problem.time_unit), "arcs"]]
-    digits = 4 if solution._curves.blur else 8
+    samples = solution._curves.samples
+    digits = 4 if solution._curves.blur and not samples else 8
+    rows[0][-1] = "values" if samples else "arcs"
     for i, (label, times, arcs) in enumerate(zip(problem.inputs, solution.switch_times, solution.arcs, strict=True)):
         some = enumerate(arcs[: _MOST_TIMES + 1])
         kinds = [constraints.holds(solution, i, j) if arc.constraint else arc.kind for j, arc in some]
+        kinds = [signed(arc.value or 0, 6) for arc in arcs[: _MOST_TIMES + 1]] if samples else kinds
         listed = _first([f"{t:.{digits}g}" for t in times[: _MOST_TIMES + 1]])
         rows.append([label, signed(starts[i], 10), f"{len(times):,}", listed, _first(kinds)])
     return rows

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
@@ -18,20 +19,23 @@ from . import constraints, tables
 from .verdict import answer, nearest, verdict
 
 _BRIEF = 5e-3  # of the horizon: on a mesh, a shorter arc is mostly the passage between two others
+_MOST_SAMPLES = 24
 
 
 @own_decimals()
 def report(solution: View) -> str:
     """What can be acted on comes first, and the lists of switches last."""
-    problem, said, value = solution.problem, _wrapped(verdict(solution)), "\n".join(answer(solution))
+    problem, said, value = solution.problem, _wrapped(verdict(solution)), "\n".join(map(printable, answer(solution)))
     blocks = [_heading(solution), *([value, said] if solution.question == "min_time" else [said])]
     notes = [_wrapped([f"Note: {note}"]) for note in solution.notes]
     if not solution.feasible:
-        blocks += [*notes, _cut("Where it ends instead", *tables.misses(solution)), _wrapped([nearest(solution)])]
+        ends = _cut("Where it ends instead", *tables.misses(solution)) if len(solution.miss) else ""
+        blocks += [*notes, ends, _wrapped([nearest(solution)])]
     blocks += [value] * (solution.question != "min_time")
     blocks += notes * solution.feasible
-    blocks += [_motion(solution), table(tables.inputs(solution), most=200), *_constraints(solution), _start(solution)]
-    blocks += [_arcs(solution, i) for i in range(len(problem.inputs))]
+    blocks += [_motion(solution), table(tables.inputs(solution), most=200), _target(solution)]
+    blocks += [*_constraints(solution), _start(solution)]
+    blocks += [(_samples if solution._curves.samples else _arcs)(solution, i) for i in range(len(problem.inputs))]
     return "\n\n".join(filter(None, [*blocks, _simulated(solution)]))
 
 
@@ -59,6 +63,13 @@ def _motion(solution: View) -> str:
         return _cut("Motion" if solution.feasible else "Motion, which misses the target", *tables.motion(solution))
     except NotCertified as reason:
         return _wrapped([f"No peaks are given, as {reason}."])
+
+
+def _target(solution: View) -> str:
+    try:
+        return _cut("Target", *constraints.target_table(solution)) if solution.problem.target else ""
+    except NotCertified as reason:
+        return _wrapped([f"No table of the target is given, as {reason}."])
 
 
 def _constraints(solution: View) -> list[str]:
@@ -102,6 +113,28 @@ def _arcs(solution: View, i: int) -> str:
     return f"{kind} {printable(problem.inputs[i])}, {made}:\n{table(rows)}"
 
 
+def _samples(solution: View, i: int) -> str:
+    """A row for each run of equal samples, or of samples that hold the same constraint."""
+    problem, arcs, samples = solution.problem, solution.arcs[i], solution._curves.samples
+    assert samples is not None
+    if not samples.u[i].any():
+        return ""
+    is_long = len(arcs) > _MOST_SAMPLES  # then those in a row that are inside the limits share one
+    keys = [(arc.kind, arc.constraint, 0 if is_long else j) for j, arc in enumerate(arcs)]
+    rows = [["samples", *(labelled(x, problem.time_unit) for x in ("from", "to")), problem.inputs[i], ""]]
+    for (kind, text, _), numbers in groupby(range(len(arcs)), keys.__getitem__):
+        run = [arcs[j] for j in numbers]
+        (start, end), values = (run[0].start, run[-1].end), [arc.value or 0.0 for arc in run]
+        first, last = samples.t.searchsorted([start, end]).tolist()
+        level = f"between {signed(min(values), 6)} and {signed(max(values), 6)}" if run[1:] else signed(values[0], 10)
+        remark = {"holding": f"holds {text}", "partial": "", "off": "off"}.get(kind, f"{kind} limit")
+        which = f"{first + 1:,}" + f" to {last:,}" * (last > first + 1)
+        rows.append([which, f"{start:.12g}", f"{end:.12g}", level, remark])
+    kind, count = "Control" if solution.feasible else "Nearest control", counted(len(samples.t) - 1, "sample")
+    every = f"\n  --csv FILE --dt {problem._tables['period'].plain()} lists every sample." * is_long
+    return f"{kind} {printable(problem.inputs[i])}, in {count}:\n{table(rows)}{every}"
+
+
 def _levels(solution: View, i: int) -> Iterator[str]:
     """What an input does on each arc. With limits that change, one with slack follows those of its own bound."""
     control, arcs, need = solution._record.control[i], solution.arcs[i], solution.input_bounds[i]
@@ -114,6 +147,8 @@ def _levels(solution: View, i: int) -> Iterator[str]:
             yield constraints.holds(solution, i, j)
         elif arc.kind == "free":
             yield "varies, within its limits" if has_limits else "varies"
+        elif arc.kind == "singular":
+            yield "singular, " + ("varies" if arc.value is None else f"at {signed(arc.value, 10)}")
         elif arc.kind == "off":
             yield "nearest to off" if arc.value is None and not solution._curves.blur else "off"
         elif arc.value is not None:

@@ -10,9 +10,11 @@ import numpy as np
 from ...._motion.sizing.usage import TIE
 from ...._numerics.arrays import Array
 from ...._problem.problem import Problem
-from ...limits import holding_the_bound
+from ...limits import has_no_box, holding_the_bound
+from ...subjects import aimed_at
 from ...text import signed
 from ..view import View
+from .verdict import weights_of
 
 Rows = list[list[str]]
 
@@ -60,12 +62,12 @@ def motion(solution: View) -> tuple[Rows, int]:
 
 def _quantities(solution: View) -> list[_Quantity]:
     problem, peaks, sizes = solution.problem, solution.peaks, solution._curves.sizes
-    names, states, outputs, targets = problem._names, [], [], _targets(problem, "xf")
+    names, states, outputs, targets = problem._names, [], [], _targets(problem, "states")
     if not problem._is_transfer_function:
         each = zip(problem.states, names.states, solution.x(solution.horizon), targets, sizes, strict=True)
         states = [_Quantity(x, first, *peaks[name], last, to, size, False) for x, name, (first, last), to, size in each]
     ends = solution.y(solution.horizon) if problem.outputs else np.zeros((0, 2))
-    for i, ((first, last), target) in enumerate(zip(ends, _targets(problem, "yf"), strict=True)):
+    for i, ((first, last), target) in enumerate(zip(ends, _targets(problem, "outputs"), strict=True)):
         row, is_direct = problem.C[i], problem.D is not None and problem.D[i].any()
         if states and np.count_nonzero(row) == 1 == row.max() and not is_direct:
             state = states[j := int(row.argmax())]
@@ -77,9 +79,9 @@ def _quantities(solution: View) -> list[_Quantity]:
     return outputs + states
 
 
-def _targets(problem: Problem, key: str) -> Array:
-    count = len(problem.states if key == "xf" else problem.outputs)
-    return problem._tables[key].values if key in problem._tables else np.full(count, np.nan)
+def _targets(problem: Problem, kind: str) -> Array:
+    rows, e = aimed_at(problem, kind), problem._boundary.e.values
+    return np.array([e[rows[i]] if i in rows else np.nan for i in range(len(getattr(problem, kind)))])
 
 
 def misses(solution: View) -> tuple[Rows, int]:
@@ -90,9 +92,14 @@ def misses(solution: View) -> tuple[Rows, int]:
         with np.errstate(all="ignore"):
             shown = np.sort(np.argsort(-np.abs(miss / unseen), kind="stable")[:_MOST_ROWS])
     rows = [["", "wanted", "reached", "off by"]]
+    if len(weights := weights_of(solution)):
+        miss = np.where((weights == 0) & (np.abs(miss) <= unseen), 0, miss)
+        rows[0].append("")
     for i in shown.tolist():
         wanted, off = boundary.e.values[i] + 0.0 if i < boundary.stated else 0.0, miss[i]  # a rate's e is the drift
         rows.append([boundary.labels[i], f"{wanted:.6g}", f"{wanted + off:.6g}", signed(off, 4)])
+        if len(weights):
+            rows[-1].append({0: "must hold", 1: "relaxed"}.get(weights[i], f"relaxed, with weight {weights[i]:g}"))
     return rows, len(miss) - len(shown)
 
 
@@ -105,9 +112,9 @@ def inputs(solution: View) -> Rows:
     if (steady := solution.steady_input) is not None:
         for row, cell in zip(rows, ["steady, to stay at rest", *(f"{u:.6g}" for u in steady)], strict=True):
             row.append(cell)
-    if len(needs) > 1 and needs.any() and math.isfinite(bound):
+    if len(needs) > 1 and needs.any() and math.isfinite(bound) and not has_no_box(problem):
         sizing = solution.feasible and solution.question in ("critical", "best_approximation")
-        if problem.constraints:  # then a control with no gap need not be that of the smallest bound
+        if not problem._is_plain:  # then a control with no gap need not be that of the smallest bound
             sizing = solution.question == "critical" and not holding_the_bound(problem)
         role, most = ("sets the smallest bound", needs.max()) if sizing else ("reaches its limits", bound)
         rows[0] += ["limits", "needs bound", ""]

@@ -4,21 +4,44 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ...._motion.record import VALUES
 from ...._motion.sizing.usage import TIE
+from ...._numerics.arrays import Array
 from ...._numerics.errors import counted, rounded_up
-from ...._problem.labels import with_unit
+from ...._problem.labels import unit_of, with_unit
 from ... import limits
 from ..view import View
 
 
 def nearest(solution: View) -> str:
-    """What a best approximation is best at."""
-    is_constrained = bool(solution.problem.constraints)
+    """What a control that does not make the move is best at."""
+    problem, is_constrained = solution.problem, bool(solution.problem.constraints)
+    controls = f"Of the controls within the limits{' that keep the constraints' * is_constrained}"
+    if solution.question == "closest":
+        is_partly = bool(problem._target) or not weights_of(solution).all()
+        return f"{controls}, this one ends nearest{' while it meets the other end conditions' * is_partly}."
+    pointer = " For the control that ends nearest, use closest." if problem._boundary.stated else ""
     return (
-        f"Of the controls within the limits{' that keep the constraints' * is_constrained}, this one needs the least "
-        "added to it to make the move. So it is nearest in control effort, and another may end nearer to the target."
-    ) + " What is added need not keep the constraints." * is_constrained
+        f"{controls}, this one needs the least added to it to make the move. So it is nearest in control effort, and "
+        f"another may end nearer to the target.{' What is added need not keep the constraints.' * is_constrained}"
+    ) + pointer
+
+
+def weights_of(solution: View) -> Array:
+    """For `closest`, that of each end condition, with 0 for one that holds."""
+    return np.array(getattr(solution._record, "relaxed", ()))
+
+
+def held_for(solution: View) -> str:
+    """A sentence on the period, if there is one."""
+    problem, samples = solution.problem, solution._curves.samples
+    if not samples:
+        return ""
+    period = with_unit(f"{problem.period:.10g}", problem.time_unit)
+    between = " The constraints hold between the samples too." * bool(problem.constraints)
+    return f"The control is held for {counted(len(samples.t) - 1, 'period')} of {period}.{between}"
 
 
 def _keeping(solution: View) -> str:
@@ -29,8 +52,8 @@ def verdict(solution: View) -> list[str]:
     """Sentences on what can be acted on: the limits in force, and whether they are enough."""
     problem = solution.problem
     if math.isinf(solution.bound):
-        return ["The control has no bound" + ", apart from the constraints" * bool(problem.constraints) + "."]
-    if problem.constraints and problem._box.open.all():
+        lines = ["The control has no bound" + ", apart from the constraints" * bool(problem.constraints) + "."]
+    elif limits.has_no_box(problem):
         lines = _without_a_box(solution)
     elif solution.question == "critical":
         lines = _smallest(solution)
@@ -38,7 +61,8 @@ def verdict(solution: View) -> list[str]:
         lines = [f"Limits in force: {limits.in_words(problem, solution.bound)} (bound {solution.bound:.15g})."]
     else:
         lines = _whether_enough(solution)
-    return [line for line in (*lines, limits.meaning_of_bound(problem) if solution.bound else "") if line]
+    lines.append(limits.meaning_of_bound(problem) if 0 < solution.bound < math.inf else "")
+    return [line for line in (*lines, held_for(solution)) if line]
 
 
 def _without_a_box(solution: View) -> list[str]:
@@ -95,10 +119,13 @@ def _whether_enough(solution: View) -> list[str]:
 
 def _margin(solution: View) -> list[str]:
     """The bound in force beside the smallest."""
-    problem, bound, least = solution.problem, solution.bound, solution.critical_bound
-    if least is None or (problem.constraints and not solution.feasible and least < bound):
+    problem, bound = solution.problem, solution.bound
+    if not (problem._boundary.labels or problem._target or problem.constraints):
+        return []  # there is no move to make
+    least = solution.critical_bound
+    if least is None or (not problem._is_plain and not solution.feasible and least < bound):
         return []
-    if not least and problem.constraints and problem._box.open.any():
+    if not least and (solution.question == "minimize" or (not problem._is_plain and problem._box.open.any())):
         return ["A bound of 0 would do."]
     if not least:
         return ["The move needs no control: the plant gets there by itself."]
@@ -110,7 +137,7 @@ def _margin(solution: View) -> list[str]:
     else:
         how_far = f"which is {100 * (ratio - 1):.4g}% more" if ratio < 10 else f"which is {ratio:.4g} times as much"
     would_do = f"The smallest bound that would do is {with_unit(enough, unit)}, {how_far}."
-    if (limits.is_a_factor(problem) or not solution.feasible) and not problem._box.open.all():
+    if (limits.is_a_factor(problem) or not solution.feasible) and not limits.has_no_box(problem):
         would_do += f" That means limits of {limits.in_words(problem, float(least), 9, outward=True)}."
     return [would_do]
 
@@ -124,7 +151,7 @@ def answer(solution: View) -> list[str]:
         return []
     title = "Smallest bound that makes the move" if question == "critical" else VALUES[question].capitalize()
     if not value:
-        return [f"{title}: 0"]
+        return [f"{title}: 0", *[f"  {meaning(solution)}"] * (question in ("minimize", "closest"))]
     (low, high), digits = solution.enclosure, solution._record.digits
     if digits:
         certain = [f"{digits} digits, proved: it lies between", f"{low} and", f"{high}"]
@@ -141,11 +168,15 @@ def answer(solution: View) -> list[str]:
 def _certain(solution: View) -> int:
     """How many digits of a value that is not zero."""
     low, high = solution.enclosure
-    return min(15, max(0, math.floor(-math.log10(float((high - low) / solution.value) or 1e-16))))
+    return min(15, max(0, math.floor(-math.log10(float((high - low) / abs(solution.value)) or 1e-16))))
 
 
 def unit_of_value(solution: View) -> str | None:
     problem = solution.problem
+    if solution.question == "closest":
+        each = zip(problem._boundary.labels, weights_of(solution), strict=True)
+        units = {unit_of(label) if weight == 1 else "" for label, weight in each if weight}
+        return units.pop() if len(units) == 1 else None
     is_a_factor = limits.is_a_factor(problem) and not limits.holding_the_bound(problem)
     of_bound = "times 'lower' and 'upper'" if is_a_factor else limits.unit_of_bound(problem)
     return {"critical": of_bound, "min_time": problem.time_unit}.get(solution.question)
@@ -153,11 +184,28 @@ def unit_of_value(solution: View) -> str | None:
 
 def meaning(solution: View) -> str:
     """What the value is, where its name does not say."""
-    is_weighted = bool({"Q", "R"} & set(solution.problem._tables))
+    problem = solution.problem
+    if solution.question == "minimize":
+        terms = (("the integral of {}", problem.cost), ("{} at the end", problem.final_cost))
+        return f"The cost is {', plus '.join(x.format(' '.join(text.split())) for x, text in terms if text)}."
+    if solution.question == "closest":
+        return _meaning_of_miss(solution)
+    is_weighted = bool({"Q", "R"} & set(problem._tables))
+    shorter = "smaller number of periods" if problem.period else "shorter duration"
     squares = "x'Qx + u'Ru" if is_weighted else "the squared input"
     return {
         "best_approximation": "The gap is the size of what must be added: the root of the integral of its square.",
         "min_energy": f"The energy is half the integral of {squares}, and not a number of joules.",
         "min_fuel": "The fuel is the integral of each input's absolute value, summed.",
-        "min_time": f"No shorter duration makes the move{_keeping(solution)}.",
+        "min_time": f"No {shorter} makes the move{_keeping(solution)}.",
     }.get(solution.question, "")
+
+
+def _meaning_of_miss(solution: View) -> str:
+    weights = weights_of(solution)
+    if solution.feasible:
+        return "The move can be made, so nothing is missed. Of the controls that make it, this has the least energy."
+    weighted = ", each times its weight" * bool((weights[weights > 0] != 1).any())
+    if np.count_nonzero(weights) == 1:
+        return f"The miss is how far the relaxed value ends from its aim{weighted.replace('each ', '')}."
+    return f"The miss is the Euclidean norm of how far the relaxed values are off in their own units{weighted}."
