@@ -33,7 +33,8 @@ def unit_of_subject(problem: Problem, subject: str) -> str:
     if inside := re.fullmatch(r"(?:abs|norm)\s*\((.*)\)", subject):
         units = {unit_of_subject(problem, entry.strip()) for entry in inside[1].split(",")}
         return units.pop() if len(units) == 1 else ""
-    if shifted := re.fullmatch(r"(\w+)\s*(\([^()]*\))?\s*([-+]\s*[\w.]+)?", subject):  # as in x(1.5) - 2
+    shifted = re.fullmatch(r"(\w+)\s*(?:\([^()]*\))?\s*(?:[-+]\s*([\w.]+))?", subject)  # as in x(1.5) - 2
+    if shifted and not quantity_of(problem, shifted[2] or ""):
         subject = shifted[1]
     quantity = quantity_of(problem, subject)
     return unit_of(getattr(problem, quantity[0])[quantity[1]]) if quantity else ""

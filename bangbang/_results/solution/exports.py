@@ -50,7 +50,7 @@ def write_csv(solution: View, path: PathLike, held: Sampled | None = None) -> No
         labels, columns = list(problem.inputs), np.vstack([held.t[:-1], held.u])
     write_rows(file, [["time", *map(inert, labels)], *(columns.T + 0.0).tolist()])
     if held is not None and (beyond := passed(held.excess)):
-        remedy = "use a shorter period, or solve again with that much more room in the conditions"
+        remedy = "use a shorter period, or solve again with that much more room in the constraints"
         remedy += ", or with 'period'" * _could_be_held(solution)
         warnings.warn(f"holding the samples in {file} passes {listed(beyond)}; {remedy}", stacklevel=3)
 
@@ -91,6 +91,8 @@ def sampling_report(solution: View, held: Sampled) -> str:
     words += f", each the control's mean over {period}."
     if periods[-1] < periods[0] * (1 - 1e-6):
         words += f" The horizon ends {last} into the last period, and that sample is the mean until then."
+    if _could_be_held(solution):
+        words += " Averages miss; for the best held control, which does not, solve with 'period' or --period."
     rows = [[label, signed(off, 6)] for label, off in zip(problem._boundary.labels, held.miss, strict=True)]
     blocks = [textwrap.fill(words, 100)]
     if rows:
@@ -102,10 +104,4 @@ def sampling_report(solution: View, held: Sampled) -> str:
             words = f"A step has no rate, so here an input's rate is its change from one sample to the next. {words}"
         rows = [[" ".join(text.split()), f"passed by {x:.3g}" if x else "kept"] for text, x in held.excess.items()]
         blocks.append(f"{textwrap.fill(words, 100)}\n{table([[kind, ''], *rows])}")
-    if _could_be_held(solution):
-        words = (
-            "Averaging only approximates the control. For the best one that is held on each period, and meets every "
-            "condition exactly, solve with 'period' in the problem or with --period."
-        )
-        blocks.append(textwrap.fill(words, 100))
     return "\n\n".join(blocks)

@@ -208,4 +208,4 @@ def _meaning_of_miss(solution: View) -> str:
     weighted = ", each times its weight" * bool((weights[weights > 0] != 1).any())
     if np.count_nonzero(weights) == 1:
         return f"The miss is how far the relaxed value ends from its aim{weighted.replace('each ', '')}."
-    return f"The miss is the Euclidean norm of how far the relaxed values are off in their own units{weighted}."
+    return f"The miss is the Euclidean norm of the relaxed misses, in their own units{weighted}."
