@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,14 +18,12 @@ from .._problem.entries.timed import sampled
 from . import simulation
 from .fragility import fragility
 from .record import Record
+from .samples import Samples
 from .simulation import Motion, Schedule
 from .sizing import peaks
 from .sizing.binding import Binding
 from .sizing.reached import Reached, reached
 from .sizing.usage import Arc, Usage
-
-if TYPE_CHECKING:
-    from .constrained.samples import Samples
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
 _ROUNDED_REST = "A condition of rest followed from the others but for the last digits of the data, and was left out."
@@ -198,6 +195,9 @@ class Curves:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
+        return self._unmet()
+
+    def _unmet(self) -> tuple[str, ...]:
         """Says so if the control arrives in theory but not once it is rounded to doubles."""
         if not (self._record.feasible and (self._record.bound.values or self._problem._box.open.any())):
             return ()

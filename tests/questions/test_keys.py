@@ -16,7 +16,7 @@ BOUNDS = {"best_approximation": 0.5, "closest": 0.5, "critical": None, "refine":
 ROWS = {  # the keys that a row stands for; a refusal or a note names the first
     "`constraints`": {"constraints": ["v <= 0.5 - x/10"]},
     "Rate limits": {"constraints": ["abs(rate(a)) <= 3"]},
-    "`norm`": {"constraints": ["norm(a, b) <= bound"]},
+    "`norm`": {"constraints": ["norm(a, b) <= bound/2.7"]},
     "A tolerance in `target`": {"target": ["abs(v) <= 0.1"], "xf": [1, None]},
     "Waypoints in `target`": {"target": ["x(1) == 0.2"]},
     "`period`": {"period": "2/5"},

@@ -67,9 +67,10 @@ def test_an_arc_at_zero_is_singular_or_off_by_the_cost():
 
 
 def test_slivers_round_a_switch_are_one_switch():
-    programme = bb.minimize(LINE.replace(cost="x^2"))._record.course.motion.cells.programme
+    motion = bb.minimize(LINE.replace(cost="x^2"))._record.course.motion
+    programme = motion.cells.programme
     edges = programme.span * np.array([0, 0.5 - 2e-9, 0.5 - 1e-9, 0.5, 0.5 + 2e-9, 1])
-    z = np.zeros((5, *bb.minimize(LINE.replace(cost="x^2"))._record.course.motion.z.shape[1:]))
+    z = np.zeros((5, *motion.z.shape[1:]))
     z[:, 0, 1], z[:, 0, 2] = np.array([-1, -0.5, 1, 0.5, 1]) / programme.scales[1], 1
     (arcs,) = Course(Primal(Cells(programme, edges), z), None, 1.0).arcs
     assert [arc.kind for arc in arcs] == ["lower", "upper"]

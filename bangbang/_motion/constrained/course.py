@@ -14,8 +14,8 @@ from ..._numerics import legendre
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.process.caching import cached_property
 from ..._problem.box import level_of
+from ..samples import Samples
 from .costs import Roles, roles_of
-from .samples import Samples
 
 ON_A_MESH = 1e-5  # of its unit: a row this near its limit binds, and an input this near zero is off
 _RESTS = 1e-11  # the same for a row, where the junctions are exact

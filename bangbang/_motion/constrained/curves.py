@@ -12,11 +12,11 @@ from ..._problem.entries.table import Table
 from ..._problem.labels import caption_of, unit_of, with_unit
 from .. import simulation
 from ..curves import Curves
+from ..samples import Samples
 from ..simulation import Motion, Schedule
 from ..sizing.usage import Arc
 from .course import ON_A_MESH, Stretch
 from .record import ConstrainedRecord, series_of
-from .samples import Samples
 
 _STRAYS = 1e-6  # of a state's size
 
@@ -51,10 +51,9 @@ class ConstrainedCurves(Curves):
     def motion(self) -> Motion:
         return Motion(self.x, np.where(np.isnan(self._run.miss), np.inf, self._run.miss))
 
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
+    def _unmet(self) -> tuple[str, ...]:
         """Where the end is free or relaxed, no miss shows that the plant amplifies rounding."""
-        if missed := super().warnings:
+        if missed := super()._unmet():
             return missed
         if not (self._problem._varies or np.linalg.eigvals(self._problem.A).real.max() * self._problem._duration > 1):
             return ()

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ..._motion.constrained.record import ConstrainedRecord
-from ..._motion.constrained.samples import starts_of
 from ..._motion.curves import Curves
+from ..._motion.samples import starts_of
 from ..._motion.simulation import Schedule
 from ..._numerics import limits
 from ..._numerics.arrays import Array, frozen

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._basis.convex.evidence import Primal
-from ..._numerics.arrays import Array, frozen
+from .._basis.convex.evidence import Primal
+from .._numerics.arrays import Array, frozen
 
 _ROUNDING = 1e-9  # of an input's unit: a sample this near a limit or zero is there
 _SAME = 1e-12  # likewise, a smaller change from one sample to the next is none
