@@ -16,7 +16,7 @@ from .squares import Spread
 from .transitions import Transitions
 
 _SAFE = 1 + 1e-9  # covers the rounding of these bounds themselves
-_VAST = 300.0  # sizes beyond this are worth narrowing by what the cost sees of the states
+_VAST = 300.0  # sizes beyond this are worth narrowing by what the rows and the cost see of the states
 
 
 def limits_of(cells: Cells, ceiling: float, cap: float = math.inf) -> Array:
@@ -63,7 +63,7 @@ def sizes_of(
     """Shape (cells, width): bounds on each state's absolute value, and on each input's root mean square.
 
     The states at the edges solve a linear system whose right side the inputs bound. Its other rows are what is known at
-    the points, or `only` at one end, and if need be the `spread` of the states.
+    the points, or `only` at one end, and if need be the limits and the `spread` of the states.
     """
     cells, n = transitions.cells, transitions.n
     limits = np.abs(limits_of(cells, ceiling, cap)).max(0)
@@ -79,10 +79,15 @@ def sizes_of(
     )
     known = _known(cells, limits, only, spread)
     nodes = _nodes(transitions, pushes, known)
-    if spread is not None and not nodes.max() < _VAST:
-        rows, bounds = spread.of_states(sizes)
+    if not nodes.max() < _VAST:
+        held = np.isfinite(limits[:, : cells.programme.statement.moving]).any(0).nonzero()[0]
+        rows, bounds = np.eye(n)[held], limits[:, held]
+        if spread is not None:
+            more = spread.of_states(sizes)
+            rows, bounds = np.vstack([rows, more[0]]), np.hstack([bounds, more[1]])
         means = transitions.summed(cells.widths[:, None] * bounds) / transitions.stretches.widths[:, None]
-        nodes = np.fmin(nodes, _nodes(transitions, pushes, known, rows, means + pushes @ np.abs(rows).T))
+        if len(rows):
+            nodes = np.fmin(nodes, _nodes(transitions, pushes, known, rows, means + pushes @ np.abs(rows).T))
     sizes[:, :n] = np.fmin(limits[:, :n], (transitions.carried(nodes[:-1], 0 * pushes) + pushes)[transitions.stretch])
     _size_epigraphs(cells, sizes)
     return _SAFE * sizes

@@ -16,7 +16,9 @@ from ..direct.conic import Chain, Part, Solved
 from . import scaling
 from .system import System
 
-_CENTRAL = 0.1  # of mu: a smaller product is raised to this, or it would block every step
+_CENTRAL = 0.02  # of mu: a smaller product is raised to this, or it would block every step
+
+_CORRECTIONS = 3
 _SOFT = 1e-2  # a row is loosened by this times mu, so that a multiplier stays finite where no motion has room
 
 
@@ -100,7 +102,7 @@ class Interior:
             multipliers[group.index][:, group.entries] = group.k * group.used
         return Solved(True, self.v, y, multipliers)
 
-    def advance(self, target: float, most: int = 40) -> bool:
+    def advance(self, target: float, most: int = 80) -> bool:
         """Whether these steps reach that mu. The last must be a whole step, so that each equation holds."""
         short = 0
         for _ in range(most):
@@ -143,21 +145,18 @@ class Interior:
         columns = self.parts[group.index].columns
         return np.bincount(columns.ravel(), (k.reshape(len(k), 1, -1) @ rows).ravel(), len(self.v))
 
-    def _direction(self, at: _Linearised, sums: list[Array], share: float = 1.0, refinements: int = 0) -> _Direction:
-        """With these sums of the scaled changes of s and k, and mending this share of the residuals.
-
-        Refining mends what forming the blocks rounded away.
-        """
+    def _direction(self, at: _Linearised, sums: list[Array], refinements: int = 0) -> _Direction:
+        """With these sums of the scaled changes of s and k. Refining mends what forming the blocks rounded away."""
         v, y = 0 * self.v, 0 * self._y
-        k = [total + share * one.miss for total, one in zip(sums, at.scaled, strict=True)]
+        k = [total + one.miss for total, one in zip(sums, at.scaled, strict=True)]
         for _ in range(1 + refinements):
-            slope = share * at.slope + self._At @ y + at.pull_in * v
+            slope = at.slope + self._At @ y + at.pull_in * v
             for part in (part for part in self.parts if part.squares is not None and v.any()):
                 pull = part.squares[:, :-1, :-1] @ v[part.columns][..., None]
                 slope += np.bincount(part.columns.ravel(), pull.ravel(), len(v))
             for group, one, change in zip(self._groups, at.scaled, k, strict=True):
                 slope += self._gathered(group, one.rows, change)
-            step = at.solve(np.append(-slope, share * (self._b - self._A @ self.v) - self._A @ v))
+            step = at.solve(np.append(-slope, self._b - self._A @ self.v - self._A @ v))
             v, y = v + step[: len(v)], y + step[len(v) :]
             for group, one, change in zip(self._groups, at.scaled, k, strict=True):
                 change += (one.rows @ step[self.parts[group.index].columns][..., None]).reshape(change.shape)
@@ -171,23 +170,16 @@ class Interior:
         tick("refining the mesh")
         self.steps += 1
         at = self._linearised(max(target, self.mu / 10))
-        points, aim = [one.W.point for one in at.scaled], target
+        points = [one.W.point for one in at.scaled]
         centres = [scaling.quotient(g.weights * g.head, x) for g, x in zip(self._groups, points, strict=True)]
         guess = self._direction(at, [target * centre - x for centre, x in zip(centres, points, strict=True)])
         length = 1 / max(self._steepness(at, guess), 1)
-        # Where little of that step can be taken, only a share of it is aimed at, and the rest of the effort centres.
-        share = 1.0 if length > 0.5 else 2 * length
-        aim += (
-            max(self.mu - target, 0) * (1 - length) ** 3
-            if share == 1
-            else self.mu * (1 + (share < 0.3)) * (1 - share / 2) - target * (1 - share)
-        )
+        aim, trust = target + max(self.mu - target, 0) * (1 - length) ** 3, min(3 * length, 1)
         sums = [
-            aim * centre - x - share**2 * scaling.quotient(scaling.product(s, k), x)
+            aim * centre - x - trust * scaling.quotient(scaling.product(s, k), x)
             for centre, x, s, k in zip(centres, points, guess.s, guess.k, strict=True)
         ]
-        direction = self._direction(at, sums, share, int(self.mu < 1e-5) + (self.mu < 1e-10))
-        steepness = self._steepness(at, direction)
+        direction, steepness = self._corrected(at, sums, aim)
         if not (np.isfinite(steepness) and np.isfinite(direction.v).all()):
             raise np.linalg.LinAlgError
         length = 1.0 if steepness < 0.95 else (0.93 if steepness < 1.5 else 0.8) / steepness
@@ -196,7 +188,26 @@ class Interior:
             group.s, group.k = group.s + length * one.W.times(s), group.k + length * one.W.under(k)
         gap = sum(float((group.s * group.k).sum()) for group in self._groups)
         self.mu = gap / self.total if self.total else target
-        return length * share
+        return length
+
+    def _corrected(self, at: _Linearised, sums: list[Array], aim: float) -> tuple[_Direction, float]:
+        """With Gondzio's corrections for the products that a longer step would spoil, and with its steepness."""
+        refinements = int(self.mu < 1e-6) + (self.mu < 1e-11)
+        steepness = self._steepness(at, direction := self._direction(at, sums, refinements))
+        for _ in range(_CORRECTIONS):
+            if not steepness > 1.3:
+                break
+            trial = min(1.5 / steepness + 0.15, 1)
+            for group, one, total, s, k in zip(self._groups, at.scaled, sums, direction.s, direction.k, strict=True):
+                x, mu = one.W.point, aim * group.weights
+                products = scaling.product(x + trial * s, x + trial * k)
+                over = np.clip(products - 8 * mu, 0, 8 * mu) if x.shape[-1] == 1 else 0
+                total += scaling.quotient(scaling.shortfall(products, mu / 5) - over, x) / trial
+            other = self._direction(at, sums, refinements)
+            if not (less := self._steepness(at, other)) < steepness / 1.05:
+                break
+            direction, steepness = other, less
+        return direction, steepness
 
 
 class _Scaled(NamedTuple):

@@ -11,6 +11,7 @@ from ...._basis.convex.evidence import Dual
 from ...._numerics import legendre
 from ...._numerics.arrays import Array
 from .collocation import Collocation
+from .measures import pulls_of
 
 _PLACES = -np.cos(np.linspace(0, np.pi, 33))
 _LOSS = 5.0  # times mu: what a cell may lose
@@ -32,9 +33,10 @@ class Losses(NamedTuple):
 def losses_of(collocation: Collocation, z: Array, dual: Dual) -> Losses:
     cells, mu = collocation.cells, collocation.interior.mu
     programme, cones, widths = cells.programme, cells.programme.cones, cells.widths[:, None]
-    places = _PLACES[:: 2 if programme.periods else 1]
-    table = legendre.values(places)
-    excess = cones.excess(along(table, cells.G.times(z[..., None])[..., 0])).clip(0)
+    places = np.linspace(-1, 1, 17) if programme.periods else _PLACES
+    table, rows = legendre.values(places), cells.G.times(z[..., None])[..., 0]
+    values = cones.excess(along(table, rows))
+    excess = (cones.tops(rows).swapaxes(1, 2) if programme.periods else values).clip(0)
     at_edges = (np.pad(dual.atoms[:, 0], ((0, 1), (0, 0))) + np.pad(dual.atoms[:, 1], ((1, 0), (0, 0))))[
         :, : cones.count
     ]
@@ -45,16 +47,18 @@ def losses_of(collocation: Collocation, z: Array, dual: Dual) -> Losses:
     losses = hidden = passed.max(1, initial=0).sum(1)
     if programme.periods and programme.held.all():
         is_bad, spiked = (losses > _LOSS * mu) & (cells.widths > _FINEST), np.zeros(masses.shape, bool)
-        shares = (places[passed[is_bad].sum(2).argmax(1), None] + 1).clip(0.1, 1.9) / 2
-        shares = shares + np.minimum(shares, 1 - shares) * [-0.3, 0, 0.3]
+        own = values[is_bad, :, passed[is_bad].max(1).argmax(1)]
+        top = own.argmax(1).clip(1, len(places) - 2)
+        before, peak, after = np.take_along_axis(own, top[:, None] + [-1, 0, 1], 1).T
+        shift = np.nan_to_num((after - before) / (2 * peak - before - after) / 2).clip(-1, 1)
+        shares = ((top + shift)[:, None] / (len(places) - 1)).clip(0.03, 0.97)
+        shares = shares + np.minimum(shares, 1 - shares) * [-0.25, 0, 0.25]
     else:
         dips, steps = 2 * widths * cones.excess(-along(table, dual.density)).clip(0).mean(1), masses * _steps(cells)
         spiked = ~cells.has_input & (steps < dips) & (dips > mu)
-        pulls = cells.F.transposed().times(dual.costate[..., None]) + cells.G.transposed().times(
-            dual.density[..., None]
-        )
-        pulls = (pulls[..., 0] + cells.gradient(z))[..., programme.n : -1][..., ~programme.held]
-        losses = losses + np.where(spiked, steps, dips).sum(1) + 2 * cells.widths * legendre.rms(pulls).sum(1)
+        pulls = legendre.rms(pulls_of(dual, z)) * ~programme.held
+        pulls *= np.minimum(2, np.nan_to_num(pulls / programme.curvature, nan=2))
+        losses = losses + np.where(spiked, steps, dips).sum(1) + cells.widths * pulls.sum(1)
         is_bad = (losses > _LOSS * mu) & (cells.widths > _FINEST)
         shares = _where_it_changes(collocation, is_bad)
         hidden = hidden + (dips * ~spiked).sum(1)

@@ -93,6 +93,27 @@ def on_finer(dual: Dual, edges: Array, spikes: Spikes) -> Dual:
     return Dual(cells, costate, density, atoms + more, dual.p, None if dual.point is None else z)
 
 
+def pulls_of(dual: Dual, z: Array) -> Array:
+    """The residuals on the inputs."""
+    cells = dual.cells
+    pulls = cells.F.transposed().times(dual.costate[..., None]) + cells.G.transposed().times(dual.density[..., None])
+    return (pulls[..., 0] + cells.gradient(z))[..., cells.programme.n : -1]
+
+
+def absorbed(dual: Dual) -> Dual:
+    """A square takes up the residual on its input, if its tangent is moved. Only the square of that is then lost."""
+    programme, rule = dual.cells.programme, legendre.gauss()
+    if dual.point is None or not len(paid := np.flatnonzero((programme.curvature > 0) & ~programme.held)):
+        return dual
+    S, W = (matrix.at(rule.synthesis) for matrix in dual.cells.costs[:2])
+    S, pulls = S[..., programme.n + paid], rule.synthesis @ pulls_of(dual, dual.point)[..., paid]
+    H, point = S.swapaxes(2, 3) @ W @ S, dual.point.copy()
+    steps = np.linalg.pinv(H if H.size > len(paid) ** 2 * TERMS else H[:, :1], 1e-9, hermitian=True) @ pulls[..., None]
+    is_small = np.abs(steps).max(1, keepdims=True)[..., 0] < 2
+    point[..., programme.n + paid] -= rule.analysis @ steps[..., 0] * is_small
+    return dual._replace(point=point)
+
+
 def carried_to(collocation: Collocation, z: Array, dual: Dual, spikes: Spikes) -> tuple[Array, Array]:
     """The variables and the multipliers of the tests on another mesh, which may be of another duration."""
     cells, old, controls, n = collocation.cells, dual.cells, collocation.controls, dual.cells.programme.n

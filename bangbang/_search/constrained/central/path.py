@@ -16,7 +16,7 @@ from ..direct.polynomials import Polynomials
 from ..units import resized
 from .collocation import DEGREE, Collocation
 from .losses import losses_of
-from .measures import Spikes, carried_to, measures_of, on_finer
+from .measures import Spikes, absorbed, carried_to, measures_of, on_finer
 
 STAGES = 80  # at most
 REACH = 1e4  # times its unit, for a variable that nothing holds in
@@ -24,7 +24,7 @@ REACH = 1e4  # times its unit, for a variable that nothing holds in
 _FALL = 12.0  # of mu in a stage that needs cuts
 _FIRST = 1e-2  # the gap at the first stage
 _TIGHTENINGS = 6
-_DEAR = 1000  # cells times states
+_DEAR = 1500  # variables
 _LEAST = 3e-16  # mu
 
 
@@ -80,7 +80,7 @@ class Stage:
     def multipliers(self) -> Dual:
         """For the checker, on cells that hold every mode."""
         dual, spikes = self._measures
-        return on_finer(dual, meshes.resolving(self.cells.programme, self.cells.edges)[0], spikes)
+        return absorbed(on_finer(dual, meshes.resolving(self.cells.programme, self.cells.edges)[0], spikes))
 
     def control(self) -> tuple[Feasibility, Array] | None:
         """A motion with room, or as near to one as tightening the rows gets, with the edges that only hold a mode."""
@@ -102,7 +102,7 @@ class Stage:
             slacks = np.where(new.interior.parts[0].used, new.interior.slacks(), np.inf)
             for row in range(programme.rows):  # or a row that is passed only between its tests would not feel it
                 own = new.rows == row
-                lacks[:, own] += np.minimum(slacks[:, own].min(1, keepdims=True), 10 * lacks[:, own])
+                lacks[:, own] += np.where(lacks[:, own] > 0, slacks[:, own].min(1, keepdims=True).clip(max=1) / 1.5, 0)
             for row, end in programme.forced:  # there the guards alone count
                 is_soft[-end] |= (own := (new.rows == row) & ~new.is_guard)
                 lacks[-end, own] = 0
@@ -134,7 +134,8 @@ def goal_of(effort: Effort, stage: Stage) -> float:
     programme = stage.cells.programme
     if effort.asked or programme.periods == stage.cells.count:
         return effort.rtol / 2
-    return 1e-7 if (stage.cells.count - programme.periods) * programme.n > _DEAR else 3e-9
+    size = (stage.cells.count - programme.periods) * (programme.n + DEGREE * programme.m)
+    return 3e-9 if size < _DEAR else 5e-8 if size < 3 * _DEAR else 5e-7
 
 
 def _checked(collocation: Collocation) -> tuple[Feasibility, Array]:

@@ -132,7 +132,7 @@ class Spans:
         for arc, run in groupby(range(cells.count), self.arcs.__getitem__):
             queue = [list(run)]
             for some in queue:  # one pivot may not do for a whole arc
-                own = Data(*(x[some].reshape(-1, *x.shape[2:]) for x in data))
+                own = Data(*(x[some].reshape(len(some) * TERMS, *x.shape[2:]) for x in data))
                 found = arc_of(self._programme, own, self._active[some[0]], partial(_slope, cells.widths[some]))
                 if len(some) > 1 and (found.outputs.shape[1] != len(arc.outputs) or (found.idle != arc.idle).any()):
                     queue += [[j] for j in some]
