@@ -45,7 +45,9 @@ def aimed_at(problem: Problem, kind: str) -> dict[int, int]:
     key, tables, boundary = "xf" if kind == "states" else "yf", problem._tables, problem._boundary
     first = int(tables["xf"].given.sum()) if key == "yf" and "xf" in tables else 0
     fixed = np.flatnonzero(tables[key].given).tolist() if key in tables else []
-    stated = {label: row for row, label in enumerate(boundary.labels) if boundary.owners[row] >= 0}
-    labels = [f"final {label}" for label in getattr(problem, kind)]
-    rows = {i: stated[label] for i, label in enumerate(labels) if label in stated}
+    matrix, rows = np.eye(len(problem.states)) if kind == "states" else problem.C, dict[int, int]()
+    for row in (row for row, owner in enumerate(boundary.owners) if owner >= 0 and matrix is not None):
+        is_same = (matrix == boundary.Ef.values[row]).all(1)
+        is_same &= kind == "states" or problem.D is None or ~problem.D.any(1)
+        rows |= dict.fromkeys(np.flatnonzero(is_same).tolist(), row)
     return rows | {i: row for row, i in enumerate(fixed, first)}

@@ -58,6 +58,7 @@ def test_a_negative_cost_is_told_as_written():
 
 def test_a_cost_with_no_bound_has_no_critical_one():
     assert bb.minimize(CART.replace(cost="a^2")).critical_bound is None
+    assert bb.minimize(CART.replace(cost="a^2", lower="free", upper=5)).critical_bound is None
 
 
 def test_an_arc_at_zero_is_singular_or_off_by_the_cost():

@@ -86,6 +86,8 @@ class View:
             return self._record.critical_bound
         if self.question == "minimize" and math.isinf(self.bound):
             return None
+        if isinstance(self._record, ConstrainedRecord) and self.problem._is_plain and self.problem._box.open.any():
+            return None  # `critical` takes no free limits
         if not self.problem._is_plain:
             from ..._search.constrained.answers import bound_if_any
 
