@@ -38,7 +38,9 @@ def assert_as_differences(question, keys, bound):
     steps = dict(zip(keys.get("constraints", ()), (0.7e-5, 9e-5), strict=False))
     steps |= {"bound": 1.1e-5} if question != "critical" else {}
     steps |= {"horizon": 1.3e-5} if question != "min_time" else {}
-    assert list(slopes) == list(steps)
+    assert list(slopes) == [*steps, "c", "d"]
+    for text, name in zip(keys.get("constraints", ()), "cd", strict=False):
+        assert slopes[name] == pytest.approx(slopes[text], rel=1e-6)
 
     def value(way):
         return answer(question, keys, bound + way * 1.1e-5, way * 0.7e-5, way * 9e-5, way * 1.3e-5).value

@@ -1,1 +1,1 @@
-"""How the value changes with each constraint, the bound and the horizon, from the multipliers of one answer."""
+"""How the value changes with each condition, the bound, the horizon and each parameter, from one answer."""

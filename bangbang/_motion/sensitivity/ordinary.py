@@ -5,11 +5,14 @@ With the running cost L and the switching function s, the slope in the horizon i
     H = L + costate'(A x + drift) - s'u,
 
 and that in the bound is minus the integral of (s - dL/du)'u over the bound, since u is at a limit where that is not 0.
+Those two are quick, and keep what a basis in high precision has won. The others come from the general Lagrangian.
 """
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,21 +20,26 @@ from ..._basis.build import best_moments
 from ..._basis.control import FREE, OFF
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem
 from ..._numerics.process.caching import cached_property
+from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.timed import sampled
 from .. import general_simulation
 from ..curves import Curves
 from ..record import Record
-from .slopes import BOUND, HORIZON, SHARP, Slopes, moving_rest, null_space
+from .nudges import BOUND, HORIZON, LOOSENING, Nudge
+from .plain import Curve, Plain
+from .slopes import SHARP, UNKNOWN, Slope, Slopes, null_space
 
 _NOISE = 1e-11
+_SIMULATED = 1e-10  # of its size: the error of a motion
 
 
 class Ordinary:
     def __init__(self, record: Record, curves: Curves) -> None:
         self._record, self._curves, self._problem = record, curves, record.problem
         self._bound, (self._t0, tf) = float(record.bound.values), record.problem._horizon.values
-        edges = np.union1d(self._fractions(curves.fine_edges), curves.series.edges)
+        self._edges = edges = np.union1d(self._fractions(curves.fine_edges), curves.series.edges)
         self._tau = legendre.nodes_on(edges[:-1], np.diff(edges)).ravel()
         self._weights = np.outer(np.diff(edges), legendre.gauss().weights).ravel() * record.problem._duration
         self._ends = np.array([self._t0, np.nextafter(tf, self._t0)])  # a jump at tf is no part of the horizon
@@ -42,21 +50,64 @@ class Ordinary:
     def _times(self, tau: Array) -> Array:
         return self._t0 + self._problem._duration * tau
 
-    def slopes(self) -> Slopes:
+    def slopes(self, nudges: dict[str, Nudge]) -> Slopes:
+        """The conditions that are not among the end conditions have room."""
         record, problem = self._record, self._problem
-        values, terms = np.zeros((2, len(set(problem.constraints)) + 2))
-        if math.isfinite(self._bound):
-            values[BOUND], terms[BOUND] = self._in_the_bound()
-        ends = (1,) if problem._varies or problem._box.varies else (0, 1)
-        values[HORIZON], terms[HORIZON] = min(map(self._hamiltonian, ends), key=lambda pair: pair[1])
-        if terms[BOUND]:  # every term may vanish at an end, and leave only rounding
-            terms[HORIZON] += terms[BOUND] * self._bound / problem._duration / 100
-        if record.forcing:  # on the edge of the box's reach no finite multiplier need exist
-            values[BOUND:] = np.nan
-        changes = np.zeros((len(values), 0)) if record.forcing else self._changes(len(values))
+        found = {name: Slope(0.0, 0.0) if nudge.kind == LOOSENING else UNKNOWN for name, nudge in nudges.items()}
+        changes = dict[str, list[float]]()
+        if not record.forcing:  # on the edge of the box's reach no finite multiplier need exist
+            found |= self._in_closed_form(changes)
+            is_moving = problem._rest and problem._varies
+            rest = {name: x for name, x in nudges.items() if x.restated and (name not in changes or is_moving)}
+            with suppress(OutOfReach):
+                found |= self._in_general(rest, changes) if rest else {}
+            if self._jumps_at_the_end():
+                found[HORIZON] = UNKNOWN
+        table = np.zeros((len(nudges), max(map(len, changes.values()), default=0)))
+        for row, name in zip(table, nudges, strict=True):
+            row[: len(changes.get(name, ()))] = changes.get(name, ())
         low, high = map(float, record.enclosure)
-        share = max(SHARP * (1e3 if self._moving.any() else 1), min(10 * (high - low) / high, 0.1))
-        return Slopes(values, terms, changes, share, max(_NOISE, share / 1e3))
+        share = max(SHARP, min(10 * (high - low) / high, 0.1))
+        return Slopes([found[name] for name in nudges], table, share, max(_NOISE, share / 1e3))
+
+    def _in_closed_form(self, changes: dict[str, list[float]]) -> dict[str, Slope]:
+        record, problem = self._record, self._problem
+        ends = (1,) if problem._varies or problem._box.varies else (0, 1)
+        bound = Slope(*self._in_the_bound()) if math.isfinite(self._bound) else Slope(0.0, 0.0)
+        value, terms = min(map(self._hamiltonian, ends), key=lambda pair: pair[1])
+        if bound.terms:  # every term may vanish at an end, and leave only rounding
+            terms += bound.terms * self._bound / problem._duration / 100
+        changes |= {BOUND: [], HORIZON: []}
+        for other in self._others:
+            s, u = other.switching(self._tau), record.u(self._times(self._tau))
+            changes[BOUND].append(-(s * u).sum(0) @ self._weights / (self._bound or 1))
+            pushed = other.switching(np.ones(1))[:, 0] @ record.u(self._ends[1:])[:, 0]
+            changes[HORIZON].append(
+                np.array(other._record.costate[1], float) @ self._coasting(1, self._last)[0] - pushed
+            )
+        return {BOUND: bound, HORIZON: Slope(value, terms)}
+
+    def _in_general(self, nudges: dict[str, Nudge], changes: dict[str, list[float]]) -> dict[str, Slope]:
+        plain, found = Plain(self._record, self._curves, self._arriving, self._edges), {}
+        others = plain.changes(self._others)
+        for name, nudge in nudges.items():
+            slope, gradient = plain.lagrangian.slope(self._problem, nudge)
+            found[name] = slope._replace(error=slope.error + _SIMULATED * slope.terms)
+            changes[name] = [other.dot(gradient) for other in others]
+        return found
+
+    def _jumps_at_the_end(self) -> bool:
+        """Data that have no value after tf do not."""
+        problem, t = self._problem, self._times(1 + 1e-9 * np.array([-3.0, -1.0, 1.0]))
+        tables = [*problem._plant.values(), problem._box.lower, problem._box.upper]
+        for table in tables + ([problem._constraints.table] if problem._constraints else []):
+            with suppress(InvalidProblem):
+                if table.varies:
+                    earlier, before, after = sampled("constraints", table, t)
+                    size = np.abs(sampled("constraints", table, self._times(np.linspace(0.01, 0.99, 5)))).max(0)
+                    if (np.abs(after - before) > 10 * np.abs(before - earlier) + 1e-6 * size).any():
+                        return True
+        return False
 
     def _in_the_bound(self) -> tuple[float, float]:
         t, question = self._times(self._tau), self._record.question
@@ -83,7 +134,7 @@ class Ordinary:
             "best_approximation": -s @ s / 2,
         }
         cost, (rate, sizes) = costs.get(record.question, 0.0), self._coasting(end, x)
-        value = cost + costate @ rate - s @ u + self._leaving(np.array(record.costate, float))
+        value = cost + costate @ rate - s @ u
         return float(value), float(abs(cost) + np.abs(costate) @ sizes + np.abs(s) @ np.abs(u))
 
     def _coasting(self, end: int, x: Array) -> tuple[Array, Array]:
@@ -100,38 +151,30 @@ class Ordinary:
 
     @cached_property
     def _last(self) -> Array:
-        problem, record, curves = self._problem, self._record, self._curves
+        problem = self._problem
         given = problem._tables["xf"].values if "xf" in problem._tables else np.full(len(problem.states), np.nan)
-        if np.isfinite(given).all():
-            return given
-        if record.feasible:
-            motion = curves.motion
-        else:
-            edges = np.union1d(curves.fine_edges, self._times(curves.series.edges[1:-1]))
-            motion = general_simulation.simulate(
-                problem, edges, lambda tau: record.u(self._times(tau)) + curves.switching(tau)
-            )
-        return np.where(np.isfinite(given), given, motion.x(np.ones(1))[:, 0])
+        return (
+            given if np.isfinite(given).all() else np.where(np.isfinite(given), given, self._arriving(np.ones(1))[:, 0])
+        )
 
     @cached_property
-    def _moving(self) -> Array:
-        return moving_rest(self._problem, self._last)
+    def _arriving(self) -> Curve:
+        record, curves = self._record, self._curves
+        if record.feasible:
+            return curves.motion.x
+        edges = np.union1d(curves.fine_edges, self._times(curves.series.edges[1:-1]))
+        return general_simulation.simulate(
+            self._problem, edges, lambda tau: record.u(self._times(tau)) + curves.switching(tau)
+        ).x
 
-    def _leaving(self, costates: Array) -> float:
-        """What end conditions that move with tf add, for the costate at both ends."""
-        if not self._moving.any():
-            return 0.0
-        boundary = self._problem._boundary
-        rows = np.hstack([-boundary.E0.values[:, boundary.free], boundary.Ef.values]).T
-        return float(np.linalg.lstsq(rows, np.append(costates[0, boundary.free], costates[1]), None)[0] @ self._moving)
-
-    def _changes(self, count: int) -> Array:
+    @cached_property
+    def _others(self) -> list[Curves]:
         """Another multiplier serves if its s is the same at each switch, and wherever an input is inside its limits."""
         record, problem = self._record, self._problem
         needed = len(problem._boundary.labels) - (record.question in ("critical", "min_time"))
         is_smooth = all((arcs.levels == FREE).any() for arcs in record.control)
         if record.question == "best_approximation" or is_smooth or sum(map(len, record.times)) >= needed:
-            return np.zeros((count, 0))
+            return []
         moments, t = best_moments(problem._unconstrained), self._times(self._tau)
         equations, u = [np.zeros((0, len(moments.d)))], record.u(t)
         for G, arcs, times, row in zip(moments.G, record.control, record.times, u, strict=True):
@@ -141,11 +184,8 @@ class Ordinary:
             places = np.append(self._fractions(times), self._tau[is_inside])
             equations.append(legendre.on_panels(moments.edges, G.transpose(2, 0, 1), places).T)
         others = null_space(np.vstack(equations), 1e-9)
-        changes, rate = np.zeros((count, others.shape[1])), self._coasting(1, self._last)[0]
         size = math.sqrt(np.square(self._curves.switching(self._tau)).sum(0) @ self._weights / problem._duration) or 1
-        for change, p in zip(changes.T, size * others.T, strict=True):
-            s, costates = moments.series(p)[0], np.array(moments.costate(p), float)
-            change[BOUND] = -(s(self._tau) * u).sum(0) @ self._weights / (self._bound or 1)
-            pushed = s(np.ones(1))[:, 0] @ record.u(self._ends[1:])[:, 0]
-            change[HORIZON] = costates[1] @ rate - pushed + self._leaving(costates)
-        return changes
+        return [
+            Curves(replace(record, question="critical", costate=moments.costate(p), series=moments.series(p)))
+            for p in size * others.T
+        ]

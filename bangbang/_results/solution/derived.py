@@ -92,6 +92,8 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
             return f"what it gives as '{key}' does not follow from its control"
     if "sensitivities" in keys:
         own, share = _value(solution, "sensitivities"), max(1e-4, 10 * share)
+        if own and isinstance(keys["sensitivities"], Mapping):  # an older file has fewer names
+            own = {name: x for name, x in own.items() if name in keys["sensitivities"]}
         slack = {name: share * abs(x or 0) for name, x in (own or {}).items()}
         if "horizon" in slack:  # a slope at the edge of rounding may come out as 0
             slack["horizon"] += 1e-9 * abs(float(solution.value)) / solution.problem._duration
