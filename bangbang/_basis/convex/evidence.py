@@ -9,8 +9,12 @@ import numpy as np
 
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import MEAN_SQUARES, TERMS
+from ..._problem.problem import Problem
+from .aim import Aim
 from .cells import Cells
 from .integration import followed
+from .programme import Programme
+from .statement import Statement
 
 
 class Primal(NamedTuple):
@@ -62,3 +66,18 @@ class Dual(NamedTuple):
     def point_masses(self) -> Array:
         """The multiplier of each row at the points."""
         return self.p[len(self.cells.programme.E) :][: self.cells.programme.points.cones.count]
+
+
+def recast(primal: Primal, aim: Aim, problem: Problem | None = None) -> Primal:
+    """The same motion of the plant in the programme of another aim, whose added inputs are 0."""
+    programme, old = primal.cells.programme.with_aim(aim), primal.cells.programme.statement
+    if problem:  # one that differs only in its costs
+        programme = Programme(Statement(problem, aim), programme.units)
+    new, z = programme.statement, np.zeros((*primal.z.shape[:2], programme.width))
+    shared, m = new.constraints.n + new.constraints.rated.sum(), new.constraints.m
+    z[..., :shared], z[..., -1] = primal.z[..., :shared], primal.z[..., -1]
+    z[..., new.arriving], z[..., new.n : new.n + m] = (
+        primal.z[..., : new.constraints.n],
+        primal.z[..., old.n : old.n + m],
+    )
+    return Primal(Cells(programme, primal.cells.edges), z)

@@ -26,6 +26,8 @@ def _integral() -> Array:
 
 def integrated(M: Array, widths: Array, start: Array, forcing: Array) -> Array:
     """Shape (cells, TERMS, n, columns), like `forcing`. M is (n, n), or (cells, TERMS, n, n) at the Gauss nodes."""
+    if M.ndim == 2 and len(widths) > 20 * len(M) and (like := _alike(M, widths, start, forcing)) is not None:
+        return like
     n, right = M.shape[-1], along(_integral(), forcing) * widths[:, None, None, None]
     right[:, 0] += start
     step = max(_CHUNK // (TERMS * n * n * (6 if M.ndim == 2 else TERMS)), 1)
@@ -36,6 +38,24 @@ def integrated(M: Array, widths: Array, start: Array, forcing: Array) -> Array:
             _banded(M, widths[some], right[some]) if M.ndim == 2 else _dense(M[some], widths[some], right[some])
         )
     return right
+
+
+def _alike(M: Array, widths: Array, start: Array, forcing: Array) -> Array | None:
+    """Where most cells are as wide as each other, to rounding, one solve gives the map for them all."""
+    n, width, terms = len(M), np.median(widths), int(forcing.any((0, 2, 3)).nonzero()[0].max(initial=0)) + 1
+    is_like, columns = np.abs(widths - width) < 1e-15, forcing.shape[3]
+    if is_like.sum() * columns < 4 * (terms + 1) * n:
+        return None
+    unit = np.eye((TERMS + 1) * n, (terms + 1) * n).reshape(1, TERMS + 1, n, -1)
+    responses = integrated(M, np.array([width]), unit[:, 0], unit[:, 1:])[0]
+    start = np.broadcast_to(start, (len(widths), n, columns))
+    causes = np.concatenate([start[:, None], forcing[:, :terms]], 1).reshape(len(widths), -1, columns)
+    series = np.tensordot(causes, responses, (1, 2)).transpose(0, 2, 3, 1)
+    series[:, 1:] *= (widths / width)[:, None, None, None]  # so that the slopes stay the same
+    series[:, 0] = start + (series[:, 0] - start) * (widths / width)[:, None, None]
+    if not is_like.all():
+        series[~is_like] = integrated(M, widths[~is_like], start[~is_like], forcing[~is_like])
+    return series
 
 
 def _banded(M: Array, widths: Array, right: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._basis.convex.aim import ARRIVAL, LOOSENING
 from ..._basis.convex.cells import Cells
+from ..._basis.convex.evidence import recast
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.curves import curves_of
 from ..._motion.record import MISSES, Record
@@ -20,6 +21,8 @@ from .bounds import arrives, high_end, in_users_units, low_end, negligible
 from .durations import covered, excluded, first_count, period_of, rules_out
 from .high import ROUNDED, Feasibility
 from .low import Lagrangian
+from .pinned import pinned_cost
+from .rational import arrives_exactly
 from .slack import keeps
 
 _LARGER = 256  # units may be this many times the motion's own before its tolerance is cut to match
@@ -78,6 +81,14 @@ def _is_of_its_question(record: ConstrainedRecord) -> bool:
         is_relaxed = aim.relaxed == (record.relaxed if aim.name == "closest" else ())
         return aim.name in names and is_relaxed and (is_as_long or may_last_otherwise)
 
+    if record.is_pinned:
+        meshes = [one.cells for one in (record.witness, *record.duals)]
+        is_alike = len(meshes) == 2 and np.array_equal(*(cells.programme.units for cells in meshes))
+        return (
+            is_alike
+            and suits(record.course.motion.cells, aims, False)
+            and all(suits(x, ["critical"], False) for x in meshes)
+        )
     return (
         suits(record.course.motion.cells, aims, False)
         and suits(record.witness.cells, aims, is_timed)
@@ -89,6 +100,9 @@ def _is_of_its_question(record: ConstrainedRecord) -> bool:
 
 
 def _costs(record: ConstrainedRecord, witness: Feasibility) -> Bounds:
+    if record.is_pinned:
+        priced = recast(record.witness, record.course.motion.cells.programme.statement.aim)
+        return pinned_cost(Lagrangian(record.duals[0]), witness, priced) or Bounds(-math.inf, math.inf)
     least = -math.inf if record.witness.cells.programme.may_be_negative else 0.0
     return Bounds.checked(low_end(Lagrangian(record.duals[0])) if record.duals else least, high_end(witness), least)
 
@@ -109,7 +123,9 @@ def _durations(record: ConstrainedRecord, witness: Feasibility) -> Bounds:
             count += 1
         low = math.nextafter(float(count * period_of(record.problem)), 0)
     duration = record.witness.cells.programme.problem._duration
-    return Bounds.checked(low, math.nextafter(duration, math.inf) if arrives(witness) else math.inf)
+    return Bounds.checked(
+        low, math.nextafter(duration, math.inf) if arrives(witness) or arrives_exactly(record.witness) else math.inf
+    )
 
 
 def _wrong_motion(record: ConstrainedRecord, check: Feasibility, share: float) -> str | None:

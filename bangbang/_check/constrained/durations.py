@@ -43,7 +43,7 @@ def excluded(lagrangian: Lagrangian) -> Array:
         # The end that stays bounds each cell. The other bounds the motion at any age.
         sizes = np.min([one if anchor != end else one.max(0) + 0 * one for anchor, one in enumerate(reaches)], 0)
         own = bands_of(programme, np.zeros(programme.width), end)
-        times = _positive(*_margins(lagrangian, end, own, sizes), lagrangian.dual.cells.edges)
+        times = positive_stretches(*_margins(lagrangian, end, own, sizes), lagrangian.dual.cells.edges)
         found.append(times if end else programme.span - times[:, ::-1])
     return np.vstack(found) * programme.time
 
@@ -106,7 +106,7 @@ def _margins(lagrangian: Lagrangian, end: int, own: Bands, sizes: Array) -> tupl
     return f, (1 + 1e-9) * np.concatenate([r @ rest * X[:, None], r @ W * own.radii], 2)
 
 
-def _positive(f: Array, r: Array, edges: Array) -> Array:
+def positive_stretches(f: Array, r: Array, edges: Array) -> Array:
     """The stretches on which `f - sum of abs(r)` is positive. It is at least that of their Bernstein coefficients."""
     series = np.concatenate([f[..., None], r[..., np.abs(r).any((0, 1))]], 2)
     series[:, 0, 0] -= 16 * EPS * along(np.abs(legendre.bernstein(PIECES)).max(1)[None], np.abs(series)).sum((1, 2))

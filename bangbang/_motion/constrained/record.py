@@ -51,6 +51,14 @@ class ConstrainedRecord(Record):
     costate: Costate = field(init=False, repr=False, default=_lazily(_costate))
     given_times: tuple[Array, ...] = field(init=False, repr=False, default=_lazily(_switch_times))
 
+    @property
+    def is_pinned(self) -> bool:
+        """Whether this is a cost at the smallest bound itself, whose evidence it then has."""
+        return (
+            self.question in ("min_energy", "minimize")
+            and self.witness.cells.programme.statement.aim.name == "critical"
+        )
+
     def u(self, t: Array) -> Array:
         return self.course.u(t)
 

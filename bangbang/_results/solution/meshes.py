@@ -115,8 +115,8 @@ class MeshReader:
             _require(isinstance(saved["periods"], int) and 0 < saved["periods"] <= limits.HELD_STATES)
             problem = problem._over(saved["periods"] * period_of(problem))
         kept = None if kept is None else tuple(_indices(kept, len(problem._boundary.labels)))
-        _require(saved["aim"] in (self._question, "arrival", "loosening"))
-        aim = Aim(saved["aim"], None if self._question == "critical" else self._bound, kept)
+        _require(saved["aim"] in (self._question, "critical", "arrival", "loosening"))
+        aim = Aim(saved["aim"], None if saved["aim"] == "critical" else self._bound, kept)
         relaxed, is_held = self._relaxed * (aim.name == "closest"), "duration" not in saved or not problem.period
         statement = Statement(problem, aim._replace(relaxed=relaxed, is_held=is_held))
         units, edges = _numbers(saved["units"], statement.width), _numbers(saved["edges"])

@@ -10,10 +10,13 @@ import numpy as np
 
 from ..._basis.convex.aim import ARRIVAL, Aim
 from ..._basis.convex.cells import Cells
+from ..._basis.convex.evidence import recast
 from ..._basis.convex.programme import Programme
 from ..._check.bounds import Bounds
 from ..._check.constrained.bounds import arrives
 from ..._check.constrained.high import Feasibility
+from ..._check.constrained.low import Lagrangian
+from ..._check.constrained.pinned import pinned_cost
 from ..._check.constrained.sizes import limits_of
 from ..._check.constrained.squares import Spread
 from ..._motion.constrained.course import Course
@@ -32,7 +35,7 @@ from ..critical import find_critical
 from ..critical import record as free_record
 from ..effort import Effort, solving
 from . import meshes
-from .best import Control, control_of, recast
+from .best import Control, control_of
 from .fixed import enclosed
 from .records import answer_of, record_of
 from .rounds import Rounds
@@ -40,6 +43,10 @@ from .start import Start
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
 _ROOM = 1e-5  # of the critical bound
+_TIED = (
+    "The bound is only just enough, to rounding, so the move has no margin. If it falls short by a rounding, the answer "
+    "is that of the smallest bound that does not."
+)
 UNLIMITED = Table(np.array(math.inf))
 
 
@@ -79,13 +86,49 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
         exact = probe.exact or (rounds.exact(coarse) if coarse.is_feasible else None)
         return meshes.joined(programme, rounds.edges, exact.structure.times if exact else None)
 
-    best = enclosed(programme := limited(start.aimed(Aim(question, limit))), effort, unblocked)
-    if not effort.accepts(best.bounds) and math.isfinite(limit.values) and has_a_bound(programme.problem):
+    programme = limited(start.aimed(Aim(question, limit)))
+    may_be_tied = math.isfinite(limit.values) and has_a_bound(programme.problem)
+    if may_be_tied and start.is_near(float(limit.values)) and (tied := _at_the_least_bound(programme, effort, start)):
+        return tied
+    best = enclosed(programme, effort, unblocked)
+    if not effort.accepts(best.bounds) and may_be_tied:
         with suppress(BangBangError):
             if abs((least := least_bound(programme.problem)).value - limit.values) < _ROOM * limit.values:
+                if tied := _at_the_least_bound(programme, effort, start):
+                    return tied
                 cause = "this one is all but the smallest that makes the move, and leaves no room for a proof"
                 raise OutOfReach(f"ask for the critical control, or use a bound of at least {_enough(least)}: {cause}")
     return answer_of(question, limit, best)
+
+
+def _at_the_least_bound(programme: Programme, effort: Effort, start: Start) -> Record | None:
+    """Where the bound leaves one control, to rounding, that is the cheapest."""
+    aim, statement = programme.statement.aim, programme.statement
+    if len(statement.path.epigraph) or len(statement.points.epigraph):
+        return None
+    with suppress(BangBangError, OutOfReach):
+        best = enclosed(start.aimed(Aim("critical", None)), Effort(VALUES["critical"]), lambda own: own.panels)
+        if (control := best.control) and best.dual:
+            motion, priced = (
+                recast(one, aim._replace(kept=one.cells.programme.statement.aim.kept)) for one in control[:2]
+            )
+            is_alike = np.array_equal(best.dual.cells.programme.units, control.witness.cells.programme.units)
+            bounds = pinned_cost(Lagrangian(best.dual), Feasibility(control.witness), priced) if is_alike else None
+            if bounds and effort.accepts(bounds, 1e-4):
+                active, value = (
+                    None if control.active is None else control.active[:, :-1],
+                    motion.cost * motion.cells.programme.cost_unit,
+                )
+                record = record_of(
+                    aim.name,
+                    aim.bound,
+                    Control(motion, control.witness, active, value, bounds.high),
+                    bounds,
+                    (best.dual,),
+                    effort,
+                )
+                return replace(record, notes=(_TIED, *record.notes))
+    return None
 
 
 def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], effort: Effort) -> Record:

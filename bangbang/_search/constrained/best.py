@@ -9,18 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from ..._basis.convex.aim import Aim
 from ..._basis.convex.cells import Cells, parents
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
-from ..._basis.convex.statement import Statement
 from ..._check.bounds import Bounds
 from ..._check.constrained.bounds import arrives, high_end, in_users_units, independent_conditions, low_end, negligible
 from ..._check.constrained.high import ROUNDED, Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
 from ..._numerics.errors import Unreachable
-from ..._problem.problem import Problem
 from ..effort import Effort
 from .direct.repair import smooth_on, with_room, with_short_ends
 
@@ -96,18 +93,3 @@ def _without_repeats(check: Feasibility) -> Feasibility:
     kept = programme.statement.kept[np.sort(qr(effects.T, mode="r", pivoting=True)[1][:count])]
     aim = programme.statement.aim._replace(kept=tuple(kept.tolist()))
     return Feasibility(Primal(Cells(programme.with_aim(aim), cells.edges), z))
-
-
-def recast(primal: Primal, aim: Aim, problem: Problem | None = None) -> Primal:
-    """The same motion of the plant in the programme of another aim, whose added inputs are 0."""
-    programme, old = primal.cells.programme.with_aim(aim), primal.cells.programme.statement
-    if problem:  # one that differs only in its costs
-        programme = Programme(Statement(problem, aim), programme.units)
-    new, z = programme.statement, np.zeros((*primal.z.shape[:2], programme.width))
-    shared, m = new.constraints.n + new.constraints.rated.sum(), new.constraints.m
-    z[..., :shared], z[..., -1] = primal.z[..., :shared], primal.z[..., -1]
-    z[..., new.arriving], z[..., new.n : new.n + m] = (
-        primal.z[..., : new.constraints.n],
-        primal.z[..., old.n : old.n + m],
-    )
-    return Primal(Cells(programme, primal.cells.edges), z)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -56,6 +57,13 @@ class Start:
                     return replace(free, problem=problem)
                 return replace(free, problem=problem, critical_bound=None, critical_is_pending=True)
         return None
+
+    def is_near(self, bound: float) -> bool:
+        """Whether the problem is plain, and this is all but its smallest bound."""
+        problem = self._problem
+        if self.free or not (problem._is_plain and problem._boundary.labels) or problem._box.open.any():
+            return False
+        return math.isclose(self._curves._record.value, bound, rel_tol=1e-6)
 
     def programme(self, statement: Statement) -> Programme:
         if not statement.problem._boundary.labels or statement.aim.name == "closest":

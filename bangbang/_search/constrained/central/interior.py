@@ -104,7 +104,7 @@ class Interior:
 
     def advance(self, target: float, most: int = 80) -> bool:
         """Whether these steps reach that mu. The last must be a whole step, so that each equation holds."""
-        short = 0
+        short, unmet = 0, np.inf
         for _ in range(most):
             try:
                 length = self._step(target)
@@ -112,7 +112,9 @@ class Interior:
                 return False
             short = (short + 1) * (length < 0.02)
             if length == 1 and self.mu <= 1.5 * target:
-                return bool(np.abs(self._b - self._A @ self.v).max(initial=0) < 1e-7)
+                before, unmet = unmet, np.abs(self._b - self._A @ self.v).max(initial=0)
+                if unmet < 1e-9 or not unmet < before / 2:  # or the equations contradict each other
+                    return bool(unmet < 1e-7)
             if short > 7:
                 return False
         return False
@@ -138,7 +140,7 @@ class Interior:
             plain = group.rows.reshape(*rows.shape[:2], -1)[..., :-1]
             slope += self._gathered(group, plain, group.k)
             scaled.append(_Scaled(W, rows, W.under(group.values(own[group.index]) + group.s - soft * group.soft)))
-        give = np.append(np.full(len(self.v), pull_in), -1e-6 * max(soft, 1e-12) * self._is_condition)
+        give = np.append(np.full(len(self.v), pull_in), -1e-8 * max(soft, 1e-10) * self._is_condition)
         return _Linearised(self._system.factored(blocks, give), slope, scaled, pull_in)
 
     def _gathered(self, group: _Group, rows: Array, k: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +31,13 @@ class Losses(NamedTuple):
     is_passed: bool
 
 
-def losses_of(collocation: Collocation, z: Array, dual: Dual) -> Losses:
+def losses_of(collocation: Collocation, measured: Callable[[], tuple[Array, Dual]]) -> Losses:
+    """`measured` gives the motion and the multipliers, which a held control with no other rows does not need."""
     cells, mu = collocation.cells, collocation.interior.mu
     programme, cones, widths = cells.programme, cells.programme.cones, cells.widths[:, None]
+    if programme.periods and not any(len(rule.places) > 1 for rule in collocation.rules):
+        return Losses(np.zeros(cells.count), np.zeros(0), np.zeros((cells.count, cones.count), bool), 0.0, False)
+    z, dual = measured()
     places = np.linspace(-1, 1, 17) if programme.periods else _PLACES
     table, rows = legendre.values(places), cells.G.times(z[..., None])[..., 0]
     values = cones.excess(along(table, rows))

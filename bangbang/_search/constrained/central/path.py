@@ -34,18 +34,23 @@ class Stage:
     def __init__(self, collocation: Collocation) -> None:
         self._collocation, self.cells, interior = collocation, collocation.cells, collocation.interior
         self._found, self.mu, self._barrier = interior.solution(), interior.mu, interior.mu * interior.total
-        self.z, self.value = (
-            collocation.controls.motion(interior.v),
-            sum(part.cost(interior.v) for part in interior.parts),
-        )
-        self.dual, self._spikes = measures_of(collocation, self._found, self.z)
-        self.losses = losses_of(collocation, self.z, self.dual)
+        self.value = sum(part.cost(interior.v) for part in interior.parts)
+        self.losses = losses_of(collocation, lambda: (self.z, self.dual))
         self.gap = self._barrier + float(self.losses.each.sum())
+
+    @cached_property
+    def z(self) -> Array:
+        return self._collocation.controls.motion(self._found.v)
+
+    @cached_property
+    def dual(self) -> Dual:
+        """With densities throughout."""
+        return measures_of(self._collocation, self._found, self.z)[0]
 
     @cached_property
     def _measures(self) -> tuple[Dual, Spikes]:
         if not self.losses.spiked.any():
-            return self.dual, self._spikes
+            return self.dual, Spikes(*np.zeros((4, 0), int))
         return measures_of(self._collocation, self._found, self.z, self.losses.spiked)
 
     def on(self, cells: Cells, mu: float) -> Stage | None:
@@ -81,6 +86,10 @@ class Stage:
         """For the checker, on cells that hold every mode."""
         dual, spikes = self._measures
         return absorbed(on_finer(dual, meshes.resolving(self.cells.programme, self.cells.edges)[0], spikes))
+
+    def motion(self) -> Feasibility:
+        """Of the last stage that was reached on these cells."""
+        return _checked(self._collocation)[0]
 
     def control(self) -> tuple[Feasibility, Array] | None:
         """A motion with room, or as near to one as tightening the rows gets, with the edges that only hold a mode."""

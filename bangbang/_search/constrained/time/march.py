@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ...._basis.convex.aim import ARRIVAL
+from ...._basis.convex.evidence import recast
 from ...._basis.convex.programme import Programme
 from ...._check.constrained.high import Feasibility
 from ...._check.constrained.low import Lagrangian
@@ -19,7 +20,7 @@ from ...._numerics.errors import Infeasible, listed
 from ...._numerics.process.work import OutOfReach
 from ...._problem.words import a_duration, the_bound
 from ...effort import Effort
-from ..best import control_of, recast
+from ..best import control_of
 from ..junctions.exact import Exact
 from ..probes import ROOM, probed
 from ..rounds import Rounds

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 
-from ...._basis.convex.aim import ARRIVAL
-from ...._basis.convex.evidence import Dual
+from ...._basis.convex.aim import ARRIVAL, Aim
+from ...._basis.convex.evidence import Dual, recast
 from ...._basis.convex.programme import Programme
 from ...._check.constrained.durations import first_count, period_of, rules_out
-from ...._check.constrained.high import Feasibility
+from ...._check.constrained.high import ROUNDED, Feasibility
+from ...._check.constrained.rational import arrives_exactly
 from ...._numerics.errors import counted
 from ...._numerics.process.work import OutOfReach
 from ...._problem.words import a_duration
 from ...effort import Effort
-from ..best import Control, control_of, recast
+from ..best import Control, control_of
 from ..central.path import STAGES, Stage
 from ..probes import probed
 from ..rounds import Rounds
@@ -43,14 +44,26 @@ def fewest(programme: Programme, effort: Effort, low: float, longest: float) -> 
     )
 
 
+def _tied(stage: Stage, aim: Aim) -> Control | None:
+    while after := stage.narrower():
+        stage = after
+    motion = recast(stage.motion().primal, aim)
+    if not (arrives_exactly(motion) and Feasibility(motion).is_within(ROUNDED)):
+        return None
+    duration = motion.cells.programme.problem._duration
+    return Control(motion, motion, None, duration, math.nextafter(duration, math.inf))
+
+
 def _arriving(first: Stage) -> Control | None:
     """The control with the most room, from as far along the path as rounding allows."""
     stages = [first]
     while len(stages) < STAGES and stages[-1].gap > 1e-9 and (after := stages[-1].narrower(5e-10)):
         stages.append(after)
+    aim = first.cells.programme.statement.aim._replace(name=ARRIVAL)
+    if abs(stages[-1].value) < 1e-8 and (tied := _tied(stages[-1], aim)):
+        return tied
     for stage in (stages[-1], first):
         if found := stage.control():
-            aim = stage.cells.programme.statement.aim._replace(name=ARRIVAL)
             if control := control_of(Feasibility(recast(found[0].primal, aim)), None, None, True):
                 return control
     return None

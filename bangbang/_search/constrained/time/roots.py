@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._basis.convex.aim import ARRIVAL
 from ...._basis.convex.cells import ENDS, Cells
-from ...._basis.convex.evidence import Dual
+from ...._basis.convex.evidence import Dual, recast
 from ...._basis.convex.programme import NoRoom
 from ...._check.bounds import Bounds
 from ...._check.constrained.high import Feasibility
@@ -17,7 +17,7 @@ from ...._check.constrained.low import Lagrangian
 from ...._numerics.arrays import Array
 from ...._numerics.legendre import MEAN_SQUARES
 from .. import meshes
-from ..best import control_of, recast
+from ..best import control_of
 from ..central.path import STAGES, Stage, first_stage, goal_of
 from ..rounds import Rounds
 from .soonest import Soonest
