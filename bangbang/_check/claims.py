@@ -22,12 +22,13 @@ from .costs.correction import pinned_by
 from .costs.energy import Energy
 from .costs.fuel import Fuel
 from .costs.pricing import Evidence, Trial, priced
-from .costs.regulator import MOVED, regulated_claim
 from .sizing import ZERO, critical_bounds, excess, floor, gap_bounds, rest_bounds
 from .support import Support
 from .time.arrival import high_end
 from .time.exclusions import Exclusions
 from .time.witnesses import first_witness
+
+_MOVED = "its control does not reach and leave its limits when its switching function does"
 
 
 def in_doubles(record: Record, bases: Bases | None = None) -> tuple[Bounds, float, str | None]:
@@ -98,8 +99,8 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     problem, bound, rounding = record.problem, float(record.bound.values), 1e-13 * abs(float(record.value)) + ZERO
     if not bound > 0 or (math.isinf(bound) and (bases.shape or record.forcing)):
         return UNKNOWN, 0.0, None
-    if record.question == "min_energy" and problem._couples:
-        return (UNKNOWN, 0.0, None) if bases.shape and bases.shape.open.any() else regulated_claim(record, bases)
+    if record.question == "min_energy" and problem._couples:  # only evidence on meshes prices that
+        return UNKNOWN, 0.0, None
     if bases.shape and record.question == "min_fuel":
         bases.shape.mark_zero_crossings()
     reduced, weights = bases.best(for_rays=False), np.diag(problem._weights[1])
@@ -122,7 +123,7 @@ def _cost(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
         moved = np.subtract(*(one.control(bound, cost.free(one, control.p)) for one in nodes))
         moved[pinned_by(reduced, evidence.forcing)[nodes[0].owner]] = 0
         stated = max(RTOL, 10 * (float(record.enclosure[1]) / (float(record.enclosure[0]) or math.inf) - 1))
-        fault = None if np.abs(moved).max() <= stated * np.linalg.norm(control.p) / weights.min() else MOVED
+        fault = None if np.abs(moved).max() <= stated * np.linalg.norm(control.p) / weights.min() else _MOVED
     if evidence.exact and any(
         not np.allclose(record.control[i].fractions, np.array(times, float), 0, 1e-9)
         for i, times in evidence.exact[1].items()

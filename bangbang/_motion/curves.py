@@ -91,9 +91,8 @@ class Curves:
 
     @cached_property
     def costate(self) -> Callable[[Array], Array]:
-        record, problem = self._record, self._problem
-        if (problem._varies or (record.question == "min_energy" and problem._couples)) and record.functions.costate:
-            return record.functions.costate
+        if self._problem._varies and (series := self._record.functions.costate):
+            return series
         if self._record.bits == DOUBLE_BITS:
             return simulation.costate_curve(self._problem, self._record.costate)
         from . import precise_simulation

@@ -108,18 +108,7 @@ def _rebuilt(record: Record) -> Functions:
     """The series that a record holds, or for a saved one, the same worked out again."""
     problem, series, follows = record.problem, record.series, record.follows
     with working():
-        if series is None and record.question == "min_energy" and problem._couples:
-            from .extremal import Extremals, Regulator
-            from .plan import Plan
-
-            regulator = Regulator(problem, float(record.bound.values))
-            extremals = Extremals(regulator, Plan.of(record.control), 1)
-            motion = extremals.refined(regulator.multipliers(record.costate))
-            series = regulator.in_users_units(motion)
-            if record.forcing:
-                motion = extremals.refined(regulator.multipliers(record.forcing.followed))
-            follows = motion.series(motion.u)
-        elif series is None:
+        if series is None:
             moments = best_moments(problem)
             assert moments.coordinates is not None
             series = moments.series(moments.coordinates(record.costate))

@@ -16,6 +16,7 @@ from .._motion.constrained.record import ConstrainedRecord
 from .._motion.record import Record
 from .._numerics.errors import BangBangError, Infeasible, InvalidProblem
 from .._problem.files.disk import PathLike, as_path, read_keys
+from .._results.solution.coupled import still_stated
 from .._results.solution.derived import misreported
 from .._results.solution.document import from_dict
 from .._results.solution.solution import Solution
@@ -35,6 +36,7 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
     Raises `NotCertified` unless the saved evidence bears out the value, the enclosure and every other number.
     """
     record, keys = _opened(solution)
+    keys = still_stated(record, keys)
     check_options(record.problem, digits=record.digits)
     if record.question != "min_energy" and not isinstance(record, ConstrainedRecord):
         record.problem._box.require_closed()

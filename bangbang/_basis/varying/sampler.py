@@ -24,7 +24,7 @@ PLANT = ("A", "B", "drift")
 class Sampler:
     """The user's state is `units` times the one here."""
 
-    def __init__(self, problem: Problem, timeline: Timeline | None = None) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.problem, self.t0, self.duration = problem, problem._horizon.values[0], problem._duration
         self.n = len(problem.states)
         if problem._tables["A"].varies and self.n > limits.VARYING_STATES:
@@ -32,7 +32,7 @@ class Sampler:
                 f"reduce the model to {limits.VARYING_STATES} states, the most where a state's coefficient (in 'A' or "
                 "'dynamics') depends on t"
             )
-        timeline = timeline or Timeline(problem, PLANT)
+        timeline = Timeline(problem, PLANT)
         self.edges, self.knots = self.fractions(timeline.edges), self.fractions(timeline.knots)
         self._tables = problem._plant
         probes = np.quantile(legendre.nodes_on(self.edges[:-1], np.diff(self.edges)), np.arange(0.02, 1, 0.06))

@@ -61,10 +61,10 @@ class Correction:
         reduced: Reduced,
         bound: float,
         forcing: Array | None = None,
-        doubt: Array | float = 0.0,
         pinned: Array | None = None,
     ) -> None:
-        self._reduced, self._bound, self._forcing, self.doubt = reduced, bound, forcing, doubt
+        self._reduced, self._bound, self._forcing = reduced, bound, forcing
+        self.doubt: Array | float = 0.0
         self.pinned, zonoid = pinned_by(reduced, forcing) if pinned is None else pinned, reduced.zonoid
         free = ~self.pinned[zonoid.owner]
         rank = bases.rank(~self.pinned) if self.pinned.any() else reduced.k

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.bases import Bases
-from ..._basis.control import FREE, OFF, Interior, Switches, at_the_limits
+from ..._basis.control import FREE, OFF, Switches, at_the_limits
 from ..._basis.quadrature import Nodes, overlaid
 from ..._basis.zonoid import Steps
 from ..._numerics import legendre
@@ -20,7 +20,7 @@ from ..bounds import Bounds
 from .correction import Correction, pinned_by
 from .cost import Cost
 
-TIE = 1e-10  # of the move: a control that is said to lie on the edge of the box's reach must miss by less
+_TIE = 1e-10  # of the move: a control that is said to lie on the edge of the box's reach must miss by less
 _UNDERFLOW = 1e-300
 
 
@@ -71,14 +71,14 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
         correction = Correction(bases, reduced, cost.bound, evidence.forcing, pinned=pinned)
         if evidence.forcing is not None:
             beyond, size = correction.beyond(own.residual), own.nodes.integral(np.abs(own.u))
-            if not np.abs(beyond).sum() <= TIE * (np.abs(reduced.d).sum() + size):
+            if not np.abs(beyond).sum() <= _TIE * (np.abs(reduced.d).sum() + size):
                 return Priced(own.value, Bounds.checked(low, high))
             correction.doubt = np.abs(beyond) + own.error
             low = cost.low(evidence.p, correction.doubt)
         outside, mixed = own.corrected(correction)
         if not outside <= 0 and math.isfinite(cost.bound):
             room, dearer = 0.0, math.inf
-            if (interior := evidence.interior) and is_within(bases, interior, cost.bound):
+            if (interior := evidence.interior) and _is_within(bases, interior, cost.bound):
                 room, dearer = Sampled(cost, interior, pinned).corrected(correction)
             mixed = mixed + outside / (outside - room) * max(dearer - mixed, 0) if room < 0 else math.inf
         high = float(np.fmin(high, mixed)) if evidence.forcing is None else mixed
@@ -108,7 +108,7 @@ def _decided(
     return Evidence(p, own._replace(steps=reduced.steps(control)), interior), pinned
 
 
-def is_within(bases: Bases, interior: Trial | Interior, bound: float) -> bool:
+def _is_within(bases: Bases, interior: Trial, bound: float) -> bool:
     """A smaller bound's box lies in a larger one's only if it holds zero."""
     is_nested = 0 < interior.bound < bound and not (bases.shape and bases.shape.excludes_zero)
     return 0 <= interior.share <= 1 and (interior.bound == bound or is_nested)

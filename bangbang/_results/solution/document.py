@@ -22,7 +22,7 @@ from ..._numerics.process.work import OutOfReach, working
 from ..._problem.entries.table import Table
 from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys, restored
-from . import arcs, evidence, meshes
+from . import arcs, coupled, evidence, meshes
 from .derived import derived_keys
 from .refinement import Refinement
 from .view import View
@@ -127,7 +127,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         partial(evidence.read_costate, states=len(problem.states)),
         question in ("min_energy", "min_fuel"),
     )
-    return Record(
+    record = Record(
         problem,
         question,
         bound=bound,
@@ -142,6 +142,11 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
         arrival=saved.optional("arrival", lambda one: evidence.read_arrival(one, problem)),
         **answer,
     )
+    if not coupled.is_coupled(question, problem):
+        return record
+    saved.require("stand_ins", "stand_ins" not in keys)
+    saved.require("bound", bound.values > 0)
+    return coupled.solved_again(record)
 
 
 def _has_meshes(version: object) -> bool:

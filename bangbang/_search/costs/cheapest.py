@@ -49,16 +49,12 @@ class Engine(NamedTuple):
 
 
 def cheapest(bases: SearchBases, limit: Table, effort: Effort, engine: Engine, margin: Margin | None = None) -> Record:
-    margin = margin or margin_of(bases, limit)
-    return best_of(bases, _records(bases, limit, engine, margin), limit, effort, margin)
-
-
-def best_of(bases: SearchBases, records: Iterator[Record], limit: Table, effort: Effort, margin: Margin) -> Record:
     """The first record whose enclosure meets the aim, or else the narrowest if the call accepts it."""
+    margin = margin or margin_of(bases, limit)
     best, narrowest = None, Bounds(0.0, math.inf)
     spare = share_to_spare(margin.least, float(limit.values)) if math.isfinite(limit.values) else 1.0
     widest = _WIDEST_NEAR_A_TIE if spare < NEAR else WIDEST
-    for record in records:
+    for record in _records(bases, limit, engine, margin):
         record = replace(record, bound=limit, critical_bound=margin.enough)
         bounds = Bounds(*map(float, record.enclosure))
         # A move that is not surely feasible may have no least cost at all.
@@ -102,7 +98,7 @@ def _with_room(
 ) -> Iterator[tuple[Cost, Evidence]]:
     """On each basis, first with the critical control for room, and then with one that costs next to the least."""
     memory, margin = bases.memory, 1.0 if least is None else 1 - least.value / bound
-    roomy = least and roomy_control(bases, bound, least, may_shrink)
+    roomy = least and _roomy_control(bases, bound, least, may_shrink)
     for reduced in bases.for_distances():
         cost, critical = engine.cost(reduced, bound), None
         if least and least.candidate and least.reduced.moments.d is reduced.moments.d:
@@ -126,7 +122,7 @@ def _solved(engine: Engine, cost: Cost, start: Start) -> tuple[Array, Steps]:
     return (p, cost.best(p).steps) if cost.rests() else engine.solve(cost, start)
 
 
-def roomy_control(bases: SearchBases, bound: float, least: Critical, may_shrink: bool = True) -> Interior:
+def _roomy_control(bases: SearchBases, bound: float, least: Critical, may_shrink: bool) -> Interior:
     """The control that strays least from the middle of the box, or of a smaller one that will do."""
     if may_shrink and bases.shape and not bases.shape.symmetric and least.value > 0.6 * bound:
         enough = bound_that_would_do(bases, least)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._motion.record import Record
-from ..._numerics.errors import Infeasible, InvalidProblem, NotCertified, Unreachable, listed
+from ..._numerics.errors import Infeasible, NotCertified, Unreachable, listed
 from ..._numerics.process.work import OutOfReach, within
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
@@ -27,8 +27,6 @@ _WIDENINGS = (
 def with_open_sides(problem: Problem, limit: Table, solve: Callable[[Problem, Table], Record]) -> Record:
     """The checker gives no low end to a multiplier that a stand-in cuts off, so the first answer is the true one."""
     box, bound = problem._box, float(limit.values)
-    if problem._couples:
-        raise InvalidProblem("with 'Q' or a full 'R', give every limit or none; a large one does no harm if unreached")
     t = problem._horizon.values[0] + problem._duration * np.linspace(0, 1, 257)
     unlimited = solve(problem.replace(lower=None, upper=None), Table(np.array(math.inf)))
     given = np.abs(box.at(t)).max(2) * ~box.open
