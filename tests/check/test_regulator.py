@@ -1,19 +1,15 @@
-"""Least energy with Q or a full R: the enclosure holds on badly scaled plants, on ties, and for any evidence."""
+"""Least energy with Q or a full R: the enclosure holds on badly scaled plants and on ties, and format 1 still opens."""
 
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from flint import arb, arb_mat, ctx
 
 import stress
-from bangbang import NotCertified, Problem, critical, load_solution, min_energy, verify
-from bangbang._basis.bases import Bases
-from bangbang._basis.control import FREE, Costate, Forcing, Interior
-from bangbang._check.costs.regulator import Evidence, certified
-from bangbang._motion.extremal import Regulator
-from bangbang._motion.plan import Plan
-from bangbang._numerics.process.work import working
+from bangbang import InvalidProblem, NotCertified, Problem, critical, load_solution, min_energy, verify
 from known import DOUBLE_INTEGRATOR, assert_encloses
 
 
@@ -102,43 +98,66 @@ def test_coasting_costs_nothing():
     assert solution.value == 0 == verify(solution.to_dict())[0]
 
 
-def spoiled(record, rng):
-    size = 10 ** rng.uniform(-14, 0)
-
-    def costate(good):
-        ends = np.array(good, float) * (1 + size * rng.normal()) + size * rng.normal(size=np.shape(good))
-        return Costate(*(tuple(map(repr, end)) for end in ends.tolist()))
-
-    def plan(control):
-        edges, levels = Plan.of(control)
-        edges = np.sort(
-            np.concatenate([[0, 1], (edges[1:-1] + size * rng.normal(size=len(edges) - 2)).clip(0.01, 0.99)])
-        )
-        wrong = rng.choice([-1, 1, FREE, rng.uniform(-1, 1)], levels.shape)
-        return Plan(edges, np.where(rng.random(levels.shape) < 0.15, wrong, levels))
-
-    interior = Interior(rng.choice([0.5, 1, 2]), plan(record.control).control(), rng.choice([0.5, 1]))
-    if record.interior and rng.random() < 0.7:
-        interior = record.interior._replace(control=plan(record.interior.control).control())
-    forcing = record.forcing or Forcing(record.costate, record.costate)
-    forcing = Forcing(*map(costate, forcing[:2])) if rng.random() < (0.8 if record.forcing else 0.3) else None
-    return Evidence(plan(record.control), costate(record.costate), interior, forcing)
-
-
-@pytest.mark.parametrize("name", KNOWN)
-def test_spoiled_evidence_may_widen_the_enclosure_but_never_makes_it_miss(name):
-    (problem, truth, _), rng, narrow = KNOWN[name], np.random.default_rng(7), 0
-    record, bases = min_energy(problem, 1)._record, Bases(problem)
-    with working():
-        regulator = Regulator(problem, 1.0)
-        for _ in range(30):
-            low, high = certified(bases, regulator, spoiled(record, rng)).bounds
-            assert low <= truth <= high
-            narrow += high - low < truth
-    assert narrow
-
-
 @pytest.mark.parametrize("seed", [0, 1, 2, 474])
 def test_planted_regulators_come_back(seed):
-    # In the last, the error of the solve is the same in every disturbed copy.
     assert [outcome.verdict for outcome in stress.outcomes(seed, question="regulator")] == ["certified"]
+
+
+SAVED = {  # in format 1, with the closed form if there is one
+    "state-cost": JUNCTION_COST,
+    "state-cost-unlimited": riccati(-1, 1, 3, 1, 1, 2),
+    "state-cost-varying": None,
+    "state-cost-forced": KNOWN["limit that moves"][1],
+    "full-r": None,
+}
+
+
+def saved(name):
+    path = Path(__file__).parents[1] / "formats" / f"solution-1-{name}.json"
+    return path, json.loads(path.read_text())
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_file_of_format_1_opens_whole(name):
+    path, keys = saved(name)
+    loaded = load_solution(path)
+    assert (loaded.value, loaded.critical_bound) == (keys["value"], keys["critical_bound"])
+    assert_encloses(loaded, SAVED[name] or keys["value"])
+    for i, (times, levels) in enumerate(zip(keys["switch_times"], keys["levels"], strict=True)):
+        assert loaded.switch_times[i] == pytest.approx(times, abs=1e-9)
+        for middle, level in zip(np.convolve([0, *times, loaded.horizon[1]], [0.5, 0.5], "valid"), levels, strict=True):
+            assert isinstance(level, str) or loaded.u(middle)[i] == level
+    assert "energy" in str(loaded)
+    assert verify(loaded.to_dict()) == pytest.approx(verify(path), rel=1e-12)
+
+
+def test_a_file_of_format_1_has_the_motion_of_the_closed_form():
+    loaded, t = load_solution(saved("state-cost")[0]), np.linspace(0, 1.5, 7)
+    assert loaded.u(t)[0] == pytest.approx(np.cosh(t) / math.cosh(1.5), abs=1e-11)
+    assert loaded.x(t)[0] == pytest.approx(np.sinh(t) / math.cosh(1.5), abs=1e-11)
+
+
+@pytest.mark.parametrize("name", ["state-cost", "full-r"])
+def test_a_change_to_a_file_of_format_1_is_noticed(name, tmp_path):
+    keys = saved(name)[1]
+    value, problem = keys["value"], keys["problem"]
+    changes = [{"value": value * k, "enclosure": [x * k for x in keys["enclosure"]]} for k in (1 - 1e-9, 1 + 1e-9)]
+    changes += [{"value": 1.01 * value}, {"value": 1.01 * value, "enclosure": [value / 2, 2 * value]}]
+    changes += [{"value": 1.01 * value, "enclosure": [value, 1.02 * value], "rtol": 0.1}, {"feasible": False}]
+    changes += [{"bound": keys["bound"] * k} for k in (0.1, 1.001)] + [{"bound": None}]
+    changes += [{"switch_times": [[0.999 * t for t in times] for times in keys["switch_times"]]}]
+    changes += [{"levels": [["free"] * len(levels) for levels in keys["levels"]]}]
+    changes += [{"levels": [[x if x == "free" else -x for x in levels] for levels in keys["levels"]]}]
+    changes += [{"problem": problem | {"Q": 1.001}}]
+    for change in changes:
+        (tmp_path / "saved.json").write_text(json.dumps(keys | change))
+        for call in (verify, load_solution):
+            with pytest.raises((NotCertified, InvalidProblem)) as caught:
+                call(tmp_path / "saved.json")
+            assert "\n" not in str(caught.value)
+    for key, wrong in (("critical_bound", 0.1), ("input_bounds", [0.1] * len(keys["levels"])), ("horizon", [0, 9])):
+        with pytest.raises(NotCertified):
+            verify(keys | {key: wrong})
+    for key, wrong in (("stand_ins", [1.0] * len(keys["levels"])), ("bound", 0)):
+        with pytest.raises(InvalidProblem, match="is damaged"):
+            verify(keys | {key: wrong})

@@ -32,9 +32,10 @@ def is_coupled(question: str, problem: Problem) -> bool:
 
 def still_stated(record: Record, keys: Mapping[str, Any]) -> Mapping[str, Any]:
     """Of a file's keys, those that must follow from the record that was read from it."""
-    if "motion" in keys or not is_coupled(record.question, record.problem):
+    if "motion" in keys or not isinstance(record, ConstrainedRecord):
         return keys
-    return {key: entry for key, entry in keys.items() if key not in _OF_THE_SAVED_CONTROL}
+    dropped = _OF_THE_SAVED_CONTROL + ("input_bounds", "miss") * (record.course.exact is None)
+    return {key: entry for key, entry in keys.items() if key not in dropped}
 
 
 def solved_again(saved: Record) -> Record:
