@@ -105,7 +105,7 @@ def test_planted_regulators_come_back(seed):
 
 SAVED = {  # in format 1, with the closed form if there is one
     "state-cost": JUNCTION_COST,
-    "state-cost-unlimited": riccati(-1, 1, 3, 1, 1, 2),
+    "state-cost-unlimited": riccati([[-1]], 1, 3, 1, 1, 2),
     "state-cost-varying": None,
     "state-cost-forced": KNOWN["limit that moves"][1],
     "full-r": None,
