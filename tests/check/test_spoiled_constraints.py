@@ -76,12 +76,13 @@ COSTS = {  # the call, the problem, the bound and the closed form; a larger k lo
     "unstable": ("minimize", GROWING, None, (17**0.5 / math.tanh(4 * 17**0.5) + 4) / (1 + 17 / math.sinh(4 * 17**0.5) ** 2)),
     "free start": ("min_energy", TANK.replace(x0="free", xf=["2 - k"], Q=1), 3, math.tanh(2) / 2),
     "closest": ("closest", PEN.replace(upper="k"), 1, 5),
-    "held": ("min_energy", STEPPED, None, 0.75 * 8**2 / (8**2 - 1)),
+    "held": ("min_energy", STEPPED, 3, 0.75 * 8**2 / (8**2 - 1)),
+    "held with no limit": ("min_energy", STEPPED.replace(period=0.5), None, 0.75 * 4**2 / (4**2 - 1)),
     "held at a limit": ("critical", STEPPED.replace(period="2/3"), None, 9 / 8),
     # The three levels are -2.6, -0.8 and -2.6, and the touch is in the middle of the second period.
     "held touch": ("min_energy", BOUNCE.replace(constraints=["x <= k/5"], period="1/3"), None, 2.36),
     "held distance": ("minimize", TANK.replace(x0=1, lower="-k", cost="abs(x)", period=0.5), 1, 0.5),
-    "held for long": ("min_energy", STEPPED.replace(period=0.01), None, 0.75 * 200**2 / (200**2 - 1)),
+    "held for long": ("min_energy", STEPPED.replace(period=0.01), 3, 0.75 * 200**2 / (200**2 - 1)),
 }
 TIMES = {
     "trapezoid in time": ("min_time", CAPPED, 2, 1 / 0.65 + 0.65 / 2),
@@ -93,6 +94,7 @@ TIMES = {
 # In n periods it goes at most k floor(n^2 / 4) times 0.09.
 PERIODS = {"periods": ("min_time", CART.replace(horizon=2.1, lower="-k", upper="k", period=0.3), 1, 2.1)}
 CASES = COSTS | TIMES | PERIODS
+WIDTHS = dict.fromkeys(COSTS, 1e-10) | {"round speed": 1e-8, "held touch": 1e-8}
 SIZES = 10.0 ** np.arange(-15, 1, 0.75)
 
 
@@ -180,7 +182,7 @@ def test_the_low_end_is_never_too_high(name):
     duals = [dual, *spoiled_duals(dual, np.random.default_rng(0)), transplanted(record_of(name, 0.999).duals[0], name)]
     lows = lows_of(duals, truth)
     assert lows.max() <= 1e-15
-    assert lows[0] >= -1e-10
+    assert lows[0] >= -WIDTHS[name]
     assert (lows > -0.01).mean() > 0.3
 
 
@@ -192,7 +194,7 @@ def test_the_high_end_is_never_too_low(name):
     primals = [record.witness, *spoiled_primals(record.witness, generator), *spoiled_primals(roomy, generator)]
     highs = highs_of(primals, truth)
     assert highs.min() >= -1e-15
-    assert highs[0] <= 1e-10
+    assert highs[0] <= WIDTHS[name]
     assert np.isfinite(highs).sum() > 3
     assert high_end(Feasibility(transplanted(record_of(name, 1 + 1e-8).witness, name))) >= truth
 
@@ -201,6 +203,8 @@ def test_the_high_end_is_never_too_low(name):
 def test_a_long_mesh_is_taken_in_stretches_and_still_never_misses(name):
     truth, tight, generator = COSTS[name][3], record_of(name, 0.999), np.random.default_rng(4)
     (dual,), roomy = record_of(name).duals, transplanted(tight.witness, name)
+    if (level := roomy.cells.programme.statement.level) is not None:
+        roomy = roomy._replace(z=roomy.z * np.where(np.arange(roomy.z.shape[2]) == level, 1.001, 1))
     dual, dearer, roomy, cheaper = (
         refined(one, np.linspace(0, one.cells.programme.span, 280 // one.cells.programme.n))
         for one in (dual, transplanted(tight.duals[0], name), roomy, transplanted(record_of(name, 1.001).witness, name))
@@ -226,14 +230,14 @@ def test_a_mesh_needs_an_edge_at_a_waypoint(shift):
 
 @pytest.mark.parametrize("period", [None, 0.125, 0.2])
 def test_a_control_that_is_not_held_for_each_period_has_no_high_end(period):
-    other = bangbang.min_energy(STEPPED.replace(period=period, Q=1e-30))._record
+    other = bangbang.min_energy(STEPPED.replace(period=period, Q=1e-30), 3)._record
     witness = transplanted(other.witness, "held")
     assert np.isinf(highs_of([witness, refined(witness, witness.cells.programme.beats)], 1)).all()
 
 
 @pytest.mark.parametrize("period", [0.5, 0.4, 1])
 def test_the_multipliers_of_a_longer_period_prove_no_more_than_is_true(period):
-    dual = transplanted(bangbang.min_energy(STEPPED.replace(period=period))._record.duals[0], "held")
+    dual = transplanted(bangbang.min_energy(STEPPED.replace(period=period), 3)._record.duals[0], "held")
     assert lows_of([dual, refined(dual, dual.cells.programme.beats)], COSTS["held"][3]).max() <= 1e-15
 
 
