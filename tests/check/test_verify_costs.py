@@ -25,7 +25,7 @@ CASES = {  # the call, the problem, its options, and the closed form
     "closest": ("closest", PEN, {"bound": 1}, 5),
     "weighed": ("closest", CART.replace(xf=[2, 0]), {"bound": 1, "relax": {"x": 3}}, 3),
     "no miss": ("closest", CART, {"bound": 2}, 0),
-    "held": ("min_energy", CART.replace(period=0.25), {}, 0.75 * 64 / 63),
+    "held": ("min_energy", CART.replace(period=0.25), {"bound": 3}, 0.75 * 64 / 63),
     "periods": ("min_time", CART.replace(horizon=2.1, period=0.3), {"bound": 0.95}, 2.1),
     "too few periods": ("min_time", CART.replace(horizon=2.1, period=0.3), {"bound": 0.92}, 2.4),
 }
@@ -124,7 +124,7 @@ def test_the_count_of_periods_cannot_be_edited(count):
 
 
 def test_a_control_that_is_not_held_is_no_witness():
-    smooth = bangbang.min_energy(CART.replace(Q=1e-30)).to_dict()
+    smooth = bangbang.min_energy(CART.replace(Q=1e-30), 3).to_dict()
     keys = {key: value for key, value in smooth.items() if key not in DERIVED} | {"problem": whole("held")["problem"]}
     assert_refused(keys, CASES["held"][3])
     for one in evidence(keys):
