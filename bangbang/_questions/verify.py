@@ -41,6 +41,8 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
     if record.question != "min_energy" and not isinstance(record, ConstrainedRecord):
         record.problem._box.require_closed()
     with solving("saved answer") as effort:
+        if record.question == "minimize":
+            effort.bounds = Bounds(-math.inf, math.inf)
         (low, high), room, fault = _recomputed(record, effort)
         effort.bounds = Bounds(float(low), float(high))
         fault = misstated(record, low, high, room) or fault or _wrong_verdict(record) or misreported(View(record), keys)

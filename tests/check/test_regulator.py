@@ -93,6 +93,11 @@ def test_conditions_that_no_input_moves_and_starts_that_nothing_sees_are_set_asi
     assert_encloses(min_energy(move, 1), 0.125 / math.tanh(1))
 
 
+def test_a_limit_on_one_side_that_is_not_reached_changes_nothing():
+    solution = min_energy(Problem(1, 1, x0=0, xf=1, horizon=1, lower=0, upper="free", Q=1))
+    assert_encloses(solution, (math.sqrt(2) / math.tanh(math.sqrt(2)) - 1) / 2)
+
+
 def test_coasting_costs_nothing():
     solution = min_energy(Problem([[0, 1], [0, 0]], np.eye(2), x0=[0, 1], xf=[0.3, 1], horizon=0.3, R=[[2, 1], [1, 2]]))
     assert solution.value == 0 == verify(solution.to_dict())[0]
@@ -104,16 +109,16 @@ def test_planted_regulators_come_back(seed):
 
 
 SAVED = {  # in format 1, with the closed form if there is one
-    "state-cost": JUNCTION_COST,
-    "state-cost-unlimited": riccati([[-1]], 1, 3, 1, 1, 2),
-    "state-cost-varying": None,
-    "state-cost-forced": KNOWN["limit that moves"][1],
-    "full-r": None,
+    "solution-1-state-cost": JUNCTION_COST,
+    "solution-1-state-cost-unlimited": riccati([[-1]], 1, 3, 1, 1, 2),
+    "varying-plant-1-state-cost": None,
+    "solution-1-state-cost-forced": KNOWN["limit that moves"][1],
+    "solution-1-full-r": None,
 }
 
 
 def saved(name):
-    path = Path(__file__).parents[1] / "formats" / f"solution-1-{name}.json"
+    path = Path(__file__).parents[1] / "formats" / f"{name}.json"
     return path, json.loads(path.read_text())
 
 
@@ -132,12 +137,12 @@ def test_a_file_of_format_1_opens_whole(name):
 
 
 def test_a_file_of_format_1_has_the_motion_of_the_closed_form():
-    loaded, t = load_solution(saved("state-cost")[0]), np.linspace(0, 1.5, 7)
+    loaded, t = load_solution(saved("solution-1-state-cost")[0]), np.linspace(0, 1.5, 7)
     assert loaded.u(t)[0] == pytest.approx(np.cosh(t) / math.cosh(1.5), abs=1e-11)
     assert loaded.x(t)[0] == pytest.approx(np.sinh(t) / math.cosh(1.5), abs=1e-11)
 
 
-@pytest.mark.parametrize("name", ["state-cost", "full-r"])
+@pytest.mark.parametrize("name", ["solution-1-state-cost", "solution-1-full-r"])
 def test_a_change_to_a_file_of_format_1_is_noticed(name, tmp_path):
     keys = saved(name)[1]
     value, problem = keys["value"], keys["problem"]

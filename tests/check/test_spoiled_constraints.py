@@ -44,7 +44,9 @@ PUCK = Problem(
     constraints=["norm(a, b) <= k*bound"],
     parameters={"k": 1},
 )
-PEN = Problem(dynamics=["a", "b"], states=["x", "y"], inputs=["a", "b"], x0=0, xf=[4, 5], horizon=1, parameters={"k": 1})
+PEN = Problem(
+    dynamics=["a", "b"], states=["x", "y"], inputs=["a", "b"], x0=0, xf=[4, 5], horizon=1, parameters={"k": 1}
+)
 NEARLY = CART.replace(xf=[None, 0], target=["abs(x - 1) <= k/5"])
 WAYPOINT = TANK.replace(xf=0, target=["x(0.7) >= 2 - k"])
 STEPPED = CART.replace(xf=["2 - k", 0], period=0.25)
@@ -73,7 +75,12 @@ COSTS = {  # the call, the problem, the bound and the closed form; a larger k lo
     "final square": ("minimize", TANK.replace(cost="u^2", final_cost="(x - 2 + k)^2"), None, 1 / 3),
     "singular": ("minimize", TANK.replace(x0=1, lower="-k", cost="x^2"), 1, 1 / 3),
     "rising price": ("minimize", TANK.replace(xf=["2 - k"], cost="(1 + t)*u^2"), None, 1 / math.log(3)),
-    "unstable": ("minimize", GROWING, None, (17**0.5 / math.tanh(4 * 17**0.5) + 4) / (1 + 17 / math.sinh(4 * 17**0.5) ** 2)),
+    "unstable": (
+        "minimize",
+        GROWING,
+        None,
+        (17**0.5 / math.tanh(4 * 17**0.5) + 4) / (1 + 17 / math.sinh(4 * 17**0.5) ** 2),
+    ),
     "free start": ("min_energy", TANK.replace(x0="free", xf=["2 - k"], Q=1), 3, math.tanh(2) / 2),
     "closest": ("closest", PEN.replace(upper="k"), 1, 5),
     "held": ("min_energy", STEPPED, 3, 0.75 * 8**2 / (8**2 - 1)),

@@ -180,7 +180,7 @@ def test_a_slack_constraint_can_be_edited_only_while_it_is_kept(name):
     for constraints in ([f"v <= {top * 1.001}"], ["v <= 5", "x <= 2"], None):
         verify(with_problem(keys, constraints=constraints))
     for constraints in ([f"v <= {top * 0.99999}"], ["v <= 5", "x <= 0.5"], ["abs(rate(u)) <= 1000"]):
-        with pytest.raises(NotCertified, match="does not keep its constraints"):
+        with pytest.raises(NotCertified, match="does not keep its conditions"):
             verify(with_problem(keys, constraints=constraints))
 
 
@@ -212,5 +212,5 @@ def test_the_formats_are_told_apart():
     for version, message in ((3, "upgrade"), (1, "'format' is damaged")):
         with pytest.raises(InvalidProblem, match=message):
             verify(keys | {"format": version})
-    with pytest.raises(InvalidProblem, match="no 'constraints'"):
+    with pytest.raises(InvalidProblem, match="'motion' is missing"):
         verify(critical(CART).to_dict() | {"format": 2})

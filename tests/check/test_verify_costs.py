@@ -30,7 +30,18 @@ CASES = {  # the call, the problem, its options, and the closed form
     "too few periods": ("min_time", CART.replace(horizon=2.1, period=0.3), {"bound": 0.92}, 2.4),
 }
 NOT_ZERO = [name for name in CASES if CASES[name][3]]
-DERIVED = {"input_bounds", "miss", "rms", "peaks", "arcs", "sensitivities", "limits", "switch_times", "levels", "costate"}
+DERIVED = {
+    "input_bounds",
+    "miss",
+    "rms",
+    "peaks",
+    "arcs",
+    "sensitivities",
+    "limits",
+    "switch_times",
+    "levels",
+    "costate",
+}
 
 
 @functools.cache

@@ -107,4 +107,4 @@ def _other_control(saved: Record, found: ConstrainedRecord) -> str | None:
 
 
 def _width(record: Record) -> float:
-    return float(record.enclosure[1] - record.enclosure[0]) / (float(record.value) or math.inf)
+    return (float(record.enclosure[1]) - float(record.enclosure[0])) / (float(record.value) or math.inf)
