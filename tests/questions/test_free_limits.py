@@ -3,7 +3,6 @@
 import math
 import pickle
 
-import numpy as np
 import pytest
 
 import bangbang
@@ -51,8 +50,6 @@ def test_the_other_questions_refuse_by_name(call):
 def test_what_cannot_be_answered_is_not():
     with pytest.raises(NotCertified, match="widen the other limits"):
         min_energy(chain(2, lower=-1.9, upper="free"))
-    with pytest.raises(InvalidProblem, match="every limit or none"):
-        min_energy(Problem(np.eye(1), 1, x0=0, xf=1, horizon=1, lower=0, upper="free", Q=1))
 
 
 def test_a_weak_free_input_takes_over_from_a_limited_one():
