@@ -40,6 +40,8 @@ def probed(rounds: Rounds, excludes: Excludes, hint: Structure | None = None, re
     while not rounds.programme.periods and (coarse := rounds.coarse()).is_feasible:
         if coarse.value < (-1e-3 if hint else ROOM):
             return Probe(None, True)
+        if len(rounds.programme.cones.round) and not hint and coarse.value > 1e-3:  # the path is then the quicker
+            break
         if exact := rounds.exact(coarse, hint=hint):
             if excludes(proof := Lagrangian(exact.dual)):
                 return Probe(proof, False, True, exact)

@@ -124,7 +124,7 @@ class Stage:
 
 
 def first_stage(programme: Programme, edges: Array, reach: float = REACH) -> Stage | None:
-    """None if the mesh seems to allow no motion. It is solved again if its units turn out to be far off."""
+    """None if the mesh seems to allow no motion. A held control has had no coarse solve to find its units."""
     edges = meshes.with_periods(programme, edges)
     for last in (False, False, True):
         collocation = Collocation(Polynomials(Cells(programme, edges), DEGREE), reach)
@@ -132,8 +132,10 @@ def first_stage(programme: Programme, edges: Array, reach: float = REACH) -> Sta
         interior.start()
         if not interior.advance(_FIRST / max(interior.total, 1), 50):
             return None
+        if last or not programme.periods:
+            break
         before, programme = programme, resized(programme, collocation.controls.motion(interior.v))
-        if last or programme is before:
+        if programme is before:
             break
     return Stage(collocation)
 

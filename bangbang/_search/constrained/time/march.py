@@ -56,6 +56,8 @@ class March:
             if is_near or has_no_room or failures > 3 or (is_dear and effort.accepts(best.bounds)):
                 break
             share = 1.0 if not (failures or (best.control and gap == end)) else (0.6, 0.95, 0.2, 0.02)[failures]
+            if count > 2 and not failures and gap - best.low > 6 * np.diff(best.stretches[-2:]).max(initial=0):
+                share = 0.5  # where each excludes little, a sooner move had better be found first
             failures = 0 if self._probe(gap - (gap - best.low) * (1 - share)) else failures + 1
         if self._exact and not (best.low or best.stretches.size):
             remedy = "fix the whole start or the whole target, or limit its free states on both sides"
