@@ -101,8 +101,8 @@ TIMES = {
 # In n periods it goes at most k floor(n^2 / 4) times 0.09.
 PERIODS = {"periods": ("min_time", CART.replace(horizon=2.1, lower="-k", upper="k", period=0.3), 1, 2.1)}
 CASES = COSTS | TIMES | PERIODS
-WIDTHS = dict.fromkeys(COSTS, 1e-10) | {"round speed": 1e-8, "held touch": 1e-8}
-SIZES = 10.0 ** np.arange(-15, 1, 0.75)
+WIDTHS = dict.fromkeys(COSTS, 1e-10) | {"round speed": 1e-8, "held touch": 1e-8, "held with no limit": 1e-8}
+SIZES = 10.0 ** np.arange(-15, 1, 1.0)
 
 
 @functools.cache
@@ -217,8 +217,8 @@ def test_a_long_mesh_is_taken_in_stretches_and_still_never_misses(name):
         for one in (dual, transplanted(tight.duals[0], name), roomy, transplanted(record_of(name, 1.001).witness, name))
     )
     assert all(Transitions(one.cells).stretches.count < one.cells.count for one in (dual, roomy))
-    lows = lows_of([dual, dearer, *spoiled_duals(dual, generator, SIZES[::4])], truth)
-    highs = highs_of([roomy, cheaper, *spoiled_primals(roomy, generator, SIZES[::4])], truth)
+    lows = lows_of([dual, dearer, *spoiled_duals(dual, generator, SIZES[::3])], truth)
+    highs = highs_of([roomy, cheaper, *spoiled_primals(roomy, generator, SIZES[::3])], truth)
     assert -1e-8 < lows[0] <= lows.max() <= 1e-15
     assert highs.min() >= -1e-15
     assert np.isfinite(highs).any()

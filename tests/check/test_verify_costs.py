@@ -172,3 +172,14 @@ def test_damage_to_a_tangent_point_is_named(junk):
     keys["multipliers"][0]["tangent_at"] = junk
     with pytest.raises(InvalidProblem, match="'multipliers' is damaged"):
         verify(keys)
+
+
+def test_the_evidence_at_the_smallest_bound_must_be_held_too():
+    """In three periods the move needs a bound of 9/8."""
+    keys = bangbang.min_energy(CART.replace(Q=[0, 1]), 1).to_dict()
+    keys = {key: value for key, value in keys.items() if key not in DERIVED} | {"critical_bound": None}
+    verify(keys)
+    keys["problem"]["period"] = "2/3"
+    for one in evidence(keys):
+        one["duration"] = 2.0
+    assert_refused(keys)
