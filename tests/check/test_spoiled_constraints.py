@@ -102,7 +102,7 @@ TIMES = {
 PERIODS = {"periods": ("min_time", CART.replace(horizon=2.1, lower="-k", upper="k", period=0.3), 1, 2.1)}
 CASES = COSTS | TIMES | PERIODS
 WIDTHS = dict.fromkeys(COSTS, 1e-10) | {"round speed": 1e-8, "held touch": 1e-8, "held with no limit": 1e-8}
-SIZES = 10.0 ** np.arange(-15, 1, 1.0)
+SIZES = 10.0 ** np.arange(-15, 1, 0.75)
 
 
 @functools.cache
