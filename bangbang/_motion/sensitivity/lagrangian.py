@@ -21,7 +21,7 @@ import numpy as np
 
 from ..._basis.build import best_moments
 from ..._basis.convex.statement import Statement
-from ..._basis.convex.terms import Terms
+from ..._basis.convex.terms import Matrix, Terms
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import BangBangError, InvalidProblem
@@ -113,7 +113,9 @@ class Lagrangian:
             slope, gradient, misfit, sides = min(trials, key=lambda trial: trial[0].error)
             is_smooth = misfit <= max(1e-3 * slope.terms, 0.9 * slope.error) and self._stays_solvable(sides)
             if is_smooth and not (nudge.kind == PARAMETER and self._depends_on_the_motion(sides, slope.terms)):
-                return slope if slope.terms else slope._replace(error=0.0), gradient
+                scale = min(min(map(abs, sides)) / _STEP, max(nudge.size, 1))
+                residue = 1e-3 * self._blur * self._unmoved[1] / scale  # of a motion that all but holds a row
+                return slope._replace(error=(slope.error + residue) * bool(slope.terms)), gradient
         return UNKNOWN, self._shifted(())
 
     def _weighed(self, gradient: Weights, error: float = 0.0) -> Slope:
@@ -194,7 +196,7 @@ class Lagrangian:
             start[: len(shift)] = start[new.arriving] = shift
             z, e = z + start, e + np.append(np.tile(start[: new.n], len(new.times)), 0)
 
-        def applied(matrix: Callable[[Array], Array], varies: bool, t: Array, v: Array) -> Array:
+        def applied(matrix: Matrix | Callable[[Array], Array], varies: bool, t: Array, v: Array) -> Array:
             if varies:
                 return (taken(matrix(t)) @ taken(v)[..., None])[..., 0]
             return taken(v) @ taken(matrix(t.ravel()[:1])[0]).T

@@ -97,7 +97,7 @@ class Freedom:
         Multipliers that are zero on both sides of a junction could only change in opposite ways, so neither can.
         """
         dual, programme, heads = self._dual, self._programme, self._programme.cones.heads
-        held, tiny = self._binds.all(1), _NONE * dual.masses.max(initial=0)
+        held, tiny = np.asarray(self._binds.all(1)), _NONE * dual.masses.max(initial=0)
         beside = np.stack([np.vstack([held[:1], held[:-1]]), np.vstack([held[1:], held[-1:]])], 1)
         is_junction, has_input = held[:, None] != beside, self._cells.has_input[:, None, heads]
         is_smooth = programme.orders(programme.span / 2)[0] > 1

@@ -79,7 +79,8 @@ def _parameter(record: Record, name: str, problem: Problem, step: Fraction) -> t
         other = Problem(**keys)
     elif problem.period:
         period = Problem(**keys | {"horizon": None})._tables["period"]
-        other = Problem(**keys | {"horizon": [t0, t0 + problem._periods * to_fraction(period.trees()[0])]})
+        keys["horizon"] = [t0, t0 + problem._periods * to_fraction(period.trees()[0])]
+        other = Problem(**keys)
     else:
         other = Problem(**keys)._over(tf - t0)
     text = record.bound.plain()

@@ -40,14 +40,13 @@ def _may_be_negative(record: ConstrainedRecord) -> bool:
 
 
 def _in_whole_periods(record: ConstrainedRecord, nudge: Nudge) -> float | None:
-    """One period fewer is shown to be too few, so the count stays unless this one has no room."""
+    """One period fewer is shown to be too few, so the count stays unless this one leaves the limits no room."""
     if nudge.kind in (LOOSENING, BOUND):
         return 0.0
     (cells, z), programme, problem = record.witness, record.witness.cells.programme, record.problem
     rows = along(legendre.gauss().synthesis, cells.G.times(z[..., None])[..., 0])
     excess = programme.cones.excess(rows).max((0, 1), initial=-np.inf)
-    last = programme.points.cones.excess(programme.last.G @ cells.at_points(z))
-    if np.append(excess, last).max(initial=-1) > -1e-9 or len(programme.statement.kept) < len(problem._boundary.labels):
+    if excess.max(initial=-1) > -1e-9 or len(programme.statement.kept) < len(problem._boundary.labels):
         return None
     if nudge.kind != PARAMETER or nudge.restated is None:
         return 0.0
