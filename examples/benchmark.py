@@ -2,18 +2,16 @@
 
     python examples/benchmark.py --plot benchmark.png [--problems FOLDER] [--iss iss.mat]
     python examples/benchmark.py --constraints
+    python examples/benchmark.py --goals
 
 Every solve is cold: it starts from plain lists, and nothing is kept between solves. Run it on an idle machine.
 """
 
 import argparse
 import compileall
-import multiprocessing
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -22,8 +20,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import bangbang
+import benchmark_goals
 import peers
 from bangbang import Problem
+from measuring import judge, peak_memory, resident, timed
 
 # For each of the paper's plants: a bound that is too small, and one that is enough but still active.
 BOUNDS = {"double-integrator": (1.5, 2.5), "damped-oscillator": (0.3, 0.6), "machine-tool": (1000, 2000)}
@@ -38,23 +38,6 @@ CRANE = {
     "horizon": 12,
 }
 COMMAND = str(Path(sys.executable).with_name("bangbang"))
-
-
-def timed(*works, seconds=1.0, turns=10):
-    """The median time and the result of each piece of work. They take turns, so that drift hits all alike."""
-    results, times = [work() for work in works], [[] for _ in works]
-    for _ in range(turns):
-        for work, own in zip(works, times, strict=True):
-            turn_ends = time.perf_counter() + seconds / turns
-            while (before := time.perf_counter()) < turn_ends:
-                work()
-                own.append(time.perf_counter() - before)
-    return list(zip(map(np.median, times), results, strict=True))
-
-
-def judge(what, ratio, target, at_least=False):
-    holds = ratio >= target if at_least else ratio <= target
-    print(f"  {what:62} {ratio:8.2f}   target {'>=' if at_least else '<='} {target:<5g} {'ok' if holds else 'SHORT'}")
 
 
 def as_lists(problem):
@@ -132,14 +115,6 @@ def many_plants(folder):
     judge("median of HiGHS 2000 over ours", np.median(np.divide(theirs, ours)), 1, at_least=True)
 
 
-def peak_memory(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def many_switches():
     print("\nan oscillator with many switches")
     before = None
@@ -157,20 +132,6 @@ def many_switches():
 
 def _critical(keys):
     return bangbang.critical(Problem(**keys))
-
-
-def _resident(work):
-    work()
-    status = Path("/proc/self/status").read_text()
-    return float(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
-
-
-def resident(work):
-    """The peak size of a fresh process that does the work, in GB. Only Linux tells."""
-    if sys.platform != "linux":
-        return np.nan
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-        return fresh.submit(_resident, work).result()
 
 
 def space_station(model):
@@ -268,7 +229,9 @@ def main():
     parser.add_argument("--plot", metavar="FILE", help="draw accuracy against time")
     parser.add_argument("--problems", metavar="FOLDER", help="problem files with constant plants and a given start")
     parser.add_argument("--iss", metavar="FILE", help="iss.mat, of the SLICOT model reduction benchmarks")
-    parser.add_argument("--constraints", action="store_true", help="only the problems with constraints")
+    only = parser.add_mutually_exclusive_group()
+    only.add_argument("--constraints", action="store_true", help="only the problems with constraints")
+    only.add_argument("--goals", action="store_true", help="only those with a tolerance, a norm, Q or a period")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         results = {}
@@ -276,11 +239,14 @@ def main():
             path = Path(folder, f"{name}.toml")
             path.write_bytes(subprocess.run([COMMAND, "example", name], check=True, capture_output=True).stdout)
             keys = as_lists(bangbang.load(path))
-            if not options.constraints:
+            if not (options.constraints or options.goals):
                 results[name] = against_peers(name, keys)
                 other_questions(keys, *bounds)
-        with_constraints(keys)
-        if options.constraints:
+        if not options.goals:
+            with_constraints(keys)
+        if not options.constraints:
+            benchmark_goals.run(CRANE, keys)
+        if options.constraints or options.goals:
             return
         if options.problems:
             many_plants(options.problems)

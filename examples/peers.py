@@ -1,21 +1,30 @@
-"""The critical bound by general solvers, each set up as someone who knows it would. For the benchmark."""
+"""The same answers by general solvers, each set up as someone who knows it would. For the benchmark."""
 
 import numpy as np
 from scipy import linalg, optimize, sparse
 
 
-def condensed(problem, steps):
-    """Orthonormal rows Q and a target d with `Q u = d`, for a control held exactly on each step."""
-    A, B, (t0, tf) = problem.A, problem.B, problem.horizon
+def held(A, B, step):
+    """The matrices of one step, for a control that is held on it."""
     n, m = B.shape
-    one_step = linalg.expm(np.block([[A, B], [np.zeros((m, n + m))]]) * (tf - t0) / steps)
-    flow, push = one_step[:n, :n], one_step[:n, n:]
-    rows, wanted = (np.eye(n), problem.xf) if problem.C is None else (problem.C, problem.yf)
-    wanted = wanted - rows @ linalg.expm(A * (tf - t0)) @ problem.x0
+    one_step = linalg.expm(np.block([[A, B], [np.zeros((m, n + m))]]) * step)
+    return one_step[:n, :n], one_step[:n, n:]
+
+
+def effects(problem, steps, rows):
+    """What each input on each step adds to `rows @ x(tf)`, as (steps * inputs, rows). The last step is first."""
+    flow, push = held(problem.A, problem.B, np.ptp(problem.horizon) / steps)
     carried = rows
     while len(carried) < steps * len(rows):  # the rows times the powers of the flow, by doubling
         carried, flow = np.vstack([carried, carried[: steps * len(rows) - len(carried)] @ flow]), flow @ flow
-    columns = (carried @ push).reshape(steps, len(rows), m).transpose(0, 2, 1).reshape(-1, len(rows))
+    return (carried @ push).reshape(steps, len(rows), -1).transpose(0, 2, 1).reshape(-1, len(rows))
+
+
+def condensed(problem, steps):
+    """Orthonormal rows Q and a target d with `Q u = d`, for a control held exactly on each step."""
+    A, (t0, tf) = problem.A, problem.horizon
+    rows, wanted = (np.eye(len(A)), problem.xf) if problem.C is None else (problem.C, problem.yf)
+    wanted, columns = wanted - rows @ linalg.expm(A * (tf - t0)) @ problem.x0, effects(problem, steps, rows)
     sizes = np.linalg.norm(columns, axis=0)
     Q, R, order = linalg.qr(columns / sizes, mode="economic", pivoting=True)
     k = np.count_nonzero(np.abs(np.diag(R)) > 1e-14)
@@ -42,6 +51,60 @@ def clarabel(problem, steps):
     return size / cvxpy.Problem(cvxpy.Maximize(reach), [Q @ w == reach * d / size]).solve(solver="CLARABEL")
 
 
+def clarabel_crane(problem, steps, near, far, radius):
+    """From rest to a stop between `near` and `far`, with `norm(sway, 0.4*spin) <= radius`.
+
+    The force is in the unit box, and the target is scaled by `reach` instead.
+    """
+    import cvxpy
+
+    rows = effects(problem, steps, np.diag([1 / near, 1, 1 / radius, 0.4 / radius])).T
+    size = 1 / np.abs(rows[0]).sum()
+    w, reach = cvxpy.Variable(steps, bounds=[-1, 1]), cvxpy.Variable()
+    end = cvxpy.Variable(4)
+    target = [end[0] >= reach, end[0] <= reach * far / near, end[1] == 0, cvxpy.norm(end[2:]) <= reach]
+    return size / cvxpy.Problem(cvxpy.Maximize(reach), [size * rows @ w == end, *target]).solve(solver="CLARABEL")
+
+
+def clarabel_round(problem, steps):
+    """The least bound on the Euclidean norm of the inputs."""
+    import cvxpy
+
+    Q, d = condensed(problem, steps)
+    w, reach, size = cvxpy.Variable((steps, problem.B.shape[1])), cvxpy.Variable(), np.linalg.norm(d)
+    conditions = [Q @ cvxpy.vec(w, order="C") == reach * d / size, cvxpy.SOC(np.ones(steps), w, axis=1)]
+    return size / cvxpy.Problem(cvxpy.Maximize(reach), conditions).solve(solver="CLARABEL")
+
+
+def clarabel_energy(problem, steps):
+    """The least energy within the problem's bound."""
+    import cvxpy
+
+    Q, d = condensed(problem, steps)
+    w = cvxpy.Variable(Q.shape[1], bounds=[-1, 1])
+    least = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(w)), [Q @ w == d / problem.bound]).solve(solver="CLARABEL")
+    return least * problem.bound**2 * np.ptp(problem.horizon) / steps / 2
+
+
+def clarabel_regulator(problem, steps):
+    """The least energy with Q, a free end, and inputs from 0 to the bound. The trapezoid rule sums the states' cost.
+
+    The states are unknowns, which keeps it sparse. They and the inputs are in units of the largest start.
+    """
+    import cvxpy
+
+    step, size = np.ptp(problem.horizon) / steps, np.abs(problem.x0).max()
+    (flow, push), start = held(problem.A, problem.B, step), problem.x0 / size
+    x = cvxpy.Variable(steps * len(start))
+    u = cvxpy.Variable(steps * push.shape[1], bounds=[0, problem.bound / size])
+    motion = sparse.eye(x.size) - sparse.kron(sparse.eye(steps, k=-1), flow, "csr")
+    first = np.append(flow @ start, np.zeros(x.size - len(start)))
+    weights = sparse.kron(sparse.diags(np.append(np.ones(steps - 1), 0.5)), sparse.csr_matrix(problem.Q), "csc")
+    cost = cvxpy.Minimize(cvxpy.quad_form(x, weights, assume_PSD=True) + cvxpy.sum_squares(u))
+    plant = motion @ x == sparse.kron(sparse.eye(steps), push, "csr") @ u + first
+    return (cvxpy.Problem(cost, [plant]).solve(solver="CLARABEL") + start @ problem.Q @ start / 2) * size**2 * step / 2
+
+
 def clarabel_limited(problem, steps, limits, state_sizes, control_size):
     """With `limits` on the sizes of some states, by index, at the nodes. It goes straight to Clarabel.
 
@@ -50,9 +113,8 @@ def clarabel_limited(problem, steps, limits, state_sizes, control_size):
     from clarabel import DefaultSettings, DefaultSolver, NonnegativeConeT, ZeroConeT
 
     (n, m), (t0, tf) = problem.B.shape, problem.horizon
-    plant = np.hstack([problem.A * state_sizes, problem.B * control_size]) / state_sizes[:, None]
-    one_step = linalg.expm(np.vstack([plant, np.zeros((m, n + m))]) * (tf - t0) / steps)
-    flow, push = one_step[:n, :n], one_step[:n, n:]
+    A, B = problem.A * state_sizes / state_sizes[:, None], problem.B * control_size / state_sizes[:, None]
+    flow, push = held(A, B, (tf - t0) / steps)
     # The unknowns are the states at the inner nodes, the controls, and the bound.
     arriving, leaving = sparse.eye(steps, steps - 1), sparse.eye(steps, steps - 1, -1)
     motion = sparse.kron(arriving, sparse.eye(n)) - sparse.kron(leaving, sparse.coo_matrix(flow))
