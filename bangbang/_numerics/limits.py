@@ -7,7 +7,7 @@ SWITCHES = 200_000
 DIGITS = 1_000
 
 CONSTRAINT_ROWS = 400  # affine inequalities, once each abs is written out
-CONSTRAINED_STATES = 128  # where a constraint binds, with each input whose rate is limited
+CONSTRAINED_STATES = 256  # where a constraint binds, with each input whose rate is limited
 CELL_STATES = 8_000  # likewise, states times the cells that follow the motion, beside four for each period
 HELD_STATES = 400_000  # and with those
 

@@ -402,10 +402,10 @@ class Problem:
             other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest, self._equations))
         return other
 
-    def _meeting(self, rows: list[int]) -> Problem:
+    def _meeting(self, rows: list[int], **tables: Table) -> Problem:
         """The same with only these end conditions. It is for a solver's own use, since its keys do not say so."""
         other = self._with()
-        other.__dict__.update(_boundary=other._boundary.only(rows))
+        other.__dict__.update(_boundary=self._boundary.only(rows), _tables=self._tables | tables)
         return other
 
     def _reaching(self, reach: Array) -> Problem:

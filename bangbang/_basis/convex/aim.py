@@ -26,6 +26,7 @@ class Aim(NamedTuple):
     loose: tuple[int, ...] | None = None  # the owners of the rows that a loosening acts on, if not all
     only: int | None = None  # the one end, 0 or 1, whose conditions count
     relaxed: tuple[float, ...] = ()  # the weight on each end condition's miss, or 0 if it must be met
+    pinned: tuple[int, ...] = ()  # the sides and inputs of the box at which a control is to stay throughout
     is_held: bool = True  # for the problem's period, if it has one
 
     def required(self, problem: Problem) -> list[int]:

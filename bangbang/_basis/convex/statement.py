@@ -92,11 +92,15 @@ class Statement:
 
     def _path(self, cost: Cost) -> Terms:
         constraints, box, unit, rows = self.constraints, self.problem._box, np.eye(self.width), []
-        for side, i in np.argwhere(~box.open).tolist():
-            limit, sign = row_of((box.lower, box.upper)[side], i)[0], ONE if side else -ONE
-            form = combined((sign, {constraints.n + i: ONE}), (-sign, {constraints.bound: limit}))
-            if not any(_implies(row, form) for row in constraints.rows):
-                rows.append(Condition(BOX, side * constraints.m + i, form))
+        pinned = {i: side for side, i in (divmod(source, constraints.m) for source in self.aim.pinned)}
+        for side, i in np.ndindex(box.open.shape):
+            if not box.open[own := pinned.get(i, side), i]:
+                limit, sign = row_of((box.lower, box.upper)[own], i)[0], ONE if side else -ONE
+                form = combined((sign, {constraints.n + i: ONE}), (-sign, {constraints.bound: limit}))
+                if i in pinned or not any(_implies(row, form) for row in constraints.rows):
+                    rows.append(Condition(BOX, side * constraints.m + i, form))
+            elif i in pinned:
+                raise InvalidProblem("an input cannot be pinned to a side that has no limit; solve the problem again")
         rows += [Condition(row.owner, k, row.form, row.tails) for k, row in enumerate(constraints.rows)]
         rates = 0 * unit[0]
         if self.level is not None:

@@ -8,6 +8,9 @@ from ..._basis.build import best_moments
 from ..._basis.convex.programme import Programme
 from ..._basis.convex.statement import Statement
 from ..._numerics.arrays import EPS
+from ..._problem.conditions.constraints import row_of
+from ..._problem.entries.expression import ZERO, plus, times
+from ..._problem.entries.table import Table
 from .high import Feasibility
 from .low import Lagrangian
 
@@ -45,5 +48,26 @@ def arrives(check: Feasibility) -> bool:
 
 def independent_conditions(statement: Statement) -> int:
     """At most this many. Raises `Unreachable` if the others contradict them."""
-    problem = statement.problem._unconstrained._meeting(statement.aim.required(statement.problem))
-    return len(best_moments(problem).d) + len(problem._boundary.free)
+    problem = statement.problem._unconstrained._meeting(statement.aim.required(statement.problem), **_plant(statement))
+    A, boundary = problem._tables["A"], problem._boundary
+    drives, is_felt = A.values != 0, boundary.Ef.values.any(0)
+    drives.flat[A.moving] = True
+    for _ in drives:
+        is_felt = is_felt | is_felt @ drives
+    return len(best_moments(problem).d) + int((is_felt | boundary.E0.values.any(0))[boundary.free].sum())
+
+
+def _plant(statement: Statement) -> dict[str, Table]:
+    """With each input that is pinned as a part of the drift."""
+    problem, bound, n, m = statement.problem, statement.aim.bound, statement.constraints.n, statement.constraints.m
+    if not statement.aim.pinned or bound is None or math.isinf(bound.values) or statement.constraints.rated.any():
+        return {}
+    B, drift = ([row_of(problem._plant[key], k) for k in range(n)] for key in ("B", "drift"))
+    for side, i in (divmod(source, m) for source in statement.aim.pinned):
+        limit = times(bound.trees()[0], row_of((problem._box.lower, problem._box.upper)[side], i)[0])
+        for own, rest in zip(B, drift, strict=True):
+            own[i], rest[0] = ZERO, plus(rest[0], times(own[i], limit))
+    return {
+        key: Table.of_trees(shape, dict(enumerate(x for row in trees for x in row)))
+        for key, shape, trees in (("B", (n, m), B), ("drift", (n,), drift))
+    }

@@ -81,6 +81,10 @@ def _is_of_its_question(record: ConstrainedRecord) -> bool:
         is_relaxed = aim.relaxed == (record.relaxed if aim.name == "closest" else ())
         return aim.name in names and is_relaxed and (is_as_long or may_last_otherwise)
 
+    if not all(one.cells.programme.statement.aim.is_held for one in (record.course.motion, record.witness)):
+        return False
+    if any(dual.cells.programme.statement.aim.pinned for dual in record.duals):
+        return False
     if record.is_pinned:
         meshes = [one.cells for one in (record.witness, *record.duals)]
         is_alike = len(meshes) == 2 and np.array_equal(*(cells.programme.units for cells in meshes))
@@ -92,7 +96,6 @@ def _is_of_its_question(record: ConstrainedRecord) -> bool:
     return (
         suits(record.course.motion.cells, aims, False)
         and suits(record.witness.cells, aims, is_timed)
-        and all(one.cells.programme.statement.aim.is_held for one in (record.course.motion, record.witness))
         and all(suits(dual.cells, [LOOSENING if is_timed else question], is_timed) for dual in record.duals)
         and (is_timed or len(record.duals) <= 1)
         and not (record.exclusions and (record.problem._box.open.any() or not is_timed))

@@ -59,7 +59,13 @@ class Feasibility:
                 if (width[:, 0] > 2 * np.abs(width[:, 1:]).sum(1) + _SHUT).all():
                     continue
                 is_shut = upper_bounds(-width).max(1) > -_SHUT * (np.abs(width).sum(1) + 1e-6)
-                is_shut &= not (programme.periods and cells.G.swing[:, pair].any())  # a cut would not be held
+                if programme.periods and programme.problem._box.varies:  # a cut must be the same throughout a period
+                    limits, first = (
+                        cells.G.series[:, 0, pair] + np.zeros((cells.count, 1, 1)),
+                        cells.periods.searchsorted(cells.periods),
+                    )
+                    is_shut &= ~(cells.G.swing[:, pair] + np.abs(limits - limits[first])).any((1, 2))
+                    is_shut = np.bincount(cells.periods, ~is_shut)[cells.periods] == 0
                 beyond = upper_bounds(rows.swapaxes(1, 2)).max(2).clip(0) + doubt[:, pair] * factors
                 excused[:, pair], cuts[is_shut, i] = is_shut[:, None], beyond[is_shut].max(1)
         return excused, cuts

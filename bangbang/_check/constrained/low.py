@@ -23,6 +23,7 @@ from .sizes import sizes_of
 from .squares import Spread
 from .transitions import Transitions
 
+_UNDERFLOW = 1e-150  # what a square may lose
 _NEAR = 0.01  # the D for which the sizes are found, in the programme's units
 
 
@@ -53,6 +54,9 @@ class Lagrangian:
         self.atoms = np.where(cells.has_input[:, None, cones.heads], 0, cones.raised(dual.atoms))
         self.pushes = (self.atoms[:, :, None] @ cells.G.at(ENDS))[:, :, 0]
         self.push_doubts = np.abs(self.atoms) @ (ROUNDING * cells.G.size + cells.G.error)
+        for doubts in (self.push_doubts, self.end_doubts):
+            doubts += _UNDERFLOW * (doubts > 0)
+        self.end_doubts[-1] += _UNDERFLOW
         if programme.periods:
             self._take_means(pull, doubt)
         tops = cones.tops(-dual.density)
@@ -62,6 +66,7 @@ class Lagrangian:
         late = np.abs(self.end_pushes[:-1]).reshape(-1, 1, n) @ self.transitions.point_slips
         np.add.at(slips, cells.nodes.clip(max=cells.count - 1), late[:, 0])
         self.loose += slips / cells.widths[:, None]
+        self.loose += _UNDERFLOW * (self.loose + np.abs(pull).sum(1) > 0)
         self._peaks = self.loose + np.abs(pull).sum(1) + np.where(slips > 0, np.inf, 0)
         self._peaks += (tops.max(2).clip(0)[:, None] @ cells.G.size[:, : cones.count])[:, 0]
 

@@ -38,6 +38,8 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
     if problem.period and problem._duration:
         return False
     if target := problem._target:
+        if target.equations or not record.feasible:  # a gap is measured to the controls that meet the target
+            return False
         n, table = constraints.n, target.table_of([form for row in target.rows for form in (row.form, *row.tails)])
         matrix, first = sampled("target", table, np.array(tf)), 0
         e = np.append(variables(np.append([t0, tf], target.times.values))[:, :n], [bound, 1])
@@ -46,8 +48,6 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
             own, first = matrix[first : first + 1 + len(row.tails)], first + 1 + len(row.tails)
             if own[0] @ e + np.linalg.norm(own[1:] @ e) + room * (np.abs(own) @ sizes).sum() > 0:
                 return False
-        if target.equations:
-            return False
     if not constraints.rows:
         return True
     if not (_is_steady(problem, record) and (cones.excess(rows(t)) <= 0).all()):

@@ -154,7 +154,9 @@ def _cuts(cells: Cells) -> Array:
     near = near[near * np.abs(poles).max() > 0.3] if conditions else near[:0]
     even = np.concatenate([np.linspace(0, programme.span, count + 1), (programme.places[1:, None] - near).ravel()])
     beats = programme.beats if programme.periods > count else cells.edges
-    wanted = np.append(beats[_nearest(beats, even)], programme.panels)
+    wanted = np.concatenate(
+        [beats[_nearest(beats, even)], programme.panels, programme.beats[: count + 1 if beats is cells.edges else 0]]
+    )
     return np.unique(np.concatenate([_nearest(cells.edges, wanted), cells.nodes, [0, cells.count]]))
 
 

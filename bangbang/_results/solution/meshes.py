@@ -43,6 +43,7 @@ def saved_meshes(record: ConstrainedRecord) -> dict[str, Any]:
 def _saved_cells(cells: Cells, is_timed: bool) -> dict[str, Any]:
     programme, aim = cells.programme, cells.programme.statement.aim
     keys: dict[str, Any] = {"aim": aim.name} | ({} if aim.kept is None else {"kept": list(aim.kept)})
+    keys |= {"pinned": list(aim.pinned)} if aim.pinned else {}
     if is_timed:
         keys |= {"periods": programme.periods} if programme.periods else {"duration": programme.problem._duration}
     return keys | {"units": programme.units.tolist(), "edges": cells.edges.tolist()}
@@ -118,7 +119,9 @@ class MeshReader:
         _require(saved["aim"] in (self._question, "critical", "arrival", "loosening"))
         aim = Aim(saved["aim"], None if saved["aim"] == "critical" else self._bound, kept)
         relaxed, is_held = self._relaxed * (aim.name == "closest"), "duration" not in saved or not problem.period
-        statement = Statement(problem, aim._replace(relaxed=relaxed, is_held=is_held))
+        pinned = tuple(_indices(saved.get("pinned", []), 2 * len(problem.inputs)))
+        _require(len({source % len(problem.inputs) for source in pinned}) == len(pinned))
+        statement = Statement(problem, aim._replace(relaxed=relaxed, is_held=is_held, pinned=pinned))
         units, edges = _numbers(saved["units"], statement.width), _numbers(saved["edges"])
         mantissas, exponents = np.frexp(units)
         _require((mantissas == 0.5).all() and (np.abs(exponents) <= _EXPONENT).all())

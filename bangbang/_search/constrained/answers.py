@@ -15,11 +15,8 @@ from ..._basis.convex.programme import Programme
 from ..._check.bounds import Bounds
 from ..._check.constrained.bounds import arrives
 from ..._check.constrained.high import Feasibility
-from ..._check.constrained.low import Lagrangian
-from ..._check.constrained.pinned import pinned_cost
 from ..._check.constrained.sizes import limits_of
 from ..._check.constrained.squares import Spread
-from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import VALUES, Record
 from ..._numerics.arrays import Array
@@ -37,16 +34,13 @@ from ..effort import Effort, solving
 from . import meshes
 from .best import Control, control_of
 from .fixed import enclosed
-from .records import answer_of, record_of
+from .records import answer_of, carried, record_of
 from .rounds import Rounds
 from .start import Start
+from .tight import at_the_least_bound, with_pinned_inputs
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
 _ROOM = 1e-5  # of the critical bound
-_TIED = (
-    "The bound is only just enough, to rounding, so the move has no margin. If it falls short by a rounding, the answer "
-    "is that of the smallest bound that does not."
-)
 UNLIMITED = Table(np.array(math.inf))
 
 
@@ -88,47 +82,19 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
 
     programme = limited(start.aimed(Aim(question, limit)))
     may_be_tied = math.isfinite(limit.values) and has_a_bound(programme.problem)
-    if may_be_tied and start.is_near(float(limit.values)) and (tied := _at_the_least_bound(programme, effort, start)):
+    if may_be_tied and start.is_near(float(limit.values)) and (tied := at_the_least_bound(programme, effort, start)):
         return tied
     best = enclosed(programme, effort, unblocked)
+    if best.control is None and may_be_tied:
+        best.offer_control(with_pinned_inputs(programme, effort))
     if not effort.accepts(best.bounds) and may_be_tied:
         with suppress(BangBangError):
             if abs((least := least_bound(programme.problem)).value - limit.values) < _ROOM * limit.values:
-                if tied := _at_the_least_bound(programme, effort, start):
+                if tied := at_the_least_bound(programme, effort, start):
                     return tied
                 cause = "this one is all but the smallest that makes the move, and leaves no room for a proof"
                 raise OutOfReach(f"ask for the critical control, or use a bound of at least {_enough(least)}: {cause}")
     return answer_of(question, limit, best)
-
-
-def _at_the_least_bound(programme: Programme, effort: Effort, start: Start) -> Record | None:
-    """Where the bound leaves one control, to rounding, that is the cheapest."""
-    aim, statement = programme.statement.aim, programme.statement
-    if len(statement.path.epigraph) or len(statement.points.epigraph):
-        return None
-    with suppress(BangBangError, OutOfReach):
-        best = enclosed(start.aimed(Aim("critical", None)), Effort(VALUES["critical"]), lambda own: own.panels)
-        if (control := best.control) and best.dual:
-            motion, priced = (
-                recast(one, aim._replace(kept=one.cells.programme.statement.aim.kept)) for one in control[:2]
-            )
-            is_alike = np.array_equal(best.dual.cells.programme.units, control.witness.cells.programme.units)
-            bounds = pinned_cost(Lagrangian(best.dual), Feasibility(control.witness), priced) if is_alike else None
-            if bounds and effort.accepts(bounds, 1e-4):
-                active, value = (
-                    None if control.active is None else control.active[:, :-1],
-                    motion.cost * motion.cells.programme.cost_unit,
-                )
-                record = record_of(
-                    aim.name,
-                    aim.bound,
-                    Control(motion, control.witness, active, value, bounds.high),
-                    bounds,
-                    (best.dual,),
-                    effort,
-                )
-                return replace(record, notes=(_TIED, *record.notes))
-    return None
 
 
 def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], effort: Effort) -> Record:
@@ -157,7 +123,7 @@ def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], effor
             motion, witness = (recast(one, arrival, problem) for one in (easy.course.motion, easy.witness))
             if not arrives(Feasibility(witness)):
                 raise OutOfReach
-            control = Control(motion, witness, _carried(easy.course, motion.cells.programme, True), 0.0, 0.0)
+            control = Control(motion, witness, carried(easy.course, motion.cells.programme, True), 0.0, 0.0)
             return replace(record_of("closest", limit, control, Bounds(0.0, 0.0), (), effort), relaxed=relaxed)
     return replace(answer_of("closest", limit, enclosed(programme, effort, unblocked)), relaxed=relaxed)
 
@@ -200,7 +166,7 @@ def no_gap(found: ConstrainedRecord, limit: Table, effort: Effort) -> Record | N
         size = math.sqrt(programme.problem._duration) * np.linalg.norm(programme.scales[programme.statement.control])
         if (high := 0.0 if aim.name == ARRIVAL else control.high) <= 1e-10 * size:
             is_same = found.course.exact is not None and math.isclose(found.bound.values, limit.values, rel_tol=1e-9)
-            active = _carried(found.course, programme, is_same)
+            active = carried(found.course, programme, is_same)
             control = (
                 control._replace(motion=motion, active=active)
                 if active is not None and Feasibility(motion).is_within(1e-10)
@@ -208,18 +174,6 @@ def no_gap(found: ConstrainedRecord, limit: Table, effort: Effort) -> Record | N
             )
             return record_of("best_approximation", limit, control._replace(value=0.0), Bounds(0.0, high), (), effort)
     return None
-
-
-def _carried(course: Course, programme: Programme, with_the_bound: bool) -> Array | None:
-    """The rows that bind, in another programme of the same problem. Those with the bound in them may not."""
-    if course.exact is None:
-        return None
-    old, new = course.motion.cells.programme.statement, programme.statement
-    active = np.zeros((len(course.exact), programme.rows), bool)
-    for k, row in enumerate(new.path.rows):
-        if with_the_bound or new.constraints.bound not in row.form:
-            active[:, k] = course.exact[:, (old.path.owners == row.owner) & (old.path.sources == row.source)].any(1)
-    return active
 
 
 def limited(programme: Programme) -> Programme:

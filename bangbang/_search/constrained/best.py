@@ -66,7 +66,8 @@ def control_of(
     smooth = smooth_on(edges, smooth, check.primal.cells.edges)
     if (witness := with_room(check, may_last_longer and active is not None, smooth)) is None or not arrives(witness):
         return None
-    if active is None or not check.is_within(ROUNDED):
+    is_dearer = not may_last_longer and check.primal.cost > witness.high() + 1e-11 * abs(check.primal.cost)
+    if active is None or is_dearer or not check.is_within(ROUNDED):
         check, active = witness, None
     programme = check.primal.cells.programme
     if may_last_longer:
@@ -86,8 +87,9 @@ def _without_repeats(check: Feasibility) -> Feasibility:
     if count >= rows:
         return check
     first = last = np.eye(n)[:, programme.problem._boundary.free]
+    is_steered = ~np.isin(range(programme.m), np.mod(programme.statement.aim.pinned, programme.statement.constraints.m))
     for across in check.transitions.across:
-        last = np.hstack([across[:, :n] @ last, across[:, n:]])
+        last = np.hstack([across[:, :n] @ last, across[:, n:] * is_steered])
     effects = programme.E[:rows, n : 2 * n] @ last
     effects[:, : first.shape[1]] += programme.E[:rows, :n] @ first
     kept = programme.statement.kept[np.sort(qr(effects.T, mode="r", pivoting=True)[1][:count])]

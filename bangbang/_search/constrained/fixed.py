@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
+import numpy as np
+
 from ..._basis.convex.programme import NoRoom, Programme
 from ..._check.bounds import Bounds
 from ..._check.constrained.bounds import in_users_units, negligible
@@ -45,6 +47,8 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
             continue
         if exact := rounds.exact(coarse):
             _offer(best, exact, rounds.plainer(exact))
+            if best.bounds.closed(1e-6) and not best.bounds.closed(best.effort.rtol) and _is_stable(rounds.programme):
+                _offer(best, exact := exact.rejoined(), exact)
             if best.effort.accepts(best.bounds):
                 return None
             break
@@ -56,6 +60,10 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
     if stage is None and not is_blocked:
         return first_stage(rounds.programme, meshes.joined(rounds.programme, unblocked(rounds.programme)))
     return stage
+
+
+def _is_stable(programme: Programme) -> bool:
+    return not programme.varies and np.linalg.eigvals(programme.fixed[0][:, : programme.n]).real.max() < 1
 
 
 def _offer(best: Best, exact: Exact, plain: Exact) -> None:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..._basis.convex.evidence import Dual
+from ..._basis.convex.programme import Programme
 from ..._check.bounds import Bounds
 from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord, constrained_record
 from ..._motion.record import MISSES
+from ..._numerics.arrays import Array
 from ..._numerics.errors import NotCertified
 from ..._problem.entries.table import Table
 from ..effort import Effort
@@ -63,3 +65,15 @@ def record_of(
     noted = effort.noted(record, "Rounding" if control.active is not None or is_held else "The mesh")
     assert isinstance(noted, ConstrainedRecord)
     return noted
+
+
+def carried(course: Course, programme: Programme, with_the_bound: bool) -> Array | None:
+    """The rows that bind, in another programme of the same problem. Those with the bound in them may not."""
+    if course.exact is None:
+        return None
+    old, new = course.motion.cells.programme.statement, programme.statement
+    active = np.zeros((len(course.exact), programme.rows), bool)
+    for k, row in enumerate(new.path.rows):
+        if with_the_bound or new.constraints.bound not in row.form:
+            active[:, k] = course.exact[:, (old.path.owners == row.owner) & (old.path.sources == row.source)].any(1)
+    return active

@@ -17,6 +17,7 @@ from .measures import pulls_of
 _PLACES = -np.cos(np.linspace(0, np.pi, 33))
 _LOSS = 5.0  # times mu: what a cell may lose
 _UNSEEN = 0.01  # the mass that is assumed of a row without inputs
+_NOISE = 0.3  # times mu over the width
 _FINEST = 1e-10  # no shorter cell is cut
 
 
@@ -25,6 +26,7 @@ class Losses(NamedTuple):
     gains on one cell by passing a row between its places."""
 
     each: Array
+    curable: float  # by the cuts
     cuts: Array
     spiked: Array
     hidden: float
@@ -36,7 +38,7 @@ def losses_of(collocation: Collocation, measured: Callable[[], tuple[Array, Dual
     cells, mu = collocation.cells, collocation.interior.mu
     programme, cones, widths = cells.programme, cells.programme.cones, cells.widths[:, None]
     if programme.periods and not any(len(rule.places) > 1 for rule in collocation.rules):
-        return Losses(np.zeros(cells.count), np.zeros(0), np.zeros((cells.count, cones.count), bool), 0.0, False)
+        return Losses(np.zeros(cells.count), 0.0, np.zeros(0), np.zeros((cells.count, cones.count), bool), 0.0, False)
     z, dual = measured()
     places = np.linspace(-1, 1, 17) if programme.periods else _PLACES
     table, rows = legendre.values(places), cells.G.times(z[..., None])[..., 0]
@@ -64,11 +66,16 @@ def losses_of(collocation: Collocation, measured: Callable[[], tuple[Array, Dual
         pulls = legendre.rms(pulls_of(dual, z)) * ~programme.held
         pulls *= np.minimum(2, np.nan_to_num(pulls / programme.curvature, nan=2))
         losses = losses + np.where(spiked, steps, dips).sum(1) + cells.widths * pulls.sum(1)
-        is_bad = (losses > _LOSS * mu) & (cells.widths > _FINEST)
+        # Where a row of the states binds, the barrier's own unevenness is differentiated. Only a smaller mu helps that.
+        noise = np.minimum(cells.widths * pulls.sum(1), _NOISE * mu / cells.widths) * (
+            masses * ~cells.has_input > 100 * mu
+        ).any(1)
+        is_bad = (losses - noise > _LOSS * mu) & (cells.widths > _FINEST)
         shares = _where_it_changes(collocation, is_bad)
         hidden = hidden + (dips * ~spiked).sum(1)
     return Losses(
         losses,
+        float(losses[is_bad].sum()),
         (cells.edges[:-1, None][is_bad] + widths[is_bad] * shares).ravel(),
         spiked,
         float(hidden.max()),

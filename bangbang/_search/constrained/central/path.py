@@ -33,10 +33,10 @@ class Stage:
 
     def __init__(self, collocation: Collocation) -> None:
         self._collocation, self.cells, interior = collocation, collocation.cells, collocation.interior
-        self._found, self.mu, self._barrier = interior.solution(), interior.mu, interior.mu * interior.total
+        self._found, self.mu, self.barrier = interior.solution(), interior.mu, interior.mu * interior.total
         self.value = sum(part.cost(interior.v) for part in interior.parts)
         self.losses = losses_of(collocation, lambda: (self.z, self.dual))
-        self.gap = self._barrier + float(self.losses.each.sum())
+        self.gap = self.barrier + float(self.losses.each.sum())
 
     @cached_property
     def z(self) -> Array:
@@ -69,18 +69,19 @@ class Stage:
                 return True
         return False
 
-    def narrower(self, goal: float = 0.0) -> Stage | None:
+    def narrower(self, goal: float = 0.0, duration: float | None = None) -> Stage | None:
         """The next one toward a gap of `goal`, or None where rounding or the limit on cells ends the path."""
         cells, programme, cuts = self.cells, self.cells.programme, self.losses.cuts
         if len(cuts):
             if not programme.has_room_for(cells.count + len(cuts)):
                 return None
             cells = Cells(programme, np.union1d(cells.edges, cuts))
-        fall = 1 if self.gap > 10 * self._barrier else _FALL if len(cuts) else 4 * _FALL
+        cells = cells if duration is None else stretched(cells, duration)
+        fall = 1 if self.losses.curable > 10 * self.barrier else _FALL if len(cuts) else 4 * _FALL
         if programme.periods and not self.losses.each.any():
             fall = _FALL**4
         mu = max(self.mu / fall, min(0.5 * goal * self.mu / self.gap, self.mu / min(fall, 2)), _LEAST)
-        return self.on(cells, mu) if mu < 0.7 * self.mu or len(cuts) else None
+        return self.on(cells, mu) if mu < 0.7 * self.mu or cells is not self.cells else None
 
     def multipliers(self) -> Dual:
         """For the checker, on cells that hold every mode."""
@@ -138,6 +139,13 @@ def first_stage(programme: Programme, edges: Array, reach: float = REACH) -> Sta
         if programme is before:
             break
     return Stage(collocation)
+
+
+def stretched(cells: Cells, duration: float) -> Cells:
+    old = cells.programme
+    programme = old.with_aim(old.statement.aim, float(duration))
+    edges = np.setdiff1d(cells.edges, old.panels) * programme.span / old.span
+    return Cells(programme, meshes.joined(programme, edges, apart=1e-13))
 
 
 def goal_of(effort: Effort, stage: Stage) -> float:

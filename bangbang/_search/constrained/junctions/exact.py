@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...._basis.convex.cells import Cells, parents
+from ...._basis.convex.cells import ENDS, Cells, parents
 from ...._basis.convex.evidence import Dual, Primal
 from ...._basis.convex.programme import NoRoom, Programme
 from ...._numerics.arrays import Array
@@ -40,6 +40,15 @@ class Exact:
     @cached_property
     def faults(self) -> list[Fault]:
         return faults_of(self.primal, self.dual)
+
+    def rejoined(self) -> Exact:
+        """With each cell going on from its neighbour. On a stable plant that leaves less than the exponentials do."""
+        (cells, z), dual, n = self.primal, self.dual, self.primal.cells.programme.n
+        starts, ends = np.full((2, cells.count, n), np.nan)
+        starts[0], is_last = ENDS[0] @ z[0, :, :n], np.append(dual.atoms[1:, 0].any(1), True) | dual.atoms[:, 1].any(1)
+        is_last[cells.nodes[cells.nodes > 0] - 1] = True
+        ends[is_last], primal = dual.costate[is_last].sum(1), Primal.of(cells, starts, z[..., n:-1])
+        return replace(self, primal=primal, dual=Dual.of(cells, ends, dual.density, dual.atoms, dual.p, primal.z))
 
     @property
     def lacks_only_levels(self) -> bool:

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...._basis.convex.aim import ARRIVAL
-from ...._basis.convex.cells import ENDS, Cells
+from ...._basis.convex.cells import ENDS
 from ...._basis.convex.evidence import Dual, recast
 from ...._basis.convex.programme import NoRoom
 from ...._check.bounds import Bounds
@@ -16,9 +16,8 @@ from ...._check.constrained.high import Feasibility
 from ...._check.constrained.low import Lagrangian
 from ...._numerics.arrays import Array
 from ...._numerics.legendre import MEAN_SQUARES
-from .. import meshes
 from ..best import control_of
-from ..central.path import STAGES, Stage, first_stage, goal_of
+from ..central.path import STAGES, Stage, first_stage, goal_of, stretched
 from ..rounds import Rounds
 from .soonest import Soonest
 
@@ -54,18 +53,23 @@ def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
                     _stretched(stage, duration * (1 - min(3 * stage.gap, 0.05))) if stage.value < stage.gap else None
                 )
                 continue
-            gap = stage.gap * (root / duration - 1) / stage.value  # as a share of the duration
-            goal, aim = strictness * goal_of(best.effort, stage) / 3, root * (1 - min(_AHEAD * gap, 0.05))
-            if abs(aim / duration - 1) < 30 * gap:
+            per = (root / duration - 1) / stage.value  # the share of the duration for a loosening of 1
+            gap, goal, ahead = (
+                per * stage.gap,
+                strictness * goal_of(best.effort, stage) / 3,
+                min(stage.gap, 3 * stage.barrier),
+            )
+            if abs(stage.value) < 30 * stage.gap:
                 unchecked.append((gap, root, stage))
                 if gap <= goal:
                     if _bracket(best, *unchecked.pop()):
                         return
                     strictness, goal = strictness / 10, goal / 10
-            if abs(aim / duration - 1) > gap:
-                stage = _stretched(stage, float(np.clip(aim, 0.9 * duration, 1.1 * duration)))
-            if stage and abs(aim / duration - 1) < 0.1:
-                stage = stage.narrower(goal * stage.gap / gap)
+            aim = float(np.clip(root * (1 - min(_AHEAD * per * ahead, 0.05)), 0.9 * duration, 1.1 * duration))
+            if abs(stage.value) > 300 * stage.gap:
+                stage = _stretched(stage, aim)
+            else:
+                stage = stage.narrower(goal / per, None if ahead < stage.value < 10 * ahead else aim)
     last = 0.0
     for gap, root, stage in sorted(unchecked, key=lambda one: one[0]):
         if gap > 5 * last and (gap < 1e-5 or not last):
@@ -75,10 +79,7 @@ def on_a_mesh(rounds: Rounds, best: Soonest, duration: float) -> None:
 
 
 def _stretched(stage: Stage, duration: float) -> Stage | None:
-    old = stage.cells.programme
-    programme = old.with_aim(old.statement.aim, float(duration))
-    edges = np.setdiff1d(stage.cells.edges, old.panels) * programme.span / old.span
-    return stage.on(Cells(programme, meshes.joined(programme, edges, apart=1e-13)), stage.mu)
+    return stage.on(stretched(stage.cells, duration), stage.mu)
 
 
 def _bracket(best: Soonest, gap: float, root: float, stage: Stage) -> bool:
