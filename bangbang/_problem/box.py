@@ -38,7 +38,7 @@ class Box:
             side, i = np.argwhere(self.open)[0]
             key = ("lower", "upper")[side]
             raise InvalidProblem(
-                f"input {self.inputs[i]} has no {key} limit, which only min_energy and solve can take; "
+                f"input {self.inputs[i]} has no {key} limit, which only min_energy, solve and minimize can take; "
                 f"give a finite '{key}', or leave it out for the bound to limit that side"
             )
 

@@ -185,8 +185,8 @@ def test_the_limits_on_size():
         assert "over 400 inequalities" in refusal(constraints)
     assert "10,000 characters" in refusal(["v <= 1" + " + 1" * 10_000])
     assert "10,000 operations" in refusal(["rate(" * 40 + "tan(t)*exp(t*t)" + ")" * 40 + " <= v"])
-    many = Problem(-np.diag(np.arange(1.0, 66)), np.ones(65), x0=0, xf=[1] + [None] * 64, horizon=1)
-    with pytest.raises(InvalidProblem, match="at most 64 states"):
+    many = Problem(-np.diag(np.linspace(1.0, 2, 257)), np.ones(257), x0=0, xf=[1] + [None] * 256, horizon=1)
+    with pytest.raises(InvalidProblem, match="at most 256 states"):
         critical(many.replace(constraints=["x2 <= 0.1"]))
 
 

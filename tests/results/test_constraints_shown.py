@@ -124,7 +124,7 @@ def test_a_mesh_is_told_in_few_rows_and_few_digits():
     rows = str(solution).split("Control s, from a mesh")[1].splitlines()
     assert len(rows) < 25
     assert any("holds v at 1" in row for row in rows)
-    assert f"{solution.arcs[0][0].end:.6g}" not in str(solution)
+    assert f"{solution.arcs[0][1].end:.6g}" not in str(solution)
 
 
 def test_a_move_that_falls_short():

@@ -24,25 +24,24 @@ from .squares import Spread
 from .transitions import Transitions
 
 _UNDERFLOW = 1e-150  # what a square may lose
-_NEAR = 0.01  # the D for which the sizes are found, in the programme's units
 
 
 class Lagrangian:
     """`rate` is what is integrated for the number, and `pushes` is each atom times its row.
 
     On a cell, the residual on each entry of z has a root mean square of at most `loose`. At each edge the residual on
-    the states is at most `jumps`.
+    the states is at most `jumps`. `is_unbounded` tells that `margin` found no bound on a free start.
     """
 
     def __init__(self, dual: Dual, transitions: Transitions | None = None) -> None:
         self.dual, cells, programme = dual, dual.cells, dual.cells.programme
         self.transitions, n, costate = transitions or Transitions(cells), programme.n, dual.costate
         terms = [cells.F.transposed().bounded(costate), cells.G.transposed().bounded(dual.density)]
-        self.offsets, self._offset = np.zeros(cells.count), 0.0
+        self.offsets, self._offset, self.is_unbounded = np.zeros(cells.count), 0.0, False
         rows, own = np.vstack([programme.E, programme.last.G, programme.last.q]), len(programme.E)
         p = np.concatenate([dual.p[:own], programme.points.cones.raised(dual.p[own:]), [1.0]])
         self.end_pushes, self.end_doubts = p @ rows, ROUNDING * np.abs(p) @ np.abs(rows)
-        self._spread = None if dual.point is None else self._take_tangents(dual.point, terms)
+        self._tangents = None if dual.point is None else self._take_tangents(dual.point, terms)
         (pull, doubt), q = (np.sum(each, 0) for each in zip(*terms, strict=True)), cells.costs[2]
         pull[:, : q.series.shape[1]] += q.series[:, :, 0]
         pull[..., :n] += cells.slope(costate)
@@ -78,8 +77,11 @@ class Lagrangian:
         )
         self.jumps = np.abs(self._at_the_edges(sides, self.end_pushes)) + self._at_the_edges(doubts, self.end_doubts)
 
-    def _take_tangents(self, point: Array, terms: list[tuple[Array, Array]]) -> Spread:
-        """`y' W y / 2 = t' W y - t' W t / 2 + D^2 / 2` for any t, such as the rounded y of this motion."""
+    def _take_tangents(self, point: Array, terms: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        """`y' W y / 2 = t' W y - t' W t / 2 + D^2 / 2` for any t, such as the rounded y of this motion.
+
+        It returns the motion, and how far t may be from its y on each cell.
+        """
         cells, last = self.dual.cells, self.dual.cells.programme.last
         S, W, _ = cells.costs
         point = np.concatenate([point[..., :-1], np.eye(point.shape[1], 1) + 0 * point[..., -1:]], 2)
@@ -94,8 +96,7 @@ class Lagrangian:
         self.end_pushes += final @ last.W @ last.S
         self.end_doubts += 2 * ROUNDING * sizes @ np.abs(last.S)
         self._offset = -float(final @ last.W @ final + 2 * ROUNDING * sizes @ np.abs(final)) / 2
-        off = np.sqrt(rounding[:, None] @ W.size @ rounding[..., None])[:, 0, 0]
-        return Spread(cells, point, _NEAR / np.sqrt(cells.widths) + off, _NEAR + math.sqrt(abs(2 * self._offset)))
+        return point, np.sqrt(rounding[:, None] @ W.size @ rounding[..., None])[:, 0, 0]
 
     def _take_means(self, pull: Array, doubt: Array) -> None:
         """A held input meets only the mean of its residual over each period, with the atoms."""
@@ -149,10 +150,20 @@ class Lagrangian:
         """A low end for every motion that costs at most `ceiling`, and whose inputs stay within `cap`."""
         if not self.transitions.follows_the_data:
             return -math.inf
-        sizes = sizes_of(self.transitions, ceiling, cap, spread=self._spread)
-        loss = (1 + 1e-9) * sum(float(loss.sum()) for loss in self.losses(sizes))
-        # The loss grows at most in proportion to D, and its square makes up for all but this.
-        margin = self.value - loss - (0 if self._spread is None else (loss / _NEAR) * (loss / _NEAR) / 2)
+        cells, spread = self.dual.cells, None
+        near = float(
+            np.clip(np.sqrt(1e3 * (cells.widths @ self.loose.sum(1) + self.jumps.sum())), 1e-6, 1)
+        )  # any D would do
+        if self._tangents:
+            point, off = self._tangents
+            spread = Spread(cells, point, near / np.sqrt(cells.widths) + off, near + math.sqrt(abs(2 * self._offset)))
+        sizes = sizes_of(self.transitions, ceiling, cap, spread=spread)
+        self.is_unbounded = bool(
+            np.isinf(sizes[:, : cells.programme.n]).all(0).any() and len(cells.programme.problem._boundary.free)
+        )
+        loss = (1 + 1e-9) * sum(float(own.sum()) for own in self.losses(sizes))
+        # Beyond that the loss grows at most in proportion to D, and `D^2 / 2` makes up for all but this.
+        margin = self.value - loss - (0 if spread is None else (loss / near) * (loss / near) / 2)
         return margin if margin == margin else -math.inf
 
     def low(self) -> float:

@@ -16,7 +16,7 @@ from .squares import Spread
 from .transitions import Transitions
 
 _SAFE = 1 + 1e-9  # covers the rounding of these bounds themselves
-_VAST = 300.0  # sizes beyond this are worth narrowing by what the rows and the cost see of the states
+_VAST = 30.0  # sizes beyond this are worth narrowing by what the rows and the cost see of the states
 
 
 def limits_of(cells: Cells, ceiling: float, cap: float = math.inf) -> Array:

@@ -96,7 +96,8 @@ def _other_control(saved: Record, found: ConstrainedRecord) -> str | None:
             t = np.linspace(start, end, 33)
             if level == FREE:
                 own = found.control[i].levels[found.times[i].searchsorted(t, "right")]
-                agrees = found.course.exact is None or (np.abs(own) != 1).all()
+                is_sliver = end - start < 1e-3 * (tf - t0)  # as rounding leaves where a limit has no pull
+                agrees = is_sliver or found.course.exact is None or (np.abs(own) != 1).all()
             else:
                 lower, upper = problem._box.in_force(bound, t)[:, i]
                 apart = np.abs(found.u(t)[i] - within(lower, upper, np.array(level))).max()

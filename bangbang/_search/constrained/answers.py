@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -40,7 +41,7 @@ from .start import Start
 from .tight import at_the_least_bound, with_pinned_inputs
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
-_ROOM = 1e-5  # of the critical bound
+_ROOM, _TIE = 1e-5, 1e-12  # of the critical bound
 UNLIMITED = Table(np.array(math.inf))
 
 
@@ -72,28 +73,34 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
     if answer := start.answer():
         return answer
 
-    def unblocked(programme: Programme) -> Array:
+    programme = limited(start.aimed(Aim(question, limit)))
+    problem, bound = programme.problem, float(limit.values)
+    may_be_tied = math.isfinite(bound) and has_a_bound(problem)
+    least = cache(partial(_least_if_any, problem))
+
+    def is_near(share: float) -> bool:
+        return may_be_tied and (found := least()) is not None and abs(found.value - bound) < share * bound
+
+    def unblocked(programme: Programme) -> Array | None:
         conflict, probe, rounds = conflict_of(programme, limit)
         if conflict:
             raise _too_small(conflict, limit)
+        if problem.constraints and is_near(_TIE):
+            return None
         rounds.refine(coarse := rounds.coarse())
         exact = probe.exact or (rounds.exact(coarse) if coarse.is_feasible else None)
         return meshes.joined(programme, rounds.edges, exact.structure.times if exact else None)
 
-    programme = limited(start.aimed(Aim(question, limit)))
-    may_be_tied = math.isfinite(limit.values) and has_a_bound(programme.problem)
-    if may_be_tied and start.is_near(float(limit.values)) and (tied := at_the_least_bound(programme, effort, start)):
+    if may_be_tied and start.is_near(bound) and (tied := at_the_least_bound(programme, effort, start)):
         return tied
     best = enclosed(programme, effort, unblocked)
     if best.control is None and may_be_tied:
         best.offer_control(with_pinned_inputs(programme, effort))
-    if not effort.accepts(best.bounds) and may_be_tied:
-        with suppress(BangBangError):
-            if abs((least := least_bound(programme.problem)).value - limit.values) < _ROOM * limit.values:
-                if tied := at_the_least_bound(programme, effort, start):
-                    return tied
-                cause = "this one is all but the smallest that makes the move, and leaves no room for a proof"
-                raise OutOfReach(f"ask for the critical control, or use a bound of at least {_enough(least)}: {cause}")
+    if not effort.accepts(best.bounds) and is_near(_ROOM) and (found := least()):
+        if tied := at_the_least_bound(programme, effort, start):
+            return tied
+        cause = "this one is all but the smallest that makes the move, and leaves no room for a proof"
+        raise OutOfReach(f"ask for the critical control, or use a bound of at least {_enough(found)}: {cause}")
     return answer_of(question, limit, best)
 
 
@@ -241,7 +248,11 @@ def least_bound(problem: Problem) -> Record:
         return smallest(problem, effort, Start(problem, None if problem._box.open.any() else free))
 
 
-def bound_if_any(problem: Problem) -> float | None:
+def _least_if_any(problem: Problem) -> Record | None:
     with suppress(BangBangError):
-        return float(least_bound(problem).value)
+        return least_bound(problem)
     return None
+
+
+def bound_if_any(problem: Problem) -> float | None:
+    return None if (least := _least_if_any(problem)) is None else float(least.value)

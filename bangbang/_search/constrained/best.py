@@ -18,6 +18,7 @@ from ..._check.constrained.high import ROUNDED, Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
 from ..._numerics.errors import Unreachable
+from ..._numerics.process.work import OutOfReach
 from ..effort import Effort
 from .direct.repair import smooth_on, with_room, with_short_ends
 
@@ -47,6 +48,9 @@ class Best:
         if (low := low_end(lagrangian)) > self.low or self.dual is None:
             self.low, self.dual = low, lagrangian.dual
         self.effort.offer(self.bounds)
+        if lagrangian.is_unbounded and low <= self._least and (lagrangian.value > 1e-9 or self._least):
+            remedy = "fix more of the start, or keep its free states within limits on both sides, however wide"
+            raise OutOfReach(f"{remedy}: nothing else was shown to bound the motion, which the proof needs")
 
     def offer_control(self, control: Control | None) -> None:
         if control and control.high < self.bounds.high:

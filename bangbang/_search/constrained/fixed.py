@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -14,14 +13,15 @@ from ..._check.constrained.bounds import in_users_units, negligible
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
-from ..effort import Effort
+from ..effort import WIDEST, Effort
 from . import meshes
 from .best import Best, control_of
 from .central.path import STAGES, Stage, first_stage, goal_of
 from .junctions.exact import Exact
 from .rounds import Rounds
 
-Unblocked = Callable[[Programme], Array]  # where a mesh has no solution, gives a better one or raises the verdict
+# Where a mesh has no solution, this gives a better one, or raises the verdict, or gives None if no mesh would do.
+Unblocked = Callable[[Programme], Array | None]
 
 
 def enclosed(programme: Programme, effort: Effort, unblocked: Unblocked, edges: Array | None = None) -> Best:
@@ -43,7 +43,9 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
         if not (coarse := rounds.coarse()).is_feasible:
             if is_blocked:
                 break
-            rounds.edges, is_blocked = unblocked(rounds.programme), True
+            if (edges := unblocked(rounds.programme)) is None:
+                return None
+            rounds.edges, is_blocked = edges, True
             continue
         if exact := rounds.exact(coarse):
             _offer(best, exact, rounds.plainer(exact))
@@ -57,8 +59,8 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
     if rounds.nearly:
         best.offer_dual(Lagrangian(rounds.nearly.dual))
     stage = first_stage(rounds.programme, rounds.seed()) or first_stage(rounds.programme, rounds.edges)
-    if stage is None and not is_blocked:
-        return first_stage(rounds.programme, meshes.joined(rounds.programme, unblocked(rounds.programme)))
+    if stage is None and not is_blocked and (edges := unblocked(rounds.programme)) is not None:
+        return first_stage(rounds.programme, meshes.joined(rounds.programme, edges))
     return stage
 
 
@@ -88,16 +90,18 @@ def _along_the_path(best: Best, first: Stage) -> None:
                 _check(best, unchecked.pop())
                 if effort.accepts(best.bounds):
                     return
+                if strictness < 0.05:
+                    break
                 strictness, goal = strictness / 10, goal / 10
             if (after := stage.narrower(goal)) is None:
                 break
             stage = after
-    last = math.inf
+    last = 0.0
     for stage in sorted(unchecked, key=lambda stage: stage.gap):
         span = Bounds(*(in_users_units(programme, stage.value + more) for more in (-stage.gap, 0)))
-        if effort.accepts(best.bounds) or (last < math.inf and not span.closed(1e-5)):
+        if effort.accepts(best.bounds) or (last and not span.closed(3 * (effort.asked or WIDEST))):
             return
-        if last == math.inf or stage.gap > 5 * last:
+        if stage.gap > 30 * last:
             _check(best, stage)
             last = stage.gap
 

@@ -35,8 +35,10 @@ class Probe(NamedTuple):
     stage: Stage | None = None
 
 
-def probed(rounds: Rounds, excludes: Excludes, hint: Structure | None = None, reach: float = REACH) -> Probe:
-    """`reach` stands in for the limit of an input that has none."""
+def probed(
+    rounds: Rounds, excludes: Excludes, hint: Structure | None = None, reach: float = REACH, blur: float = 1e-3
+) -> Probe:
+    """`reach` stands in for the limit of an input that has none. A proof may give away the share `blur` of the loosening."""
     while not rounds.programme.periods and (coarse := rounds.coarse()).is_feasible:
         if coarse.value < (-1e-3 if hint else ROOM):
             return Probe(None, True)
@@ -52,22 +54,22 @@ def probed(rounds: Rounds, excludes: Excludes, hint: Structure | None = None, re
         if not rounds.refine():
             break
     if stage := first_stage(rounds.programme, rounds.seed(), reach):
-        return _along_the_path(stage, excludes)
+        return _along_the_path(stage, excludes, blur)
     proof = Lagrangian(_contradiction(rounds.programme))
     return Probe(proof if excludes(proof) else None, False, False)
 
 
-def _along_the_path(stage: Stage, excludes: Excludes) -> Probe:
+def _along_the_path(stage: Stage, excludes: Excludes, blur: float) -> Probe:
     tried = np.inf
     with suppress(NoRoom):
         for _ in range(STAGES):
             if stage.value + stage.gap < (0 if stage.cells.programme.periods else ROOM):
                 break
-            if stage.gap < min(1e-4 * stage.value, tried / 30):
+            if stage.gap < min(blur * stage.value, tried / 30):
                 if excludes(proof := Lagrangian(stage.multipliers())):
                     return Probe(proof, False, stage=stage)
                 tried = stage.gap
-            if (after := stage.narrower(min(5e-5 * abs(stage.value), tried / 50))) is None:
+            if (after := stage.narrower(min(blur / 2 * abs(stage.value), tried / 50))) is None:
                 break
             stage = after
         if stage.value > 0 and excludes(proof := Lagrangian(stage.multipliers())):

@@ -18,8 +18,8 @@ from .best import Best, Control
 
 _ON_A_MESH = (
     "No finite list of arcs was found to meet the conditions of optimality, as where the best control chatters or is "
-    "not unique. So this control is from a refined mesh: it keeps every constraint, but its switching times are not "
-    "exact."
+    "not unique, or where a norm of the states binds. So this control is from a refined mesh: it keeps every "
+    "constraint, but its switching times are not exact."
 )
 
 

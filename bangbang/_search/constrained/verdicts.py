@@ -140,7 +140,9 @@ def conflict_of(
         caps.append(next((cap for share in _SHARP for cap in margins if margins[cap] > share * proof.value), 0.0))
         return caps[-1] > 0
 
-    probe = probed(rounds, excludes, reach=REACH if is_limited else 100 * _VAST[-1])
+    probe = probed(
+        rounds, excludes, reach=REACH if is_limited else 100 * _VAST[-1], blur=1e-3 if loose is None else 1e-7
+    )
     return Conflict(probe.proof, caps[-1]) if probe.proof else None, probe, rounds
 
 
@@ -210,4 +212,4 @@ def _amounts(conflict: Conflict, owner: int) -> str:
 def _rounded(number: float, way: int, step: float | None = None) -> str:
     """To four digits of the `step`, in the safe direction unless it is within a millionth of that."""
     grain = 10.0 ** (math.floor(math.log10(abs(step or number))) - 3)
-    return f"{way * math.ceil(way * number / grain - 1e-3) * grain + 0.0:.12g}"
+    return f"{way * math.ceil((way * number - 1e-6 * abs(step or number)) / grain) * grain + 0.0:.12g}"

@@ -48,7 +48,7 @@ class Exact:
         starts[0], is_last = ENDS[0] @ z[0, :, :n], np.append(dual.atoms[1:, 0].any(1), True) | dual.atoms[:, 1].any(1)
         is_last[cells.nodes[cells.nodes > 0] - 1] = True
         ends[is_last], primal = dual.costate[is_last].sum(1), Primal.of(cells, starts, z[..., n:-1])
-        return replace(self, primal=primal, dual=Dual.of(cells, ends, dual.density, dual.atoms, dual.p, primal.z))
+        return replace(self, primal=primal, dual=Dual.of(cells, ends, dual.density, dual.atoms, dual.p, z))
 
     @property
     def lacks_only_levels(self) -> bool:

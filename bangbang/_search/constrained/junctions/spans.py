@@ -12,7 +12,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import schur, solve_sylvester
+from scipy.linalg import matrix_balance, schur, solve_sylvester
 
 from ...._basis.convex.cells import ENDS, SLOPE, Cells, along, restricted
 from ...._basis.convex.integration import integrated
@@ -37,8 +37,10 @@ class Frozen:
         if rates.max() > 5:
             cuts = np.linspace(2, 5, 13)
             cut = cuts[np.abs(cuts[:, None] - rates).min(1).argmax()]
-            T, U, k = schur(self.M, sort=lambda real, _: real > cut)
+            balanced, (scales, _) = matrix_balance(self.M, permute=False, separate=True)
+            T, U, k = schur(balanced, sort=lambda real, _: real > cut)
             fast = U[:, :k] @ np.hstack([np.eye(k), solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:])]) @ U.T
+            fast *= scales[:, None] / scales
             fast[~self.M.any(1)] = 0
         self.parts = np.array([np.eye(len(fast)) - fast, fast])
         self.rates = self.M @ self.parts
