@@ -27,7 +27,7 @@ _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 def register(commands: Any) -> None:
-    sweep = problem_command(commands, "sweep", "how the answer changes with the horizon, the bound or a parameter")
+    sweep = problem_command(commands, "sweep", "how the answer changes with the horizon, bound, period or a parameter")
     sweep.add_argument("--over", required=True, metavar="NAME", help="horizon, bound, period, or a parameter's name")
     about = "a list like 1,2,5, or a range FIRST:LAST:COUNT, in which 2:10:5 is 2,4,6,8,10 (not MATLAB's order)"
     sweep.add_argument("--values", required=True, metavar="LIST", help=about)

@@ -9,8 +9,8 @@ import numpy as np
 from .._basis.convex.evidence import Primal
 from .._numerics.arrays import Array, frozen
 
-_ROUNDING = 1e-9  # of an input's unit: a sample this near a limit or zero is there
-_SAME = 1e-12  # likewise, a smaller change from one sample to the next is none
+_NEAR = 1e-6  # of an input's unit: the barrier keeps a sample with little pull up to this far from its level
+_ROUNDING = 1e-9  # likewise, the most that moving samples there may change the input, in the mean
 
 
 def starts_of(t0: float, period: Fraction, count: int) -> Array:
@@ -32,13 +32,18 @@ class Samples:
         self.t = frozen(np.append(starts_of(t0, (end - start) / count, count), tf))
         self.firsts = ((edges[:-1] + edges[1:]) / 2).searchsorted(programme.beats)
         u = motion.z[self.firsts[:-1].clip(max=motion.cells.count - 1), 0][:, columns].T * units
-        changes = np.abs(np.diff(u, prepend=np.inf)) > _SAME * units
-        u = np.take_along_axis(u, np.maximum.accumulate(changes * np.arange(count), 1), 1)
         times = np.linspace(np.nextafter(self.t[:-1], np.inf), np.nextafter(self.t[1:], -np.inf), 3)
         limits = problem._box.in_force(bound, times.ravel()).reshape(2, len(u), 3, count)
         lower, upper = limits[0].max(1), limits[1].min(1)
-        for level in (lower, upper, 0.0):
-            u = np.where(np.abs(u - level) <= _ROUNDING * units, level, u)
+        for own, unit, levels in zip(u, units[:, 0], zip(lower, upper, 0 * lower, strict=True), strict=True):
+            run = (np.abs(np.diff(own, prepend=own[0])) > _NEAR * unit).cumsum()
+            for level in (
+                *levels,
+                np.array([np.median(one) for one in np.split(own, np.flatnonzero(np.diff(run)) + 1)])[run],
+            ):
+                order = (apart := np.abs(own - level) / unit).argsort()
+                moved = order[(apart[order] <= _NEAR) & (apart[order].cumsum() <= _ROUNDING * count)]
+                own[moved] = level[moved]
         self.u = frozen(u.clip(lower, upper) + 0.0)
         self.sides = (limits == self.u[:, None]).all(2).swapaxes(1, 2)
 

@@ -305,6 +305,10 @@ class Problem:
         return {"'cost'": Table.of_trees((len(trees),), dict(enumerate(trees)))} if trees else {}
 
     @property
+    def _period(self) -> Fraction:
+        return expression.to_fraction(self._tables["period"].trees()[0])
+
+    @property
     def _periods(self) -> int:
         t0, tf = self._exact_horizon
         return checks.whole_periods(tf - t0, self._tables["period"])

@@ -57,9 +57,10 @@ def weights_of(problem: Problem, relax: Any) -> tuple[float, ...]:
     for name in names:
         weight = relax[name] if isinstance(relax, Mapping) else 1.0
         if name_of(name) not in rows:
-            raise InvalidProblem(
-                f"'relax' names {shown(name)}, which has no fixed end value; {suggestion(name, offered)}"
+            remedy = suggestion(name, offered) + ", since a tolerance or a waypoint always holds" * bool(
+                problem._target
             )
+            raise InvalidProblem(f"'relax' names {shown(name)}, which has no fixed end value; {remedy}")
         if isinstance(weight, bool) or not (isinstance(weight, numbers.Real) and 0 < weight < math.inf):
             raise InvalidProblem(f"'relax' gives {name} the weight {shown(weight)}; give a positive number")
         for k in rows[name_of(name)]:

@@ -12,7 +12,7 @@ from .._basis.convex.aim import ARRIVAL, LOOSENING, Aim
 from .._basis.convex.statement import Statement
 from .._basis.convex.terms import BOX
 from .._check.bounds import Bounds
-from .._check.constrained.durations import first_count, period_of
+from .._check.constrained.durations import first_count
 from .._motion.constrained.record import ConstrainedRecord
 from .._motion.record import VALUES, Record
 from .._numerics.arrays import Array
@@ -128,7 +128,7 @@ def _fewest_periods(problem: Problem, limit: Table, rtol: float | None, free: Fr
         return replace(least, problem=least.problem._constrained_like(problem))
     with solving(VALUES["min_time"], rtol, partial(a_duration, problem)) as effort:
         low = float(least.enclosure[0])
-        timed = problem._over(first_count(problem, low) * period_of(problem))
+        timed = problem._over(first_count(problem, low) * problem._period)
         programme = Start(timed, None).aimed(Aim(ARRIVAL, limit)).with_aim(_loosening(problem, limit))
         control, duals = fewest(programme, effort, low, longest)
         duals += least.duals if isinstance(least, ConstrainedRecord) else ()

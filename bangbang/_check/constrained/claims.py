@@ -18,7 +18,7 @@ from ..._numerics.arrays import Array
 from ..bounds import RTOL, Bounds
 from ..claims import excluded_by
 from .bounds import arrives, high_end, in_users_units, low_end, negligible
-from .durations import covered, excluded, first_count, period_of, rules_out
+from .durations import covered, excluded, first_count, rules_out
 from .high import ROUNDED, Feasibility
 from .low import Lagrangian
 from .pinned import pinned_cost
@@ -124,7 +124,7 @@ def _durations(record: ConstrainedRecord, witness: Feasibility) -> Bounds:
         )
         while count in too_few:
             count += 1
-        low = math.nextafter(float(count * period_of(record.problem)), 0)
+        low = math.nextafter(float(count * record.problem._period), 0)
     duration = record.witness.cells.programme.problem._duration
     return Bounds.checked(
         low, math.nextafter(duration, math.inf) if arrives(witness) or arrives_exactly(record.witness) else math.inf

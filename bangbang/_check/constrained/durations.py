@@ -17,7 +17,6 @@ from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
 from ..._numerics.positivity import PIECES
-from ..._problem.entries import expression
 from ..._problem.problem import Problem
 from .low import Lagrangian
 from .points import Bands, bands_of
@@ -60,13 +59,9 @@ def rules_out(lagrangian: Lagrangian) -> bool:
     return lagrangian.dual.cells.programme.statement.aim.only is None and lagrangian.margin(0.0) > 0
 
 
-def period_of(problem: Problem) -> Fraction:
-    return expression.to_fraction(problem._tables["period"].trees()[0])
-
-
 def first_count(problem: Problem, low: float) -> int:
     """The fewest periods, other than none, that last as long as this."""
-    return max(math.ceil(Fraction(low) * (1 - Fraction(1, 10**15)) / period_of(problem)), 1)
+    return max(math.ceil(Fraction(low) * (1 - Fraction(1, 10**15)) / problem._period), 1)
 
 
 def _margins(lagrangian: Lagrangian, end: int, own: Bands, sizes: Array) -> tuple[Array, Array]:

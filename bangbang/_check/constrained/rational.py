@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._basis.convex.aim import ARRIVAL
 from ..._basis.convex.evidence import Primal
-from .durations import period_of
 
 _DENOMINATOR = 10_000  # of each sample, as a share of the bound
 _WORK = 3e6  # products of fractions
@@ -34,9 +33,9 @@ def arrives_exactly(primal: Primal) -> bool:
     A, B, drift, x0, E0, Ef, e, lower, upper, bound, _ = (
         np.reshape(np.array(x.trees(), object), x.shape) for x in tables
     )
-    term = step = np.eye(n, dtype=int).astype(object) * period_of(problem)  # the integral of exp(A t) over a period
+    term = step = np.eye(n, dtype=int).astype(object) * problem._period  # the integral of exp(A t) over a period
     for order in range(2, n + 2):
-        step = step + (term := term @ A * period_of(problem) / order)
+        step = step + (term := term @ A * problem._period / order)
     samples = z[np.diff(cells.periods, prepend=-1) > 0, 0, n:-1] * programme.scales[n:-1] / aim.bound.values
     if term.any() or len(samples) != programme.periods or not np.isfinite(samples).all():
         return False

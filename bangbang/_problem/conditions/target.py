@@ -62,10 +62,11 @@ class Points(Variables):
         timed = {(VARIABLE, number) for number in self._meanings}
         return any(part[:2] in timed for side in sides for part in expression.parts(side) if isinstance(part, tuple))
 
-    def label_of(self, form: Affine) -> str | None:
-        """Of the state or output that a form's variables make up at the end."""
+    def label_of(self, form: Affine, name: str) -> str | None:
+        """Of the state or output that a form's variables make up at the end. That of this name comes first."""
         variables = {j: x for j, x in form.items() if j is not None}
-        for j in (*range(self.n), *range(self.n + self.m, self._named)):
+        every = (*range(self.n), *range(self.n + self.m, self._named))
+        for j in sorted(every, key=lambda j: not self._scope.may_mean(name, j)):
             with suppress(BadExpression):
                 if self._form_of(j) == variables:
                     return self._labels[j]
@@ -164,7 +165,7 @@ def _varies(form: Affine) -> bool:
 
 def _equation(row: Row, text: str, points: Points) -> Equation:
     form = combined((Fraction(row.sign), row.form))
-    label = points.label_of(form)
+    label = points.label_of(form, row.subject)
     on_end = {j - points.n: x for j, x in form.items() if j is not None}
     value = expression.minus(ZERO, form.get(None, ZERO))
     return Equation(row.owner, f"final {label}" if label else f"target {shown(text)}", on_end, value)

@@ -91,7 +91,9 @@ def sampling_report(solution: View, held: Sampled) -> str:
     words += f", each the control's mean over {period}."
     if periods[-1] < periods[0] * (1 - 1e-6):
         words += f" The horizon ends {last} into the last period, and that sample is the mean until then."
-    if _could_be_held(solution):
+    if problem.period:
+        words += " Averages miss; for the control itself, sample at its period or at a whole fraction of that."
+    elif _could_be_held(solution):
         words += " Averages miss; for the best held control, which does not, solve with 'period' or --period."
     rows = [[label, signed(off, 6)] for label, off in zip(problem._boundary.labels, held.miss, strict=True)]
     blocks = [textwrap.fill(words, 100)]

@@ -15,7 +15,6 @@ from ..._basis.convex.cells import Cells
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
 from ..._basis.convex.statement import Statement
-from ..._check.constrained.durations import period_of
 from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._numerics import limits
@@ -114,7 +113,7 @@ class MeshReader:
             problem = problem._over(duration)
         elif "periods" in saved:
             _require(isinstance(saved["periods"], int) and 0 < saved["periods"] <= limits.HELD_STATES)
-            problem = problem._over(saved["periods"] * period_of(problem))
+            problem = problem._over(saved["periods"] * problem._period)
         kept = None if kept is None else tuple(_indices(kept, len(problem._boundary.labels)))
         _require(saved["aim"] in (self._question, "critical", "arrival", "loosening"))
         aim = Aim(saved["aim"], None if saved["aim"] == "critical" else self._bound, kept)

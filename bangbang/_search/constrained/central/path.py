@@ -23,6 +23,7 @@ REACH = 1e4  # times its unit, for a variable that nothing holds in
 
 _FALL = 12.0  # of mu in a stage that needs cuts
 _FIRST = 1e-2  # the gap at the first stage
+_FEW = 60  # cells: on fewer, a path that cannot be rejoined is followed afresh
 _TIGHTENINGS = 6
 _DEAR = 1500  # variables
 _LEAST = 3e-16  # mu
@@ -67,7 +68,8 @@ class Stage:
             collocation.resume(v, masses, self._found.multipliers[1], more * max(self.mu, self.losses.hidden / 3))
             if collocation.interior.advance(mu):
                 return True
-        return False
+        collocation.interior.start()
+        return collocation.interior.advance(mu, 100 if self.cells.count < _FEW else 0)
 
     def narrower(self, goal: float = 0.0, duration: float | None = None) -> Stage | None:
         """The next one toward a gap of `goal`, or None where rounding or the limit on cells ends the path."""
@@ -95,13 +97,14 @@ class Stage:
     def control(self) -> tuple[Feasibility, Array] | None:
         """A motion with room, or as near to one as tightening the rows gets, with the edges that only hold a mode."""
         old, programme, found = self._collocation, self.cells.programme, None
-        if not (programme.forced or self.losses.is_passed) and old.interior.v is self._found.v:
+        is_whole = all(len(rule.places) == 1 for rule in old.rules)  # so there is nothing between the tests
+        if not (is_whole or programme.forced or self.losses.is_passed) and old.interior.v is self._found.v:
             if (found := _checked(old))[0].holds:
                 return found
-        new = Collocation(old.controls, old.interior.reach, True)
+        new = old if is_whole else Collocation(old.controls, old.interior.reach, True)
         masses = np.zeros((self.cells.count, new.cones.size))
         masses[:, ~new.is_guard[new.cones.heads]] = self._found.multipliers[0]
-        is_on_the_path = self._rejoins(new, self._found.v, masses, self.mu)
+        is_on_the_path = new.interior.v is self._found.v or self._rejoins(new, self._found.v, masses, self.mu)
         for _ in range(_TIGHTENINGS):
             if not is_on_the_path or (found := _checked(new))[0].holds or not np.isfinite(found[0].drift).all():
                 break

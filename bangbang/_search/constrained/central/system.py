@@ -37,7 +37,7 @@ class System:
         self._place, self._order, self._reach = place, place.argsort(), int(np.abs(place[rows] - place[columns]).max())
         self._height = 3 * self._reach + 1
         self._entries = place[columns] * self._height + 2 * self._reach + place[rows] - place[columns]
-        self._A, self._rows, self._columns = A, rows, columns
+        self._A = A
 
     def factored(self, blocks: list[Array], give: Array) -> Callable[[Array], Array]:
         """`give` is added to the diagonal, since conditions may repeat and variables be undecided."""

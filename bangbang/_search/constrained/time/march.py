@@ -29,6 +29,7 @@ from .roots import on_a_mesh, root_of
 from .soonest import Soonest
 
 _NEAR = 0.03  # of the duration: from this near a root, the junction times are solved for
+_DIPS = 3  # in the loosening, that are looked into
 _FAR = 1e4  # times the first duration: the default for the longest
 _PROBES, _CHEAP_PROBES = 600, 40  # beyond the second, an enclosure that is good enough is not narrowed
 
@@ -40,7 +41,7 @@ class March:
         self._exact: Exact | None = None
         self._doomed: Conflict | None = None
         self._has_met_a_root, self._may_go_on = False, math.isinf(longest)
-        self._end = self._best.longest  # of the search, unless a control arrives
+        self._dips, self._end = 0, self._best.longest  # of the search, unless a control arrives
 
     def run(self) -> Soonest:
         best, effort, failures = self._best, self._best.effort, 0
@@ -85,7 +86,7 @@ class March:
 
     def _root(self, duration: float, above: float) -> None:
         """Newton's method on the coarse loosening, kept on the infeasible side, where its slope is never degenerate."""
-        rounds, below, near, asked, retreat = self._rounds, self._best.low, 0, 0.0, 0.0
+        rounds, below, near, asked, retreat, falling = self._rounds, self._best.low, 0, 0.0, 0.0, 0.0
         for _ in range(80):
             if duration != rounds.programme.problem._duration:
                 rounds.stretch(duration)
@@ -93,6 +94,16 @@ class March:
             is_short, root = not coarse.is_feasible or coarse.value > ROOM, math.inf
             if coarse.is_feasible:
                 root = root_of(coarse.value, coarse.z, coarse.dual())
+            if (
+                is_short
+                and above == math.inf
+                and root == math.inf
+                and falling
+                and (dip := self._dip(falling, duration))
+            ):
+                below, duration, falling = falling, dip, 0.0
+                continue
+            falling = duration if root < math.inf else 0.0
             below, above = (duration, above) if is_short else (min(below, duration * (1 - 1e-2 * 0.3**near)), duration)
             if abs(root / duration - 1) < _NEAR or (is_short and above < duration * (1 + 1e-4)):
                 if (exact := rounds.exact(coarse, is_open=True)) and self._arrives(exact):
@@ -120,6 +131,21 @@ class March:
                 )
             else:
                 duration = (max(below, 0.1 * above) + above) / 2
+
+    def _dip(self, falling: float, rising: float) -> float | None:
+        """A duration that is enough, if one lies in the dip between these. A target may be passed only briefly."""
+        self._dips += 1
+        while rising > falling * 1.01 and self._dips <= _DIPS:
+            self._rounds.stretch(duration := math.sqrt(falling * rising))
+            if not (coarse := self._rounds.coarse()).is_feasible:
+                return None
+            root = root_of(coarse.value, coarse.z, coarse.dual())
+            if coarse.value < ROOM or root < duration * (1 + _NEAR):
+                return duration
+            if rising < root < math.inf and rising < 1.3 * falling:
+                return None
+            falling, rising = (duration, rising) if root < math.inf else (falling, duration)
+        return None
 
     def _arrives(self, exact: Exact) -> bool:
         proof = Lagrangian(exact.dual)

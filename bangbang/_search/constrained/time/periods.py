@@ -7,7 +7,7 @@ import math
 from ...._basis.convex.aim import ARRIVAL, Aim
 from ...._basis.convex.evidence import Dual, recast
 from ...._basis.convex.programme import Programme
-from ...._check.constrained.durations import first_count, period_of, rules_out
+from ...._check.constrained.durations import first_count, rules_out
 from ...._check.constrained.high import ROUNDED, Feasibility
 from ...._check.constrained.rational import arrives_exactly
 from ...._numerics.errors import counted
@@ -25,7 +25,7 @@ _MOST = 400  # counts that are tried
 def fewest(programme: Programme, effort: Effort, low: float, longest: float) -> tuple[Control, list[Dual]]:
     """`programme` is that of the least loosening, and every duration below `low` is too short."""
     problem, duals = programme.problem, []
-    period, first = period_of(problem), first_count(problem, low)
+    period, first = problem._period, first_count(problem, low)
     for count in range(first, first + _MOST):
         effort.offer(effort.bounds._replace(low=math.nextafter(float(count * period), 0)))
         if count * period > longest:
