@@ -151,14 +151,17 @@ class Interior:
         """With these sums of the scaled changes of s and k. Refining mends what forming the blocks rounded away."""
         v, y = 0 * self.v, 0 * self._y
         k = [total + one.miss for total, one in zip(sums, at.scaled, strict=True)]
-        for _ in range(1 + refinements):
+        for count in range(1 + refinements):
             slope = at.slope + self._At @ y + at.pull_in * v
             for part in (part for part in self.parts if part.squares is not None and v.any()):
                 pull = part.squares[:, :-1, :-1] @ v[part.columns][..., None]
                 slope += np.bincount(part.columns.ravel(), pull.ravel(), len(v))
             for group, one, change in zip(self._groups, at.scaled, k, strict=True):
                 slope += self._gathered(group, one.rows, change)
-            step = at.solve(np.append(-slope, self._b - self._A @ self.v - self._A @ v))
+            right = np.append(-slope, self._b - self._A @ (self.v + v))
+            if count and np.abs(right).max() < max(1e-3 * self.mu, 3e-15):
+                break
+            step = at.solve(right)
             v, y = v + step[: len(v)], y + step[len(v) :]
             for group, one, change in zip(self._groups, at.scaled, k, strict=True):
                 change += (one.rows @ step[self.parts[group.index].columns][..., None]).reshape(change.shape)
@@ -194,7 +197,7 @@ class Interior:
 
     def _corrected(self, at: _Linearised, sums: list[Array], aim: float) -> tuple[_Direction, float]:
         """With Gondzio's corrections for the products that a longer step would spoil, and with its steepness."""
-        refinements = int(self.mu < 1e-6) + (self.mu < 1e-11)
+        refinements = 2 * (self.mu < 1e-6)
         steepness = self._steepness(at, direction := self._direction(at, sums, refinements))
         for _ in range(_CORRECTIONS):
             if not steepness > 1.3:
