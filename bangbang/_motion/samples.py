@@ -35,7 +35,7 @@ class Samples:
         times = np.linspace(np.nextafter(self.t[:-1], np.inf), np.nextafter(self.t[1:], -np.inf), 3)
         limits = problem._box.in_force(bound, times.ravel()).reshape(2, len(u), 3, count)
         lower, upper = limits[0].max(1), limits[1].min(1)
-        for own, unit, levels in zip(u, units[:, 0], zip(lower, upper, 0 * lower, strict=True), strict=True):
+        for own, unit, levels in zip(u, units[:, 0], zip(lower, upper, np.zeros_like(lower), strict=True), strict=True):
             run = (np.abs(np.diff(own, prepend=own[0])) > _NEAR * unit).cumsum()
             for level in (
                 *levels,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Cones:
         """At most 0 where a row holds."""
         return values[..., : self.count] + self.lengths(values) if len(self.round) else values
 
-    def summed(self, values: Array) -> Array:
+    def summed(self, values: Any) -> Array:
         """Over the entries of each row."""
         sums = values[..., : self.count] + 0.0
         sums[..., self.round] += np.nan_to_num(values[..., self.count :], posinf=1e300) @ self._members

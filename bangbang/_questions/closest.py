@@ -61,7 +61,7 @@ def weights_of(problem: Problem, relax: Any) -> tuple[float, ...]:
                 problem._target
             )
             raise InvalidProblem(f"'relax' names {shown(name)}, which has no fixed end value; {remedy}")
-        if isinstance(weight, bool) or not (isinstance(weight, numbers.Real) and 0 < weight < math.inf):
+        if isinstance(weight, bool) or not (isinstance(weight, numbers.Real) and 0 < float(weight) < math.inf):
             raise InvalidProblem(f"'relax' gives {name} the weight {shown(weight)}; give a positive number")
         for k in rows[name_of(name)]:
             weights[k] = float(weight)

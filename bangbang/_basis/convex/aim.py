@@ -14,6 +14,7 @@ from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
 
 LOOSENING, ARRIVAL = "loosening", "arrival"  # two aims beside the questions: the least loosening, and no cost at all
+_Piece = tuple[Affine, tuple[Affine, ...]]
 _NOTHING = Cost({}, [], {}, [])
 
 
@@ -39,12 +40,12 @@ class Aim(NamedTuple):
         if self.name == "minimize":
             return problem._cost or _NOTHING, problem._final_cost or _NOTHING
         if self.name == "min_fuel":
-            terms = [[({n + i: sign}, ()) for sign in (ONE, -ONE)] for i in range(m)]
+            terms: list[list[_Piece]] = [[({n + i: sign}, ()) for sign in (ONE, -ONE)] for i in range(m)]
             return _NOTHING._replace(greatest=terms), _NOTHING
         if self.name == "closest":
             misses = tuple(_miss(problem, k, weight) for k, weight in enumerate(self.relaxed) if weight)
-            pieces = [({}, misses)] if misses[1:] else [(combined((sign, misses[0])), ()) for sign in (ONE, -ONE)]
-            return _NOTHING, _NOTHING._replace(greatest=[pieces])
+            sides: list[_Piece] = [(combined((sign, misses[0])), ()) for sign in (ONE, -ONE)]
+            return _NOTHING, _NOTHING._replace(greatest=[[({}, misses)] if misses[1:] else sides])
         return _energy(problem) if self.name == "min_energy" else _NOTHING, _NOTHING
 
 

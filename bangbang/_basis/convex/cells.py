@@ -65,8 +65,7 @@ class Coefficients:
     @cached_property
     def _moving(self) -> tuple[Array, Array, Array]:
         """The rows and columns in which something moves, and that part of them at the places of the double rule."""
-        moves = self.series[:, 1:].any((0, 1))
-        rows, columns = moves.any(1).nonzero()[0], moves.any(0).nonzero()[0]
+        rows, columns = (np.flatnonzero(self.series[:, 1:].any((0, 1, other))) for other in (3, 2))
         return rows, columns, along(double_rule()[1][:, 1:], self.series[:, 1:, rows[:, None], columns])
 
     def bounded(self, z: Array) -> tuple[Array, Array]:
@@ -136,7 +135,7 @@ class Cells:
 
     @cached_property
     def has_input(self) -> Array:
-        """Shape (cells, rows): whether a row holds an input that may jump within a period. If not it may carry atoms."""
+        """Shape (cells, rows): whether a row holds an input that is not held. If not, it may carry atoms."""
         programme = self.programme
         jumps = programme.cones.summed(self.G.size[..., programme.n : -1][..., ~programme.held].any(2)) > 0
         return np.broadcast_to(jumps, (self.count, programme.rows))

@@ -42,7 +42,7 @@ def integrated(M: Array, widths: Array, start: Array, forcing: Array) -> Array:
 
 def _alike(M: Array, widths: Array, start: Array, forcing: Array) -> Array | None:
     """Where most cells are as wide as each other, to rounding, one solve gives the map for them all."""
-    n, width, terms = len(M), np.median(widths), int(forcing.any((0, 2, 3)).nonzero()[0].max(initial=0)) + 1
+    n, width, terms = len(M), np.median(widths), int(np.flatnonzero(forcing.any((0, 2, 3))).max(initial=0)) + 1
     is_like, columns = np.abs(widths - width) < 1e-15, forcing.shape[3]
     if is_like.sum() * columns < 4 * (terms + 1) * n:
         return None

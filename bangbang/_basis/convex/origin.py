@@ -39,8 +39,8 @@ class Origin:
     def form(self, form: Affine, points: int) -> Affine:
         """In terms of the shifted states, for a form in the states at this many points."""
         n = len(self.values)
-        shifts = [(k * n + j, x) for j, x in self._moved.items() for k in range(points) if k * n + j in form]
-        return combined((ONE, form), *((form[j], {None: x}) for j, x in shifts)) if shifts else form
+        shifts: dict[int, Affine] = {k * n + j: {None: x} for j, x in self._moved.items() for k in range(points)}
+        return combined((ONE, form), *((form[j], shifts[j]) for j in shifts if j in form)) if shifts else form
 
     def rest(self, own: Table, sign: int, *matrices: Table) -> Array:
         """`sign * own` plus each matrix times the origin."""

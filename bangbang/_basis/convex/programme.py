@@ -91,8 +91,8 @@ class Programme:
         if not self.has_room_for(cells):
             most = limits.HELD_STATES if cells * self.n > limits.HELD_STATES else limits.CELL_STATES
             raise NoRoom(
-                f"{'lengthen the period, ' * bool(self.periods)}shorten the horizon or drop the fastest modes: following "
-                f"this motion takes more than the limit of {most:,} cells times states"
+                f"{'lengthen the period, ' * bool(self.periods)}shorten the horizon or drop the fastest modes: "
+                f"following this motion takes more than the limit of {most:,} cells times states"
             )
 
     def times(self, tau: Array) -> Array:

@@ -52,7 +52,7 @@ class Scaled:
     def loosen(self, level: int, loose: tuple[int, ...] | None) -> None:
         """A loosening of 1 adds to each row's limit as much again, or the row's size if the limit is near 0."""
         is_loose, limits = self.owners != OWN if loose is None else np.isin(self.owners, loose), self.sizes[:, -1]
-        self.shifts[: self.cones.count, level] = -(is_loose * np.where(limits > 1e-3, limits, 1.0)[: self.cones.count])
+        self.shifts[: self.cones.count, level] = np.where(limits > 1e-3, -limits, -1.0)[: self.cones.count] * is_loose
 
 
 class Fixed(NamedTuple):

@@ -6,7 +6,9 @@
 Here e has the state at each point (the start, the end, and then the waypoints) and 1. `Terms` has the costs and rows.
 
 The states are the plant's, measured from an origin, then each input whose rate is limited, then for a gap those of the
-motion that does arrive, then the final cost's epigraph, and last the level: the bound if it is sought, or the loosening.
+motion that does arrive, then the final cost's epigraph, and last the level: the bound if it is sought, or the
+loosening.
+
 The inputs are the plant's or their rates, then for a gap what is added to each, and then the running cost's epigraph.
 """
 
@@ -88,13 +90,14 @@ class Statement:
 
     def _limiting(self, rows: list[_AnyRow], bound: int) -> list[_AnyRow]:
         is_unlimited = self.aim.bound is not None and math.isinf(self.aim.bound.values)
-        return [row for row in rows if not (is_unlimited and any(bound in form for form in (row.form, *row.tails)))]
+        return [row for row in rows if not (is_unlimited and _holds(row, bound))]
 
     def _path(self, cost: Cost) -> Terms:
-        constraints, box, unit, rows = self.constraints, self.problem._box, np.eye(self.width), []
+        constraints, box, unit, rows = self.constraints, self.problem._box, np.eye(self.width), list[Condition]()
         pinned = {i: side for side, i in (divmod(source, constraints.m) for source in self.aim.pinned)}
         for side, i in np.ndindex(box.open.shape):
-            if not box.open[own := pinned.get(i, side), i]:
+            own = int(pinned[i]) if i in pinned else side
+            if not box.open[own, i]:
                 limit, sign = row_of((box.lower, box.upper)[own], i)[0], ONE if side else -ONE
                 form = combined((sign, {constraints.n + i: ONE}), (-sign, {constraints.bound: limit}))
                 if i in pinned or not any(_implies(row, form) for row in constraints.rows):
@@ -171,6 +174,10 @@ class Statement:
         finite = bound if bound is not None and math.isfinite(bound.values) else None
         met = None if self.aim.name == "best_approximation" else boundary.only(self.aim.required(self.problem))
         return Ends(self.constraints, self.problem._tables, met, finite)
+
+
+def _holds(row: Condition | Row, variable: int) -> bool:
+    return any(variable in form for form in (row.form, *row.tails))
 
 
 def _implies(row: Row, limit: Affine) -> bool:

@@ -19,7 +19,7 @@ BOX, OWN = -1, -2  # two owners of a row beside the conditions: the box, and the
 
 
 class Condition(NamedTuple):
-    """`form + norm(tails) + own @ vector <= 0`. Its `source` is a row of the problem, or a side and input of the box."""
+    """`form + norm(tails) + own @ vector <= 0`. Its `source` is a row of the problem, or a side of the box."""
 
     owner: int
     source: int

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ..._basis.build import best_moments
 from ..._basis.convex.programme import Programme
 from ..._basis.convex.statement import Statement
@@ -54,7 +56,7 @@ def independent_conditions(statement: Statement) -> int:
     drives.flat[A.moving] = True
     for _ in drives:
         is_felt = is_felt | is_felt @ drives
-    return len(best_moments(problem).d) + int((is_felt | boundary.E0.values.any(0))[boundary.free].sum())
+    return len(best_moments(problem).d) + int(np.logical_or(is_felt, boundary.E0.values.any(0))[boundary.free].sum())
 
 
 def _plant(statement: Statement) -> dict[str, Table]:

@@ -86,8 +86,8 @@ def _is_of_its_question(record: ConstrainedRecord) -> bool:
     if any(dual.cells.programme.statement.aim.pinned for dual in record.duals):
         return False
     if record.is_pinned:
-        meshes = [one.cells for one in (record.witness, *record.duals)]
-        is_alike = len(meshes) == 2 and np.array_equal(*(cells.programme.units for cells in meshes))
+        meshes = [record.witness.cells, *(dual.cells for dual in record.duals)]
+        is_alike = len(meshes) == 2 and not record.witness.cells.programme.statement.aim.pinned
         return (
             is_alike
             and suits(record.course.motion.cells, aims, False)

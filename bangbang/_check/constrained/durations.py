@@ -84,7 +84,7 @@ def _margins(lagrangian: Lagrangian, end: int, own: Bands, sizes: Array) -> tupl
     # The atoms at the end that moves go with it.
     columns = np.concatenate([-way * dual.costate, np.zeros((cells.count, TERMS, 1))], 2)
     atoms = np.zeros((cells.count, TERMS, cells.programme.cones.size))
-    atoms[:, 0] = lagrangian.atoms[-end, end] * ~cells.has_input.any(0)[cells.programme.cones.heads]
+    atoms[:, 0] = lagrangian.atoms[-end, end] * ~cells.has_input[:, cells.programme.cones.heads].any(0)
     moved, doubt = cells.G.transposed().bounded(atoms)
     columns += moved[..., [*range(n), -1]]
     columns[:, 0, :n] += lagrangian.end_pushes[end * n :][:n]

@@ -1,8 +1,8 @@
 """The high end: a motion near the evidence that obeys the plant and the ends exactly, and still keeps every row.
 
 The evidence leaves small defects: in the plant's equation, at the edges, and at the ends. A constant change of the
-inputs on each stretch removes them all, and a right inverse of the linear system bounds that change and its effect. Each
-row must then lie below zero by more than the change can add, which its Bernstein coefficients decide.
+inputs on each stretch removes them all, and a right inverse of the linear system bounds that change and its effect.
+Each row must then lie below zero by more than the change can add, which its Bernstein coefficients decide.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Whether a held control with no room arrives exactly. With round numbers, a chain of integrators often only just does."""
+"""Whether a held control with no room arrives exactly, as it often does on a chain of integrators."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _WORK = 3e6  # products of fractions
 
 
 def arrives_exactly(primal: Primal) -> bool:
-    """With each sample taken as the simple fraction nearest to it. The plant must be nilpotent, and its data rational."""
+    """With each sample taken as the simple fraction nearest to it. A must be nilpotent, and the data rational."""
     (cells, z), programme = primal, primal.cells.programme
     problem, aim, boundary, n = programme.problem, programme.statement.aim, programme.problem._boundary, programme.n
     if not (programme.periods and aim.name == ARRIVAL and aim.bound and boundary.start.given.all()):

@@ -94,7 +94,7 @@ def sizes_of(
 
 
 def _known(cells: Cells, limits: Array, only: int | None, spread: Spread | None) -> Bands:
-    """The conditions at the points, the limits at one end, and a start for each epigraph, which no other state feels."""
+    """The conditions at the points, the limits at one end, and a start for each epigraph, which nothing feels."""
     programme, n, end = cells.programme, cells.programme.n, only or 0
     bands, unit = bands_of(programme, limits.max(0), only), np.eye(programme.E.shape[1] - 1)
     fixed = bands.rows[((bands.rows != 0).sum(1) == 1) & (bands.radii == 0), end * n :][:, :n].any(0)

@@ -1,4 +1,4 @@
-"""Whether the answer without constraints keeps them with room. If so it is the answer with them."""
+"""Whether the answer to the plain problem keeps the other conditions with room. If so it is the answer with them."""
 
 from __future__ import annotations
 
@@ -16,13 +16,9 @@ _ROOM = 1e-7  # of a row's terms, and a hundred times the enclosure's width: far
 
 
 def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
-    """`problem` has the constraints, and the horizon of the record."""
-    constraints, cones, (t0, tf) = (
-        problem._forms,
-        Cones(len(problem._forms.rows), problem._forms.heads[len(problem._forms.rows) :]),
-        problem._horizon.values,
-    )
-    low, high = map(float, record.enclosure)
+    """`problem` has the conditions, and the horizon of the record."""
+    constraints, (t0, tf), (low, high) = problem._forms, problem._horizon.values, map(float, record.enclosure)
+    cones = Cones(len(constraints.rows), constraints.heads[len(constraints.rows) :])
     room, bound = _ROOM + 100 * (high - low) / (high or 1), float(record.bound.values) if problem._uses_bound else 0.0
 
     def variables(t: Array) -> Array:
@@ -40,12 +36,11 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
     if target := problem._target:
         if target.equations or not record.feasible:  # a gap is measured to the controls that meet the target
             return False
-        n, table = constraints.n, target.table_of([form for row in target.rows for form in (row.form, *row.tails)])
-        matrix, first = sampled("target", table, np.array(tf)), 0
-        e = np.append(variables(np.append([t0, tf], target.times.values))[:, :n], [bound, 1])
-        sizes = np.append(np.tile(np.abs(variables(t)).max(0)[:n], 2 + len(target.times.values)), [bound, 1])
+        n, times = constraints.n, np.append([t0, tf], target.times.values)
+        e = np.append(variables(times)[:, :n], [bound, 1])
+        sizes = np.append(np.tile(np.abs(variables(t)).max(0)[:n], len(times)), [bound, 1])
         for row in target.rows:
-            own, first = matrix[first : first + 1 + len(row.tails)], first + 1 + len(row.tails)
+            own = sampled("target", target.table_of([row.form, *row.tails]), np.array(tf))
             if own[0] @ e + np.linalg.norm(own[1:] @ e) + room * (np.abs(own) @ sizes).sum() > 0:
                 return False
     if not constraints.rows:

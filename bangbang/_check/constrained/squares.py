@@ -82,4 +82,4 @@ def _least(S: Coefficients, W: Coefficients) -> tuple[Array, bool]:
     if swing.any():  # the cross terms with what S moves by, which a diagonal covers
         cross = np.abs(rows).swapaxes(1, 2) @ W.size @ swing
         H = H - (cross.sum(1) + cross.sum(2))[..., None] * np.eye(H.shape[1])
-    return H, bool(W.swing.any() or swing.any() or (H != H[0]).any())
+    return H, bool(W.swing.any() or swing.any() or (H[0] != H).any())

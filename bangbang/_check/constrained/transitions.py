@@ -1,4 +1,4 @@
-"""How far the plant carries a small change across each stretch of cells, and the linear system that ties those together."""
+"""How far the plant carries a small change across each stretch of cells, and the system that ties those together."""
 
 from __future__ import annotations
 

@@ -79,7 +79,7 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
     least = cache(partial(_least_if_any, problem))
 
     def is_near(share: float) -> bool:
-        return may_be_tied and (found := least()) is not None and abs(found.value - bound) < share * bound
+        return may_be_tied and (found := least()) is not None and abs(float(found.value) - bound) < share * bound
 
     def unblocked(programme: Programme) -> Array | None:
         conflict, probe, rounds = conflict_of(programme, limit)

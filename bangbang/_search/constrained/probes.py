@@ -38,7 +38,7 @@ class Probe(NamedTuple):
 def probed(
     rounds: Rounds, excludes: Excludes, hint: Structure | None = None, reach: float = REACH, blur: float = 1e-3
 ) -> Probe:
-    """`reach` stands in for the limit of an input that has none. A proof may give away the share `blur` of the loosening."""
+    """`reach` stands in for the limit of an input that has none. A proof may give away the share `blur`."""
     while not rounds.programme.periods and (coarse := rounds.coarse()).is_feasible:
         if coarse.value < (-1e-3 if hint else ROOM):
             return Probe(None, True)

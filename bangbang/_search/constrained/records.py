@@ -9,7 +9,7 @@ from ..._basis.convex.programme import Programme
 from ..._check.bounds import Bounds
 from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord, constrained_record
-from ..._motion.record import MISSES
+from ..._motion.record import MISSES, VALUES
 from ..._numerics.arrays import Array
 from ..._numerics.errors import NotCertified
 from ..._problem.entries.table import Table
@@ -60,11 +60,18 @@ def record_of(
         critical_bound=value if limit is None else None,
         critical_is_pending=limit is not None,
         rtol=effort.rtol,
-        notes=(_ON_A_MESH,) * (control.active is None and bool(duals and value) and not is_held),
+        notes=(_ON_A_MESH,) * (control.active is None and bool(duals and value) and not is_held)
+        + _near_zero(question, bounds),
     )
     noted = effort.noted(record, "Rounding" if control.active is not None or is_held else "The mesh")
     assert isinstance(noted, ConstrainedRecord)
     return noted
+
+
+def _near_zero(question: str, bounds: Bounds) -> tuple[str, ...]:
+    if bounds.size or question == "best_approximation" or not any(bounds):
+        return ()
+    return (f"The {VALUES[question]} is 0 to rounding, which leaves it uncertain by {bounds.high - bounds.low:.1e}.",)
 
 
 def carried(course: Course, programme: Programme, with_the_bound: bool) -> Array | None:

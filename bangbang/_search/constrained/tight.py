@@ -11,6 +11,7 @@ from ..._basis.convex.aim import Aim
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.evidence import Primal, recast
 from ..._basis.convex.programme import Programme
+from ..._check.constrained.bounds import in_users_units
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._check.constrained.pinned import pinned_cost
@@ -25,9 +26,10 @@ from .records import carried, record_of
 from .rounds import Rounds
 from .start import Start
 
+_WIDEST = 1e-4  # a cost falls like the root of the margin, and so its width is about the root of the rounding
 _TIED = (
-    "The bound is only just enough, to rounding, so the move has no margin. If it falls short by a rounding, the answer "
-    "is that of the smallest bound that does not."
+    "The bound is only just enough, to rounding, so the move has no margin. If it falls short by a rounding, the "
+    "answer is that of the smallest bound that does not."
 )
 
 
@@ -36,29 +38,23 @@ def at_the_least_bound(programme: Programme, effort: Effort, start: Start) -> Re
     aim, statement = programme.statement.aim, programme.statement
     if len(statement.path.epigraph) or len(statement.points.epigraph):
         return None
-    with suppress(BangBangError, OutOfReach):
-        best = enclosed(start.aimed(Aim("critical", None)), Effort(VALUES["critical"]), lambda own: own.panels)
-        if (control := best.control) and best.dual:
-            motion, priced = (
-                recast(one, aim._replace(kept=one.cells.programme.statement.aim.kept)) for one in control[:2]
-            )
-            is_alike = np.array_equal(best.dual.cells.programme.units, control.witness.cells.programme.units)
-            bounds = pinned_cost(Lagrangian(best.dual), Feasibility(control.witness), priced) if is_alike else None
-            if bounds and effort.accepts(bounds, 1e-4):
-                active, value = (
-                    None if control.active is None else control.active[:, :-1],
-                    motion.cost * motion.cells.programme.cost_unit,
-                )
-                record = record_of(
-                    aim.name,
-                    aim.bound,
-                    Control(motion, control.witness, active, value, bounds.high),
-                    bounds,
-                    (best.dual,),
-                    effort,
-                )
-                return replace(record, notes=(_TIED, *record.notes))
-    return None
+    try:
+        best = enclosed(start.aimed(Aim("critical", None)), Effort(VALUES["critical"]), lambda own: None)
+    except (BangBangError, OutOfReach):
+        return None
+    if not ((control := best.control) and best.dual):
+        return None
+    motion, priced = (recast(one, aim._replace(kept=one.cells.programme.statement.aim.kept)) for one in control[:2])
+    bounds = pinned_cost(Lagrangian(best.dual), Feasibility(control.witness), priced)
+    if not (bounds and effort.accepts(bounds, _WIDEST)):
+        return None
+    active, value = (
+        None if control.active is None else control.active[:, :-1],
+        in_users_units(motion.cells.programme, motion.cost),
+    )
+    control = Control(motion, control.witness, active, value, bounds.high)
+    record = record_of(aim.name, aim.bound, control, bounds, (best.dual,), effort)
+    return replace(record, notes=(_TIED, *record.notes))
 
 
 def with_pinned_inputs(programme: Programme, effort: Effort) -> Control | None:
@@ -70,7 +66,7 @@ def with_pinned_inputs(programme: Programme, effort: Effort) -> Control | None:
         return None
     with suppress(BangBangError, OutOfReach):
         own = rounds.programme.with_aim(aim._replace(pinned=tuple(np.flatnonzero(stays).tolist())))
-        if control := enclosed(own, replace(effort), lambda own: own.panels).control:
+        if control := enclosed(own, replace(effort), lambda own: None).control:
             (cells, z), active = control.motion, control.active
             plain = Cells(cells.programme.with_aim(cells.programme.statement.aim._replace(pinned=())), cells.edges)
             if (active := carried(Course(control.motion, active, 0.0), plain.programme, True)) is not None:

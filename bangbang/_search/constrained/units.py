@@ -71,7 +71,11 @@ def _some_times(statement: Statement) -> Array:
 def resized(programme: Programme, z: Array) -> Programme:
     """The same programme, unless this motion is far from size 1 in it."""
     sizes = np.abs(z[:, :3]).sum(1).max(0)
-    is_idle = (sizes < _NOISE) & (np.arange(len(sizes)) >= programme.statement.moving)  # the answer may be 0
+    is_idle = (
+        (sizes < 1e4 * _NOISE)
+        & (np.median(np.abs(z[:, 0]), 0) < 10 * _NOISE)
+        & (np.arange(len(sizes)) >= programme.statement.moving)
+    )  # the answer may be 0
     sizes = np.where(is_idle & is_idle[programme.n : -1].all(), 1, sizes) * programme.scales
     units = _units(programme.statement, sizes)
     if not np.isfinite(sizes).all() or np.abs(np.log2(units / programme.units)).max() <= 3:

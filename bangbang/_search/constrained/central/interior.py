@@ -48,7 +48,7 @@ class _Direction(NamedTuple):
 
 
 class Interior:
-    """Each cone's `product(s, k)` is to be mu times its weight. A variable that nothing holds in stays within `reach`."""
+    """Each cone's `product(s, k)` is to be mu times its weight. What nothing holds in stays within `reach`."""
 
     def __init__(self, chain: Chain, parts: list[Part], weights: list[Array], reach: float) -> None:
         self.reach = reach
@@ -153,9 +153,10 @@ class Interior:
         k = [total + one.miss for total, one in zip(sums, at.scaled, strict=True)]
         for count in range(1 + refinements):
             slope = at.slope + self._At @ y + at.pull_in * v
-            for part in (part for part in self.parts if part.squares is not None and v.any()):
-                pull = part.squares[:, :-1, :-1] @ v[part.columns][..., None]
-                slope += np.bincount(part.columns.ravel(), pull.ravel(), len(v))
+            for part in self.parts if count else ():
+                if part.squares is not None:
+                    pull = part.squares[:, :-1, :-1] @ v[part.columns][..., None]
+                    slope += np.bincount(part.columns.ravel(), pull.ravel(), len(v))
             for group, one, change in zip(self._groups, at.scaled, k, strict=True):
                 slope += self._gathered(group, one.rows, change)
             right = np.append(-slope, self._b - self._A @ (self.v + v))

@@ -26,7 +26,7 @@ class Spikes(NamedTuple):
 
 
 def measures_of(collocation: Collocation, found: Solved, z: Array, spiked: Array | None = None) -> tuple[Dual, Spikes]:
-    """On the cells and rows that are `spiked`, the masses stay atoms. The costate there holds only at the cell's end."""
+    """On the cells and rows that are `spiked`, the masses stay atoms. There only the cell's last costate holds."""
     cells, programme, widths = collocation.cells, collocation.cells.programme, collocation.cells.widths[:, None, None]
     spiked = np.zeros((cells.count, programme.rows), bool) if spiked is None else spiked
     density, atoms = (np.zeros((cells.count, count, programme.cones.size)) for count in (TERMS, 2))

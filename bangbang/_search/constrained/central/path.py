@@ -96,35 +96,41 @@ class Stage:
 
     def control(self) -> tuple[Feasibility, Array] | None:
         """A motion with room, or as near to one as tightening the rows gets, with the edges that only hold a mode."""
-        old, programme, found = self._collocation, self.cells.programme, None
+        old, found = self._collocation, None
         is_whole = all(len(rule.places) == 1 for rule in old.rules)  # so there is nothing between the tests
-        if not (is_whole or programme.forced or self.losses.is_passed) and old.interior.v is self._found.v:
-            if (found := _checked(old))[0].holds:
-                return found
+        may_do = (
+            not (is_whole or self.cells.programme.forced or self.losses.is_passed) and old.interior.v is self._found.v
+        )
+        if may_do and (found := _checked(old))[0].holds:
+            return found
         new = old if is_whole else Collocation(old.controls, old.interior.reach, True)
         masses = np.zeros((self.cells.count, new.cones.size))
         masses[:, ~new.is_guard[new.cones.heads]] = self._found.multipliers[0]
         is_on_the_path = new.interior.v is self._found.v or self._rejoins(new, self._found.v, masses, self.mu)
-        for _ in range(_TIGHTENINGS):
-            if not is_on_the_path or (found := _checked(new))[0].holds or not np.isfinite(found[0].drift).all():
+        for _ in range(_TIGHTENINGS if is_on_the_path else 0):
+            check = (found := _checked(new))[0]
+            if check.holds or not np.isfinite(check.drift).all():
                 break
-            check = found[0]
-            lacks = np.where(check.excused, 0, (check.tops.max(2) + 1.5 * check.margins).clip(0))
-            firsts = np.flatnonzero(np.diff(parents(self.cells.edges, check.primal.cells.edges), prepend=-1))
-            lacks, is_soft = (np.maximum.reduceat(one, firsts)[:, new.rows] for one in (lacks, check.excused))
-            slacks = np.where(new.interior.parts[0].used, new.interior.slacks(), np.inf)
-            for row in range(programme.rows):  # or a row that is passed only between its tests would not feel it
-                own = new.rows == row
-                lacks[:, own] += np.where(lacks[:, own] > 0, slacks[:, own].min(1, keepdims=True).clip(max=1) / 1.5, 0)
-            for row, end in programme.forced:  # there the guards alone count
-                is_soft[-end] |= (own := (new.rows == row) & ~new.is_guard)
-                lacks[-end, own] = 0
-            new.interior.tighten(
-                [1.5 * lacks, 1.5 * (check.point_tops + 1.5 * check.point_margins).clip(0)[None]], is_soft
-            )
+            _tighten(new, check)
             now = new.interior.solution()
-            is_on_the_path = self._rejoins(new, now.v, now.multipliers[0], self.mu)
+            if not self._rejoins(new, now.v, now.multipliers[0], self.mu):
+                break
         return found
+
+
+def _tighten(collocation: Collocation, check: Feasibility) -> None:
+    """Each row is kept further inside on the cells where the checker found too little room."""
+    cells, interior, rows = collocation.cells, collocation.interior, collocation.rows
+    lacks = np.where(check.excused, 0, (check.tops.max(2) + 1.5 * check.margins).clip(0))
+    firsts = np.flatnonzero(np.diff(parents(cells.edges, check.primal.cells.edges), prepend=-1))
+    lacks, is_soft = (np.maximum.reduceat(one, firsts)[:, rows] for one in (1.5 * lacks, check.excused))
+    slacks = np.where(interior.parts[0].used, interior.slacks(), 1).clip(max=1)
+    for own in rows == np.unique(rows)[:, None]:  # or a row that is passed only between its tests would not feel it
+        lacks[:, own] += (lacks[:, own] > 0) * slacks[:, own].min(1, keepdims=True)
+    for row, end in cells.programme.forced:  # there the guards alone count
+        is_soft[-end] |= (own := (rows == row) & ~collocation.is_guard)
+        lacks[-end, own] = 0
+    interior.tighten([lacks, 1.5 * (check.point_tops + 1.5 * check.point_margins).clip(0)[None]], is_soft)
 
 
 def first_stage(programme: Programme, edges: Array, reach: float = REACH) -> Stage | None:

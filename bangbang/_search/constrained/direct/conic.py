@@ -136,6 +136,6 @@ def solved(chain: Chain, parts: list[Part], tolerance: float, is_exact: bool = F
     if is_feasible and is_exact:
         v += damped(links, 1e-9)(b - links @ v)
     y[kept], *each = np.split(np.array(found.z), np.cumsum(list(map(len, right)))[:-1])
-    for own, place, values in zip(multipliers, places, each, strict=True):
-        own[place] = values
+    for table, place, values in zip(multipliers, places, each, strict=True):
+        table[place] = values
     return Solved(is_feasible, v, y, multipliers)

@@ -130,7 +130,7 @@ def _nudged(check: Feasibility, margins: Array, may_last_longer: bool, smooth: A
 
 
 def _magnified(cones: Cones, changes: Array, values: Array, needs: Array, unit: float) -> tuple[Array, Array]:
-    """Rows that keep each change this far below 0, and the mask of those that matter. Away from its tip, a cone is flat."""
+    """Rows that keep each change this far below 0, and the mask of those that matter. A cone is flat but at its tip."""
     lengths, rows = cones.lengths(values)[..., cones.heads[cones.count :]], changes.copy()
     is_flat, tails = lengths > 1e3 * unit, changes[..., cones.count :, :]
     pulls = (np.where(is_flat, values[..., cones.count :] / lengths, 0)[..., None] * tails).swapaxes(-1, -2)

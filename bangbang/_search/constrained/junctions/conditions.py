@@ -20,8 +20,9 @@ from .structure import Structure
 class Conditions:
     """`terms` has the equation, the span, its end and the output of each term, and `factors` its factor.
 
-    `on_multipliers` and `multiplier_factors` are likewise for p, any states at the points, and the atoms. Of each of the `pairs` of equations
-    only one holds. `atoms` has the span, end and row of each, and `pushed` the first equation of its jump.
+    `on_multipliers` and `multiplier_factors` are likewise for p, any states at the points, and the atoms. Of each of
+    the `pairs` of equations only one holds. `atoms` has the span, end and row of each, and `pushed` the first equation
+    of its jump.
     """
 
     def __init__(self, programme: Programme, structure: Structure, spans: Spans, nodes: Array) -> None:

@@ -139,12 +139,9 @@ def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
     finer = np.concatenate([[0.0], edges[kept[1:]], edges[-1:]])
     finer, old = resolving(programme, finer, None if spans.vary else [spans.arcs[j].modes for j in kept])
     if spans.bends:  # a norm is bounded less sharply near 0, so the cells there are short
-        inner = np.flatnonzero(np.isin(finer, structure.times[~structure.pinned]))
-        inner = inner[inner < len(finer) - 1]
-        near = finer[inner, None, None] + (finer[inner[:, None] + [-1, 1]] - finer[inner, None])[..., None] * [
-            1e-3,
-            3e-2,
-        ]
+        inner = 1 + np.flatnonzero(np.isin(finer[1:-1], structure.times[~structure.pinned]))
+        sides = np.array([finer[inner - 1], finer[inner + 1]]) - finer[inner]
+        near = finer[inner] + np.multiply.outer([1e-3, 3e-2], sides)
         finer, coarser = np.union1d(finer, near), finer
         old = old[parents(coarser, finer)]
     span = kept[old]

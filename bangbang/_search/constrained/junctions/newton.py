@@ -217,8 +217,8 @@ class Junctions:
     def _at_the_points(self, k: Array, e: Array) -> tuple[Array, Array, Array]:
         """Some equations, what the rows and the cost at the points add to each, and the slopes of that in k and e.
 
-        The rows hold, with k as their multiplier, exactly where k is the projection of `k + stiffness rows` on the cones.
-        So no list is kept of those that bind.
+        The rows hold, with k as their multiplier, exactly where k is the projection of `k + stiffness rows` on the
+        cones. So no list is kept of those that bind.
         """
         last, cones, n, conditions = self.programme.last, self.programme.points.cones, self.programme.n, self.conditions
         e, stiffness = np.append(e, 1), self._stiffness[cones.heads]

@@ -172,10 +172,10 @@ class _Reading:
                 self.marks.append(_Mark(cells.edges[edge] + way * share * width, row, -way, width, is_sharp=True))
 
     def _reverses(self, row: int) -> tuple[Array, list[float]]:
-        """The cells in which a norm's vector turns round at full length, and when. Its multiplier passes near 0 there."""
+        """The cells in which a norm's vector turns round at full length, and when its multiplier passes near 0."""
         cells, entries = self._cells, self._programme.cones.entries(row)
         pulls, held = self._coarse.weights[:, 2, entries[1:]] / cells.widths[:, None], self._held[:, row]
-        within, times = np.zeros(cells.count, bool), []
+        within, times = np.zeros(cells.count, bool), list[float]()
         if self._programme.path.owners[row] == OWN or self._programme.curvature.any():
             return within, times
         middles, firm = cells.edges[:-1] + cells.widths / 2, np.flatnonzero(held & (self._slacks[:, 2, row] < 1e-6))

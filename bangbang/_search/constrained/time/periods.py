@@ -63,7 +63,7 @@ def _arriving(first: Stage) -> Control | None:
     if abs(stages[-1].value) < 1e-8 and (tied := _tied(stages[-1], aim)):
         return tied
     for stage in (stages[-1], first):
-        if found := stage.control():
-            if control := control_of(Feasibility(recast(found[0].primal, aim)), None, None, True):
-                return control
+        found = stage.control()
+        if control := found and control_of(Feasibility(recast(found[0].primal, aim)), None, None, True):
+            return control
     return None

@@ -1,4 +1,4 @@
-"""The duration at which the least loosening is 0: an estimate from any solve, and an enclosure from the central path."""
+"""The duration at which the least loosening is 0: an estimate from any solve, and bounds from the central path."""
 
 from __future__ import annotations
 
@@ -86,11 +86,11 @@ def _bracket(best: Soonest, gap: float, root: float, stage: Stage) -> bool:
     """Multipliers for a duration just below the root, and a control for one just above. Whether they are enough."""
     with suppress(NoRoom):
         for more in (2.0, 20.0):
-            if below := _stretched(stage, duration := root * (1 - more * gap)):
-                if best.exclude(Lagrangian(dual := below.multipliers()), duration):
-                    best.lead_with(dual)
-                    best.reach = max(best.reach, duration)
-                    break
+            below = _stretched(stage, duration := root * (1 - more * gap))
+            if below and best.exclude(Lagrangian(dual := below.multipliers()), duration):
+                best.lead_with(dual)
+                best.reach = max(best.reach, duration)
+                break
         for more in (1.0, 10.0, 100.0):
             if (above := _stretched(stage, root * (1 + more * gap))) and (found := above.control()):
                 primal, aim = found[0].primal, above.cells.programme.statement.aim._replace(name=ARRIVAL)

@@ -1,0 +1,67 @@
+"""Convex costs, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from known import assert_encloses
+from scipy.linalg import solve_continuous_are
+
+from bangbang import InvalidProblem, Problem, minimize, verify
+
+POINT = Problem(dynamics=["u"], states=["x"], x0=1, horizon=2, cost="x^2")
+CART = Problem(dynamics=["v", "u"], states=["x", "v"], x0=[1, 0], horizon=4, cost="x^2")
+
+KNOWN = {
+    "singular arc": (POINT.replace(xf=0.5), 1, 3 / 8, [1, 1.5]),
+    "absolute error": (POINT.replace(cost="abs(x)"), 1, 1 / 2, [1]),
+    "far from the origin": (POINT.replace(x0=1e6 + 1, cost="(x - 1e6)^2"), 1, 1 / 3, [1]),
+    "a reference that moves": (POINT.replace(cost="(x - t/2)^2"), 1, 2 / 9, [2 / 3]),
+    "a weight that starts late": (POINT.replace(cost="(t > 0.5)*x^2"), 1, 1 / 24, None),
+    "farthest reach": (CART.replace(cost=None, final_cost="-x"), 1, -9, []),
+    "a final weight, with no limit": (POINT.replace(cost="u^2", final_cost="x^2"), None, 1 / 3, []),
+    "a linear term, with no limit": (POINT.replace(cost="u^2 - x"), None, -2 - 2 / 3, []),
+    "a final miss": (POINT.replace(cost="u^2", final_cost="abs(x - 5)"), None, 3.5, []),
+    "a final miss that is closed": (POINT.replace(cost="u^2", final_cost="abs(x - 1.5)"), None, 1 / 8, []),
+    # Back from 0, P' = 1 - (P + 1/2)^2.
+    "a cross term": (POINT.replace(cost="x^2 + x*u + u^2"), None, math.tanh(2 + math.atanh(0.5)) - 0.5, []),
+    "nothing to pay": (POINT.replace(x0=0), 1, 0, None),
+}
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_known_costs(name):
+    problem, bound, truth, times = KNOWN[name]
+    solution = minimize(problem, bound)
+    low, high = solution.enclosure
+    assert low - 1e-15 <= truth <= high + 1e-15
+    assert high - low <= (1e-10 if times is not None else 1e-7) * (abs(truth) or 1e-2)
+    assert times is None or solution.switch_times[0] == pytest.approx(times, abs=1e-9)
+    verify(solution.to_dict())
+
+
+def test_a_singular_arc_is_called_one():
+    assert [arc.kind for arc in minimize(POINT.replace(xf=0.5), 1).arcs[0]] == ["lower", "singular", "upper"]
+
+
+def test_fullers_problem_chatters_and_is_enclosed():
+    """From the switching curve `x = g v^2`, each arc is the last one scaled by `q`."""
+    g = math.sqrt((math.sqrt(33) - 1) / 24)
+    q = math.sqrt((1 - 2 * g) / (1 + 2 * g))
+    arc = (np.polynomial.Polynomial([g, -1, 0.5]) ** 2).integ()(1 + q)
+    solution = minimize(CART.replace(x0=[g, -1], xf=0), 1)
+    assert_encloses(solution, arc / (1 - q**5), 1e-7)
+    assert any("refined mesh" in note for note in solution.notes)
+
+
+def test_an_unstable_plant_with_no_limit_has_the_steady_regulators_cost():
+    P = solve_continuous_are([[0, 1], [20, 0]], [[0], [1]], np.diag([1, 0]), 0.01)
+    pendulum = CART.replace(dynamics=["v", "20*x + u"], horizon=30, cost="x^2 + 0.01*u^2")
+    assert minimize(pendulum).value == pytest.approx(P[0, 0], rel=1e-10)
+
+
+def test_what_would_be_an_impulse_is_refused():
+    with pytest.raises(InvalidProblem, match="no limit of its own"):
+        minimize(POINT.replace(cost="x^2 + abs(u)"))
+    with pytest.raises(InvalidProblem, match="'cost' is missing"):
+        minimize(POINT.replace(cost=None, xf=0), 1)
