@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from known import assert_encloses
 from scipy.linalg import solve_continuous_are
 
 from bangbang import InvalidProblem, Problem, minimize, verify
+from known import assert_encloses
 
 POINT = Problem(dynamics=["u"], states=["x"], x0=1, horizon=2, cost="x^2")
 CART = Problem(dynamics=["v", "u"], states=["x", "v"], x0=[1, 0], horizon=4, cost="x^2")

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from known import MACHINE_TOOL, assert_encloses
 from scipy.linalg import expm
 from scipy.optimize import linprog
 
 from bangbang import InvalidProblem, NotCertified, Problem, Unreachable, critical, min_energy, min_time, verify
+from known import MACHINE_TOOL, assert_encloses
 
 CART = Problem(dynamics=["v", "u"], states=["x", "v"], x0=0, xf=[1, 0], horizon=1)
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from known import assert_encloses, runge_kutta
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
@@ -20,6 +19,7 @@ from bangbang import (
     minimize,
     verify,
 )
+from known import assert_encloses, runge_kutta
 
 CART = Problem(dynamics=["v", "u"], states=["x", "v"], x0=0, xf=[1, 0], horizon=1)
 PUCK = Problem(
