@@ -80,9 +80,6 @@ def nearest(
 
 
 def shortest(problem: Problem, limit: Table, rtol: float | None, free: Free, longest: float) -> Record:
-    if problem._points.is_timed or (problem._target and problem._target.depends_on_time):
-        remedy = "make a target that moves a state of the plant, or sweep the horizon of critical"
-        raise InvalidProblem(f"min_time cannot take a waypoint or t in 'target'; {remedy}")
     if problem.period:
         return _fewest_periods(problem, limit, rtol, free, longest)
     with solving(VALUES["min_time"], rtol, partial(a_duration, problem)) as effort:

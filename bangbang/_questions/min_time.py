@@ -45,6 +45,11 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
             'min_time cannot take xf = "rest" where the plant depends on t, since the state of rest then changes with '
             "the duration; give the final state, or for a dead time from rest, leave it out and add it to the answer"
         )
+    if (problem.target or problem.final_cost) and (
+        problem._points.is_timed or (problem._target and problem._target.depends_on_time)
+    ):
+        remedy = "make a target that moves a state of the plant, or sweep the horizon of critical"
+        raise InvalidProblem(f"min_time cannot take a waypoint in 'target' or 'final_cost', or t in 'target'; {remedy}")
     if not problem._is_plain:
         from . import constrained
 

@@ -139,7 +139,7 @@ class Programme:
         """The edges of the periods. One that all but meets a knot is moved there."""
         beats = np.linspace(0, self.span, (self.periods or 1) + 1)
         nearest = np.rint(self.knots / self.span * (len(beats) - 1)).astype(int)
-        is_same = np.abs(beats[nearest] - self.knots) <= self.grain
+        is_same = np.abs(beats[nearest] - self.knots) <= self.grain / 16
         beats[nearest[is_same]] = self.knots[is_same]
         return beats
 

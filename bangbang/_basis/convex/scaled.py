@@ -11,6 +11,8 @@ import numpy as np
 from ..._numerics.arrays import Array
 from .terms import OWN, Terms
 
+_SQUARED = 1e-7  # a square counts as this much smaller, since it is that of a miss
+
 
 def power_of_two(sizes: Array | float) -> Array:
     """The nearest one, and 1 for a size that is zero or not finite."""
@@ -19,7 +21,10 @@ def power_of_two(sizes: Array | float) -> Array:
 
 
 class Scaled:
-    """`Terms` in a programme's units. Its matrices take times on the programme's clock, and `sizes` is that of G."""
+    """`Terms` in a programme's units. Its matrices take times on the programme's clock, and `sizes` is that of G.
+
+    `cost_size` is that of the largest term of the cost, and `least_term` that of the smallest.
+    """
 
     def __init__(self, terms: Terms, scales: Array, clock: Callable[[Array], Array], samples: Array) -> None:
         self.terms, self.cones, self.owners, self._scales, self._clock = terms, terms.cones, terms.owners, scales, clock
@@ -30,6 +35,11 @@ class Scaled:
         self.sizes, self._roots = G * scales / self.row_units[:, None], power_of_two((S * scales).max(1))
         squares = W * np.outer(self._roots, self._roots)
         self.cost_size, self.has_squares = max((q * scales)[0, :-1].max(), squares.max(initial=0) / 4), bool(len(S))
+        pieces = self.sizes[:, terms.epigraph]  # each entry of a piece, beside the epigraph of its head
+        gains, others = pieces[self.cones.heads], np.delete(self.sizes, terms.epigraph, 1).max(1)
+        entries = np.where(gains > 0, others[:, None] / np.where(gains > 0, gains, 1) * scales[terms.epigraph], 0)
+        terms_sizes = np.concatenate([(q * scales)[0, :-1], entries.ravel(), _SQUARED * np.diag(squares)])
+        self.least_term = float(terms_sizes[terms_sizes > 0].min(initial=np.inf))
         self.cost_unit, self.shifts = 1.0, np.zeros_like(G)
 
     def G(self, tau: Array) -> Array:

@@ -27,7 +27,7 @@ from ..._problem.conditions.constraints import Row, row_of
 from ..._problem.conditions.costs import Cost
 from ..._problem.conditions.ends import Ends
 from ..._problem.entries.affine import Affine, combined
-from ..._problem.entries.expression import ONE
+from ..._problem.entries.expression import ONE, Tree, at_time, depends_on_time
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
 from .aim import LOOSENING, Aim
@@ -35,6 +35,7 @@ from .origin import Origin
 from .terms import BOX, OWN, Condition, Matrix, Terms
 
 _AnyRow = TypeVar("_AnyRow", Condition, Row)
+_Key = TypeVar("_Key")
 
 
 class Statement:
@@ -58,7 +59,7 @@ class Statement:
         self.times = np.append(problem._horizon.values, problem._points.times.values)
         if not ((self.times >= self.times[0]) & (self.times <= self.times[1])).all():
             raise InvalidProblem("a waypoint lies outside the horizon; move it, or lengthen the horizon")
-        self.origin = Origin(problem, cost, final_cost)
+        self.origin = Origin(problem)
         self.path, self.points = self._path(cost), self._points(final_cost)
         self.E = self._ends()
 
@@ -85,7 +86,7 @@ class Statement:
     def at_the_points(self, forms: list[Affine]) -> Matrix:
         count, points = len(self.times), self.problem._points
         columns = np.array([np.arange(points.bound), (self.n * np.arange(count)[:, None] + self.arriving).ravel()])
-        table = points.table_of([self.origin.form(form, count) for form in forms])
+        table = points.table_of([self.origin.form(at_the_end(self.problem, form), count) for form in forms])
         return Matrix(table, self._embedding(columns, points.bound, count * self.n + 1))
 
     def _limiting(self, rows: list[_AnyRow], bound: int) -> list[_AnyRow]:
@@ -118,6 +119,7 @@ class Statement:
         kept = self._limiting(
             [Condition(first + r.owner, k, r.form, r.tails) for k, r in rows], self.problem._points.bound
         )
+        cost = cost._replace(weights=at_the_end(self.problem, cost.weights))
         epigraph = self.n + self.moving + np.arange(len(cost.greatest))  # at the end
         return Terms(self.at_the_points, kept, cost, epigraph, self.added[:0], np.zeros(len(self.times) * self.n + 1))
 
@@ -150,7 +152,11 @@ class Statement:
             if table.values[:, i].any() or any(index % table.shape[1] == i for index in table.moving):
                 return False
         rows = np.vstack([E, *(matrix(self.times[1:2])[0] for matrix in (self.points.G, self.points.S, self.points.q))])
-        return not rows[:, self.arriving[i] : -1 : self.n].sum(1).any()
+        own, boundary = rows[:, self.arriving[i] : -1 : self.n], self.problem._boundary
+        is_rounded = bool(
+            self.problem._points.is_timed or boundary.E0.exact or boundary.Ef.exact
+        )  # so a sum says little
+        return not (own if is_rounded else own.sum(1)).any()
 
     def F(self, t: Array) -> Array:
         """Shape (*t.shape, states, width)."""
@@ -174,6 +180,11 @@ class Statement:
         finite = bound if bound is not None and math.isfinite(bound.values) else None
         met = None if self.aim.name == "best_approximation" else boundary.only(self.aim.required(self.problem))
         return Ends(self.constraints, self.problem._tables, met, finite)
+
+
+def at_the_end(problem: Problem, form: dict[_Key, Tree]) -> dict[_Key, Tree]:
+    """With tf for t, exactly."""
+    return {j: at_time(x, problem._horizon.trees()[1]) if depends_on_time(x) else x for j, x in form.items()}
 
 
 def _holds(row: Condition | Row, variable: int) -> bool:

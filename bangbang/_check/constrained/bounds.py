@@ -16,7 +16,7 @@ from ..._problem.entries.table import Table
 from .high import Feasibility
 from .low import Lagrangian
 
-_ZERO = 1e-11  # of the cost's unit
+_ZERO = 1e-11  # of the cost's smallest term
 
 
 def in_users_units(programme: Programme, cost: float) -> float:
@@ -26,8 +26,9 @@ def in_users_units(programme: Programme, cost: float) -> float:
 
 
 def negligible(programme: Programme) -> float:
-    """A value that is no larger may be reported as 0, which has no relative width."""
-    return 0.0 if programme.statement.aim.name == "best_approximation" else _ZERO * programme.cost_unit
+    """A value that is no larger may be reported as 0, which has no relative width. No term can hide in it."""
+    least = min(programme.path.least_term * programme.time, programme.points.least_term, programme.cost_unit)
+    return 0.0 if programme.statement.aim.name == "best_approximation" else _ZERO * least
 
 
 def low_end(lagrangian: Lagrangian) -> float:

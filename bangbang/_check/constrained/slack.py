@@ -34,7 +34,9 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
     if problem.period and problem._duration:
         return False
     if target := problem._target:
-        if target.equations or not record.feasible:  # a gap is measured to the controls that meet the target
+        if (
+            target.equations or target.depends_on_time or not record.feasible
+        ):  # a gap is measured to the controls that meet the target
             return False
         n, times = constraints.n, np.append([t0, tf], target.times.values)
         e = np.append(variables(times)[:, :n], [bound, 1])

@@ -73,6 +73,8 @@ def control_of(
     is_dearer = not may_last_longer and check.primal.cost > witness.high() + 1e-11 * abs(check.primal.cost)
     if active is None or is_dearer or not check.is_within(ROUNDED):
         check, active = witness, None
+        if not witness.is_within(4 * ROUNDED):  # then the control that does arrive is too far from this one
+            return None
     programme = check.primal.cells.programme
     if may_last_longer:
         durations = [one.primal.cells.programme.problem._duration for one in (check, witness)]

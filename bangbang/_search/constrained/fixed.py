@@ -80,13 +80,14 @@ def _offer(best: Best, exact: Exact, plain: Exact) -> None:
 def _along_the_path(best: Best, first: Stage) -> None:
     """A stage is checked once its gap is small enough. If the path ends before that, so are the last few."""
     effort, stage, unchecked, strictness = best.effort, first, list[Stage](), 1.0
-    programme = first.cells.programme
+    zero = 0.1 * negligible(programme := first.cells.programme) / programme.cost_unit
     with suppress(NoRoom):
         for _ in range(STAGES):
             unchecked.append(stage)
             size = abs(stage.value) if abs(stage.value) > 2 * stage.gap else 0.0
-            goal = strictness * max(goal_of(effort, stage) * size, 0.1 * negligible(programme) / programme.cost_unit)
-            if stage.gap <= goal:
+            goal = strictness * max(goal_of(effort, stage) * size, zero)
+            is_zero = not programme.may_be_negative and stage.value < strictness * zero
+            if stage.gap <= goal or is_zero:
                 _check(best, unchecked.pop())
                 if effort.accepts(best.bounds):
                     return

@@ -36,7 +36,10 @@ def guessed(statement: Statement) -> tuple[Array, Array]:
     points = [statement.E, *(matrix(statement.times[1:2])[0] for matrix in (statement.points.G, statement.points.S))]
     rows = np.abs(np.vstack(points))
     rows = np.column_stack(
-        [rows[:, :-1].reshape(len(rows), -1, statement.n)[..., statement.arriving].max(1), rows[:, -1]]
+        [
+            rows[:, :-1].reshape(len(rows), len(statement.times), statement.n)[..., statement.arriving].max(1),
+            rows[:, -1],
+        ]
     )
     rows = np.vstack([rows, np.abs(statement.path.S(t)).max(0)[:, [*range(n), -1]]])
     states = np.where(

@@ -199,7 +199,7 @@ def _amounts(conflict: Conflict, owner: int) -> str:
         text += f", so that {row.subject} may reach {with_unit(limit, unit_of(labels.get(row.subject, '')))}"
     boundary, p = problem._boundary, proof.dual.p[: len(statement.kept)]
     weights = np.abs(p) * (statement.kept < boundary.stated) * (np.abs(programme.E[: len(p), -1]) + 1e-3)
-    if weights.max(initial=0) > _PART * np.abs(proof.dual.p).max(initial=0):
+    if len(programme.places) == 2 and weights.max(initial=0) > _PART * np.abs(proof.dual.p).max(initial=0):
         k = int(weights.argmax())
         change, label = margin * programme.end_units[k] / p[k], boundary.labels[statement.kept[k]]
         most = _rounded(boundary.e.values[statement.kept[k]] + change, -int(np.sign(change)), change)

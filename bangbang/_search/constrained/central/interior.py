@@ -67,7 +67,7 @@ class Interior:
         """From the least squares of the rows, pushed well inside."""
         self.v = self._direction(self._linearised(0.0), [0 * group.s for group in self._groups]).v
         values = [group.values(self.parts[group.index].own(self.v)) for group in self._groups]
-        size = max((float(np.abs(own).max()) for own in values), default=1.0) + 1
+        size = min(max((float(np.abs(own).max()) for own in values), default=1.0) + 1, 1e100)
         self.mu = 10 * size / max(self.total, 1)
         for group, own in zip(self._groups, values, strict=True):
             mu = self.mu * group.weights

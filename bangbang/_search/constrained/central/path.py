@@ -82,7 +82,7 @@ class Stage:
         fall = 1 if self.losses.curable > 10 * self.barrier else _FALL if len(cuts) else 4 * _FALL
         if programme.periods and not self.losses.each.any():
             fall = 1e9 if goal else _FALL**4
-        mu = max(self.mu / fall, min(0.5 * goal * self.mu / self.gap, self.mu / min(fall, 2)), _LEAST)
+        mu = max(self.mu / fall, min(0.5 * goal * self.mu / (self.gap or 1), self.mu / min(fall, 2)), _LEAST)
         return self.on(cells, mu) if mu < 0.7 * self.mu or cells is not self.cells else None
 
     def multipliers(self) -> Dual:
