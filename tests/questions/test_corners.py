@@ -1,9 +1,9 @@
 """Costs at the smallest bound, values near zero, and t in a target."""
 
 import pytest
-from known import assert_encloses
 
 from bangbang import NotCertified, Problem, closest, critical, minimize, verify
+from known import assert_encloses
 
 POINT = Problem(dynamics=["u"], states=["x"], x0=0, xf="free", horizon=1)
 CART = Problem(dynamics=["v", "u"], states=["x", "v"], x0=0, xf="free", horizon=2)

@@ -14,6 +14,7 @@ from ..._numerics.flow import exponentials
 
 _IDLE = 0.03  # what does not move gets this share of the size that its causes could give it
 _NOISE = 1e-8  # of a unit
+_ROUNDING = 1e-13
 
 
 def sized(statement: Statement, states: Array, inputs: Array, bound: float) -> Programme:
@@ -74,6 +75,8 @@ def _some_times(statement: Statement) -> Array:
 def resized(programme: Programme, z: Array) -> Programme:
     """The same programme, unless this motion is far from size 1 in it."""
     sizes = np.abs(z[:, :3]).sum(1).max(0)
+    moving = sizes[: programme.statement.moving]
+    moving[moving < _ROUNDING] = 0  # a state that stays at zero is sized by its causes, not by its rounding errors
     is_idle = (
         (sizes < 1e4 * _NOISE)
         & (np.median(np.abs(z[:, 0]), 0) < 10 * _NOISE)
