@@ -146,8 +146,7 @@ def _weight(reader: Reader, key: str, given: object, size: int) -> Table:
         raise InvalidProblem(
             f"'{key}' row {row + 1}, column {column + 1} differs from its mirror; make '{key}' symmetric"
         )
-    least = np.linalg.eigvalsh(scaled)[0]
-    if least < -1e-14 * size:
+    if np.linalg.eigvalsh(scaled)[0] < -1e-14 * size or scaled[units == 0].any() or scaled[:, units == 0].any():
         what = "state" if key == "Q" else "control"
         raise InvalidProblem(f"'{key}' gives some {what} a negative cost; make it positive semidefinite")
     return table

@@ -7,14 +7,16 @@ import math
 import numpy as np
 
 from ..._basis.convex.cells import ENDS, along
+from ..._basis.convex.statement import Statement
+from ..._basis.convex.terms import OWN
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import TERMS
 from ..constrained.record import ConstrainedRecord, series_of
 from .lagrangian import Lagrangian, Weights, places_of
 from .multipliers import MOST_CELLS, Freedom
-from .nudges import BOUND, Nudge
-from .slopes import SHARP, Slope, Slopes
+from .nudges import BOUND, PARAMETER, Nudge
+from .slopes import SHARP, UNKNOWN, Slope, Slopes
 
 _MESH = 1e-3  # the share to which the multipliers of a mesh are trusted at best
 
@@ -53,11 +55,14 @@ def constrained_slopes(record: ConstrainedRecord, nudges: dict[str, Nudge]) -> S
     for k, end in programme.forced:  # an atom on what the ends fix is arbitrary, and loosening follows the least
         pinned[-end, TERMS + end, n + k] = True
 
-    each, gradients = [], []
+    each, gradients, (low, high) = [], [], map(float, record.enclosure)
     for nudge in nudges.values():
         if nudge.kind == BOUND and record.question == "critical":  # it is the cost
             nudge = Nudge(BOUND)
         slope, gradient = lagrangian.slope(programme.problem, nudge, pinned)
+        is_slight = nudge.kind == PARAMETER and 0 < _MESH * slope.terms * nudge.size < high - low
+        if is_slight and _moves_a_piece(statement, gradient):
+            slope = UNKNOWN  # the term is too slight for the multipliers to tell its pieces apart
         each.append(Slope(-1.0, 1.0) if nudge == Nudge(BOUND) else slope)
         if cells.count <= MOST_CELLS:
             size = largest / (slope.terms or 1)
@@ -67,10 +72,16 @@ def constrained_slopes(record: ConstrainedRecord, nudges: dict[str, Nudge]) -> S
         scaled = z / programme.scales, e / np.append(np.tile(programme.scales[:n], len(programme.places)), 1)
         changes = Freedom(dual, *scaled, is_exact, gradients).changes() * [[one.terms] for one in each]
 
-    low, high = map(float, record.enclosure)
     size = max(abs(low), abs(high), 1e-3 * programme.cost_unit * programme.may_be_negative)
     share = max(SHARP, (high - low) / size) if is_exact else max(_MESH, 3 * math.sqrt((high - low) / size))
     return Slopes(each, changes, min(share, 0.1), min(share / 100 if is_exact else max(share**2, 1e-6), 0.01))
+
+
+def _moves_a_piece(statement: Statement, gradient: Weights) -> bool:
+    """Of an abs, max or norm in the cost."""
+    parts = gradient.along[..., statement.n : -1], gradient.ends[len(statement.E) : -1]
+    pairs = zip(parts, (statement.path, statement.points), strict=True)
+    return any(part[..., terms.owners[terms.cones.heads] == OWN].any() for part, terms in pairs)
 
 
 def _motion(record: ConstrainedRecord, fractions: Array) -> Array:

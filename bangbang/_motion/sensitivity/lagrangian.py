@@ -254,8 +254,19 @@ def _rule(steps: Array) -> Array:
 
 
 def _outline(statement: Statement) -> list[object]:
-    rows = ([(row.owner, row.source, len(row.tails)) for row in one.rows] for one in (statement.path, statement.points))
-    return [statement.n, statement.width, statement.E.shape, *rows]
+    both = statement.path, statement.points
+    rows = ([(row.owner, row.source, len(row.tails)) for row in one.rows] for one in both)
+    return [statement.n, statement.width, statement.E.shape, *rows, *map(_distinct_rows, both)]
+
+
+def _distinct_rows(terms: Terms) -> int:
+    """Pieces that coincide, as in a term with a weight of 0, share a multiplier in any way."""
+    return len(
+        {
+            (row.owner, row.own is None or row.own.argmin(), *(frozenset(x.items()) for x in (row.form, *row.tails)))
+            for row in terms.rows
+        }
+    )
 
 
 def _rank(statement: Statement) -> int:

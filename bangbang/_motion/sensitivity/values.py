@@ -7,10 +7,14 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..._basis.convex.aim import Aim
 from ..._basis.convex.cells import along
 from ..._numerics import legendre
 from ..._numerics.errors import InvalidProblem
+from ..._problem.conditions.costs import Cost
+from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
+from ..._problem.problem import Problem
 from ..constrained.record import ConstrainedRecord
 from ..curves import Curves
 from ..record import MISSES, Record
@@ -24,12 +28,14 @@ def sensitivities(record: Record, curves: Curves) -> dict[str, float | None]:
     """By name. None stands for a slope that the multipliers do not decide."""
     nudges, values = nudges_of(record), list[float | None]()
     is_least = not record.value or (record.question in MISSES and record.feasible)
-    if is_least and not (isinstance(record, ConstrainedRecord) and _may_be_negative(record)):
-        values = [0.0 if _stays_zero(record, curves, nudge.kind) else None for nudge in nudges.values()]
+    if is_least and not (isinstance(record, ConstrainedRecord) and (_may_be_negative(record) or record.is_pinned)):
+        values = [0.0 if _stays_zero(record, curves, nudge) else None for nudge in nudges.values()]
     elif not isinstance(record, ConstrainedRecord):
         values = rounded(record, nudges, Ordinary(record, curves).slopes(nudges))
     elif record.question == "min_time" and record.problem.period:
         values = [_in_whole_periods(record, nudge) for nudge in nudges.values()]
+    elif record.is_pinned or record.witness.cells.programme.statement.aim.pinned:
+        values = [None] * len(nudges)  # with no room in the limits, the multipliers are not unique or do not exist
     else:
         values = rounded(record, nudges, constrained_slopes(record, nudges))
     return {name: value for name, value in zip(nudges, values, strict=True) if name != SOUGHT.get(record.question)}
@@ -41,12 +47,14 @@ def _may_be_negative(record: ConstrainedRecord) -> bool:
 
 def _in_whole_periods(record: ConstrainedRecord, nudge: Nudge) -> float | None:
     """One period fewer is shown to be too few, so the count stays unless this one leaves the limits no room."""
-    if nudge.kind in (LOOSENING, BOUND):
-        return 0.0
     (cells, z), programme, problem = record.witness, record.witness.cells.programme, record.problem
     rows = along(legendre.gauss().synthesis, cells.G.times(z[..., None])[..., 0])
     excess = programme.cones.excess(rows).max((0, 1), initial=-np.inf)
-    if excess.max(initial=-1) > -1e-9 or len(programme.statement.kept) < len(problem._boundary.labels):
+    if nudge.kind == LOOSENING and max(nudge.owners) < len(problem.constraints):
+        excess = excess[np.isin(programme.statement.path.owners, nudge.owners)]
+    if excess.max(initial=-1) > -1e-9:
+        return None
+    if nudge.kind not in (LOOSENING, BOUND) and len(programme.statement.kept) < len(problem._boundary.labels):
         return None
     if nudge.kind != PARAMETER or nudge.restated is None:
         return 0.0
@@ -59,13 +67,42 @@ def _in_whole_periods(record: ConstrainedRecord, nudge: Nudge) -> float | None:
     return float(f"{after:.10g}") if math.isclose(before, after) else None
 
 
-def _stays_zero(record: Record, curves: Curves, kind: str) -> bool:
+def _keeps_its_squares(record: Record, nudge: Nudge) -> bool:
+    """Whether the cost has only squares, and as many to either side. One that a step switches on has a slope."""
+
+    def ranks(problem: Problem) -> list[int] | None:
+        costs = Aim(record.question, None).costs(problem)
+        return None if any(cost.greatest or cost.linear for cost in costs) else [_rank(problem, x) for x in costs]
+
+    own = ranks(record.problem)
+    if own is None or nudge.kind != PARAMETER or nudge.restated is None:
+        return own is not None
+    step = Fraction(nudge.size or 1) / 2**17
+    try:
+        return all(ranks(nudge.restated(record.problem, way * step)[0]) == own for way in (-1, 1))
+    except InvalidProblem:
+        return False
+
+
+def _rank(problem: Problem, cost: Cost) -> int:
+    """Of the weights, summed over some times."""
+    if not (size := len(cost.squares)):
+        return 0
+    table = Table.of_trees((size, size), {i * size + j: x for (i, j), x in cost.weights.items()}, "cost")
+    (t0, tf), ranks = problem._horizon.values, []
+    for weights in sampled("cost", table, np.linspace(t0, tf, 17 if table.varies else 1)):
+        units = np.sqrt(np.abs(np.diag(weights))) + 1e-150
+        ranks.append(np.linalg.matrix_rank(weights / np.outer(units, units), 1e-13))
+    return int(sum(ranks))
+
+
+def _stays_zero(record: Record, curves: Curves, nudge: Nudge) -> bool:
     """Whether a value of zero has no slope. A square has none, and nor has a miss with room, but a size has a kink."""
-    problem, question = record.problem, record.question
-    if kind in (LOOSENING, BOUND) or question == "min_energy":
+    problem, question, kind = record.problem, record.question, nudge.kind
+    if kind in (LOOSENING, BOUND):
         return True
-    if question == "minimize":
-        return not any(cost and (cost.greatest or cost.linear) for cost in (problem._cost, problem._final_cost))
+    if question in ("min_energy", "minimize"):
+        return _keeps_its_squares(record, nudge)
     if kind == HORIZON and not (problem._boundary.labels or problem._target):
         return True
     if question in MISSES and record.bound.values:

@@ -63,6 +63,11 @@ class Afterwards:
         """The lower and the upper ones at the end."""
         return self._problem._box.in_force(float(self._record.bound.values), self._problem._horizon.values[1:])[..., 0]
 
+    @property
+    def _comes_to_rest(self) -> bool:
+        """The least miss does too, though not at the target."""
+        return bool(self._record.feasible) or self._record.question == "closest"
+
     @cached_property
     def steady_input(self) -> Array | None:
         """None without "rest", and where only a motion that arrives could tell, and this one does not."""
@@ -72,7 +77,9 @@ class Afterwards:
         if not np.isfinite(sizes).all():
             first, last, sizes = np.nan_to_num(first), np.zeros(len(last)), np.ones(len(last))
         sizes = np.where(sizes > 0, sizes, 1e-9 * sizes.max() or 1.0)
-        boundary, n = self._problem._boundary, len(last)
+        record, boundary, n = self._record, self._problem._boundary, len(last)
+        if (relaxed := getattr(record, "relaxed", ())) and not record.feasible:
+            boundary = boundary.only([k for k, weight in enumerate(relaxed) if not weight])
         on_x, on_u, constant = rest.holding[:, :n], rest.holding[:, n:-1], rest.holding[:, -1]
         # The simulation's last state has its miss in it, so it is moved onto the end conditions first.
         rows = boundary.Ef.values * sizes
@@ -84,7 +91,7 @@ class Afterwards:
             )
         terms = np.abs(on_x) @ sizes + np.abs(constant)
         is_fixed = np.abs(on_x * sizes - on_x * sizes @ inverse @ rows).sum(1) <= _SLIGHT * terms
-        if not (is_fixed.all() or (self._record.feasible and np.isfinite(self._motion[2]).all())):
+        if not (is_fixed.all() or (self._comes_to_rest and np.isfinite(self._motion[2]).all())):
             return None
         needed = -on_x @ last - constant
         return frozen(self._holding(on_u, np.where(np.abs(needed) > 1e-13 * terms, needed, 0)) + 0.0)
@@ -154,7 +161,7 @@ class Afterwards:
 
     def _against_constraints(self, u: Array) -> Iterator[str]:
         """A motion that does not arrive has no last state at which to judge them."""
-        if not self._record.feasible:
+        if not self._comes_to_rest:
             return
         if broken := [f'"{text}"' for text in self._kept.broken(u)]:
             yield (

@@ -91,6 +91,9 @@ def _cost(tree: Tree, variables: Variables, span: Span | None) -> Cost:
         try:
             found = pieces(term, form_of, weight, is_shown)
         except Concave as fault:
+            if not expression.depends_on_time(fault.weight) and _has_a_choice_in_an_abs(term):
+                remedy = 'take no abs of a max, min or abs, and list the pieces instead, as in "max(x, 0)"'
+                raise BadExpression(f"is not convex as it is written; {remedy}") from None
             raise BadExpression(_not_convex([fault.weight])) from None
         if len(found) == 1 and not found[0].tails:
             linear = combined((ONE, linear), (ONE, found[0].form))
@@ -108,12 +111,17 @@ def _cost(tree: Tree, variables: Variables, span: Span | None) -> Cost:
     return cost
 
 
+def _has_a_choice_in_an_abs(term: Tree) -> bool:
+    insides = (part[1] for part in expression.parts(term) if isinstance(part, tuple) and part[0] == "abs")
+    return any(isinstance(affine(inside), Nonlinear) for inside in insides)
+
+
 def _not_convex(weights: list[Tree], is_product: bool = False) -> str:
     remedy = 'a product needs squares that outweigh it, as in "x^2 + x*v + v^2"' if is_product else _SIGN
     if any(map(expression.depends_on_time, weights)):
         plainly = "" if is_product else ", and write it as max(0, ...) if it only touches zero"
         return f"cannot be shown to be convex; {remedy}{plainly}"
-    return f"is not convex; {remedy}"
+    return f"is not convex{'' if is_product else ' as it is written'}; {remedy}"
 
 
 def _terms(tree: Tree, weight: Tree) -> Iterator[tuple[Tree, Tree]]:
