@@ -45,6 +45,15 @@ class Blocks:
         return sparse.csc_matrix((values, (rows, columns)), shape)
 
 
+def rescaled(K: Any, units: Array) -> tuple[Any, Array]:
+    """With each column times its unit, and each row divided by what that made it grow. Returns those too."""
+    sizes = abs(K) @ np.column_stack([units, np.ones(len(units))]) + 1e-300
+    rows = sizes[:, 0] / sizes[:, 1]
+    if isinstance(K, np.ndarray):
+        return K * units / rows[:, None], rows
+    return sparse.diags(1 / rows) @ K @ sparse.diags(units), rows
+
+
 def damped(K: Any, damping: float) -> Callable[[Array], Array]:
     """Takes b to the z that minimises `|K z - b|^2 + damping^2 |z|^2`, without squaring K's condition."""
     rows, columns = K.shape

@@ -38,7 +38,7 @@ from .fixed import enclosed
 from .records import answer_of, carried, record_of
 from .rounds import Rounds
 from .start import Start
-from .tight import at_the_least_bound, with_pinned_inputs
+from .tight import at_the_least_bound
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
 _ROOM, _TIE = 1e-5, 1e-12  # of the critical bound
@@ -94,8 +94,6 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
     if may_be_tied and start.is_near(bound) and (tied := at_the_least_bound(programme, effort, start)):
         return tied
     best = enclosed(programme, effort, unblocked)
-    if best.control is None and may_be_tied:
-        best.offer_control(with_pinned_inputs(programme, effort))
     if not effort.accepts(best.bounds) and is_near(_ROOM) and (found := least()):
         if tied := at_the_least_bound(programme, effort, start):
             return tied

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-from scipy.linalg import qr
-
-from ..._basis.convex.cells import Cells, parents
+from ..._basis.convex.cells import parents
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
 from ..._check.bounds import Bounds
-from ..._check.constrained.bounds import arrives, high_end, in_users_units, independent_conditions, low_end, negligible
+from ..._check.constrained.bounds import arrives, high_end, in_users_units, low_end, negligible
 from ..._check.constrained.high import ROUNDED, Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
-from ..._numerics.errors import Unreachable
 from ..._numerics.process.work import OutOfReach
 from ..effort import Effort
 from .direct.repair import smooth_on, with_room, with_short_ends
+from .direct.repeats import without_repeats
 
 
 class Control(NamedTuple):
@@ -62,9 +58,7 @@ def control_of(
     check: Feasibility, active: Array | None, smooth: Array | None, may_last_longer: bool = False
 ) -> Control | None:
     """With `may_last_longer` the value is the duration."""
-    if not np.isfinite(check.drift).all():
-        check = _without_repeats(check)
-    edges, check = check.primal.cells.edges, with_short_ends(check)
+    edges, check = check.primal.cells.edges, with_short_ends(without_repeats(check))
     old = parents(edges, check.primal.cells.edges)
     active = None if active is None else active[old]
     smooth = smooth_on(edges, smooth, check.primal.cells.edges)
@@ -82,22 +76,3 @@ def control_of(
     return Control(
         check.primal, witness.primal, active, in_users_units(programme, check.primal.cost), high_end(witness)
     )
-
-
-def _without_repeats(check: Feasibility) -> Feasibility:
-    """Without the end conditions that follow from the others, since no change of the control could mend those."""
-    (cells, z), programme = check.primal, check.primal.cells.programme
-    n, rows, count = programme.n, len(programme.statement.kept), len(programme.E)
-    with suppress(Unreachable):
-        count = independent_conditions(programme.statement)
-    if count >= rows:
-        return check
-    first = last = np.eye(n)[:, programme.problem._boundary.free]
-    is_steered = ~np.isin(range(programme.m), np.mod(programme.statement.aim.pinned, programme.statement.constraints.m))
-    for across in check.transitions.across:
-        last = np.hstack([across[:, :n] @ last, across[:, n:] * is_steered])
-    effects = programme.E[:rows, n : 2 * n] @ last
-    effects[:, : first.shape[1]] += programme.E[:rows, :n] @ first
-    kept = programme.statement.kept[np.sort(qr(effects.T, mode="r", pivoting=True)[1][:count])]
-    aim = programme.statement.aim._replace(kept=tuple(kept.tolist()))
-    return Feasibility(Primal(Cells(programme.with_aim(aim), cells.edges), z))

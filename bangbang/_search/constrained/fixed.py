@@ -4,21 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from ..._basis.convex.cells import Cells
+from ..._basis.convex.evidence import Primal
 from ..._basis.convex.programme import NoRoom, Programme
 from ..._check.bounds import Bounds
 from ..._check.constrained.bounds import in_users_units, negligible
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
+from ..._motion.constrained.course import Course
 from ..._numerics.arrays import Array
+from ..._numerics.errors import BangBangError
+from ..._numerics.process.work import OutOfReach
 from ..effort import WIDEST, Effort
 from . import meshes
 from .best import Best, control_of
 from .central.path import STAGES, Stage, first_stage, goal_of
 from .junctions.exact import Exact
+from .records import carried
 from .rounds import Rounds
+
+_COSTS = ("min_energy", "min_fuel", "minimize")
 
 # Where a mesh has no solution, this gives a better one, or raises the verdict, or gives None if no mesh would do.
 Unblocked = Callable[[Programme], Array | None]
@@ -29,10 +38,12 @@ def enclosed(programme: Programme, effort: Effort, unblocked: Unblocked, edges: 
     if programme.periods:
         if (stage := first_stage(programme, programme.beats)) is None:
             unblocked(programme)
-    else:
-        stage = _by_junctions(best, Rounds(programme, edges), unblocked)
-    if stage:
+        else:
+            _along_the_path(best, stage)
+    elif stage := _by_junctions(best, rounds := Rounds(programme, edges), unblocked):
         _along_the_path(best, stage)
+        if best.control is None and (coarse := rounds.coarse()).is_feasible:
+            _pin(best, rounds, coarse.slacks[:, 2].max(0) < 1e-7)
     return best
 
 
@@ -51,6 +62,8 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
             _offer(best, exact, rounds.plainer(exact))
             if best.bounds.closed(1e-6) and not best.bounds.closed(best.effort.rtol) and _is_stable(rounds.programme):
                 _offer(best, exact := exact.rejoined(), exact)
+            if best.control is None:
+                _pin(best, rounds, exact.active.all(0))
             if best.effort.accepts(best.bounds):
                 return None
             break
@@ -62,6 +75,23 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
     if stage is None and not is_blocked and (edges := unblocked(rounds.programme)) is not None:
         return first_stage(rounds.programme, meshes.joined(rounds.programme, edges))
     return stage
+
+
+def _pin(best: Best, rounds: Rounds, throughout: Array) -> None:
+    """An input that has no choice leaves no room. So the best control is sought with it pinned to that limit."""
+    aim, rows = rounds.programme.statement.aim, rounds.programme.box_rows.ravel()
+    stays = np.append(throughout, False)[rows].reshape(2, -1)
+    stays[0] &= ~stays[1]
+    if aim.pinned or aim.name not in _COSTS or not stays.any() or rounds.programme.statement.constraints.rated.any():
+        return
+    with suppress(BangBangError, OutOfReach):
+        own = rounds.programme.with_aim(aim._replace(pinned=tuple(np.flatnonzero(stays).tolist())))
+        if control := enclosed(own, replace(best.effort), lambda own: None, rounds.edges).control:
+            (cells, z), active = control.motion, control.active
+            plain = Cells(cells.programme.with_aim(cells.programme.statement.aim._replace(pinned=())), cells.edges)
+            if (active := carried(Course(control.motion, active, 0.0), plain.programme, True)) is not None:
+                active[:, rows[(rows >= 0) & stays[::-1].ravel()]] = False
+            best.offer_control(control._replace(motion=Primal(plain, z), active=active))
 
 
 def _is_stable(programme: Programme) -> bool:

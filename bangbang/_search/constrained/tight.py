@@ -1,29 +1,23 @@
-"""Costs where no control has room: at the smallest bound itself, or where an input has no choice."""
+"""A cost at the smallest bound itself, where no control has room."""
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from ..._basis.convex.aim import Aim
-from ..._basis.convex.cells import Cells
-from ..._basis.convex.evidence import Primal, recast
+from ..._basis.convex.evidence import recast
 from ..._basis.convex.programme import Programme
 from ..._check.constrained.bounds import in_users_units
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._check.constrained.pinned import pinned_cost
-from ..._motion.constrained.course import Course
 from ..._motion.record import VALUES, Record
 from ..._numerics.errors import BangBangError
 from ..._numerics.process.work import OutOfReach
 from ..effort import Effort
 from .best import Control
 from .fixed import enclosed
-from .records import carried, record_of
-from .rounds import Rounds
+from .records import record_of
 from .start import Start
 
 _WIDEST = 1e-4  # a cost falls like the root of the margin, and so its width is about the root of the rounding
@@ -55,21 +49,3 @@ def at_the_least_bound(programme: Programme, effort: Effort, start: Start) -> Re
     control = Control(motion, control.witness, active, value, bounds.high)
     record = record_of(aim.name, aim.bound, control, bounds, (best.dual,), effort)
     return replace(record, notes=(_TIED, *record.notes))
-
-
-def with_pinned_inputs(programme: Programme, effort: Effort) -> Control | None:
-    """The best control among those that keep each input at the limit where the coarse solve keeps it throughout."""
-    aim, rows, coarse = programme.statement.aim, programme.box_rows.ravel(), (rounds := Rounds(programme)).coarse()
-    stays = np.append(coarse.slacks[:, 2].max(0) < 1e-5, False)[rows].reshape(2, -1)
-    stays[0] &= ~stays[1]
-    if not (coarse.is_feasible and stays.any()) or programme.statement.constraints.rated.any():
-        return None
-    with suppress(BangBangError, OutOfReach):
-        own = rounds.programme.with_aim(aim._replace(pinned=tuple(np.flatnonzero(stays).tolist())))
-        if control := enclosed(own, replace(effort), lambda own: None).control:
-            (cells, z), active = control.motion, control.active
-            plain = Cells(cells.programme.with_aim(cells.programme.statement.aim._replace(pinned=())), cells.edges)
-            if (active := carried(Course(control.motion, active, 0.0), plain.programme, True)) is not None:
-                active[:, rows[(rows >= 0) & stays[::-1].ravel()]] = False
-            return control._replace(motion=Primal(plain, z), active=active)
-    return None

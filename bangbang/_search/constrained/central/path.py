@@ -13,6 +13,7 @@ from ...._numerics.process.caching import cached_property
 from ...effort import Effort
 from .. import meshes
 from ..direct.polynomials import Polynomials
+from ..direct.repeats import without_repeats
 from ..units import resized
 from .collocation import DEGREE, Collocation
 from .losses import losses_of
@@ -172,8 +173,8 @@ def _checked(collocation: Collocation) -> tuple[Feasibility, Array]:
     n = cells.programme.n
     edges, old = meshes.resolving(cells.programme, cells.edges)
     if len(old) == cells.count:
-        return Feasibility(primal), np.zeros(cells.count - 1, bool)
+        return without_repeats(Feasibility(primal)), np.zeros(cells.count - 1, bool)
     anchors = np.where((np.diff(old, prepend=-1) > 0)[:, None], (ENDS[0] @ z[..., :n])[old], np.nan)
     finer = Cells(cells.programme, edges)
     primal = Primal.of(finer, anchors, restricted(cells.edges, z[..., n:-1], edges))
-    return Feasibility(primal), meshes.to_keep_smooth(finer, old)
+    return without_repeats(Feasibility(primal)), meshes.to_keep_smooth(finer, old)

@@ -17,7 +17,7 @@ from ...._basis.convex.cells import ENDS, Cells, along
 from ...._numerics import legendre
 from ...._numerics.arrays import Array
 from ...._numerics.process.work import tick
-from ...._numerics.sparse import Blocks, damped
+from ...._numerics.sparse import Blocks, damped, rescaled
 from ..meshes import TURN, modes_of
 from .arcs import Data
 from .bends import Bends, Guess
@@ -27,6 +27,7 @@ from .structure import Structure
 
 _SETTLED = 1e-9  # a Newton step this small leaves only rounding
 _STEPS = 24
+_LARGE = 10.0  # larger multipliers, as near the smallest bound, get a unit of their own
 _FAR = 0.1  # a row this far from its limit is not taken to meet it, however poor the guess of its multiplier
 
 
@@ -152,7 +153,10 @@ class Junctions:
         self._scales = np.maximum(scales, 0.3 * size) + 1e-300  # a short arc may not have shown
         self._stiffness = np.maximum(dual.point_masses, 0.01 * size + 1e-300)
         e = cells.at_points(z)[: self._lengths[1]]
-        return np.concatenate([vectors.ravel(), dual.p, e, np.zeros(len(self.conditions.pushed))])
+        unit, atoms = max(size / _LARGE, 1), np.zeros(len(self.conditions.pushed))
+        units = np.where(np.arange(vectors.shape[1]) // n == 1, unit, np.ones(vectors.shape))
+        self._units = np.concatenate([units.ravel(), np.full(len(dual.p), unit), np.ones(len(e)), atoms + unit])
+        return np.concatenate([vectors.ravel(), dual.p, e, atoms])
 
     def step(self, times: Array, linear: Array, damping: float | None = None) -> Step:
         """With a `damping`, the times stay."""
@@ -160,7 +164,12 @@ class Junctions:
         turn = self.spans.bend(self.edges(times), self.parts(linear)[0]) if self.spans.bends and self.steps > 1 else 0.0
         self.steps += 1
         (residual, matrix), size = self._linearised(times, linear, damping is None), self._columns[-1] + 1
-        norm, largest = float(np.linalg.norm(residual)), np.abs(linear).max()
+        units = np.ones(matrix.shape[1])
+        units[:size] = self._units[np.append(self._unknown, np.ones(len(linear) - self._unknown.size, bool))]
+        if units.max() > 1:
+            matrix, rows = rescaled(matrix, units)
+            residual = residual / rows
+        norm, largest = float(np.linalg.norm(residual)), np.abs(linear / self._units).max()
         least = max(0.1 * min(norm, 0.1) * self.spans.idle.any(), 1e-13)
         for share in (1e-7, 1e-4, 1e-2):  # a wild step is along a direction that nothing decides
             change = damped(matrix, damping or max(share * norm**0.5, least))(-residual)
@@ -172,7 +181,7 @@ class Junctions:
             times,
             linear,
             change[size:],
-            self.spread(change),
+            self.spread(change * units),
             norm / largest,
             turn if self.steps > 2 else 1.0 * bool(self.spans.bends),
         )
