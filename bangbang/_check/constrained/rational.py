@@ -1,46 +1,100 @@
-"""Whether a held control with no room arrives exactly, as it often does on a chain of integrators."""
+"""Whether a motion with no room keeps its conditions exactly. With round numbers, a chain of integrators often does."""
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 
 from ..._basis.convex.aim import ARRIVAL
 from ..._basis.convex.evidence import Primal
+from ..._numerics.arrays import Array
+from ..._problem.conditions.rows import Row
+from ..._problem.entries.affine import Affine
+from ..._problem.entries.table import Table
+from ..._problem.problem import Problem
 
 _DENOMINATOR = 10_000  # of each sample, as a share of the bound
 _WORK = 3e6  # products of fractions
+_HALVINGS = 8
 
 
 def arrives_exactly(primal: Primal) -> bool:
     """With each sample taken as the simple fraction nearest to it. A must be nilpotent, and the data rational."""
     (cells, z), programme = primal, primal.cells.programme
     problem, aim, boundary, n = programme.problem, programme.statement.aim, programme.problem._boundary, programme.n
+    rows, box = problem._forms.rows, problem._box
     if not (programme.periods and aim.name == ARRIVAL and aim.bound and boundary.start.given.all()):
         return False
-    if (
-        problem._constraints
-        or problem._target
-        or problem._box.open.any()
-        or (programme.periods + n * n) * n * n > _WORK
-    ):
-        return False
     tables = [*problem._plant.values(), boundary.start, boundary.E0, boundary.Ef, boundary.e]
-    tables += [problem._box.lower, problem._box.upper, aim.bound, problem._tables["period"]]
-    if any(table.varies or not all(isinstance(x, Fraction) for x in table.trees()) for table in tables):
+    tables += [box.lower, box.upper, aim.bound, problem._tables["period"]]
+    work = (programme.periods * (1 + len(rows)) + n * n) * n * n
+    if work > _WORK or box.open.any() or not (all(map(_is_rational, tables)) and _are_rational(rows)):
         return False
-    A, B, drift, x0, E0, Ef, e, lower, upper, bound, _ = (
+    A, B, drift, x0, E0, Ef, e, lower, upper, bound, h = (
         np.reshape(np.array(x.trees(), object), x.shape) for x in tables
     )
-    term = step = np.eye(n, dtype=int).astype(object) * problem._period  # the integral of exp(A t) over a period
-    for order in range(2, n + 2):
-        step = step + (term := term @ A * problem._period / order)
+    terms = list(accumulate(range(2, n + 2), lambda term, k: term @ A * h / k, initial=np.eye(n, dtype=object) * h))
     samples = z[np.diff(cells.periods, prepend=-1) > 0, 0, n:-1] * programme.scales[n:-1] / aim.bound.values
-    if term.any() or len(samples) != programme.periods or not np.isfinite(samples).all():
+    if terms[-1].any() or len(samples) != programme.periods or not np.isfinite(samples).all():
         return False
+    # The Bernstein coefficients of the integral of exp(A t) on a period. The last is its value at the end.
+    steps = np.array(
+        [
+            sum((term * Fraction(math.comb(k, j), math.comb(n, j)) for j, term in enumerate(terms[:k], 1)), 0 * A)
+            for k in (range(n + 1) if rows else [n])
+        ]
+    )
     x = x0
     for sample in samples:
         u = np.clip([Fraction(one).limit_denominator(_DENOMINATOR) for one in sample], lower, upper) * bound
-        x = x + step @ (A @ x + B @ u + drift)
-    return not (E0 @ x0 + Ef @ x - e).any()
+        states = x + steps @ (A @ x + B @ u + drift)
+        if not _hold_throughout(rows, np.array([[*one, *u, *0 * u, bound.item()] for one in states], object)):
+            return False
+        x = states[-1]
+    return not (E0 @ x0 + Ef @ x - e).any() and _meets_the_target(problem, x0, x, aim.bound)
+
+
+def starts_on_target(problem: Problem, bound: Table) -> bool:
+    """For a move that takes no time."""
+    start = problem._boundary.start
+    if not (start.given.all() and _is_rational(start)):
+        return False
+    return _meets_the_target(problem, x0 := np.array(start.trees(), object), x0, bound)
+
+
+def _meets_the_target(problem: Problem, x0: Array, xf: Array, bound: Table) -> bool:
+    if not (target := problem._target):
+        return True
+    if target.equations or target.times.values.size or not _are_rational(target.rows):
+        return False
+    if target.use_bound and not _is_rational(bound):
+        return False
+    return _hold(target.rows, np.array([*x0, *xf, bound.trees()[0] if target.use_bound else 0], object))
+
+
+def _hold_throughout(rows: list[Row], points: Array, halvings: int = _HALVINGS) -> bool:
+    """The rows are convex, and a polynomial stays in the hull of its Bernstein coefficients."""
+    if all(_hold(rows, point) for point in points):
+        return True
+    if not (halvings and _hold(rows, points[0]) and _hold(rows, points[-1])):
+        return False
+    levels = list(accumulate(points[1:], lambda own, _: (own[1:] + own[:-1]) / Fraction(2), initial=points))
+    return all(_hold_throughout(rows, np.array([own[end] for own in levels]), halvings - 1) for end in (0, -1))
+
+
+def _hold(rows: list[Row], variables: Array) -> bool:
+    def value(form: Affine) -> Fraction:
+        return Fraction(sum(x if j is None else x * variables[j] for j, x in form.items()))  # type: ignore[misc]
+
+    return all((head := value(row.form)) <= 0 and sum(value(x) ** 2 for x in row.tails) <= head**2 for row in rows)
+
+
+def _is_rational(table: Table) -> bool:
+    return not table.varies and np.isfinite(table.values).all() and all(isinstance(x, Fraction) for x in table.trees())
+
+
+def _are_rational(rows: list[Row]) -> bool:
+    return all(isinstance(x, Fraction) for row in rows for form in (row.form, *row.tails) for x in form.values())

@@ -11,6 +11,7 @@ from ..._numerics.arrays import Array
 from ..._numerics.cones import Cones
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
+from .rational import starts_on_target
 
 _ROOM = 1e-7  # of a row's terms, and a hundred times the enclosure's width: far more than the high end's correction
 
@@ -33,7 +34,7 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
     t = np.union1d(np.linspace(t0, tf, 33), record.edges)
     if problem.period and problem._duration:
         return False
-    if target := problem._target:
+    if (target := problem._target) and (problem._duration or not starts_on_target(problem, record.bound)):
         if (
             target.equations or target.depends_on_time or not record.feasible
         ):  # a gap is measured to the controls that meet the target

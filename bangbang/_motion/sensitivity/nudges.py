@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics.errors import InvalidProblem
 from ..._problem.entries.expression import to_fraction
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
@@ -45,7 +46,9 @@ def nudges_of(record: Record) -> dict[str, Nudge]:
         kind = EQUATION if any(first + row.owner in owners for row in equations) else LOOSENING
         ends = np.isin(problem._boundary.owners, [k - first for k in owners if k >= first])
         found[name] = Nudge(kind, 0.0, owners)
-        if ends.any():
+        if kind == EQUATION and "==" not in name:
+            found[name] = Nudge(kind, 0.0, (), _unshut)
+        elif ends.any():
             signs = np.zeros(len(ends), int)
             signs[ends] = [row.sign for row in equations if first + row.owner in owners]
             found[name] = Nudge(kind, np.abs(problem._boundary.e.values[ends]).max(), (), partial(_end, record, signs))
@@ -57,6 +60,10 @@ def nudges_of(record: Record) -> dict[str, Nudge]:
         key = "parameters." * (name in (BOUND, HORIZON)) + name
         found[key] = Nudge(PARAMETER, abs(value), (), partial(_parameter, record, name))
     return found
+
+
+def _unshut(problem: Problem, step: Fraction) -> tuple[Problem, Table]:
+    raise InvalidProblem("a tolerance of 0 is solved as an equation, which cannot be loosened")
 
 
 def _end(record: Record, signs: np.ndarray, problem: Problem, step: Fraction) -> tuple[Problem, Table]:

@@ -94,7 +94,7 @@ class Variables(ABC):
         rows, equations = list[Row](), list[Row]()
         for k, text in enumerate(texts):
             try:
-                moves = False
+                moves, first = False, len(rows)
                 for comparison in comparisons(text, key == "target"):
                     for row in self._rows_of(k, comparison):
                         (equations if comparison.is_equation else rows).append(row)
@@ -104,6 +104,8 @@ class Variables(ABC):
                         raise InvalidProblem(f"'{key}' makes {count}; leave out those that cannot bind")
                 if not (moves or self._names_any(text)):
                     raise BadExpression("names no state, input or output; leave it out")
+                if key == "target" and (same := _as_equations(rows[first:])):
+                    rows[first:], equations = [], equations + same
             except BadExpression as fault:
                 raise InvalidProblem(f"'{key}' entry {k + 1}: {shown(text)} {fault}") from None
         return rows, equations
@@ -149,6 +151,15 @@ class Variables(ABC):
         for (form, tails), meaning in zip(sums, meanings, strict=True):
             require_real(x for part in (form, *tails) for x in part.values())
             yield Row(owner, form, *meaning, tails)
+
+
+def _as_equations(rows: list[Row]) -> list[Row]:
+    """What a tolerance of 0 stands for, and nothing for any other rows."""
+    if len(rows) == 1 and not rows[0].form:
+        return [rows[0]._replace(form=tail, sign=1, tails=()) for tail in rows[0].tails if tail]
+    if len(rows) == 2 and not any(row.tails for row in rows) and not combined(*((ONE, row.form) for row in rows)):
+        return [row for row in rows[:1] if row.form]
+    return []
 
 
 def _has_squares(tree: Tree) -> bool:

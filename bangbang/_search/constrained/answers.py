@@ -41,7 +41,7 @@ from .start import Start
 from .tight import at_the_least_bound
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
-_ROOM, _TIE = 1e-5, 1e-12  # of the critical bound
+_ROOM, _NEAR, _TIE = 1e-5, 1e-8, 1e-12  # of the critical bound
 UNLIMITED = Table(np.array(math.inf))
 
 
@@ -76,7 +76,7 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
     programme = limited(start.aimed(Aim(question, limit)))
     problem, bound = programme.problem, float(limit.values)
     may_be_tied = math.isfinite(bound) and has_a_bound(problem)
-    least = cache(partial(_least_if_any, problem))
+    least, tied = cache(partial(_least_if_any, problem)), cache(partial(at_the_least_bound, programme, effort, start))
 
     def is_near(share: float) -> bool:
         return may_be_tied and (found := least()) is not None and abs(float(found.value) - bound) < share * bound
@@ -85,18 +85,18 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
         conflict, probe, rounds = conflict_of(programme, limit)
         if conflict:
             raise _too_small(conflict, limit)
-        if problem.constraints and is_near(_TIE):
+        if is_near(_TIE) or (is_near(_NEAR) and tied()):
             return None
         rounds.refine(coarse := rounds.coarse())
         exact = probe.exact or (rounds.exact(coarse) if coarse.is_feasible else None)
         return meshes.joined(programme, rounds.edges, exact.structure.times if exact else None)
 
-    if may_be_tied and start.is_near(bound) and (tied := at_the_least_bound(programme, effort, start)):
-        return tied
+    if may_be_tied and start.is_near(bound) and (answer := tied()):
+        return answer
     best = enclosed(programme, effort, unblocked)
     if not effort.accepts(best.bounds) and is_near(_ROOM) and (found := least()):
-        if tied := at_the_least_bound(programme, effort, start):
-            return tied
+        if answer := tied():
+            return answer
         cause = "this one is all but the smallest that makes the move, and leaves no room for a proof"
         raise OutOfReach(f"ask for the critical control, or use a bound of at least {_enough(found)}: {cause}")
     return answer_of(question, limit, best)
@@ -122,7 +122,7 @@ def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], effor
     if not (coarse := Rounds(programme).coarse()).is_feasible or coarse.value < _ROOM:
         with suppress(BangBangError, OutOfReach):
             plain = problem.replace(Q=None, R=None) if problem._couples else problem
-            easy = cheapest("min_energy", limit, Effort("least energy", 1e-6), Start(plain, None))
+            easy = cheapest("min_energy", limit, Effort("least energy"), Start(plain, None))
             assert isinstance(easy, ConstrainedRecord)
             arrival = Aim(ARRIVAL, limit, easy.witness.cells.programme.statement.aim.kept)
             motion, witness = (recast(one, arrival, problem) for one in (easy.course.motion, easy.witness))

@@ -28,6 +28,7 @@ from .records import carried
 from .rounds import Rounds
 
 _COSTS = ("min_energy", "min_fuel", "minimize")
+_TIGHT = 300.0  # times the value: with such multipliers, it may be that no control has room
 
 # Where a mesh has no solution, this gives a better one, or raises the verdict, or gives None if no mesh would do.
 Unblocked = Callable[[Programme], Array | None]
@@ -40,10 +41,11 @@ def enclosed(programme: Programme, effort: Effort, unblocked: Unblocked, edges: 
             unblocked(programme)
         else:
             _along_the_path(best, stage)
-    elif stage := _by_junctions(best, rounds := Rounds(programme, edges), unblocked):
+        return best
+    if stage := _by_junctions(best, rounds := Rounds(programme, edges), unblocked):
         _along_the_path(best, stage)
-        if best.control is None and (coarse := rounds.coarse()).is_feasible:
-            _pin(best, rounds, coarse.slacks[:, 2].max(0) < 1e-7)
+    if best.control is None and (coarse := rounds.coarse()).is_feasible:
+        _pin(best, rounds, coarse.slacks[:, 2].max(0) < 1e-7)
     return best
 
 
@@ -71,6 +73,9 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
             break
     if rounds.nearly:
         best.offer_dual(Lagrangian(rounds.nearly.dual))
+    is_tight = coarse.is_feasible and coarse.dual().masses.max(initial=0) > _TIGHT * max(abs(coarse.value), 1)
+    if is_tight and not is_blocked and unblocked(rounds.programme) is None:
+        return None
     stage = first_stage(rounds.programme, rounds.seed()) or first_stage(rounds.programme, rounds.edges)
     if stage is None and not is_blocked and (edges := unblocked(rounds.programme)) is not None:
         return first_stage(rounds.programme, meshes.joined(rounds.programme, edges))

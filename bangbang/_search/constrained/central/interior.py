@@ -31,7 +31,7 @@ class _Group:
         self.rows = part.rows[:, entries] * self.used[..., None]
         self.rows[:, :, 0, -1] -= ~self.used[..., 0]
         self.weights = np.where(self.used, weights[:, entries[:, 0], None], 1e-3)
-        self.s, self.k = self.head + 0 * self.weights, self.head * self.weights
+        self.s = self.k = 0 * self.weights * self.head
         self.soft, self.shift = _SOFT * self.weights * self.head, 0 * self.s
 
     def values(self, own: Array) -> Array:
@@ -63,15 +63,22 @@ class Interior:
         self.total = sum(float(group.weights.sum()) for group in self._groups)
         self.v, self._y, self.mu, self.steps = np.zeros(self._A.shape[1]), np.zeros(len(self._b)), 1.0, 0
 
-    def start(self) -> None:
-        """From the least squares of the rows, pushed well inside."""
-        self.v = self._direction(self._linearised(0.0), [0 * group.s for group in self._groups]).v
+    def afresh(self, target: float, most: int) -> bool:
+        """`advance`, from the least squares of the rows, pushed well inside."""
+        for group in self._groups:
+            group.s, group.k = group.head + 0 * group.weights, group.head * group.weights
+        self.v, self._y, self.mu = 0 * self.v, 0 * self._y, 1.0
+        try:
+            self.v = self._direction(self._linearised(0.0), [0 * group.s for group in self._groups]).v
+        except np.linalg.LinAlgError:
+            return False
         values = [group.values(self.parts[group.index].own(self.v)) for group in self._groups]
         size = min(max((float(np.abs(own).max()) for own in values), default=1.0) + 1, 1e100)
         self.mu = 10 * size / max(self.total, 1)
         for group, own in zip(self._groups, values, strict=True):
             mu = self.mu * group.weights
             group.s, group.k = scaling.centred(-own, 0 * own, size**2 / mu / 4, mu)
+        return self.advance(target, most)
 
     def resume(self, v: Array, multipliers: list[Array], ratios: list[Array], mu: float) -> None:
         """From near a point of the path. `ratios` are about those of the slacks to the multipliers."""

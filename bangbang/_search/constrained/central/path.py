@@ -69,8 +69,7 @@ class Stage:
             collocation.resume(v, masses, self._found.multipliers[1], more * max(self.mu, self.losses.hidden / 3))
             if collocation.interior.advance(mu):
                 return True
-        collocation.interior.start()
-        return collocation.interior.advance(mu, 100 if self.cells.count < _FEW else 0)
+        return self.cells.count < _FEW and collocation.interior.afresh(mu, 100)
 
     def narrower(self, goal: float = 0.0, duration: float | None = None) -> Stage | None:
         """The next one toward a gap of `goal`, or None where rounding or the limit on cells ends the path."""
@@ -140,8 +139,7 @@ def first_stage(programme: Programme, edges: Array, reach: float = REACH) -> Sta
     for last in (False, False, True):
         collocation = Collocation(Polynomials(Cells(programme, edges), DEGREE), reach)
         interior = collocation.interior
-        interior.start()
-        if not interior.advance(_FIRST / max(interior.total, 1), 50):
+        if not interior.afresh(_FIRST / max(interior.total, 1), 50):
             return None
         if last or not programme.periods:
             break
