@@ -37,10 +37,8 @@ class Samples:
         lower, upper = limits[0].max(1), limits[1].min(1)
         for own, unit, levels in zip(u, units[:, 0], zip(lower, upper, np.zeros_like(lower), strict=True), strict=True):
             run = (np.abs(np.diff(own, prepend=own[0])) > _NEAR * unit).cumsum()
-            for level in (
-                *levels,
-                np.array([np.median(one) for one in np.split(own, np.flatnonzero(np.diff(run)) + 1)])[run],
-            ):
+            medians = np.array([np.median(one) for one in np.split(own, np.flatnonzero(np.diff(run)) + 1)])
+            for level in (medians[run], *levels):
                 order = (apart := np.abs(own - level) / unit).argsort()
                 moved = order[(apart[order] <= _NEAR) & (apart[order].cumsum() <= _ROUNDING * count)]
                 own[moved] = level[moved]

@@ -91,7 +91,8 @@ def _pin(best: Best, rounds: Rounds, throughout: Array) -> None:
         return
     with suppress(BangBangError, OutOfReach):
         own = rounds.programme.with_aim(aim._replace(pinned=tuple(np.flatnonzero(stays).tolist())))
-        if control := enclosed(own, replace(best.effort), lambda own: None, rounds.edges).control:
+        _by_junctions(pinned := Best(replace(best.effort), own), Rounds(own, rounds.edges), lambda own: None)
+        if control := pinned.control:
             (cells, z), active = control.motion, control.active
             plain = Cells(cells.programme.with_aim(cells.programme.statement.aim._replace(pinned=())), cells.edges)
             if (active := carried(Course(control.motion, active, 0.0), plain.programme, True)) is not None:

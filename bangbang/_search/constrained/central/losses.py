@@ -18,6 +18,7 @@ _PLACES = -np.cos(np.linspace(0, np.pi, 33))
 _LOSS = 5.0  # times mu: what a cell may lose
 _UNSEEN = 0.01  # the mass that is assumed of a row without inputs
 _NOISE = 0.3  # times mu over the width
+_ROUNDING = 1e-13  # of a cell's masses: no cut removes this loss
 _FINEST = 1e-10  # no shorter cell is cut
 
 
@@ -70,7 +71,7 @@ def losses_of(collocation: Collocation, measured: Callable[[], tuple[Array, Dual
         noise = np.minimum(cells.widths * pulls.sum(1), _NOISE * mu / cells.widths) * (
             masses * ~cells.has_input > 100 * mu
         ).any(1)
-        is_bad = (losses - noise > _LOSS * mu) & (cells.widths > _FINEST)
+        is_bad = (losses - noise - _ROUNDING * masses.sum(1) > _LOSS * mu) & (cells.widths > _FINEST)
         shares = _where_it_changes(collocation, is_bad)
         hidden = hidden + (dips * ~spiked).sum(1)
     return Losses(

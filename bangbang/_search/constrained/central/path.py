@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...._basis.convex.cells import ENDS, Cells, parents, restricted
@@ -83,7 +85,9 @@ class Stage:
         if programme.periods and not self.losses.each.any():
             fall = 1e9 if goal else _FALL**4
         mu = max(self.mu / fall, min(0.5 * goal * self.mu / (self.gap or 1), self.mu / min(fall, 2)), _LEAST)
-        return self.on(cells, mu) if mu < 0.7 * self.mu or cells is not self.cells else None
+        if mu >= 0.7 * self.mu and cells is self.cells:
+            return None
+        return self.on(cells, mu) or (self.on(cells, math.sqrt(mu * self.mu)) if mu < self.mu / 100 else None)
 
     def multipliers(self) -> Dual:
         """For the checker, on cells that hold every mode."""
