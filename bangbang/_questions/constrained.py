@@ -29,6 +29,8 @@ from .._search.constrained.time.periods import fewest
 from .._search.constrained.verdicts import refuse_instants, refuse_outside
 from .._search.effort import solving
 
+_COUNTS = 100  # of periods, that are worth ruling out one by one
+
 Free = Callable[[Problem], Record]  # the same question, for a problem with no constraints
 
 
@@ -115,12 +117,7 @@ def _loosening(problem: Problem, limit: Table) -> Aim:
 
 
 def _fewest_periods(problem: Problem, limit: Table, rtol: float | None, free: Free, longest: float) -> Record:
-    smooth = problem.replace(period=None)
-    least = (
-        free(smooth)
-        if smooth._is_plain and not problem._box.open.any()
-        else shortest(smooth, limit, None, free, longest)
-    )
+    least = _unheld(problem, limit, free, longest)
     if not least.value:
         return replace(least, problem=least.problem._constrained_like(problem))
     with solving(VALUES["min_time"], rtol, partial(a_duration, problem)) as effort:
@@ -131,3 +128,17 @@ def _fewest_periods(problem: Problem, limit: Table, rtol: float | None, free: Fr
         duals += least.duals if isinstance(least, ConstrainedRecord) else ()
         bounds = Bounds(math.nextafter(control.value, 0), control.high)
         return replace(record_of("min_time", limit, control, bounds, tuple(duals), effort), exclusions=least.exclusions)
+
+
+def _unheld(problem: Problem, limit: Table, free: Free, longest: float) -> Record:
+    """Only its low end is needed. So where the conditions leave no room for a high end, the plain answer may do."""
+    smooth, is_boxed = problem.replace(period=None), not problem._box.open.any()
+    if smooth._is_plain and is_boxed:
+        return free(smooth)
+    try:
+        return shortest(smooth, limit, None, free, longest)
+    except NotCertified as refusal:
+        plain = free(smooth._unconstrained) if is_boxed else None
+        if not (plain and plain.value and refusal.enclosure[0] < plain.value + _COUNTS * problem._period):
+            raise
+        return plain

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bangbang import NotCertified, Problem, closest, critical, minimize, verify
+from bangbang import NotCertified, Problem, closest, critical, min_energy, min_time, minimize, verify
 from known import assert_encloses
 
 POINT = Problem(dynamics=["u"], states=["x"], x0=0, xf="free", horizon=1)
@@ -66,3 +66,27 @@ def test_a_start_and_an_end_that_are_both_free():
     """The best line through a parabola, as the control is all but unaffordable."""
     fit = CART.replace(x0="free", cost="(x - t^2)^2 + 1e6*u^2")
     assert minimize(fit).value == pytest.approx(8 / 45, rel=1e-6)
+
+
+@pytest.mark.parametrize("text", ["abs(x - 1) <= slack", "1 <= x <= 1 + slack", "norm(x - 1, v) <= slack"])
+def test_a_tolerance_of_zero_is_the_exact_target(text):
+    solution = critical(CART.replace(horizon=1, xf=["free", 0], target=[text], parameters={"slack": 0}))
+    assert_encloses(solution, 4)
+    assert solution.sensitivities[text] is None
+    assert solution.sensitivities["slack"] is None
+    verify(solution.to_dict())
+
+
+@pytest.mark.parametrize("text", ["x >= 0", "abs(x - 1) <= 1", "norm(x - 3, v - 4) <= 5"])
+def test_a_start_on_the_edge_of_the_target_takes_no_time(text):
+    solution = min_time(CART.replace(target=[text]), 1)
+    assert solution.value == 0 == verify(solution.to_dict())[1]
+
+
+def test_a_start_just_outside_the_target_takes_some():
+    true_or_refused(lambda: min_time(CART.replace(target=["x >= 2e-20"]), 1), 2e-10)
+
+
+def test_a_tie_with_a_half_space():
+    assert_encloses(min_energy(CART.replace(horizon=1, xf=["free", 0], target=["x >= 1"]), 4), 8, 1e-4)
+    assert closest(CART.replace(horizon=1, xf=[1, 0]), 4).value == 0

@@ -71,3 +71,26 @@ def test_the_fewest_periods(distance, period, count):
 def test_a_tie_that_falls_short_by_a_rounding_is_not_taken():
     with pytest.raises(NotCertified, match="rounding hides which"):
         min_time(CART.replace(period=0.1), "1 - 1e-15")
+
+
+@pytest.mark.parametrize(
+    ("keys", "duration"),
+    [
+        ({"constraints": ["x <= 5"]}, 2),
+        ({"constraints": ["abs(v) <= 0.5"]}, 2.5),
+        ({"xf": ["free", 0], "target": ["abs(x - 1.1) <= 0.1"]}, 2),
+        ({"xf": ["free", 0], "target": ["norm(x - 1.3, 0.4) <= 0.5"]}, 2),
+    ],
+)
+def test_a_tie_with_other_conditions_is_decided(keys, duration):
+    solution = min_time(CART.replace(period=0.1, **keys), 1)
+    assert_encloses(solution, duration)
+    verify(solution.to_dict())
+
+
+def test_a_tie_is_judged_between_the_samples_too():
+    """Full braking turns round at x = 1/2, in the middle of the second period."""
+    turn = CART.replace(x0=[0, 1], xf=[0, -1], period="2/3", horizon=2)
+    assert_encloses(min_time(turn.replace(constraints=["x <= 0.5"]), 1), 2)
+    with pytest.raises(NotCertified):
+        min_time(turn.replace(constraints=["x <= 0.5 - 1e-15"]), 1)

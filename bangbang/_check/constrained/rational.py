@@ -93,7 +93,8 @@ def _hold(rows: list[Row], variables: Array) -> bool:
 
 
 def _is_rational(table: Table) -> bool:
-    return not table.varies and np.isfinite(table.values).all() and all(isinstance(x, Fraction) for x in table.trees())
+    is_finite = not table.varies and bool(np.isfinite(table.values).all())
+    return is_finite and all(isinstance(x, Fraction) for x in table.trees())
 
 
 def _are_rational(rows: list[Row]) -> bool:

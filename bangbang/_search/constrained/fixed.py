@@ -65,7 +65,7 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
             if best.bounds.closed(1e-6) and not best.bounds.closed(best.effort.rtol) and _is_stable(rounds.programme):
                 _offer(best, exact := exact.rejoined(), exact)
             if best.control is None:
-                _pin(best, rounds, exact.active.all(0))
+                _pin(best, rounds, np.asarray(exact.active.all(0)))
             if best.effort.accepts(best.bounds):
                 return None
             break

@@ -36,7 +36,7 @@ def fewest(programme: Programme, effort: Effort, low: float, longest: float) -> 
         elif probe.stage and (control := _arriving(probe.stage)):
             return control, duals[::-1]
         else:
-            cause = f"the move in {counted(count, 'period')} is only just made or only just missed, and rounding hides which"
+            cause = f"the move in {counted(count, 'period')} is only just made or missed, and rounding hides which"
             raise OutOfReach(f"use a slightly larger bound: {cause}")
     longest_tried = a_duration(problem, f"{float((first + len(duals) - 1) * period):.6g}")
     raise OutOfReach(
