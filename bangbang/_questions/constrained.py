@@ -139,6 +139,6 @@ def _unheld(problem: Problem, limit: Table, free: Free, longest: float) -> Recor
         return shortest(smooth, limit, None, free, longest)
     except NotCertified as refusal:
         plain = free(smooth._unconstrained) if is_boxed else None
-        if not (plain and plain.value and refusal.enclosure[0] < plain.value + _COUNTS * problem._period):
+        if not (plain and plain.value and float(refusal.enclosure[0]) < float(plain.value) + _COUNTS * problem._period):
             raise
         return plain

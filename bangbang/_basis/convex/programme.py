@@ -23,7 +23,7 @@ from .terms import BOX, Matrix
 if TYPE_CHECKING:
     from ..varying.timeline import Timeline
 
-_KEYS = ("A", "B", "drift", "lower", "upper", "constraints", "cost")
+TIMED = ("A", "B", "drift", "lower", "upper", "constraints", "cost")  # the keys that may hold t
 _SAMPLES = (np.arange(16) + 0.382) / 16
 
 
@@ -152,7 +152,7 @@ class Programme:
     def timeline(self) -> Timeline | None:
         from ..varying.timeline import Timeline
 
-        return Timeline(self.problem, _KEYS) if self.varies else None
+        return Timeline(self.problem, TIMED) if self.varies else None
 
     @cached_property
     def knots(self) -> Array:

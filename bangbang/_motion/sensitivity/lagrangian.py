@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.build import best_moments
+from ..._basis.convex.programme import TIMED
 from ..._basis.convex.statement import Statement
 from ..._basis.convex.terms import Matrix, Terms
 from ..._numerics import legendre
@@ -33,7 +34,6 @@ from .nudges import PARAMETER, Nudge
 from .slopes import KINK, SHARP, UNKNOWN, Slope
 
 _STEP = 2.0**-17  # of what is changed
-_TIMED = ("A", "B", "drift", "lower", "upper", "constraints", "cost")
 
 
 class Unlike(Exception):
@@ -65,7 +65,7 @@ def knots_of(problem: Problem) -> Array:
         return np.zeros(0)
     from ..._basis.varying.timeline import Timeline
 
-    return Timeline(problem, _TIMED).knots[1:-1] - problem._horizon.values[0]
+    return Timeline(problem, TIMED).knots[1:-1] - problem._horizon.values[0]
 
 
 class Lagrangian:

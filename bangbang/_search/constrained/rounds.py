@@ -39,9 +39,8 @@ class Rounds:
         """It is solved again if its units turn out to be far off."""
         for _ in range(3):
             coarse = coarsely(Cells(self.programme, self.edges))
-            if not coarse.is_feasible or (
-                coarse.value < -0.4 and self.programme.statement.aim.name == LOOSENING
-            ):  # with so much room, the motion is of any size
+            is_of_any_size = coarse.value < -0.4 and self.programme.statement.aim.name == LOOSENING  # it has such room
+            if is_of_any_size or not coarse.is_feasible:
                 break
             before, self.programme = self.programme, resized(self.programme, coarse.z)
             if np.abs(np.log2(before.units / self.programme.units)).max() < 6:

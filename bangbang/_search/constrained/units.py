@@ -77,11 +77,8 @@ def resized(programme: Programme, z: Array) -> Programme:
     sizes = np.abs(z[:, :3]).sum(1).max(0)
     moving = sizes[: programme.statement.moving]
     moving[moving < _ROUNDING] = 0  # a state that stays at zero is sized by its causes, not by its rounding errors
-    is_idle = (
-        (sizes < 1e4 * _NOISE)
-        & (np.median(np.abs(z[:, 0]), 0) < 10 * _NOISE)
-        & (np.arange(len(sizes)) >= programme.statement.moving)
-    )  # the answer may be 0
+    is_idle = (sizes < 1e4 * _NOISE) & (np.median(np.abs(z[:, 0]), 0) < 10 * _NOISE)  # the answer may be 0
+    is_idle[: len(moving)] = False
     sizes = np.where(is_idle & is_idle[programme.n : -1].all(), 1, sizes) * programme.scales
     units = _units(programme.statement, sizes)
     if not np.isfinite(sizes).all() or np.abs(np.log2(units / programme.units)).max() <= 3:
