@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from .records import carried
 from .rounds import Rounds
 
 _COSTS = ("min_energy", "min_fuel", "minimize")
+_SHARP = 1e-6  # the relative gap at which the path's mesh shows every arc
 _TIGHT = 300.0  # times the value: with such multipliers, it may be that no control has room
 
 # Where a mesh has no solution, this gives a better one, or raises the verdict, or gives None if no mesh would do.
@@ -43,7 +45,7 @@ def enclosed(programme: Programme, effort: Effort, unblocked: Unblocked, edges: 
             _along_the_path(best, stage)
         return best
     if stage := _by_junctions(best, rounds := Rounds(programme, edges), unblocked):
-        _along_the_path(best, stage)
+        _along_the_path(best, stage, partial(_polish, best, rounds))
     if best.control is None and (coarse := rounds.coarse()).is_feasible:
         _pin(best, rounds, coarse.slacks[:, 2].max(0) < 1e-7)
     return best
@@ -82,6 +84,15 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
     return stage
 
 
+def _polish(best: Best, rounds: Rounds, stage: Stage) -> bool:
+    """Whether the junctions can be solved for after all. The path's mesh shows arcs that were too short for the others."""
+    if not rounds.may_go_on_from(stage.cells.edges * stage.cells.programme.time):
+        return False
+    if (coarse := rounds.coarse()).is_feasible and (exact := rounds.exact(coarse)):
+        _offer(best, exact, rounds.plainer(exact))
+    return best.effort.accepts(best.bounds)
+
+
 def _pin(best: Best, rounds: Rounds, throughout: Array) -> None:
     """An input that has no choice leaves no room. So the best control is sought with it pinned to that limit."""
     aim, rows = rounds.programme.statement.aim, rounds.programme.box_rows.ravel()
@@ -113,13 +124,17 @@ def _offer(best: Best, exact: Exact, plain: Exact) -> None:
         best.offer_control(control_of(check, exact.active, exact.smooth))
 
 
-def _along_the_path(best: Best, first: Stage) -> None:
+def _along_the_path(best: Best, first: Stage, polish: Callable[[Stage], bool] | None = None) -> None:
     """A stage is checked once its gap is small enough. If the path ends before that, so are the last few."""
     effort, stage, unchecked, strictness = best.effort, first, list[Stage](), 1.0
     zero = 0.1 * negligible(programme := first.cells.programme) / programme.cost_unit
     with suppress(NoRoom):
         for _ in range(STAGES):
             unchecked.append(stage)
+            if polish and stage.gap < _SHARP * abs(stage.value):
+                if polish(stage):
+                    return
+                polish = None
             size = abs(stage.value) if abs(stage.value) > 2 * stage.gap else 0.0
             goal = strictness * max(goal_of(effort, stage) * size, zero)
             is_zero = not programme.may_be_negative and stage.value < strictness * zero

@@ -39,6 +39,8 @@ def too_wide(effort: Effort, control: Control | None, bounds: Bounds) -> NotCert
         return effort.too_wide()
     if (width := (bounds.high - bounds.low) / (bounds.size or 1e-300)) < 0.25:
         remedy = f"rtol={2 * width:.0e} may do"
+    if control.motion.cells.programme.periods:
+        return effort.stopped(f"{remedy}, as rounding keeps the two bounds apart")
     return effort.stopped(f"{remedy}, as no exact junctions were found and refining the mesh got no further")
 
 

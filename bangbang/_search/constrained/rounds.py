@@ -93,6 +93,16 @@ class Rounds:
         self.edges = edges
         return True
 
+    def may_go_on_from(self, times: Array) -> bool:
+        """If so, the mesh gets these edges too, for one more round."""
+        edges = meshes.joined(
+            self.programme, meshes.first_mesh(self.programme), meshes.split(times, 2) / self.programme.time
+        )
+        if self._chatters or self._work == math.inf or len(edges) * self.programme.n > 2 * _LARGE:
+            return False
+        self.edges, self._failures, self._work = edges, Counter(), _WORK / 2
+        return True
+
     def stretch(self, duration: float, afresh: bool = False) -> None:
         """To another horizon. The mesh goes with it, unless that has changed much."""
         old, self.programme = self.programme, self.programme.over(duration)

@@ -29,7 +29,7 @@ _FIRST = 1e-2  # the gap at the first stage
 _FEW = 60  # cells: on fewer, a path that cannot be rejoined is followed afresh
 _TIGHTENINGS = 6
 _DEAR = 1500  # variables
-_LEAST = 3e-16  # mu
+_LEAST = 3e-16  # mu, unless the cost is far below its unit
 
 
 class Stage:
@@ -84,7 +84,8 @@ class Stage:
         fall = 1 if self.losses.curable > 10 * self.barrier else _FALL if len(cuts) else 4 * _FALL
         if programme.periods and not self.losses.each.any():
             fall = 1e9 if goal else _FALL**4
-        mu = max(self.mu / fall, min(0.5 * goal * self.mu / (self.gap or 1), self.mu / min(fall, 2)), _LEAST)
+        least = _LEAST * (min(1e3 * abs(self.value), 1) if abs(self.value) > 10 * self.gap else 1)
+        mu = max(self.mu / fall, min(0.5 * goal * self.mu / (self.gap or 1), self.mu / min(fall, 2)), least)
         if mu >= 0.7 * self.mu and cells is self.cells:
             return None
         return self.on(cells, mu) or (self.on(cells, math.sqrt(mu * self.mu)) if mu < self.mu / 100 else None)

@@ -13,6 +13,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ...._numerics.arrays import Array
 from ..direct.conic import Part
 
+_FIRM = 1 + 2e-15  # times the diagonal, or a direction in which the optimum is flat would be lost in its rounding
+
 
 class System:
     """`H v + A' y = f` and `A v = g`, where H is a sum of blocks on the columns of some parts."""
@@ -46,7 +48,7 @@ class System:
             [*(H[:, mask].ravel() for H, mask in zip(blocks, self._masks, strict=True)), A.data, A.data]
         )
         band = np.bincount(self._entries, values, self._count * self._height).reshape(self._count, self._height)
-        band[:, 2 * reach] += give[self._order]
+        band[:, 2 * reach] = band[:, 2 * reach] * _FIRM + give[self._order]
         lu, pivots, info = lapack.dgbtrf(band.T, reach, reach, overwrite_ab=True)
         if info or not np.isfinite(values).all():
             raise np.linalg.LinAlgError
