@@ -29,6 +29,7 @@ VALUES = {  # the questions, and what each one's value is
     "minimize": "least cost",
     "closest": "least miss",
 }
+COSTS = ("min_energy", "min_fuel", "minimize")
 MISSES = ("best_approximation", "closest")  # the questions whose value is 0 if the move is feasible
 
 

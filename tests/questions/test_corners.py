@@ -70,7 +70,8 @@ def test_a_start_and_an_end_that_are_both_free():
 
 @pytest.mark.parametrize("text", ["abs(x - 1) <= slack", "1 <= x <= 1 + slack", "norm(x - 1, v) <= slack"])
 def test_a_tolerance_of_zero_is_the_exact_target(text):
-    solution = critical(CART.replace(horizon=1, xf=["free", 0], target=[text], parameters={"slack": 0}))
+    end = "free" if "v" in text else ["free", 0]
+    solution = critical(CART.replace(horizon=1, xf=end, target=[text], parameters={"slack": 0}))
     assert_encloses(solution, 4)
     assert solution.sensitivities[text] is None
     assert solution.sensitivities["slack"] is None
@@ -90,3 +91,30 @@ def test_a_start_just_outside_the_target_takes_some():
 def test_a_tie_with_a_half_space():
     assert_encloses(min_energy(CART.replace(horizon=1, xf=["free", 0], target=["x >= 1"]), 4), 8, 1e-4)
     assert closest(CART.replace(horizon=1, xf=[1, 0]), 4).value == 0
+
+
+def test_closest_keeps_a_tolerance_of_zero():
+    """Braking for the last s leaves x = 1 - s^2/2 and v = 1 - s."""
+    move = CART.replace(xf=["free", 0], target=["abs(x - 0.9) <= slack"], parameters={"slack": 0})
+    assert_encloses(closest(move, 0.5), 1 - 0.2**0.5)
+
+
+def test_a_pulse_too_short_for_the_first_meshes_is_still_exact():
+    """The current must be built up at both ends, which takes a two-thousandth of the move."""
+    motor = Problem(dynamics=["x2", "100*x3 - 0.2*x2", "200*(u - x3 - 0.05*x2)"], x0=0, xf=[5, 0, 0], horizon=0.5)
+    solution = minimize(motor.replace(cost="x3^2"), 24)
+    assert [arc.kind for arc in solution.arcs[0]] == ["upper", "singular", "upper"]
+    assert not any("mesh" in note for note in solution.notes)
+    assert solution.value == pytest.approx(12 * 5**2 / 0.5**3 / 100**2, rel=3e-3)
+
+
+@pytest.mark.parametrize("margin", [1e-10, 1e-8, 1e-3])
+def test_a_slope_with_next_to_no_margin_is_right_or_not_given(margin):
+    """The cart cruises at v, and the cost is `v^2 (2 - 4 v / (3 b))`."""
+
+    def cost(b):
+        return (v := b - (b * b - b) ** 0.5) ** 2 * (2 - 4 * v / (3 * b))
+
+    slope = minimize(CART.replace(xf=[1, 0], cost="v^2"), 1 + margin).sensitivities["bound"]
+    truth = (cost(1 + 1.1 * margin) - cost(1 + 0.9 * margin)) / (0.2 * margin)
+    assert (slope is None and margin < 1e-6) or slope == pytest.approx(truth, rel=0.06 if margin < 1e-6 else 1e-3)

@@ -5,7 +5,17 @@ import pytest
 from scipy.linalg import expm
 from scipy.optimize import linprog
 
-from bangbang import InvalidProblem, NotCertified, Problem, Unreachable, critical, min_energy, min_time, verify
+from bangbang import (
+    InvalidProblem,
+    NotCertified,
+    Problem,
+    Unreachable,
+    critical,
+    min_energy,
+    min_time,
+    minimize,
+    verify,
+)
 from known import MACHINE_TOOL, assert_encloses
 
 CART = Problem(dynamics=["v", "u"], states=["x", "v"], x0=0, xf=[1, 0], horizon=1)
@@ -78,6 +88,7 @@ def test_a_tie_that_falls_short_by_a_rounding_is_not_taken():
     [
         ({"constraints": ["x <= 5"]}, 2),
         ({"constraints": ["abs(v) <= 0.5"]}, 2.5),
+        ({"constraints": ["abs(u) <= 0.25"], "lower": "free", "upper": "free"}, 4),
         ({"xf": ["free", 0], "target": ["abs(x - 1.1) <= 0.1"]}, 2),
         ({"xf": ["free", 0], "target": ["norm(x - 1.3, 0.4) <= 0.5"]}, 2),
     ],
@@ -94,3 +105,24 @@ def test_a_tie_is_judged_between_the_samples_too():
     assert_encloses(min_time(turn.replace(constraints=["x <= 0.5"]), 1), 2)
     with pytest.raises(NotCertified):
         min_time(turn.replace(constraints=["x <= 0.5 - 1e-15"]), 1)
+
+
+def test_the_samples_of_a_regulator_keep_their_fading_tail():
+    """Four integrators carry a sample of 1e-7 far. The cost is that of the discrete Riccati recursion."""
+    beam = Problem(dynamics=["x2", "7*x3", "x4", "u"], x0=[0.5, 0, 0, 0], xf="free", horizon=60, period=0.1)
+    limits = {"constraints": ["abs(x1) <= 0.5"], "target": ["abs(x1) <= 0.001"]}
+    solution = minimize(beam.replace(cost="x1^2 + x3^2 + 0.01*u^2", **limits))
+    M = np.block([[beam.A, beam.B], [np.zeros((1, 5))]])
+    both = expm(0.1 * np.block([[-M.T, np.diag([1, 0, 1, 0, 0.01])], [0 * M, M]]))
+    step, weights, P = both[5:9, 5:], both[5:, 5:].T @ both[:5, 5:], np.zeros((4, 4))
+    x = beam.x0
+    for sample in solution.u(np.arange(600) / 10 + 0.05)[0]:
+        x, H = step @ np.append(x, sample), weights + step.T @ P @ step
+        P = H[:4, :4] - np.outer(H[4, :4], H[4, :4]) / H[4, 4]
+    assert_encloses(solution, P[0, 0] / 4, 1e-9)
+    assert np.abs(x).max() < 1e-8
+
+
+def test_a_flat_optimum_of_zero():
+    """Each unit of speed gains what its fuel costs."""
+    assert minimize(CART.replace(xf="free", horizon=2, period=0.5, cost="abs(u)", final_cost="-v"), 1).value == 0

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
+from ..._numerics.flow import exponentials
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import tick
 from .cells import ENDS, Cells, along
@@ -111,6 +112,17 @@ def responses(cells: Cells, start: Array, forcing: Array, adjoint: bool = False)
         return integrated(A, cells.widths, start, forcing)
     flip = ENDS[0][:, None, None]
     return flip * integrated(A[:, ::-1].swapaxes(2, 3) if A.ndim > 2 else A.T, cells.widths, start, flip * forcing)
+
+
+def across(cells: Cells) -> Array:
+    """Shape (cells, n, width): takes z at each cell's start to the state at its end, if the inputs are constant."""
+    n, width = cells.programme.n, cells.programme.width
+    if not cells.F.varies:
+        widths, kind = np.unique(cells.widths, return_inverse=True)
+        return exponentials(np.eye(width, n) @ cells.F.series[0] * widths[:, None, None])[kind, :n]
+    z = np.zeros((cells.count, TERMS, width, width))
+    z[:, 0, n:] = np.eye(width)[n:]
+    return responses(cells, np.eye(n, width), cells.F.times(z)).sum(1)
 
 
 def followed(cells: Cells, anchors: Array, forcing: Array, adjoint: bool = False, jumps: Array | None = None) -> Array:

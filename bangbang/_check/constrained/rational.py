@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..._basis.convex.aim import ARRIVAL
 from ..._basis.convex.evidence import Primal
+from ..._basis.convex.terms import Condition
 from ..._numerics.arrays import Array
 from ..._problem.conditions.rows import Row
 from ..._problem.entries.affine import Affine
@@ -20,36 +22,33 @@ _DENOMINATOR = 10_000  # of each sample, as a share of the bound
 _WORK = 3e6  # products of fractions
 _HALVINGS = 8
 
+Rows = Sequence[Row | Condition]
+
 
 def arrives_exactly(primal: Primal) -> bool:
     """With each sample taken as the simple fraction nearest to it. A must be nilpotent, and the data rational."""
     (cells, z), programme = primal, primal.cells.programme
     problem, aim, boundary, n = programme.problem, programme.statement.aim, programme.problem._boundary, programme.n
-    rows, box = problem._forms.rows, problem._box
     if not (programme.periods and aim.name == ARRIVAL and aim.bound and boundary.start.given.all()):
         return False
-    tables = [*problem._plant.values(), boundary.start, boundary.E0, boundary.Ef, boundary.e]
-    tables += [box.lower, box.upper, aim.bound, problem._tables["period"]]
-    work = (programme.periods * (1 + len(rows)) + n * n) * n * n
-    if work > _WORK or box.open.any() or not (all(map(_is_rational, tables)) and _are_rational(rows)):
+    rows, limit = programme.statement.path.rows, aim.bound if aim.bound.values < math.inf else Table(np.array(1.0))
+    tables = [*problem._plant.values(), boundary.start, boundary.E0, boundary.Ef, boundary.e, limit]
+    tables.append(problem._tables["period"])
+    on_states = any(j is not None and j < n for row in rows for form in (row.form, *row.tails) for j in form)
+    places = range(n + 1) if on_states else [n]
+    work = (programme.periods * len(places) + n * n) * n * (n + len(rows))
+    if work > _WORK or not (all(map(_is_rational, tables)) and _are_rational(rows)):
         return False
-    A, B, drift, x0, E0, Ef, e, lower, upper, bound, h = (
-        np.reshape(np.array(x.trees(), object), x.shape) for x in tables
-    )
+    A, B, drift, x0, E0, Ef, e, bound, h = (np.reshape(np.array(x.trees(), object), x.shape) for x in tables)
     terms = list(accumulate(range(2, n + 2), lambda term, k: term @ A * h / k, initial=np.eye(n, dtype=object) * h))
-    samples = z[np.diff(cells.periods, prepend=-1) > 0, 0, n:-1] * programme.scales[n:-1] / aim.bound.values
+    samples = z[np.diff(cells.periods, prepend=-1) > 0, 0, n:-1] * programme.scales[n:-1] / limit.values
     if terms[-1].any() or len(samples) != programme.periods or not np.isfinite(samples).all():
         return False
     # The Bernstein coefficients of the integral of exp(A t) on a period. The last is its value at the end.
-    steps = np.array(
-        [
-            sum((term * Fraction(math.comb(k, j), math.comb(n, j)) for j, term in enumerate(terms[:k], 1)), 0 * A)
-            for k in (range(n + 1) if rows else [n])
-        ]
-    )
-    x = x0
+    shares = [[Fraction(math.comb(k, j), math.comb(n, j)) for j in range(1, n + 1)] for k in places]
+    steps, x = np.tensordot(np.array(shares), np.array(terms[:-1]), 1), x0
     for sample in samples:
-        u = np.clip([Fraction(one).limit_denominator(_DENOMINATOR) for one in sample], lower, upper) * bound
+        u = np.array([Fraction(one).limit_denominator(_DENOMINATOR) for one in sample]) * bound
         states = x + steps @ (A @ x + B @ u + drift)
         if not _hold_throughout(rows, np.array([[*one, *u, *0 * u, bound.item()] for one in states], object)):
             return False
@@ -75,7 +74,7 @@ def _meets_the_target(problem: Problem, x0: Array, xf: Array, bound: Table) -> b
     return _hold(target.rows, np.array([*x0, *xf, bound.trees()[0] if target.use_bound else 0], object))
 
 
-def _hold_throughout(rows: list[Row], points: Array, halvings: int = _HALVINGS) -> bool:
+def _hold_throughout(rows: Rows, points: Array, halvings: int = _HALVINGS) -> bool:
     """The rows are convex, and a polynomial stays in the hull of its Bernstein coefficients."""
     if all(_hold(rows, point) for point in points):
         return True
@@ -85,7 +84,7 @@ def _hold_throughout(rows: list[Row], points: Array, halvings: int = _HALVINGS) 
     return all(_hold_throughout(rows, np.array([own[end] for own in levels]), halvings - 1) for end in (0, -1))
 
 
-def _hold(rows: list[Row], variables: Array) -> bool:
+def _hold(rows: Rows, variables: Array) -> bool:
     def value(form: Affine) -> Fraction:
         return Fraction(sum(x if j is None else x * variables[j] for j, x in form.items()))  # type: ignore[misc]
 
@@ -97,5 +96,5 @@ def _is_rational(table: Table) -> bool:
     return is_finite and all(isinstance(x, Fraction) for x in table.trees())
 
 
-def _are_rational(rows: list[Row]) -> bool:
+def _are_rational(rows: Rows) -> bool:
     return all(isinstance(x, Fraction) for row in rows for form in (row.form, *row.tails) for x in form.values())

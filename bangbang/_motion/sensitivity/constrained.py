@@ -21,7 +21,8 @@ from .slopes import SHARP, UNKNOWN, Slope, Slopes
 _MESH = 1e-3  # the share to which the multipliers of a mesh are trusted at best
 
 
-def constrained_slopes(record: ConstrainedRecord, nudges: dict[str, Nudge]) -> Slopes:
+def constrained_slopes(record: ConstrainedRecord, nudges: dict[str, Nudge], blur: float) -> Slopes:
+    """The multipliers are trusted to no finer a share than `blur`."""
     dual, is_exact = record.duals[0], record.course.exact is not None
     cells, programme = dual.cells, dual.cells.programme
     statement, n, table = programme.statement, programme.n, np.vstack([legendre.gauss().synthesis, ENDS])
@@ -74,7 +75,8 @@ def constrained_slopes(record: ConstrainedRecord, nudges: dict[str, Nudge]) -> S
 
     size = max(abs(low), abs(high), 1e-3 * programme.cost_unit * programme.may_be_negative)
     share = max(SHARP, (high - low) / size) if is_exact else max(_MESH, 3 * math.sqrt((high - low) / size))
-    return Slopes(each, changes, min(share, 0.1), min(share / 100 if is_exact else max(share**2, 1e-6), 0.01))
+    noise = share / 100 if is_exact else max(share**2, 1e-6)
+    return Slopes(each, changes, min(max(share, blur), 0.1), min(noise, 0.01))
 
 
 def _moves_a_piece(statement: Statement, gradient: Weights) -> bool:

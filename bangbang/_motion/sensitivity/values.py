@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -17,15 +18,17 @@ from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
 from ..constrained.record import ConstrainedRecord
 from ..curves import Curves
-from ..record import MISSES, Record
+from ..record import COSTS, MISSES, Number, Record
 from .constrained import constrained_slopes
 from .nudges import BOUND, HORIZON, LOOSENING, PARAMETER, Nudge, nudges_of
 from .ordinary import Ordinary
 from .slopes import SOUGHT, rounded
 
+_BLURRED = 0.1
 
-def sensitivities(record: Record, curves: Curves) -> dict[str, float | None]:
-    """By name. None stands for a slope that the multipliers do not decide."""
+
+def sensitivities(record: Record, curves: Curves, least: Callable[[], Number | None]) -> dict[str, float | None]:
+    """By name. None stands for a slope that the multipliers do not decide. `least` gives the critical bound."""
     nudges, values = nudges_of(record), list[float | None]()
     is_least = not record.value or (record.question in MISSES and record.feasible)
     if is_least and not (isinstance(record, ConstrainedRecord) and (_may_be_negative(record) or record.is_pinned)):
@@ -36,9 +39,23 @@ def sensitivities(record: Record, curves: Curves) -> dict[str, float | None]:
         values = [_in_whole_periods(record, nudge) for nudge in nudges.values()]
     elif record.is_pinned or record.witness.cells.programme.statement.aim.pinned:
         values = [None] * len(nudges)  # with no room in the limits, the multipliers are not unique or do not exist
+    elif (blur := _blur(record, least)) > _BLURRED:
+        values = [None] * len(nudges)
     else:
-        values = rounded(record, nudges, constrained_slopes(record, nudges))
+        values = rounded(record, nudges, constrained_slopes(record, nudges, blur))
     return {name: value for name, value in zip(nudges, values, strict=True) if name != SOUGHT.get(record.question)}
+
+
+def _blur(record: ConstrainedRecord, least: Callable[[], Number | None]) -> float:
+    """The multipliers of a mesh give the slope of a line that passes within the enclosure's width of the value. Over a
+    margin that is not much wider, that says little."""
+    bound, (low, high) = float(record.bound.values), map(float, record.enclosure)
+    if record.course.exact is not None or record.question not in COSTS or not 0 < bound < math.inf:
+        return 0.0
+    if (critical := least()) is None:
+        return 0.0
+    size = max(abs(low), abs(high), 1e-3 * record.witness.cells.programme.cost_unit)
+    return (high - low) / size / max(1 - float(critical) / bound, 1e-300)
 
 
 def _may_be_negative(record: ConstrainedRecord) -> bool:

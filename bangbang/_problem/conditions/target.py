@@ -152,7 +152,8 @@ def read_target(texts: tuple[str, ...], points: Points) -> tuple[list[Equation],
     rows, equations = points.read("target", texts)
     beyond = {row.owner for row in rows}
     for row in equations:
-        if row.holds(points.bound) or _varies(row.form) or points.names_a_time(texts[row.owner]):
+        is_a_tolerance = "==" not in (text := texts[row.owner])  # of 0, which `closest` must not relax
+        if is_a_tolerance or row.holds(points.bound) or _varies(row.form) or points.names_a_time(text):
             beyond.add(row.owner)
     ordinary = [_equation(row, texts[row.owner], points) for row in equations if row.owner not in beyond]
     others = [row for row in equations if row.owner in beyond]

@@ -143,7 +143,9 @@ class View:
         """
         from ..._motion.sensitivity.values import sensitivities
 
-        return MappingProxyType(self._worked(lambda: sensitivities(self._record, self._curves)))
+        return MappingProxyType(
+            self._worked(lambda: sensitivities(self._record, self._curves, lambda: self.critical_bound))
+        )
 
     @property
     def miss(self) -> Array:

@@ -17,6 +17,7 @@ from ..._check.constrained.bounds import in_users_units, negligible
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._motion.constrained.course import Course
+from ..._motion.record import COSTS
 from ..._numerics.arrays import Array
 from ..._numerics.errors import BangBangError
 from ..._numerics.process.work import OutOfReach
@@ -28,7 +29,6 @@ from .junctions.exact import Exact
 from .records import carried
 from .rounds import Rounds
 
-_COSTS = ("min_energy", "min_fuel", "minimize")
 _SHARP = 1e-6  # the relative gap at which the path's mesh shows every arc
 _TIGHT = 300.0  # times the value: with such multipliers, it may be that no control has room
 
@@ -85,7 +85,7 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
 
 
 def _polish(best: Best, rounds: Rounds, stage: Stage) -> bool:
-    """Whether the junctions can be solved for after all. The path's mesh shows arcs that were too short for the others."""
+    """Whether junctions are found after all. The path's mesh shows arcs that were too short for the others."""
     if not rounds.may_go_on_from(stage.cells.edges * stage.cells.programme.time):
         return False
     if (coarse := rounds.coarse()).is_feasible and (exact := rounds.exact(coarse)):
@@ -98,7 +98,7 @@ def _pin(best: Best, rounds: Rounds, throughout: Array) -> None:
     aim, rows = rounds.programme.statement.aim, rounds.programme.box_rows.ravel()
     stays = np.append(throughout, False)[rows].reshape(2, -1)
     stays[0] &= ~stays[1]
-    if aim.pinned or aim.name not in _COSTS or not stays.any() or rounds.programme.statement.constraints.rated.any():
+    if aim.pinned or aim.name not in COSTS or not stays.any() or rounds.programme.statement.constraints.rated.any():
         return
     with suppress(BangBangError, OutOfReach):
         own = rounds.programme.with_aim(aim._replace(pinned=tuple(np.flatnonzero(stays).tolist())))
