@@ -118,3 +118,10 @@ def test_a_slope_with_next_to_no_margin_is_right_or_not_given(margin):
     slope = minimize(CART.replace(xf=[1, 0], cost="v^2"), 1 + margin).sensitivities["bound"]
     truth = (cost(1 + 1.1 * margin) - cost(1 + 0.9 * margin)) / (0.2 * margin)
     assert (slope is None and margin < 1e-6) or slope == pytest.approx(truth, rel=0.06 if margin < 1e-6 else 1e-3)
+
+
+def test_a_state_that_never_moves_is_exactly_zero():
+    solution = min_energy(CART.replace(x0=[1, 0], Q=[1, 1], lower=0), 1)
+    assert_encloses(solution, 1)
+    assert solution.peaks["v"] == (0, 0)
+    verify(solution.to_dict())

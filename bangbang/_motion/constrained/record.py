@@ -12,7 +12,7 @@ from ..._basis.control import Control, Costate
 from ..._basis.convex.cells import ENDS
 from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.moments import DOUBLE_BITS
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.caching import cached_property
 from ..._numerics.series import Series
@@ -116,8 +116,9 @@ def constrained_record(
 
 
 def series_of(primal: Primal, columns: Array, origin: Array | float = 0.0) -> Series:
-    """Some entries of z, in the user's units."""
-    series = primal.z[..., columns] * primal.cells.programme.scales[columns]
+    """Some entries of z, in the user's units. One that is rounding throughout is 0."""
+    series = primal.z[..., columns]
+    series = series * primal.cells.programme.scales[columns] * (np.abs(series).max((0, 1)) > 4 * EPS) + 0.0
     series[:, 0] += origin
     return _series(primal.cells.edges, series)
 
