@@ -2,11 +2,13 @@
 
 import json
 import math
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 from flint import arb, arb_mat, ctx
+from scipy.integrate import quad
 
 import stress
 from bangbang import InvalidProblem, NotCertified, Problem, critical, load_solution, min_energy, verify
@@ -86,6 +88,14 @@ def test_the_bound_that_critical_gives_is_enough_with_a_note():
     lowest = 1 - bound / math.sqrt(2)  # the speed at the switch
     assert_encloses(solution, (bound**2 + (1 - 2 * lowest**3) / (3 * bound)) / 2, 1e-5)
     assert any("only just enough" in note for note in solution.notes)
+
+
+def test_the_energy_at_the_critical_bound_is_that_of_the_critical_control():
+    move = Problem(np.diag([1, 7, 1], 1), [0, 0, 0, 1], x0=["7/6", 3.5, 1, 1], xf=0, horizon=3, Q=np.eye(4))
+    least = critical(move)
+    edges = [0, *least.switch_times[0], 3]
+    squares = sum(quad(lambda t: np.square(least.x(t)).sum(), *arc)[0] for arc in pairwise(edges))
+    assert_encloses(min_energy(move, least.value), (squares + 3 * least.value**2) / 2, 1e-3)
 
 
 def test_conditions_that_no_input_moves_and_starts_that_nothing_sees_are_set_aside():

@@ -20,7 +20,7 @@ from .fixed import enclosed
 from .records import record_of
 from .start import Start
 
-_WIDEST = 1e-4  # a cost falls like the root of the margin, and so its width is about the root of the rounding
+_WIDEST = 1e-3  # a cost falls like the root of the margin, and so its width is about the root of the rounding
 _TIED = (
     "The bound is only just enough, to rounding, so the move has no margin. If it falls short by a rounding, the "
     "answer is that of the smallest bound that does not."
