@@ -113,7 +113,7 @@ def test_coasting_costs_nothing():
     assert solution.value == 0 == verify(solution.to_dict())[0]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 32, 52, 89, 474])
+@pytest.mark.parametrize("seed", [0, 1, 2, 32, 52, 89, 266, 396, 474, 738])
 def test_planted_regulators_come_back(seed):
     assert [outcome.verdict for outcome in stress.outcomes(seed, question="regulator")] == ["certified"]
 

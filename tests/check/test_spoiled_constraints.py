@@ -20,6 +20,7 @@ from bangbang._check.constrained.low import Lagrangian
 from bangbang._check.constrained.transitions import Transitions
 from bangbang._numerics.legendre import TERMS
 from bangbang._problem.entries.table import Table
+from bangbang._search.constrained.best import control_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -342,3 +343,10 @@ def test_a_gap_is_measured_to_the_controls_that_meet_the_target():
     move = CART.replace(xf=[2, None], horizon=1)
     exactly = bangbang.best_approximation(move.replace(xf=[2, 1.5]), 1).value
     assert bangbang.best_approximation(move.replace(target=["v <= 1.5"]), 1).value == pytest.approx(exactly, rel=1e-9)
+
+
+def test_junctions_are_not_called_exact_if_the_control_is_off_a_limit_that_they_name():
+    course = record_of("trapezoid").course
+    check = Feasibility(course.motion)
+    assert control_of(check, course.exact, None).active is not None
+    assert control_of(check, np.ones_like(course.exact), None).active is None

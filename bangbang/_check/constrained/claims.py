@@ -13,13 +13,12 @@ from ..._basis.convex.evidence import recast
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.curves import curves_of
 from ..._motion.record import MISSES, Record
-from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..bounds import RTOL, Bounds
 from ..claims import excluded_by
 from .bounds import arrives, high_end, in_users_units, low_end, negligible
 from .durations import covered, excluded, first_count, rules_out
-from .high import ROUNDED, Feasibility
+from .high import HELD, ROUNDED, Feasibility
 from .low import Lagrangian
 from .pinned import pinned_cost
 from .rational import arrives_exactly
@@ -56,7 +55,7 @@ def on_meshes(record: ConstrainedRecord, units: Array) -> tuple[Bounds, float, s
     elif not value:
         rounding += negligible(programme) * shrink**2
     own = witness if record.course.motion is record.witness else Feasibility(record.course.motion)
-    fault = _wrong_motion(record, own, 4 * ROUNDED * shrink)
+    fault = _wrong_motion(record, own, shrink)
     if record.question == "min_time":
         if not math.isclose(record.problem._duration, value, rel_tol=1e-15):
             fault = "its value is not its horizon"
@@ -131,15 +130,14 @@ def _durations(record: ConstrainedRecord, witness: Feasibility) -> Bounds:
     )
 
 
-def _wrong_motion(record: ConstrainedRecord, check: Feasibility, share: float) -> str | None:
+def _wrong_motion(record: ConstrainedRecord, check: Feasibility, shrink: float) -> str | None:
     """The witness has room, but the motion that is returned may lie on its limits, and so keeps them to rounding."""
-    (cells, z), exact = record.course.motion, record.course.exact
+    cells, exact, share = record.course.motion.cells, record.course.exact, 4 * ROUNDED * shrink
     is_whole = set(cells.programme.statement.kept) >= set(record.witness.cells.programme.statement.kept)
     if not (is_whole and check.transitions.follows_the_data and check.drift.max() <= 1e3 * share):
         return "its control does not make the move"
     if not check.is_within(share):
         return "its control does not keep its constraints and its limits"
-    rows = cells.programme.cones.excess(legendre.gauss().synthesis @ cells.G.bounded(z)[0])
-    if exact is not None and not (np.abs(rows).max(1)[exact] <= 10 * share).all():
+    if exact is not None and not check.lies_on(exact, HELD * shrink):
         return "its control is not at the limits that it is said to hold"
     return None

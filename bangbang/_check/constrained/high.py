@@ -20,6 +20,7 @@ from ..._numerics.sparse import right_inverse
 from .transitions import Transitions, residual
 
 ROUNDED = 1e-10  # of a row's size: how far a control that holds it exactly may seem to pass it
+HELD = 40 * ROUNDED  # and how far from it such a control may seem to be
 _SHUT = 1e-6  # limits that come this near each other on a cell, beside their swing, leave no room to steer
 
 
@@ -111,6 +112,12 @@ class Feasibility:
         """Whether the evidence itself keeps every row, and is the exact motion, to this share of their units."""
         top = max(self.tops.max(initial=0), self.point_tops.max(initial=0))
         return bool(top <= share and self.drift.max() <= 1e3 * share) and self._is_held
+
+    def lies_on(self, active: Array, share: float) -> bool:
+        """Whether the evidence is at the limit of these rows on each cell, to this share of their units."""
+        cells, z = self.primal
+        rows = cells.programme.cones.excess(legendre.gauss().synthesis @ cells.G.bounded(z)[0])
+        return bool((np.abs(rows).max(1)[active] <= share).all())
 
     @property
     def _is_held(self) -> bool:

@@ -42,6 +42,7 @@ from .tight import at_the_least_bound
 from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
 _ROOM, _NEAR, _TIE = 1e-5, 1e-8, 1e-12  # of the critical bound
+_SHARP = 1e-4  # the relative width of a cost at that bound
 UNLIMITED = Table(np.array(math.inf))
 
 
@@ -81,17 +82,22 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
     def is_near(share: float) -> bool:
         return may_be_tied and (found := least()) is not None and abs(float(found.value) - bound) < share * bound
 
+    def sharply_tied() -> Record | None:
+        """A wider one waits until the usual search has been tried."""
+        answer = tied()
+        return answer if answer and effort.accepts(Bounds(*map(float, answer.enclosure)), _SHARP) else None
+
     def unblocked(programme: Programme) -> Array | None:
         conflict, probe, rounds = conflict_of(programme, limit)
         if conflict:
             raise _too_small(conflict, limit)
-        if is_near(_TIE) or (is_near(_NEAR) and tied()):
+        if is_near(_TIE) or (is_near(_NEAR) and sharply_tied()):
             return None
         rounds.refine(coarse := rounds.coarse())
         exact = probe.exact or (rounds.exact(coarse) if coarse.is_feasible else None)
         return meshes.joined(programme, rounds.edges, exact.structure.times if exact else None)
 
-    if may_be_tied and start.is_near(bound) and (answer := tied()):
+    if may_be_tied and start.is_near(bound) and (answer := sharply_tied()):
         return answer
     best = enclosed(programme, effort, unblocked)
     if not effort.accepts(best.bounds) and is_near(_ROOM) and (found := least()):

@@ -10,7 +10,7 @@ from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
 from ..._check.bounds import Bounds
 from ..._check.constrained.bounds import arrives, high_end, in_users_units, low_end, negligible
-from ..._check.constrained.high import ROUNDED, Feasibility
+from ..._check.constrained.high import HELD, ROUNDED, Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._numerics.arrays import Array
 from ..._numerics.process.work import OutOfReach
@@ -65,7 +65,7 @@ def control_of(
     if (witness := with_room(check, may_last_longer and active is not None, smooth)) is None or not arrives(witness):
         return None
     is_dearer = not may_last_longer and check.primal.cost > witness.high() + 1e-11 * abs(check.primal.cost)
-    if active is None or is_dearer or not check.is_within(ROUNDED):
+    if active is None or is_dearer or not (check.is_within(ROUNDED) and check.lies_on(active, HELD)):
         check, active = witness, None
         if not witness.is_within(4 * ROUNDED):  # then the control that does arrive is too far from this one
             return None

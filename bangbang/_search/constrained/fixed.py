@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._basis.convex.cells import Cells
+from ..._basis.convex.cells import Cells, parents, restricted
 from ..._basis.convex.evidence import Primal
 from ..._basis.convex.programme import NoRoom, Programme
 from ..._check.bounds import Bounds
@@ -105,10 +105,13 @@ def _pin(best: Best, rounds: Rounds, throughout: Array) -> None:
         _by_junctions(pinned := Best(replace(best.effort), own), Rounds(own, rounds.edges), lambda own: None)
         if control := pinned.control:
             (cells, z), active = control.motion, control.active
-            plain = Cells(cells.programme.with_aim(cells.programme.statement.aim._replace(pinned=())), cells.edges)
-            if (active := carried(Course(control.motion, active, 0.0), plain.programme, True)) is not None:
+            plain = cells.programme.with_aim(cells.programme.statement.aim._replace(pinned=()))
+            edges = cells.edges if own.varies else np.union1d(cells.edges, plain.panels)  # the other limit may vary
+            if (active := carried(Course(control.motion, active, 0.0), plain, True)) is not None:
                 active[:, rows[(rows >= 0) & stays[::-1].ravel()]] = False
-            best.offer_control(control._replace(motion=Primal(plain, z), active=active))
+                active = active[parents(cells.edges, edges)]
+            motion = Primal(Cells(plain, edges), restricted(cells.edges, z, edges))
+            best.offer_control(control._replace(motion=motion, active=active))
 
 
 def _is_stable(programme: Programme) -> bool:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._basis.convex.evidence import Dual
 from ..._basis.convex.programme import Programme
-from ..._check.bounds import Bounds
+from ..._check.bounds import RTOL, Bounds
+from ..._check.constrained.bounds import in_users_units
 from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord, constrained_record
 from ..._motion.record import MISSES, VALUES
@@ -28,7 +29,11 @@ def answer_of(question: str, limit: Table | None, best: Best) -> ConstrainedReco
         raise too_wide(best.effort, best.control, best.bounds)
     assert best.control is not None
     assert best.dual is not None
-    return record_of(question, limit, best.control, best.bounds, (best.dual,), best.effort)
+    control, low = best.control, best.bounds.low
+    if control.value < low - 5 * RTOL * abs(low):  # it passes a limit by a rounding, which large multipliers reward
+        value = in_users_units(control.witness.cells.programme, control.witness.cost)
+        control = control._replace(motion=control.witness, active=None, value=value)
+    return record_of(question, limit, control, best.bounds, (best.dual,), best.effort)
 
 
 def too_wide(effort: Effort, control: Control | None, bounds: Bounds) -> NotCertified:

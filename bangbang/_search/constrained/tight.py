@@ -8,7 +8,7 @@ from ..._basis.convex.aim import Aim
 from ..._basis.convex.evidence import recast
 from ..._basis.convex.programme import Programme
 from ..._check.constrained.bounds import in_users_units
-from ..._check.constrained.high import Feasibility
+from ..._check.constrained.high import HELD, Feasibility
 from ..._check.constrained.low import Lagrangian
 from ..._check.constrained.pinned import pinned_cost
 from ..._motion.record import VALUES, Record
@@ -42,10 +42,9 @@ def at_the_least_bound(programme: Programme, effort: Effort, start: Start) -> Re
     bounds = pinned_cost(Lagrangian(best.dual), Feasibility(control.witness), priced)
     if not (bounds and effort.accepts(bounds, _WIDEST)):
         return None
-    active, value = (
-        None if control.active is None else control.active[:, :-1],
-        in_users_units(motion.cells.programme, motion.cost),
-    )
-    control = Control(motion, control.witness, active, value, bounds.high)
+    active = None if control.active is None else control.active[:, :-1]
+    if active is not None and not Feasibility(motion).lies_on(active, HELD):  # the bound is a little larger
+        active = None
+    control = Control(motion, control.witness, active, in_users_units(motion.cells.programme, motion.cost), bounds.high)
     record = record_of(aim.name, aim.bound, control, bounds, (best.dual,), effort)
     return replace(record, notes=(_TIED, *record.notes))
