@@ -350,3 +350,10 @@ def test_junctions_are_not_called_exact_if_the_control_is_off_a_limit_that_they_
     check = Feasibility(course.motion)
     assert control_of(check, course.exact, None).active is not None
     assert control_of(check, np.ones_like(course.exact), None).active is None
+
+
+def test_least_fuel_beside_an_input_with_no_choice_is_verified():
+    keys = {"states": ["x", "v", "y"], "inputs": ["u", "w"], "dynamics": ["v", "u - v", "w"], "lower": [-1, 0]}
+    move = Problem(**keys, x0=0, xf=["2 + log(2) - exp(-1)", None, 0], horizon=3, constraints=["v <= 1"])
+    low, high = bangbang.verify(bangbang.min_fuel(move, 2))
+    assert low <= 2 + math.log(2) <= high

@@ -19,7 +19,7 @@ BOX, OWN = -1, -2  # two owners of a row beside the conditions: the box, and the
 
 
 class Condition(NamedTuple):
-    """`form + norm(tails) + own @ vector <= 0`. Its `source` is a row of the problem, or a side of the box."""
+    """`form + norm(tails) + own @ vector <= 0`. Its `source` is a row of the problem, a side of the box, or a piece."""
 
     owner: int
     source: int
@@ -61,8 +61,8 @@ class Terms:
         rates: Array,
     ) -> None:
         unit, self.epigraph = np.eye(len(rates)), epigraph
-        terms = zip(epigraph, cost.greatest, strict=True)
-        above = [Condition(OWN, -1, form, tails, -unit[j]) for j, pieces in terms for form, tails in pieces]
+        pieces = [(*piece, -unit[j]) for j, term in zip(epigraph, cost.greatest, strict=True) for piece in term]
+        above = [Condition(OWN, k, *piece) for k, piece in enumerate(pieces)]
         self.rows = rows = [row for row in rows if row.owner != OWN] + above + [row for row in rows if row.owner == OWN]
         self.cones = Cones(len(rows), [k for k, row in enumerate(rows) for _ in row.tails])
         self.owners, self.sources = (np.array([row[k] for row in rows], int) for k in (0, 1))
