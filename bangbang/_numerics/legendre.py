@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from fractions import Fraction
-from math import comb, factorial
+from math import acos, comb, factorial
 from typing import NamedTuple
 
 import numpy as np
@@ -174,7 +174,12 @@ def control_points(values: Array) -> Array:
 
 def on_panels(edges: Array, series: Array, tau: Array) -> Array:
     """Shape (m, N): the functions in `series`, of shape (m, panels, TERMS), at the points `tau`."""
-    panel = np.clip(np.searchsorted(edges, tau, "right") - 1, 0, len(edges) - 2)
-    x = np.clip(2 * (tau - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1, 1)
+    if len(tau) == 1:  # as an integrator asks, by the ten thousand
+        at = edges[1:-1].searchsorted(tau[0], "right")
+        start, end = edges[at : at + 2].tolist()
+        place = min(max(2 * (float(tau[0]) - start) / (end - start or 1) - 1, -1), 1)
+        return series[:, at].dot(np.cos(acos(place) * ORDERS).dot(_from_chebyshev()[:-1, :TERMS]))[:, None]
+    panel = edges[1:-1].searchsorted(tau, "right")
+    x = np.clip(2 * (tau - edges[panel]) / np.maximum(edges[panel + 1] - edges[panel], 1e-300) - 1, -1, 1)
     polynomials = values(x)
     return np.array([np.einsum("nj,nj->n", polynomials, one[panel]) for one in series])

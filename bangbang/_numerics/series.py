@@ -10,7 +10,7 @@ from .arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Functions of the fraction of the horizon, as Legendre series of shape (count, panels, TERMS)."""
+    """Functions of the time in which `edges` are given, as Legendre series of shape (count, panels, TERMS)."""
 
     edges: Array
     series: Array

@@ -15,6 +15,7 @@ class Roles(NamedTuple):
     """Masks of the inputs."""
 
     is_spared: Array  # the cost has its abs or norm, so at zero it is off
+    is_paid: Array  # the cost has its square, or its rate's, so it does not jump
     is_singular: Array  # no square pays for it, yet it moves a state whose square or size does cost
 
 
@@ -28,4 +29,4 @@ def roles_of(cells: Cells) -> Roles:
         felt |= moves[felt[:n]].any(0)
     is_costed = statement.aim.name in ("minimize", "min_energy")
     is_paid = squared[statement.control] | squared[n + inputs]
-    return Roles(kinked[statement.control], felt[statement.control] & ~is_paid & is_costed)
+    return Roles(kinked[statement.control], is_paid, felt[statement.control] & ~is_paid & is_costed)

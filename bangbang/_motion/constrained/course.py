@@ -1,4 +1,4 @@
-"""What each input does on each cell of a motion, and the arcs that this makes."""
+"""The control of a motion as a function of time, and its arcs."""
 
 from __future__ import annotations
 
@@ -13,15 +13,18 @@ from ..._basis.convex.evidence import Primal
 from ..._numerics import legendre
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.process.caching import cached_property
+from ..._numerics.series import Series
 from ..._problem.box import level_of
 from ..samples import Samples
-from .costs import Roles, roles_of
+from .labels import Label, Labels
+from .smeared import ON_A_MESH
 
-ON_A_MESH = 1e-5  # of its unit: a row this near its limit binds, and an input this near zero is off
-_RESTS = 1e-11  # the same for a row, where the junctions are exact
 _SMOOTH = 1e-8  # of an input's unit: a smaller jump is no switch
-_STEADY = 1e-13  # likewise, a smaller change is rounding
+_ROUGH = 0.01  # of its peak: the same on a mesh
+_APART = 1e-4  # of the horizon
+_STEADY = 1e-13  # of its unit: a smaller change is rounding
 _SLIVER = 1e-6  # of the horizon, and of all that an input does: on a mesh, a lesser arc is part of a switch
+_BRIEF = 0.05  # of both its neighbours: so is one between two levels of an input that may jump
 
 
 class Stretch(NamedTuple):
@@ -32,6 +35,14 @@ class Stretch(NamedTuple):
     kind: str
     value: float | None
     rows: tuple[int, ...]
+
+
+class _Run(NamedTuple):
+    """An arc, between two edges of the cells' parts."""
+
+    first: int
+    last: int
+    label: Label
 
 
 class Course:
@@ -59,23 +70,9 @@ class Course:
             times[self.samples.firsts] = self.samples.t
         return np.maximum.accumulate(times)
 
-    def _within(self, share: float) -> Array:
-        """Shape (cells, rows): those that stay this near their limits."""
-        G, cones = self.motion.cells.G, self._programme.cones
-        rows = along(legendre.values(np.linspace(-1, 1, 9)), G.times(self.motion.z[..., None])[..., 0])
-        return (np.abs(cones.excess(rows)).max(1) < share) & (cones.summed(G.size[..., :-1].any(2)) > 0)
-
     @cached_property
-    def _binds(self) -> Array:
-        return self._within(ON_A_MESH) if self.exact is None else self.exact
-
-    @cached_property
-    def _sides(self) -> Array:
-        """Shape (2, cells, inputs): where each is at its lower limit, and where at its upper."""
-        if self.samples:
-            return self.samples.on_cells(self.samples.sides)
-        padded = np.column_stack([self._binds, np.zeros(len(self._binds), bool)])
-        return np.moveaxis(padded[:, self._programme.box_rows], 1, 0)
+    def _labels(self) -> Labels:
+        return Labels(self.motion, self.exact, self.samples, self._series)
 
     @cached_property
     def _series(self) -> Array:
@@ -88,34 +85,32 @@ class Course:
         return u * self._programme.scales[self._columns]
 
     @cached_property
-    def _widths(self) -> Array:
-        return np.maximum(np.diff(self.times), 1e-300)
+    def _limits(self) -> tuple[Array, Array]:
+        lower, upper = self._box.in_force(self._bound, self.times[:1])
+        return lower, upper
 
     @cached_property
-    def _limits(self) -> Array:
-        return self._box.in_force(self._bound, self.times[:1])
-
-    def _at(self, series: Array, t: Array) -> tuple[Array, Array]:
-        """The cell of each time, and the values there."""
-        cell = self.times[1:-1].searchsorted(t, "right")
-        places = np.minimum(np.maximum(2 * (t - self.times[cell]) / self._widths[cell] - 1, -1), 1)
-        return cell, (legendre.values(places)[:, None] @ series[cell])[:, 0].T
+    def _inputs(self) -> Series:
+        """With exact junctions, an input that is at a limit is far beyond it here. The box then puts it exactly there."""
+        series = self._series.copy()
+        if self.exact is not None:
+            for side, level in zip(self._labels.sides[::-1], (1e300, -1e300), strict=True):
+                series[:, 0][side] = level
+        return Series(self.times, np.ascontiguousarray(series.transpose(2, 0, 1)))
 
     def u(self, t: Array) -> Array:
-        """Shape (inputs, N). With exact junctions an input that is at a limit is exactly there."""
+        """Shape (inputs, N)."""
         if self.samples:
             return self.samples(t)
-        cell, u = self._at(self._series, t)
         lower, upper = self._box.in_force(self._bound, t) if self._box.varies else self._limits
-        if self.exact is not None:
-            u = np.where(self._sides[0, cell].T, lower, np.where(self._sides[1, cell].T, upper, u))
-        return np.minimum(np.maximum(u, lower), upper)
+        return np.minimum(np.maximum(self._inputs(t), lower), upper)
 
     def rates(self, t: Array) -> Array:
         """Shape (inputs, N): the rate of each input whose rate is limited, and 0 for the others."""
         rated = self._programme.statement.constraints.rated
         columns = self._programme.n + np.arange(len(rated))
-        return self._at(self.motion.z[..., columns] * (self._programme.scales[columns] * rated), t)[1]
+        series = self.motion.z[..., columns] * (self._programme.scales[columns] * rated)
+        return Series(self.times, series.transpose(2, 0, 1))(t)
 
     @cached_property
     def steps_only(self) -> bool:
@@ -127,92 +122,73 @@ class Course:
     def arcs(self) -> tuple[tuple[Stretch, ...], ...]:
         return tuple(self._arcs_of(i) for i in range(len(self._columns)))
 
-    @cached_property
-    def _held(self) -> Array:
-        """Shape (cells, rows, inputs): the constraints' rows that bind, and the inputs that move each.
-
-        A row may rest on its limit with no multiplier, as a mass does at a wall, and then it is not among the `exact`.
-        """
-        programme, edges = self._programme, self.motion.cells.edges
-        binds = (self._binds | self._within(_RESTS)) & (programme.statement.path.owners >= 0)
-        held, cells = np.zeros((*binds.shape, len(self._columns)), bool), np.flatnonzero(binds.any(1))
-        for some in cells[:, None] if programme.varies else [cells] * bool(len(cells)):
-            pulls = programme.orders(edges[some[0] : some[0] + 2].mean())[1][: programme.rows, : held.shape[2]]
-            held[some] = binds[some, :, None] & (pulls != 0)
-        is_on_inputs = programme.path.sizes[programme.rows :, self._columns].any(1)
-        at_the_apex = np.ix_(self._is_zero.all(1), programme.cones.heads[programme.rows :][is_on_inputs])
-        held[at_the_apex] = False
-        return held
-
-    @cached_property
-    def _roles(self) -> Roles:
-        return roles_of(self.motion.cells)
-
-    @cached_property
-    def _is_zero(self) -> Array:
-        """Shape (cells, inputs)."""
-        is_rough = self.exact is None and not self.samples
-        return np.abs(self._series).sum(1) <= is_rough * ON_A_MESH * self._programme.scales[self._columns]
-
-    def _labels(self, i: int) -> list[tuple[str, tuple[int, ...]]]:
-        """What an input does on each cell, and the rows that it holds."""
-        (at_lower, at_upper), is_zero, held = self._sides[..., i], self._is_zero[:, i], self._held[..., i]
-        is_spared, is_singular = self._roles.is_spared[i], self._roles.is_singular[i] and not self.samples
-        kinds = {
-            "upper": at_upper & ~(is_idle := is_zero & (is_spared or not self._bound)),
-            "lower": at_lower & ~is_idle,
-            "holding": held.any(1) & ~(at_lower | at_upper),
-            "off": is_idle | (is_zero & (not is_singular)),
-        }
-        kind = np.select(list(kinds.values()), list(kinds), "singular" if is_singular else "free").tolist()
-        sources = self._programme.statement.path.sources
-        return [
-            (x, tuple(sources[rows].tolist()) if x == "holding" else ()) for x, rows in zip(kind, held, strict=True)
-        ]
-
     def _breaks(self, i: int) -> Array:
-        """At each inner edge, whether an input jumps or kinks. That does not count on a mesh, where it always may."""
+        """At each inner edge of a cell, whether an input jumps or kinks. On a mesh it always may, a little."""
         cells, u = self.motion.cells, self.motion.z[..., self._columns[i], None]
         if self.samples:
             return np.diff(self._series[:, 0, i]) != 0
-        if self.exact is None:
-            return np.zeros(cells.count - 1, bool)
         values, slopes = along(ENDS, u)[..., 0], along(ENDS, cells.slope(u))[..., 0]
         jumps, kinks = (np.abs(sides[1:, 0] - sides[:-1, 1]) for sides in (values, slopes))
+        if self.exact is None:
+            return jumps > max(_ROUGH * np.abs(values).max(), ON_A_MESH)
         breaks = (jumps > _SMOOTH) | (kinks * np.minimum(cells.widths[1:], cells.widths[:-1]) > 100 * _SMOOTH)
-        return breaks & ~self._sides[:, 1:, i].any(0)
+        return breaks & ~self._labels.sides[:, 1:, i].any(0)
 
-    def _runs(self, i: int) -> list[tuple[int, int, tuple[str, tuple[int, ...]]]]:
-        """The first and the last edge of each arc, and its label.
+    def _runs(self, i: int) -> list[_Run]:
+        """An arc ends where its kind changes, or where the input jumps or kinks inside its limits.
 
-        An arc ends where its kind changes, or where the input jumps or kinks inside its limits. That of a held control
-        ends only where its value changes, and has a label only if all its cells do.
+        That of a held control ends only where its value changes, and has a label only if all its cells do.
         """
-        count, breaks, labels = self.motion.cells.count, self._breaks(i), self._labels(i)
-        inner = [j for j in range(1, count) if breaks[j - 1] or (labels[j] != labels[j - 1] and not self.samples)]
-        spans = list(pairwise([0, *inner, count]))
+        labels = self._labels.of(i, self._bound)
+        ends = np.array([one != other and not self.samples for one, other in pairwise(labels)], bool)
+        ends |= False if self._labels.is_smeared else self._breaks(i)
+        spans = list(pairwise([0, *(np.flatnonzero(ends) + 1).tolist(), len(labels)]))
         if self.samples:
-            plain = ["off" if is_zero else "free" for is_zero in self._is_zero[:, i].tolist()]
-            return [(a, b, labels[a] if len(set(labels[a:b])) == 1 else (plain[a], ())) for a, b in spans]
-        if self.exact is not None:
-            return [(a, b, labels[a]) for a, b in spans]
-        areas = self._widths * np.abs(self._series[..., i]).sum(1)
-        shares = self._widths / self._widths.sum() + areas / (areas.sum() or 1)
-        runs: list[tuple[int, int, tuple[str, tuple[int, ...]]]] = []
-        for first, last in (span for span in spans if shares[slice(*span)].sum() > _SLIVER):
-            runs.append((runs.pop()[0] if runs and runs[-1][2] == labels[first] else first, last, labels[first]))
-        return runs
+            plain = [Label("off" if is_zero else "free") for is_zero in self._labels.is_zero[:, i].tolist()]
+            return [_Run(a, b, labels[a] if len(set(labels[a:b])) == 1 else plain[a]) for a, b in spans]
+        runs = [_Run(a, b, labels[a]) for a, b in spans]
+        return self._cut_at_jumps(i, self._without_slivers(i, runs)) if self._labels.is_smeared else runs
+
+    def _without_slivers(self, i: int, runs: list[_Run]) -> list[_Run]:
+        parts, times = self._labels.parts, self._labels.divided(self.times)
+        areas = (widths := np.diff(self.times)) * np.abs(self._series[..., i]).sum(1)
+        shares = (widths / widths.sum() + areas / (areas.sum() or 1)).repeat(parts) / parts
+        kept: list[_Run] = []
+        for run in (run for run in runs if shares[run.first : run.last].sum() > _SLIVER):
+            kept.append(run._replace(first=kept.pop().first) if kept and kept[-1].label == run.label else run)
+        if self._labels.roles.is_paid[i]:
+            return kept
+        lengths = [times[run.last] - times[run.first] for run in kept]
+        return [
+            run
+            for j, run in enumerate(kept)
+            if run.label.is_level
+            or not 0 < j < len(kept) - 1
+            or kept[j - 1].label == kept[j + 1].label
+            or lengths[j] > _BRIEF * min(lengths[j - 1], lengths[j + 1])
+        ]
+
+    def _cut_at_jumps(self, i: int, runs: list[_Run]) -> list[_Run]:
+        """A jump near the end of an arc is part of that switch."""
+        edges, cut = self._labels.divided(self.times), list[_Run]()
+        jumps, near = (np.flatnonzero(self._breaks(i)) + 1) * self._labels.parts, _APART * np.ptp(edges)
+        for first, last, label in runs:
+            is_inside = (edges[first] + near < edges[jumps]) & (edges[jumps] < edges[last] - near)
+            inner = [] if label.is_level else jumps[is_inside].tolist()
+            cut += [_Run(a, b, label) for a, b in pairwise([first, *inner, last])]
+        return cut
 
     def _arcs_of(self, i: int) -> tuple[Stretch, ...]:
         """Where slivers were left out, the switch is in the middle of them."""
-        runs, unit, times = self._runs(i), self._programme.scales[self._columns[i]], self.times.tolist()
-        edges = [times[0], *((times[one[1]] + times[other[0]]) / 2 for one, other in pairwise(runs)), times[-1]]
+        runs, parts, times = self._runs(i), self._labels.parts, self._labels.divided(self.times).tolist()
+        edges = [times[0], *((times[one.last] + times[other.first]) / 2 for one, other in pairwise(runs)), times[-1]]
         middles, arcs = self.u((self.times[:-1] + self.times[1:]) / 2)[i], []
+        unit = self._programme.scales[self._columns[i]]
         for (first, last, (kind, rows)), (start, end) in zip(runs, pairwise(edges), strict=True):
-            own = self._series[first:last, :, i]
+            own = self._series[first // parts : (last - 1) // parts + 1, :, i]
             is_steady = bool(self.samples) or (not own[:, 1:].any() and np.ptp(own[:, 0]) <= 10 * _STEADY * unit)
             is_steady |= kind in ("upper", "lower") and self.exact is not None and not self._box.varies
-            value = float(middles[first]) + 0.0 if is_steady else None
+            value = float(middles[first // parts]) + 0.0 if is_steady else None
             arcs.append(Stretch(start, end, "partial" if kind == "free" and is_steady else kind, value, rows))
         return tuple(arcs)
 

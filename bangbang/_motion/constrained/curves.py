@@ -15,8 +15,9 @@ from ..curves import Curves
 from ..samples import Samples
 from ..simulation import Motion, Schedule
 from ..sizing.usage import Arc
-from .course import ON_A_MESH, Stretch
+from .course import Stretch
 from .record import ConstrainedRecord, series_of
+from .smeared import ON_A_MESH
 
 _STRAYS = 1e-6  # of a state's size
 

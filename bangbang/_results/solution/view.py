@@ -257,6 +257,8 @@ class View:
 
     def _times(self, t: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         t0, tf = self.horizon
+        if isinstance(t, float) and t0 <= t <= tf:
+            return np.array([t]), ()
         try:
             times = np.asarray(t, float)
         except (TypeError, ValueError):

@@ -1,0 +1,70 @@
+"""The arcs of a control that comes from a mesh."""
+
+import math
+
+import numpy as np
+import pytest
+
+import bangbang as bb
+from bangbang._motion.constrained.smeared import on_the_limit
+
+EDGES = np.linspace(0, 1, 20_001)
+T = (EDGES[1:] + EDGES[:-1]) / 2
+
+
+def ends(mask):
+    return EDGES[np.flatnonzero(np.diff(mask, prepend=False, append=False))].tolist()
+
+
+def centred(switching, mu):
+    """The slack of u <= 1 at the least of s u - mu log(1 - u^2)."""
+    return 1 + switching / (mu + np.hypot(mu, switching))
+
+
+@pytest.mark.parametrize("mu", [1e-9, 1e-6, 1e-4])
+def test_a_smeared_switch_is_where_the_switching_function_vanishes(mu):
+    assert ends(on_the_limit(EDGES, centred((T - 0.3) * (T - 0.7), mu))) == pytest.approx([0.3, 0.7], abs=1e-4)
+
+
+def test_a_smooth_departure_is_at_its_corner():
+    assert ends(on_the_limit(EDGES, np.maximum(T - 0.4, 1e-9))) == pytest.approx([0, 0.4], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "slack",
+    [1e-4 + (T - 0.5) ** 2, np.abs(T - 0.5), np.full(len(T), 1e-4), np.where(np.abs(T - 0.5) < 0.2, 0.02, 2)],
+    ids=["near miss", "crossing", "steady", "plateau"],
+)
+def test_coming_near_a_limit_is_not_being_on_it(slack):
+    assert not on_the_limit(EDGES, slack).any()
+
+
+def test_fullers_problem_switches_at_a_geometric_series_of_times():
+    g = math.sqrt((math.sqrt(33) - 1) / 24)
+    q = math.sqrt((1 - 2 * g) / (1 + 2 * g))
+    solution = bb.minimize(bb.Problem(dynamics=["x2", "u"], x0=[g, -1], xf=0, horizon=3, cost="x1^2"), 1)
+    assert [arc.kind for arc in solution.arcs[0][:2]] == ["upper", "lower"]
+    assert solution.switch_times[0][:2] == pytest.approx((1 + q) * np.cumsum([1, q]), abs=2e-3)
+
+
+def test_the_arcs_before_a_chattering_cruise_are_those_that_the_control_has():
+    keys = {"x0": 0, "xf": [10, 0, 0, 0], "horizon": 14, "constraints": "abs(x2) <= 1"}
+    solution = bb.critical(bb.Problem(dynamics=["x2", "x3", "x4", "u"], **keys), rtol=1e-6)
+    arcs, t = solution.arcs[0][:4], np.linspace(0, 4.7, 47_001)
+    assert [arc.kind for arc in arcs] == ["upper", "lower"] * 2
+    assert [arc.end for arc in arcs] == pytest.approx(t[1:][np.diff(solution.u(t)[0] > 0)], abs=1e-3)
+
+
+def test_a_jump_at_a_waypoint_is_a_switch():
+    """The control is the costate of the speed, which the waypoint makes jump."""
+    problem = bb.Problem(
+        dynamics=["x3", "x4", "u1", "u2"],
+        x0=[0, 0, 1, 0],
+        xf=[2.4, 1, 0, 0],
+        horizon=3,
+        target="x4(0.5) == 0",
+        constraints="norm(x3, x4) <= 1.001",
+    )
+    solution = bb.min_energy(problem)
+    assert any("refined mesh" in note for note in solution.notes)
+    assert np.abs(solution.switch_times[1] - 0.5).min() < 1e-12
