@@ -11,7 +11,7 @@ from ..._numerics.arrays import Array
 from ..._numerics.legendre import MEAN_SQUARES, TERMS
 from ..._problem.problem import Problem
 from .aim import Aim
-from .cells import Cells
+from .cells import Cells, restricted
 from .integration import followed
 from .programme import Programme
 from .statement import Statement
@@ -28,6 +28,10 @@ class Primal(NamedTuple):
         z[..., n:-1], z[:, 0, -1] = u, 1
         z[..., :n] = followed(cells, anchors, cells.F.times(z[..., None])[..., 0])
         return Primal(cells, z)
+
+    def on(self, cells: Cells) -> Primal:
+        """The same on finer cells."""
+        return Primal(cells, restricted(self.cells.edges, self.z, cells.edges))
 
     @property
     def cost(self) -> float:

@@ -91,7 +91,7 @@ class Course:
 
     @cached_property
     def _inputs(self) -> Series:
-        """With exact junctions, an input that is at a limit is far beyond it here. The box then puts it exactly there."""
+        """With exact junctions, an input at a limit is far beyond it here. The box then puts it exactly there."""
         series = self._series.copy()
         if self.exact is not None:
             for side, level in zip(self._labels.sides[::-1], (1e300, -1e300), strict=True):

@@ -61,7 +61,7 @@ class Labels:
         rows, moves = cells.G.times(z[..., None])[..., 0], cones.summed(cells.G.size[..., :-1].any(2)) > 0
         moves = np.broadcast_to(moves, (cells.count, cones.count)).repeat(self.parts, 0)
         if self.is_smeared:
-            return self._unsmeared(np.abs(cones.excess(self._in_the_middles(rows))), cells.has_input.any(0)) & moves
+            return self._unsmeared(np.abs(cones.excess(self._in_the_middles(rows))), cells.has_input.sum(0)) & moves
         slacks = np.abs(cones.excess(along(legendre.values(np.linspace(-1, 1, 9)), rows))).max(1)
         return (slacks < ON_A_MESH) & moves if self._exact is None else self._exact | (slacks < _RESTS) & moves
 

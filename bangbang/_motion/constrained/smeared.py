@@ -37,7 +37,7 @@ def on_the_limit(edges: Array, slack: Array) -> Array:
 
 
 def _reach(times: Array, slack: Array, rungs: Array) -> tuple[int, bool]:
-    """From the least slack outward: how many intervals are on the limit, and whether a jump or the horizon ends them."""
+    """Outward from the least slack: how many intervals are on the limit, and whether a jump ends them, or tf."""
     passed = np.maximum.accumulate(slack).searchsorted(rungs)
     slower = np.flatnonzero(np.diff(times[np.append(0, passed)], 2) > 0)
     last = int(slower[0]) if len(slower) else len(rungs) - 1

@@ -46,7 +46,7 @@ def nudges_of(record: Record) -> dict[str, Nudge]:
         kind = EQUATION if any(first + row.owner in owners for row in equations) else LOOSENING
         ends = np.isin(problem._boundary.owners, [k - first for k in owners if k >= first])
         found[name] = Nudge(kind, 0.0, owners)
-        if kind == EQUATION and "==" not in name:
+        if any(row.is_shut and first + row.owner in owners for row in equations):
             found[name] = Nudge(kind, 0.0, (), _unshut)
         elif ends.any():
             signs = np.zeros(len(ends), int)

@@ -43,6 +43,7 @@ class Row(NamedTuple):
     sign: int
     level: Affine  # of the bound alone
     tails: tuple[Affine, ...] = ()
+    is_shut: bool = False  # an equation that was written as a tolerance of 0
 
     def holds(self, variable: int) -> bool:
         return any(variable in form for form in (self.form, *self.tails))
@@ -105,7 +106,7 @@ class Variables(ABC):
                 if not (moves or self._names_any(text)):
                     raise BadExpression("names no state, input or output; leave it out")
                 if key == "target" and (same := _as_equations(rows[first:])):
-                    rows[first:], equations = [], equations + same
+                    rows[first:], equations = [], equations + [row._replace(is_shut=True) for row in same]
             except BadExpression as fault:
                 raise InvalidProblem(f"'{key}' entry {k + 1}: {shown(text)} {fault}") from None
         return rows, equations

@@ -152,9 +152,8 @@ def read_target(texts: tuple[str, ...], points: Points) -> tuple[list[Equation],
     rows, equations = points.read("target", texts)
     beyond = {row.owner for row in rows}
     for row in equations:
-        is_a_tolerance = "==" not in (text := texts[row.owner])  # of 0, which `closest` must not relax
-        if is_a_tolerance or row.holds(points.bound) or _varies(row.form) or points.names_a_time(text):
-            beyond.add(row.owner)
+        if row.is_shut or row.holds(points.bound) or _varies(row.form) or points.names_a_time(texts[row.owner]):
+            beyond.add(row.owner)  # `closest` relaxes none of these
     ordinary = [_equation(row, texts[row.owner], points) for row in equations if row.owner not in beyond]
     others = [row for row in equations if row.owner in beyond]
     return ordinary, Target(texts, points, rows, others) if beyond else None

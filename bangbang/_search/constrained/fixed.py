@@ -9,15 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from ..._basis.convex.cells import Cells, parents, restricted
-from ..._basis.convex.evidence import Primal
 from ..._basis.convex.programme import NoRoom, Programme
 from ..._check.bounds import Bounds
 from ..._check.constrained.bounds import in_users_units, negligible
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.low import Lagrangian
-from ..._motion.constrained.course import Course
-from ..._motion.record import COSTS
 from ..._numerics.arrays import Array
 from ..._numerics.errors import BangBangError
 from ..._numerics.process.work import OutOfReach
@@ -26,7 +22,7 @@ from . import meshes
 from .best import Best, control_of
 from .central.path import STAGES, Stage, first_stage, goal_of
 from .junctions.exact import Exact
-from .records import carried
+from .pinning import pinned, unpinned
 from .rounds import Rounds
 
 _SHARP = 1e-6  # the relative gap at which the path's mesh shows every arc
@@ -95,23 +91,11 @@ def _polish(best: Best, rounds: Rounds, stage: Stage) -> bool:
 
 def _pin(best: Best, rounds: Rounds, throughout: Array) -> None:
     """An input that has no choice leaves no room. So the best control is sought with it pinned to that limit."""
-    aim, rows = rounds.programme.statement.aim, rounds.programme.box_rows.ravel()
-    stays = np.append(throughout, False)[rows].reshape(2, -1)
-    stays[0] &= ~stays[1]
-    if aim.pinned or aim.name not in COSTS or not stays.any() or rounds.programme.statement.constraints.rated.any():
+    if (own := pinned(rounds.programme, throughout)) is None:
         return
     with suppress(BangBangError, OutOfReach):
-        own = rounds.programme.with_aim(aim._replace(pinned=tuple(np.flatnonzero(stays).tolist())))
-        _by_junctions(pinned := Best(replace(best.effort), own), Rounds(own, rounds.edges), lambda own: None)
-        if control := pinned.control:
-            (cells, z), active = control.motion, control.active
-            plain = cells.programme.with_aim(cells.programme.statement.aim._replace(pinned=()))
-            edges = cells.edges if own.varies else np.union1d(cells.edges, plain.panels)  # the other limit may vary
-            if (active := carried(Course(control.motion, active, 0.0), plain, True)) is not None:
-                active[:, rows[(rows >= 0) & stays[::-1].ravel()]] = False
-                active = active[parents(cells.edges, edges)]
-            motion = Primal(Cells(plain, edges), restricted(cells.edges, z, edges))
-            best.offer_control(control._replace(motion=motion, active=active))
+        _by_junctions(found := Best(replace(best.effort), own), Rounds(own, rounds.edges), lambda own: None)
+        best.offer_control(found.control and unpinned(found.control))
 
 
 def _is_stable(programme: Programme) -> bool:

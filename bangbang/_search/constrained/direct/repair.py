@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...._basis.convex.cells import ENDS, Cells, Coefficients, along, restricted
+from ...._basis.convex.cells import ENDS, Cells, Coefficients, along
 from ...._basis.convex.evidence import Primal
 from ...._check.constrained.high import Feasibility
 from ...._numerics import legendre, positivity
@@ -45,8 +45,7 @@ def smooth_on(edges: Array, smooth: Array | None, finer: Array) -> Array | None:
 
 
 def _on(check: Feasibility, edges: Array) -> Feasibility:
-    cells, z = check.primal
-    return Feasibility(Primal(Cells(cells.programme, edges), restricted(cells.edges, z, edges)))
+    return Feasibility(check.primal.on(Cells(check.primal.cells.programme, edges)))
 
 
 def _nudged_inside(check: Feasibility, may_last_longer: bool, smooth: Array | None) -> Feasibility | None:
