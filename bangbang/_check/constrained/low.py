@@ -53,6 +53,9 @@ class Lagrangian:
         self.atoms = np.where(cells.has_input[:, None, cones.heads], 0, cones.raised(dual.atoms))
         self.pushes = (self.atoms[:, :, None] @ cells.G.at(ENDS))[:, :, 0]
         self.push_doubts = np.abs(self.atoms) @ (ROUNDING * cells.G.size + cells.G.error)
+        sides = along(ENDS, costate) * [[1], [-1]] + self.pushes[..., :n]
+        if self._tangents:
+            self._take_final_tangent(self._tangents[0], sides)
         for doubts in (self.push_doubts, self.end_doubts):
             doubts += _UNDERFLOW * (doubts > 0)
         self.end_doubts[-1] += _UNDERFLOW
@@ -69,7 +72,6 @@ class Lagrangian:
         self._peaks = self.loose + np.abs(pull).sum(1) + np.where(slips > 0, np.inf, 0)
         self._peaks += (tops.max(2).clip(0)[:, None] @ cells.G.size[:, : cones.count])[:, 0]
 
-        sides = along(ENDS, costate) * [[1], [-1]] + self.pushes[..., :n]
         doubts = (
             sum_rounding(costate)[:, None]
             + ROUNDING * np.abs(sides) * self.atoms.any(2, keepdims=True)
@@ -82,8 +84,7 @@ class Lagrangian:
 
         It returns the motion, and how far t may be from its y on each cell.
         """
-        cells, last = self.dual.cells, self.dual.cells.programme.last
-        S, W, _ = cells.costs
+        S, W, _ = self.dual.cells.costs
         point = np.concatenate([point[..., :-1], np.eye(point.shape[1], 1) + 0 * point[..., -1:]], 2)
         tangent, rounding = S.bounded(point)
         weighed, doubt = W.bounded(tangent)
@@ -91,12 +92,20 @@ class Lagrangian:
         terms.append((pull, more + (doubt[:, None] @ S.size)[:, 0]))
         squares = (tangent * weighed).sum(2) @ legendre.MEAN_SQUARES
         self.offsets = -(squares + (legendre.rms(tangent) * (doubt + ROUNDING * legendre.rms(weighed))).sum(1)) / 2
-        final = last.S @ cells.at_points(point)
+        return point, np.sqrt(rounding[:, None] @ W.size @ rounding[..., None])[:, 0, 0]
+
+    def _take_final_tangent(self, point: Array, sides: Array) -> None:
+        """A heavy weight magnifies the rounding in y, so t is moved within that to where the costate wants it."""
+        cells, last = self.dual.cells, self.dual.cells.programme.last
+        final, pulls = last.S @ (e := cells.at_points(point)), last.W @ last.S
+        unmet = self._at_the_edges(sides, self.end_pushes + final @ pulls)[cells.nodes].ravel()
+        if len(final) and np.isfinite(unmet).all():
+            most = 1e-12 * np.abs(last.S).sum(1) * np.abs(e).max()
+            final -= np.linalg.lstsq(pulls[:, :-1].T, unmet, rcond=None)[0].clip(-most, most)
         sizes = np.abs(final) @ np.abs(last.W)
         self.end_pushes += final @ last.W @ last.S
         self.end_doubts += 2 * ROUNDING * sizes @ np.abs(last.S)
         self._offset = -float(final @ last.W @ final + 2 * ROUNDING * sizes @ np.abs(final)) / 2
-        return point, np.sqrt(rounding[:, None] @ W.size @ rounding[..., None])[:, 0, 0]
 
     def _take_means(self, pull: Array, doubt: Array) -> None:
         """A held input meets only the mean of its residual over each period, with the atoms."""

@@ -72,12 +72,15 @@ def _some_times(statement: Statement) -> Array:
     return statement.times[0] + problem._duration * np.linspace(0.03, 0.97, 7 if varies else 1)
 
 
-def resized(programme: Programme, z: Array) -> Programme:
-    """The same programme, unless this motion is far from size 1 in it."""
+def resized(programme: Programme, z: Array, may_be_idle: bool = True) -> Programme:
+    """The same programme, unless this motion is far from size 1 in it.
+
+    With `may_be_idle`, inputs that are all tiny are taken for the noise round an answer of 0, and keep their units.
+    """
     sizes = np.abs(z[:, :3]).sum(1).max(0)
     moving = sizes[: programme.statement.moving]
     moving[moving < _ROUNDING] = 0  # a state that stays at zero is sized by its causes, not by its rounding errors
-    is_idle = (sizes < 1e4 * _NOISE) & (np.median(np.abs(z[:, 0]), 0) < 10 * _NOISE)  # the answer may be 0
+    is_idle = (sizes < 1e4 * _NOISE) & (np.median(np.abs(z[:, 0]), 0) < 10 * _NOISE) & may_be_idle
     is_idle[: len(moving)] = False
     sizes = np.where(is_idle & is_idle[programme.n : -1].all(), 1, sizes) * programme.scales
     units = _units(programme.statement, sizes)
