@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_continuous_are
 
-from bangbang import InvalidProblem, Problem, minimize, verify
+from bangbang import InvalidProblem, NotCertified, Problem, min_energy, minimize, verify
 from known import assert_encloses
 
 POINT = Problem(dynamics=["u"], states=["x"], x0=1, horizon=2, cost="x^2")
@@ -25,6 +25,8 @@ KNOWN = {
     "a final miss that is closed": (POINT.replace(cost="u^2", final_cost="abs(x - 1.5)"), None, 1 / 8, []),
     # Back from 0, P' = 1 - (P + 1/2)^2.
     "a cross term": (POINT.replace(cost="x^2 + x*u + u^2"), None, math.tanh(2 + math.atanh(0.5)) - 0.5, []),
+    "a heavy final weight": (POINT.replace(cost="u^2", final_cost="1e12*(x - 3.1)^2"), None, 4.41 / (2 + 1e-12), []),
+    "a limit that is very wide": (POINT.replace(cost="x^2 + u^2"), 1e14, math.tanh(2), []),
     "nothing to pay": (POINT.replace(x0=0), 1, 0, None),
 }
 
@@ -58,6 +60,21 @@ def test_an_unstable_plant_with_no_limit_has_the_steady_regulators_cost():
     P = solve_continuous_are([[0, 1], [20, 0]], [[0], [1]], np.diag([1, 0]), 0.01)
     pendulum = CART.replace(dynamics=["v", "20*x + u"], horizon=30, cost="x^2 + 0.01*u^2")
     assert minimize(pendulum).value == pytest.approx(P[0, 0], rel=1e-10)
+
+
+def test_a_regulator_whose_input_is_too_dear_to_use_agrees_with_riccati():
+    A, B = np.array([[0, 1], [-30, -5]]), np.array([[0], [1e-5]])
+    solution = min_energy(Problem(A, B, Q=np.eye(2), x0=[1, 0], xf="free", horizon=10))
+    assert_encloses(solution, solve_continuous_are(A, B, np.eye(2), 1)[0, 0] / 2, 1e-10)
+
+
+def test_coordinates_that_amplify_rounding_are_named_in_the_refusal():
+    modes, V = np.array([[-1, 40], [-40, -1]]), np.array([[1, 1], [1, 1.0001]])
+    keys = {"x0": [1, 0], "xf": "free", "horizon": 2}
+    with pytest.raises(NotCertified, match="modal coordinates") as caught:
+        min_energy(Problem(V @ modes @ np.linalg.inv(V), V[:, 1], Q=np.eye(2), **keys))
+    modal = min_energy(Problem(modes, [0, 1], Q=V.T @ V, **keys | {"x0": np.linalg.solve(V, [1, 0])}))
+    assert caught.value.enclosure[0] <= modal.value
 
 
 def test_what_would_be_an_impulse_is_refused():

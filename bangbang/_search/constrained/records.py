@@ -26,6 +26,9 @@ _ON_A_MESH = (
 
 def answer_of(question: str, limit: Table | None, best: Best) -> ConstrainedRecord:
     if not best.effort.accepts(best.bounds):
+        if best.control is None and best.dual and not _has_inequalities(best.dual.cells.programme):
+            remedy = "write the plant in modal coordinates, or free an end condition"
+            raise best.effort.stopped(f"{remedy}: as it stands, rounding grows too much along the motion for a proof")
         raise too_wide(best.effort, best.control, best.bounds)
     assert best.control is not None
     assert best.dual is not None
@@ -34,6 +37,10 @@ def answer_of(question: str, limit: Table | None, best: Best) -> ConstrainedReco
         value = in_users_units(control.witness.cells.programme, control.witness.cost)
         control = control._replace(motion=control.witness, active=None, value=value)
     return record_of(question, limit, control, best.bounds, (best.dual,), best.effort)
+
+
+def _has_inequalities(programme: Programme) -> bool:
+    return bool(programme.rows or programme.points.cones.count)
 
 
 def too_wide(effort: Effort, control: Control | None, bounds: Bounds) -> NotCertified:

@@ -69,7 +69,7 @@ class Interior:
             group.s, group.k = group.head + 0 * group.weights, group.head * group.weights
         self.v, self._y, self.mu = 0 * self.v, 0 * self._y, 1.0
         try:
-            self.v = self._direction(self._linearised(0.0), [0 * group.s for group in self._groups]).v
+            self.v = self._direction(self._linearised(0.0, self._system.workspace()), [0 * g.s for g in self._groups]).v
         except np.linalg.LinAlgError:
             return False
         values = [group.values(self.parts[group.index].own(self.v)) for group in self._groups]
@@ -111,10 +111,10 @@ class Interior:
 
     def advance(self, target: float, most: int = 80) -> bool:
         """Whether these steps reach that mu. The last must be a whole step, so that each equation holds."""
-        short, unmet = 0, np.inf
+        short, unmet, workspace = 0, np.inf, self._system.workspace()
         for _ in range(most):
             try:
-                length = self._step(target)
+                length = self._step(target, workspace)
             except np.linalg.LinAlgError:
                 return False
             short = (short + 1) * (length < 0.02)
@@ -126,7 +126,7 @@ class Interior:
                 return False
         return False
 
-    def _linearised(self, soft: float) -> _Linearised:
+    def _linearised(self, soft: float, workspace: Array) -> _Linearised:
         own, scaled, blocks = [part.own(self.v) for part in self.parts], [], []
         pull_in = (soft or 1.0) / self.reach**2
         slope = self._At @ self._y + pull_in * self.v
@@ -148,7 +148,7 @@ class Interior:
             slope += self._gathered(group, plain, group.k)
             scaled.append(_Scaled(W, rows, W.under(group.values(own[group.index]) + group.s - soft * group.soft)))
         give = np.append(np.full(len(self.v), pull_in), -1e-8 * max(soft, 1e-10) * self._is_condition)
-        return _Linearised(self._system.factored(blocks, give), slope, scaled, pull_in)
+        return _Linearised(self._system.factored(blocks, give, workspace), slope, scaled, pull_in)
 
     def _gathered(self, group: _Group, rows: Array, k: Array) -> Array:
         columns = self.parts[group.index].columns
@@ -179,10 +179,10 @@ class Interior:
         each = zip(at.scaled, direction.s, direction.k, strict=True)
         return max((scaling.steepness(one.W.point, np.array(two)) for one, *two in each), default=0.0)
 
-    def _step(self, target: float) -> float:
+    def _step(self, target: float, workspace: Array) -> float:
         tick("refining the mesh")
         self.steps += 1
-        at = self._linearised(max(target, self.mu / 10))
+        at = self._linearised(max(target, self.mu / 10), workspace)
         points = [one.W.point for one in at.scaled]
         centres = [scaling.quotient(g.weights * g.head, x) for g, x in zip(self._groups, points, strict=True)]
         guess = self._direction(at, [target * centre - x for centre, x in zip(centres, points, strict=True)])

@@ -41,13 +41,18 @@ class System:
         self._entries = place[columns] * self._height + 2 * self._reach + place[rows] - place[columns]
         self._A = A
 
-    def factored(self, blocks: list[Array], give: Array) -> Callable[[Array], Array]:
+    def workspace(self) -> Array:
+        """For the factors of one step after another. On a long mesh, fresh memory costs a third as much as they do."""
+        return np.empty((self._count, self._height))
+
+    def factored(self, blocks: list[Array], give: Array, band: Array) -> Callable[[Array], Array]:
         """`give` is added to the diagonal, since conditions may repeat and variables be undecided."""
         A, reach = self._A, self._reach
         values = np.concatenate(
             [*(H[:, mask].ravel() for H, mask in zip(blocks, self._masks, strict=True)), A.data, A.data]
         )
-        band = np.bincount(self._entries, values, self._count * self._height).reshape(self._count, self._height)
+        band.fill(0)
+        np.add.at(band.reshape(-1), self._entries, values)
         band[:, 2 * reach] = band[:, 2 * reach] * _FIRM + give[self._order]
         lu, pivots, info = lapack.dgbtrf(band.T, reach, reach, overwrite_ab=True)
         if info or not np.isfinite(values).all():
