@@ -152,3 +152,11 @@ def test_least_propellant_burns_coasts_and_burns():
 def test_a_round_speed_limit_along_a_line_is_a_trapezoid():
     solution = checked(critical(PUCK.replace(constraints=[*PUCK.constraints, "norm(vx, vy) <= 3"])), 9, 1e-6)
     assert np.linalg.norm(solution.x(np.linspace(0, 2, 2001))[2:], axis=0).max() <= 3
+
+
+def test_a_thrust_that_reverses_by_symmetry_is_exact_and_equals_half_the_move():
+    gates = ["norm(x(1) - 1, y(1) - 1) <= 0.1", "norm(x(2) - 2, y(2) + 1) <= 0.1"]
+    slalom = PUCK.replace(xf=[3, 0, 0, 0], horizon=3, target=gates, constraints="norm(ux, uy) <= bound")
+    whole, half = critical(slalom), critical(slalom.replace(xf=[1.5, 0, None, None], horizon=1.5, target=gates[0]))
+    assert not whole.notes
+    assert whole.value == pytest.approx(half.value, rel=1e-10)

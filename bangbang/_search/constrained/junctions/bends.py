@@ -111,13 +111,13 @@ class Bends:
         own = self.ways[..., None] * outputs[:, :, at.density + self._heads]
         outputs[:, :, at.density + count : at.row] += own + self._squares @ outputs[:, :, at.row + count : at.slope]
 
-    def cuts(self, edges: Array, outputs: Array) -> Array:
+    def cuts(self, edges: Array, outputs: Array, halvings: int) -> Array:
         """From the series of the outputs. Each span is halved until series hold the directions on all its pieces."""
         at, rule, cuts = self._at, legendre.gauss(), [np.zeros(0)]
         vectors = self._vectors(outputs[..., at.row : at.slope], outputs[..., at.density : at.row])
         vectors = vectors * (self._binds & ~self._is_tip)
         span, pieces, enough = np.arange(len(vectors)), np.tile([-1.0, 2.0], (len(vectors), 1)), 20 * _HELD
-        for _ in range(24):
+        for _ in range(halvings):
             values = legendre.values(legendre.nodes_on(*pieces.T)) @ vectors[span]
             lengths = self._lengths(values)
             noise = 1e-14 * (

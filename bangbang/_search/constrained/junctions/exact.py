@@ -24,7 +24,9 @@ from .structure import Structure
 _NOTHING = 1e-11  # of the horizon: an arc this short is left out
 _BRIEF = 2e-5  # and it is tried without one this short
 PIECES = (1, 2, 4, 8, 24)  # in the horizon, that are tried for an input that nothing decides
-_REGRADINGS = 4  # of the spans, until series hold a vector that turns quickly
+# The spans are halved this often in each regrading, until series hold a vector that turns quickly. The first solution
+# is too rough to tell a sharp turn from a reversal.
+_REGRADINGS = (5, 24, 24, 24, 24)
 _CHANGES = 5  # to the structure, before the mesh must tell more
 
 
@@ -112,9 +114,9 @@ class Solver:
             if exact and (not exact.faults or lengths[lengths < _BRIEF].max() < _NOTHING):
                 return exact, after
         exact = _evidence(junctions, step, structure)
-        for _ in range(_REGRADINGS if junctions.spans.bends else 0):
+        for halvings in _REGRADINGS if junctions.spans.bends else ():
             edges = junctions.edges(step.times)
-            if not len(cuts := junctions.spans.cuts(edges, junctions.parts(step.linear)[0])):
+            if not len(cuts := junctions.spans.cuts(edges, junctions.parts(step.linear)[0], halvings)):
                 break
             guess = Guess(exact.primal.z, exact.dual, False)
             junctions, step = self._solved(

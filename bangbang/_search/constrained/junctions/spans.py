@@ -104,10 +104,10 @@ class Spans:
         delays = (np.diff(edges) / widths - 1)[:, None] * (rule.nodes + 1) / 2
         return self.bends.follow(rule.synthesis @ series + delays[..., None] * (rule.synthesis @ SLOPE @ series))
 
-    def cuts(self, edges: Array, vectors: Array) -> Array:
+    def cuts(self, edges: Array, vectors: Array, halvings: int) -> Array:
         """Where spans must be parted, for series to hold the direction of each norm's vector."""
         assert self.bends is not None
-        return self.bends.cuts(edges, (self.last[0] @ vectors[:, None, :, None])[..., 0])
+        return self.bends.cuts(edges, (self.last[0] @ vectors[:, None, :, None])[..., 0], halvings)
 
     def inside(self, edges: Array) -> Array:
         """Shape (spans, TERMS, outputs, vector): the outputs at each span's Gauss nodes."""

@@ -20,6 +20,7 @@ from ..probes import probed
 from ..rounds import Rounds
 
 _MOST = 400  # counts that are tried
+_ROOM = 3e-3  # the share of the most room that may be given up
 
 
 def fewest(programme: Programme, effort: Effort, low: float, longest: float) -> tuple[Control, list[Dual]]:
@@ -55,9 +56,13 @@ def _tied(stage: Stage, aim: Aim) -> Control | None:
 
 
 def _arriving(first: Stage) -> Control | None:
-    """The control with the most room, from as far along the path as rounding allows."""
+    """The control with the most room. The last digits of that room are not worth a finer mesh."""
+
+    def is_enough(stage: Stage) -> bool:
+        return stage.gap <= 1e-9 or (len(stage.losses.cuts) > 0 and stage.gap < -_ROOM * stage.value)
+
     stages = [first]
-    while len(stages) < STAGES and stages[-1].gap > 1e-9 and (after := stages[-1].narrower(5e-10)):
+    while len(stages) < STAGES and not is_enough(stages[-1]) and (after := stages[-1].narrower(5e-10)):
         stages.append(after)
     aim = first.cells.programme.statement.aim._replace(name=ARRIVAL)
     if abs(stages[-1].value) < 1e-8 and (tied := _tied(stages[-1], aim)):
