@@ -23,7 +23,7 @@ from .simulation import Motion, Schedule
 from .sizing import peaks
 from .sizing.binding import Binding
 from .sizing.reached import Reached, reached
-from .sizing.usage import Arc, Usage
+from .sizing.usage import TIE, Arc, Usage
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
 _ROUNDED_REST = "A condition of rest followed from the others but for the last digits of the data, and was left out."
@@ -126,6 +126,11 @@ class Curves:
     def rates(self, t: Array) -> Array:
         """Of the inputs whose rate is limited, and 0 for the others."""
         return np.zeros((len(self._problem.inputs), len(t)))
+
+    @property
+    def tie(self) -> float:
+        """Bounds that differ by no more than this share are the same."""
+        return max(TIE, self.blur)
 
     @property
     def blur(self) -> float:

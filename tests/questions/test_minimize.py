@@ -7,6 +7,11 @@ import pytest
 from scipy.linalg import solve_continuous_are
 
 from bangbang import InvalidProblem, NotCertified, Problem, min_energy, minimize, verify
+from bangbang._basis.convex.aim import Aim
+from bangbang._basis.convex.programme import Programme
+from bangbang._basis.convex.statement import Statement
+from bangbang._check.constrained.bounds import negligible
+from bangbang._problem.entries.table import Table
 from known import assert_encloses
 
 POINT = Problem(dynamics=["u"], states=["x"], x0=1, horizon=2, cost="x^2")
@@ -60,6 +65,38 @@ def test_an_unstable_plant_with_no_limit_has_the_steady_regulators_cost():
     P = solve_continuous_are([[0, 1], [20, 0]], [[0], [1]], np.diag([1, 0]), 0.01)
     pendulum = CART.replace(dynamics=["v", "20*x + u"], horizon=30, cost="x^2 + 0.01*u^2")
     assert minimize(pendulum).value == pytest.approx(P[0, 0], rel=1e-10)
+
+
+AT_REST = Problem(dynamics=["v", "u"], states=["x", "v"], x0=0, horizon=1, cost="u^2")
+PUSHED = {  # each by a control that falls in a straight line to 0; with 8 periods, by its means
+    "a final weight": (AT_REST.replace(final_cost="1e6*(x - 1)^2"), lambda G: (1 / (G + 1e-6),) * 2),
+    "a reward": (AT_REST.replace(final_cost="-6*x"), lambda G: (-9 * G, 3)),
+    "a constraint": (AT_REST.replace(constraints="x >= 2*t - 1"), lambda G: (1 / G, 1 / G)),
+}
+
+
+@pytest.mark.parametrize("bound", [1e6, 1e10, 1e13])
+@pytest.mark.parametrize("period", [None, 0.125])
+@pytest.mark.parametrize("name", PUSHED)
+def test_a_limit_that_is_far_too_wide_changes_neither_the_cost_nor_the_control(name, period, bound):
+    problem, known = PUSHED[name]
+    cost, slope = known(1 / 3 - (period or 0) ** 2 / 12)
+    solution, t = minimize(problem.replace(period=period), bound), np.arange(0.0625, 1, 0.125)
+    assert solution.value == pytest.approx(cost, rel=1e-8)
+    assert solution.u(t)[0] == pytest.approx(slope * (1 - t), rel=1e-4)
+    verify(solution.to_dict())
+
+
+def test_one_limit_that_is_far_too_wide_leaves_its_input_sharp():
+    wide = np.array([1, 1e14])
+    both = Problem(dynamics=["x2", "u1", "x4", "u2"], x0=0, xf="free", horizon=1)
+    solution = minimize(both.replace(cost="u1^2 + u2^2", final_cost="-10*x1 - 6*x3", lower=-wide, upper=wide))
+    assert solution.u(0.5) == pytest.approx([1, 1.5])
+
+
+def test_a_cost_is_not_negligible_for_being_small_beside_units_that_no_number_calls_for():
+    statement = Statement(PUSHED["a final weight"][0], Aim("minimize", Table(np.array(1e20))))
+    assert negligible(Programme(statement, np.array([2.0**60] * 3 + [1]))) < 1e-9
 
 
 def test_a_regulator_whose_input_is_too_dear_to_use_agrees_with_riccati():

@@ -75,7 +75,7 @@ def test_slivers_round_a_switch_are_one_switch():
     z[:, 0, 1], z[:, 0, 2] = np.array([-1, -0.5, 1, 0.5, 1]) / programme.scales[1], 1
     (arcs,) = Course(Primal(Cells(programme, edges), z), None, 1.0).arcs
     assert [arc.kind for arc in arcs] == ["lower", "upper"]
-    assert arcs[0].end == arcs[1].start == pytest.approx(1, abs=1e-12)
+    assert arcs[0].end == arcs[1].start == pytest.approx(1 - 2e-9, abs=1e-12)  # where it changes sign
 
 
 def test_closest_says_where_it_ends():

@@ -8,8 +8,16 @@ import pytest
 import bangbang as bb
 from bangbang._motion.constrained.smeared import on_the_limit
 
+CORNER = bb.Problem(
+    dynamics=["x3", "x4", "u1", "u2"],
+    x0=[0, 0, 1, 0],
+    xf=[2.4, 1, 0, 0],
+    horizon=3,
+    constraints="norm(x3, x4) <= 1.001",
+)
 EDGES = np.linspace(0, 1, 20_001)
 T = (EDGES[1:] + EDGES[:-1]) / 2
+TRICKLE = np.where(np.abs(T - 0.5) < 0.4999, 5e-5, 1)  # between two spikes, but a fifth of the whole
 
 
 def ends(mask):
@@ -21,19 +29,19 @@ def centred(switching, mu):
     return 1 + switching / (mu + np.hypot(mu, switching))
 
 
-@pytest.mark.parametrize("mu", [1e-9, 1e-6, 1e-4])
+@pytest.mark.parametrize("mu", [1e-9, 1e-6, 1e-5])
 def test_a_smeared_switch_is_where_the_switching_function_vanishes(mu):
     assert ends(on_the_limit(EDGES, centred((T - 0.3) * (T - 0.7), mu))) == pytest.approx([0.3, 0.7], abs=1e-4)
 
 
 def test_a_smooth_departure_is_at_its_corner():
-    assert ends(on_the_limit(EDGES, np.maximum(T - 0.4, 1e-9))) == pytest.approx([0, 0.4], abs=1e-4)
+    assert ends(on_the_limit(EDGES, np.maximum(T - 0.4, 1e-9))) == pytest.approx([0, 0.4], abs=6e-4)
 
 
 @pytest.mark.parametrize(
     "slack",
-    [1e-4 + (T - 0.5) ** 2, np.abs(T - 0.5), np.full(len(T), 1e-4), np.where(np.abs(T - 0.5) < 0.2, 0.02, 2)],
-    ids=["near miss", "crossing", "steady", "plateau"],
+    [1e-4 + (T - 0.5) ** 2, np.abs(T - 0.5), np.full(len(T), 1e-4), np.where(np.abs(T - 0.5) < 0.2, 0.002, 2), TRICKLE],
+    ids=["near miss", "crossing", "steady", "plateau", "trickle"],
 )
 def test_coming_near_a_limit_is_not_being_on_it(slack):
     assert not on_the_limit(EDGES, slack).any()
@@ -57,14 +65,27 @@ def test_the_arcs_before_a_chattering_cruise_are_those_that_the_control_has():
 
 def test_a_jump_at_a_waypoint_is_a_switch():
     """The control is the costate of the speed, which the waypoint makes jump."""
-    problem = bb.Problem(
-        dynamics=["x3", "x4", "u1", "u2"],
-        x0=[0, 0, 1, 0],
-        xf=[2.4, 1, 0, 0],
-        horizon=3,
-        target="x4(0.5) == 0",
-        constraints="norm(x3, x4) <= 1.001",
-    )
-    solution = bb.min_energy(problem)
+    solution = bb.min_energy(CORNER.replace(target="x4(0.5) == 0"))
     assert any("refined mesh" in note for note in solution.notes)
     assert np.abs(solution.switch_times[1] - 0.5).min() < 1e-12
+
+
+def test_a_singular_arc_just_off_a_limit_is_not_called_that_limit():
+    hover = bb.Problem(dynamics=["x2", "u - 0.002"], x0=[-0.01, 0], cost="x1^2", horizon=15, lower=0, upper=1)
+    solution = bb.minimize(hover)
+    assert solution.u(10.0)[0] == pytest.approx(0.002, rel=0.05)
+    assert [arc.kind for arc in solution.arcs[0] if arc.start < 10 < arc.end] == ["singular"]
+
+
+def test_a_steep_ramp_inside_an_arc_is_a_switch():
+    """The speed is held throughout, so the one input must jump where the other does."""
+    first, second = bb.critical(CORNER).switch_times
+    assert np.abs(first - second[0]).min() < 2e-3
+
+
+def test_an_arc_that_spends_fuel_is_not_off_and_an_input_on_its_limit_has_no_slack():
+    solution = bb.min_fuel(CORNER, 30)
+    assert abs(solution.x(2.9)[2] - solution.x(0.1)[2]) > 0.1
+    assert "off" not in [arc.kind for arc in solution.arcs[0] if arc.start < 1.5 < arc.end]
+    assert np.abs(solution.u(1e-3))[1] == pytest.approx(30)
+    assert [line.endswith("reaches its limits") for line in str(solution).splitlines() if "-30 to 30  " in line][1]

@@ -23,7 +23,8 @@ def power_of_two(sizes: Array | float) -> Array:
 class Scaled:
     """`Terms` in a programme's units. Its matrices take times on the programme's clock, and `sizes` is that of G.
 
-    `cost_size` is that of the largest term of the cost, and `least_term` that of the smallest.
+    `cost_size` is that of the largest term of the cost. `offset` is the largest constant inside a term, as a share of
+    that term's unit.
     """
 
     def __init__(self, terms: Terms, scales: Array, clock: Callable[[Array], Array], samples: Array) -> None:
@@ -38,9 +39,16 @@ class Scaled:
         pieces = self.sizes[:, terms.epigraph]  # each entry of a piece, beside the epigraph of its head
         gains, others = pieces[self.cones.heads], np.delete(self.sizes, terms.epigraph, 1).max(1)
         entries = np.where(gains > 0, others[:, None] / np.where(gains > 0, gains, 1) * scales[terms.epigraph], 0)
-        terms_sizes = np.concatenate([(q * scales)[0, :-1], entries.ravel(), _SQUARED * np.diag(squares)])
-        self.least_term = float(terms_sizes[terms_sizes > 0].min(initial=np.inf))
+        self._linear, self._squares = np.append((q * scales)[0, :-1], entries), _SQUARED * np.diag(squares)
+        is_own = (self.owners == OWN)[self.cones.heads]
+        offsets = np.append(S[:, -1] / self._roots, self.sizes[is_own, -1])
+        self.offset = float(offsets.max(initial=0))
         self.cost_unit, self.shifts = 1.0, np.zeros_like(G)
+
+    def least_term(self, share: float) -> float:
+        """The size of the cost's smallest term, for a motion of this share of the units."""
+        sizes = np.append(share * self._linear, share**2 * self._squares)
+        return float(sizes[sizes > 0].min(initial=np.inf))
 
     def G(self, tau: Array) -> Array:
         return self.terms.G(self._clock(tau)) * (self._scales / self.row_units[:, None]) + self.shifts

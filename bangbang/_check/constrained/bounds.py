@@ -17,6 +17,7 @@ from .high import Feasibility
 from .low import Lagrangian
 
 _ZERO = 1e-11  # of the cost's smallest term
+_SEEN = 1e3  # times those numbers
 
 
 def in_users_units(programme: Programme, cost: float) -> float:
@@ -26,8 +27,16 @@ def in_users_units(programme: Programme, cost: float) -> float:
 
 
 def negligible(programme: Programme) -> float:
-    """A value that is no larger may be reported as 0, which has no relative width. No term can hide in it."""
-    least = min(programme.path.least_term * programme.time, programme.points.least_term, programme.cost_unit)
+    """A value that is no larger may be reported as 0, which has no relative width. No term can hide in it.
+
+    The terms are sized by the units, unless every number that calls for a motion is far smaller than those.
+    """
+    (F, path), last = programme.fixed, programme.last
+    passed = [programme.cones.excess(path.G[:, -1]), programme.points.cones.excess(last.G[:, -1])]
+    calls = np.concatenate([np.abs(programme.E[:, -1]), np.abs(F[:, -1]), *passed])
+    share = min(_SEEN * max(calls.max(), programme.path.offset, programme.points.offset), 1) or 1
+    terms = programme.path.least_term(share) * programme.time, programme.points.least_term(share)
+    least = min(*terms, programme.cost_unit)
     return 0.0 if programme.statement.aim.name == "best_approximation" else _ZERO * least
 
 

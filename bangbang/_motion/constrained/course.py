@@ -16,15 +16,12 @@ from ..._numerics.process.caching import cached_property
 from ..._numerics.series import Series
 from ..._problem.box import level_of
 from ..samples import Samples
-from .labels import Label, Labels
+from .labels import Label, Labels, Run
+from .ramps import Ramps
 from .smeared import ON_A_MESH
 
 _SMOOTH = 1e-8  # of an input's unit: a smaller jump is no switch
-_ROUGH = 0.01  # of its peak: the same on a mesh
-_APART = 1e-4  # of the horizon
-_STEADY = 1e-13  # of its unit: a smaller change is rounding
-_SLIVER = 1e-6  # of the horizon, and of all that an input does: on a mesh, a lesser arc is part of a switch
-_BRIEF = 0.05  # of both its neighbours: so is one between two levels of an input that may jump
+_STEADY = 1e-13  # likewise, a smaller change is rounding
 
 
 class Stretch(NamedTuple):
@@ -35,14 +32,6 @@ class Stretch(NamedTuple):
     kind: str
     value: float | None
     rows: tuple[int, ...]
-
-
-class _Run(NamedTuple):
-    """An arc, between two edges of the cells' parts."""
-
-    first: int
-    last: int
-    label: Label
 
 
 class Course:
@@ -123,18 +112,16 @@ class Course:
         return tuple(self._arcs_of(i) for i in range(len(self._columns)))
 
     def _breaks(self, i: int) -> Array:
-        """At each inner edge of a cell, whether an input jumps or kinks. On a mesh it always may, a little."""
+        """At each inner edge of a cell, whether an input jumps or kinks."""
         cells, u = self.motion.cells, self.motion.z[..., self._columns[i], None]
         if self.samples:
             return np.diff(self._series[:, 0, i]) != 0
         values, slopes = along(ENDS, u)[..., 0], along(ENDS, cells.slope(u))[..., 0]
         jumps, kinks = (np.abs(sides[1:, 0] - sides[:-1, 1]) for sides in (values, slopes))
-        if self.exact is None:
-            return jumps > max(_ROUGH * np.abs(values).max(), ON_A_MESH)
         breaks = (jumps > _SMOOTH) | (kinks * np.minimum(cells.widths[1:], cells.widths[:-1]) > 100 * _SMOOTH)
         return breaks & ~self._labels.sides[:, 1:, i].any(0)
 
-    def _runs(self, i: int) -> list[_Run]:
+    def _runs(self, i: int) -> list[Run]:
         """An arc ends where its kind changes, or where the input jumps or kinks inside its limits.
 
         That of a held control ends only where its value changes, and has a label only if all its cells do.
@@ -145,45 +132,18 @@ class Course:
         spans = list(pairwise([0, *(np.flatnonzero(ends) + 1).tolist(), len(labels)]))
         if self.samples:
             plain = [Label("off" if is_zero else "free") for is_zero in self._labels.is_zero[:, i].tolist()]
-            return [_Run(a, b, labels[a] if len(set(labels[a:b])) == 1 else plain[a]) for a, b in spans]
-        runs = [_Run(a, b, labels[a]) for a, b in spans]
-        return self._cut_at_jumps(i, self._without_slivers(i, runs)) if self._labels.is_smeared else runs
-
-    def _without_slivers(self, i: int, runs: list[_Run]) -> list[_Run]:
-        parts, times = self._labels.parts, self._labels.divided(self.times)
-        areas = (widths := np.diff(self.times)) * np.abs(self._series[..., i]).sum(1)
-        shares = (widths / widths.sum() + areas / (areas.sum() or 1)).repeat(parts) / parts
-        kept: list[_Run] = []
-        for run in (run for run in runs if shares[run.first : run.last].sum() > _SLIVER):
-            kept.append(run._replace(first=kept.pop().first) if kept and kept[-1].label == run.label else run)
-        if self._labels.roles.is_paid[i]:
-            return kept
-        lengths = [times[run.last] - times[run.first] for run in kept]
-        return [
-            run
-            for j, run in enumerate(kept)
-            if run.label.is_level
-            or not 0 < j < len(kept) - 1
-            or kept[j - 1].label == kept[j + 1].label
-            or lengths[j] > _BRIEF * min(lengths[j - 1], lengths[j + 1])
-        ]
-
-    def _cut_at_jumps(self, i: int, runs: list[_Run]) -> list[_Run]:
-        """A jump near the end of an arc is part of that switch."""
-        edges, cut = self._labels.divided(self.times), list[_Run]()
-        jumps, near = (np.flatnonzero(self._breaks(i)) + 1) * self._labels.parts, _APART * np.ptp(edges)
-        for first, last, label in runs:
-            is_inside = (edges[first] + near < edges[jumps]) & (edges[jumps] < edges[last] - near)
-            inner = [] if label.is_level else jumps[is_inside].tolist()
-            cut += [_Run(a, b, label) for a, b in pairwise([first, *inner, last])]
-        return cut
+            return [Run(a, b, labels[a] if len(set(labels[a:b])) == 1 else plain[a]) for a, b in spans]
+        return [Run(a, b, labels[a]) for a, b in spans]
 
     def _arcs_of(self, i: int) -> tuple[Stretch, ...]:
-        """Where slivers were left out, the switch is in the middle of them."""
-        runs, parts, times = self._runs(i), self._labels.parts, self._labels.divided(self.times).tolist()
-        edges = [times[0], *((times[one.last] + times[other.first]) / 2 for one, other in pairwise(runs)), times[-1]]
-        middles, arcs = self.u((self.times[:-1] + self.times[1:]) / 2)[i], []
+        runs, parts, times = self._runs(i), self._labels.parts, self._labels.divided(self.times)
         unit = self._programme.scales[self._columns[i]]
+        switches = [float(times[run.first]) for run in runs[1:]]
+        if self._labels.is_smeared:
+            ramps = Ramps(times, lambda t: self.u(t)[i], ON_A_MESH * unit)
+            runs, switches = ramps.read(runs, may_jump=not self._labels.roles.is_paid[i])
+        edges = [float(times[0]), *switches, float(times[-1])]
+        middles, arcs = self.u((self.times[:-1] + self.times[1:]) / 2)[i], []
         for (first, last, (kind, rows)), (start, end) in zip(runs, pairwise(edges), strict=True):
             own = self._series[first // parts : (last - 1) // parts + 1, :, i]
             is_steady = bool(self.samples) or (not own[:, 1:].any() and np.ptp(own[:, 0]) <= 10 * _STEADY * unit)

@@ -30,6 +30,14 @@ class Label(NamedTuple):
         return self.kind in ("upper", "lower", "off")
 
 
+class Run(NamedTuple):
+    """An arc, between two edges of the cells' parts."""
+
+    first: int
+    last: int
+    label: Label
+
+
 class Labels:
     """Each cell has `parts` equal parts. `series` are those of the inputs, and the rest is as `Course` has it."""
 

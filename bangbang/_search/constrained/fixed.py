@@ -24,8 +24,10 @@ from .central.path import STAGES, Stage, first_stage, goal_of
 from .junctions.exact import Exact
 from .pinning import pinned, unpinned
 from .rounds import Rounds
+from .units import resized
 
 _SHARP = 1e-6  # the relative gap at which the path's mesh shows every arc
+_SMALL, _AGAIN = 1e-6, 4  # of its unit, for a cost; and how often the units may shrink
 _TIGHT = 300.0  # times the value: with such multipliers, it may be that no control has room
 
 # Where a mesh has no solution, this gives a better one, or raises the verdict, or gives None if no mesh would do.
@@ -33,6 +35,23 @@ Unblocked = Callable[[Programme], Array | None]
 
 
 def enclosed(programme: Programme, effort: Effort, unblocked: Unblocked, edges: Array | None = None) -> Best:
+    """A cost may turn out far below its unit, as where an input is dear or its limit wide. Then the search starts again
+    in the units of the motion that it found. In far larger ones, even a narrow enclosure may have a blurred control."""
+    best = _in_these_units(programme, effort, unblocked, edges)
+    for _ in range(_AGAIN):
+        if best.control is None or effort.is_zero(best.bounds) or abs((found := best.control.witness).cost) > _SMALL:
+            break
+        own = resized(old := found.cells.programme, found.z, may_be_idle=False)
+        if own.cost_unit > 0.01 * old.cost_unit:
+            break
+        again = _in_these_units(own, effort, unblocked, edges)
+        if np.ptp(again.bounds) > np.ptp(best.bounds) and (own.units > _SMALL * old.units).all():
+            break
+        best = again
+    return best
+
+
+def _in_these_units(programme: Programme, effort: Effort, unblocked: Unblocked, edges: Array | None) -> Best:
     best = Best(effort, programme)
     if programme.periods:
         if (stage := first_stage(programme, programme.beats)) is None:

@@ -22,7 +22,6 @@ _ROUNDS = 6
 _LARGE = 800  # cells times states: a mesh beyond about this size gets fewer rounds
 _WORK = 700  # Newton steps on a small structure, or their like: beyond this, no other structure is tried
 _MANY = 90  # arcs times states
-_SMALL = 1e-4  # of its unit, for a cost
 _TRIES = 3  # of one structure, from ever better times
 
 
@@ -46,19 +45,7 @@ class Rounds:
             before, self.programme = self.programme, resized(self.programme, coarse.z)
             if np.abs(np.log2(before.units / self.programme.units)).max() < 6:
                 break
-        is_small = coarse.is_feasible and abs(coarse.value) < _SMALL and not self.count
-        return self._magnified(coarse) if is_small and self.programme.curvature.any() else coarse
-
-    def _magnified(self, coarse: Coarse) -> Coarse:
-        """In smaller units if the inputs are tiny because their square is dear, and not because the answer is 0."""
-        programme = resized(self.programme, coarse.z, may_be_idle=False)
-        if programme.cost_unit > _SMALL * self.programme.cost_unit:
-            return coarse
-        other = coarsely(Cells(programme, self.edges))
-        if not (other.is_feasible and abs(other.value) > 10 * _SMALL):
-            return coarse
-        self.programme = programme
-        return other
+        return coarse
 
     def exact(self, coarse: Coarse, is_open: bool = False, hint: Structure | None = None) -> Exact | None:
         """Only one with no fault. A `hint` is tried before the coarse solution's own structure."""

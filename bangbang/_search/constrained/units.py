@@ -15,6 +15,7 @@ from ..._numerics.flow import exponentials
 _IDLE = 0.03  # what does not move gets this share of the size that its causes could give it
 _NOISE = 1e-8  # of a unit
 _ROUNDING = 1e-13
+_AMPLE = 100.0  # times what an input is seen to need
 
 
 def sized(statement: Statement, states: Array, inputs: Array, bound: float) -> Programme:
@@ -25,7 +26,7 @@ def sized(statement: Statement, states: Array, inputs: Array, bound: float) -> P
     sizes[statement.control], sizes[statement.added] = inputs, inputs[: len(statement.added)]
     if statement.level is not None:
         sizes[statement.level] = bound
-    return Programme(statement, _units(statement, sizes))
+    return Programme(statement, _units(statement, sizes, np.where(sizes > 0, _AMPLE**2 * sizes, np.inf)))
 
 
 def guessed(statement: Statement) -> tuple[Array, Array]:
@@ -42,7 +43,9 @@ def guessed(statement: Statement) -> tuple[Array, Array]:
             rows[:, -1],
         ]
     )
-    rows = np.vstack([rows, np.abs(statement.path.S(t)).max(0)[:, [*range(n), -1]]])
+    G, terms = np.abs(statement.path.G(t)).max(0), statement.path
+    costs = np.vstack([np.abs(terms.S(t)).max(0), G[(terms.owners == OWN)[terms.cones.heads]]])
+    rows = np.vstack([rows, costs[:, [*range(n), -1]]])
     states = np.where(
         (rows[:, :-1] > 0) & ((rows[:, :-1] > 0).sum(1) <= 3)[:, None], rows[:, -1:] / rows[:, :-1], 0
     ).max(0, initial=0)
@@ -57,11 +60,11 @@ def guessed(statement: Statement) -> tuple[Array, Array]:
     states = np.maximum(states, gains[:, -1] / 2)
     needs = np.where((gains[:, n:-1] > 0) & (states > 0)[:, None], states[:, None] / gains[:, n:-1], np.nan)
     inputs = np.array([np.nanmedian(own) if np.isfinite(own).any() else np.inf for own in needs.T])
-    G = np.abs(statement.path.G(t)).max(0)
     limits = np.where((G > 0) & (G[:, -1:] > 0), G[:, -1:] / G, np.inf).min(0, initial=np.inf)[statement.control]
-    inputs = np.where(
-        np.isfinite(limits) & (statement.aim.name in ("minimize", "closest")), limits, np.minimum(inputs, limits)
-    )
+    if statement.aim.name in ("minimize", "closest"):  # nothing says that the least will do
+        is_greedy = terms.may_be_negative or statement.points.may_be_negative
+        inputs = np.where(np.isfinite(limits), np.inf if is_greedy else _AMPLE * inputs, inputs)
+    inputs = np.minimum(inputs, limits)
     inputs = np.where(np.isfinite(inputs), inputs, 1.0)
     return np.maximum(states, gains[:, n:-1] @ inputs / 4), inputs
 
@@ -83,13 +86,14 @@ def resized(programme: Programme, z: Array, may_be_idle: bool = True) -> Program
     is_idle = (sizes < 1e4 * _NOISE) & (np.median(np.abs(z[:, 0]), 0) < 10 * _NOISE) & may_be_idle
     is_idle[: len(moving)] = False
     sizes = np.where(is_idle & is_idle[programme.n : -1].all(), 1, sizes) * programme.scales
-    units = _units(programme.statement, sizes)
+    units = _units(programme.statement, sizes, programme.scales)
     if not np.isfinite(sizes).all() or np.abs(np.log2(units / programme.units)).max() <= 3:
         return programme
     return Programme(programme.statement, units)
 
 
-def _units(statement: Statement, sizes: Array) -> Array:
+def _units(statement: Statement, sizes: Array, most: Array) -> Array:
+    """An input is not sized by its limit beyond `most`, since a limit may be given only for the sake of having one."""
     n, duration, t, terms = statement.n, statement.problem._duration, _some_times(statement), statement.path
     F, entries = np.abs(statement.F(t)).max(0) * duration, np.abs(terms.G(t)).max(0)
     G = terms.cones.summed(entries.T).T
@@ -108,10 +112,10 @@ def _units(statement: Statement, sizes: Array) -> Array:
     limits = G[:, -1] + (0 if level is None else G[:, level] * sizes[level])
     reach = np.where((G > 0) & (limits > 0)[:, None], limits[:, None] / G, np.inf).min(0, initial=np.inf)[own]
     inputs, is_limited = sizes[own], np.isfinite(reach)
-    use = min((inputs / reach).max(), 1) or 1.0
+    use, most = min((inputs / reach).max(), 1) or 1.0, np.minimum(most, _AMPLE * _affordable(statement, sizes, pieces))
     sizes[own] = np.where(
         is_limited,
-        np.maximum(inputs, _IDLE * use * reach),
+        np.maximum(inputs, np.minimum(_IDLE * use * reach, most[own])),
         np.where(inputs > 1e-6 * inputs.max(), inputs, inputs.max() or 1),
     )
     rates = np.maximum(np.sqrt(F[:, :n] * F[:, :n].T).max(1), 1)
@@ -128,3 +132,15 @@ def _units(statement: Statement, sizes: Array) -> Array:
             sizes[j - first] = max(used, (_IDLE if used else 0.5) * (rows[rows[:, j] > 0] @ values - used).max())
     sizes[-1] = duration
     return power_of_two(sizes)
+
+
+def _affordable(statement: Statement, sizes: Array, pieces: Array) -> Array:
+    """How large each entry of z can be before it alone costs as much as the whole motion does."""
+    terms, t = statement.path, _some_times(statement)
+    S, W, q = (np.abs(matrix(t)).max(0) for matrix in (terms.S, terms.W, terms.q))
+    prices, H = q[0].copy(), S.T @ W @ S
+    for j in terms.epigraph:
+        own = pieces[pieces[:, j] > 0]
+        prices += q[0, j] * (own / own[:, j, None]).max(0) * (np.arange(len(prices)) != j)
+    total = sizes @ H @ sizes + prices @ sizes
+    return np.fmin(np.sqrt(total / np.diag(H)), total / prices) if total else np.full(len(sizes), np.inf)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ...._motion.record import VALUES
-from ...._motion.sizing.usage import TIE
 from ...._numerics.errors import listed, rounded_up
 from ...._problem.labels import caption_of, unit_of, with_unit
 from ...figures import titled
@@ -47,7 +46,7 @@ def _needs(solution: View) -> str:
 
 def _at_their_limits(solution: View) -> list[int]:
     needs = solution.input_bounds
-    return np.flatnonzero(needs >= needs.max() * (1 - TIE)).tolist()
+    return np.flatnonzero(needs >= needs.max() * (1 - solution._curves.tie)).tolist()
 
 
 def details(solution: View, traces: list[Trace]) -> list[str]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._motion.sizing.usage import TIE
 from ...._numerics.arrays import Array
 from ...._problem.problem import Problem
 from ...limits import has_no_box, holding_the_bound
@@ -119,6 +118,7 @@ def inputs(solution: View) -> Rows:
         role, most = ("sets the smallest bound", needs.max()) if sizing else ("reaches its limits", bound)
         rows[0] += ["limits", "needs bound", ""]
         for row, limits, need, pair in zip(rows[1:], problem._box.limits_at(bound), needs, extremes, strict=True):
-            remark = role if need >= most * (1 - TIE) else "has slack" if pair.any() else "is not needed"
+            is_tied = need >= most * (1 - solution._curves.tie)
+            remark = role if is_tied else "has slack" if pair.any() else "is not needed"
             row += [limits, f"{need:.10g}", remark]
     return rows

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from ...._motion.record import VALUES
-from ...._motion.sizing.usage import TIE
 from ...._numerics.arrays import Array
 from ...._numerics.errors import counted, rounded_up
 from ...._problem.labels import unit_of, with_unit
@@ -84,7 +83,7 @@ def _smallest(solution: View) -> list[str]:
         return ["The smallest bound is 0: the move is made by the inputs on the sides where they are free."]
     if not least:
         return ["The move needs no control: the plant gets there by itself, so the smallest bound is 0."]
-    has_slack = solution.input_bounds.min() < least * (1 - TIE)
+    has_slack = solution.input_bounds.min() < least * (1 - solution._curves.tie)
     is_least = not (has_slack or limits.is_lopsided(problem) or limits.holding_the_bound(problem))
     which = "Smallest limits that make the move" if is_least else "Limits at the smallest bound that makes the move"
     enough = limits.enough(solution.value, solution.enclosure[1])
