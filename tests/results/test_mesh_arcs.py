@@ -1,5 +1,6 @@
 """The arcs of a control that comes from a mesh."""
 
+import copy
 import math
 
 import numpy as np
@@ -89,3 +90,27 @@ def test_an_arc_that_spends_fuel_is_not_off_and_an_input_on_its_limit_has_no_sla
     assert "off" not in [arc.kind for arc in solution.arcs[0] if arc.start < 1.5 < arc.end]
     assert np.abs(solution.u(1e-3))[1] == pytest.approx(30)
     assert [line.endswith("reaches its limits") for line in str(solution).splitlines() if "-30 to 30  " in line][1]
+
+
+@pytest.fixture(scope="module")
+def saved():
+    return bb.critical(CORNER).to_dict()
+
+
+def with_first_switch_at(saved, time):
+    changed = copy.deepcopy(saved)
+    changed["switch_times"][1][0] = changed["arcs"][1][0]["end"] = changed["arcs"][1][1]["start"] = time
+    return changed
+
+
+def test_verify_takes_any_true_reading_of_a_mesh(saved):
+    assert bb.verify(with_first_switch_at(saved, saved["switch_times"][1][0] - 1e-3)) == bb.verify(saved)
+
+
+def test_verify_takes_no_false_one(saved):
+    moved, flipped = copy.deepcopy(saved), copy.deepcopy(saved)
+    moved["switch_times"][1][0] += 1e-3
+    flipped["levels"][1][0] = "lower"
+    for spoiled in (moved, flipped, with_first_switch_at(saved, 1.0), saved | {"arcs": 3}):
+        with pytest.raises(bb.NotCertified, match="does not follow from its control"):
+            bb.verify(spoiled)

@@ -50,6 +50,11 @@ class Course:
         """Of a control that is held on each period."""
         return Samples(self.motion, self._bound) if self._programme.periods else None
 
+    @property
+    def is_smeared(self) -> bool:
+        """Whether the control is from a mesh, so that each switch is a ramp."""
+        return self.exact is None and not self._programme.periods
+
     @cached_property
     def times(self) -> Array:
         """The edges of the cells."""
@@ -128,7 +133,7 @@ class Course:
         """
         labels = self._labels.of(i, self._bound)
         ends = np.array([one != other and not self.samples for one, other in pairwise(labels)], bool)
-        ends |= False if self._labels.is_smeared else self._breaks(i)
+        ends |= False if self.is_smeared else self._breaks(i)
         spans = list(pairwise([0, *(np.flatnonzero(ends) + 1).tolist(), len(labels)]))
         if self.samples:
             plain = [Label("off" if is_zero else "free") for is_zero in self._labels.is_zero[:, i].tolist()]
@@ -139,7 +144,7 @@ class Course:
         runs, parts, times = self._runs(i), self._labels.parts, self._labels.divided(self.times)
         unit = self._programme.scales[self._columns[i]]
         switches = [float(times[run.first]) for run in runs[1:]]
-        if self._labels.is_smeared:
+        if self.is_smeared:
             ramps = Ramps(times, lambda t: self.u(t)[i], ON_A_MESH * unit)
             runs, switches = ramps.read(runs, may_jump=not self._labels.roles.is_paid[i])
         edges = [float(times[0]), *switches, float(times[-1])]

@@ -69,7 +69,7 @@ class ConstrainedRecord(Record):
     @cached_property
     def edges(self) -> Array:
         """A control from a mesh may jump at the edge of any cell."""
-        if self.course.exact is None and not self.course.samples:
+        if self.course.is_smeared:
             return np.unique(self.course.times)
         return np.unique(np.concatenate([self.problem._horizon.values, *self.times]))
 

@@ -14,6 +14,7 @@ from ..._numerics.arrays import Array
 from ..._numerics.errors import NotCertified
 from ..._numerics.process.decimal_context import own_decimals
 from .. import limits
+from . import readings
 from .arcs import levels_in_words
 from .evidence import read_costate
 from .view import View
@@ -70,6 +71,9 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
         return "its horizon is not that of its problem"
     if not keys:
         return None
+    record = solution._record
+    if isinstance(record, ConstrainedRecord) and record.course.is_smeared and readings.is_a_true_reading(record, keys):
+        keys = {key: entry for key, entry in keys.items() if key not in readings.KEYS}
     steps_only, share = solution._record.steps_only, _repeatability(solution)
     rtol = share if steps_only or "peaks" in keys else 1e-2  # files without peaks have a smooth one to a few digits
     if "input_bounds" in keys and differs("input_bounds", needs := solution.input_bounds, rtol, 1e-7 * needs.max()):
@@ -99,7 +103,7 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
             slack["horizon"] += 1e-9 * abs(float(solution.value)) / solution.problem._duration
         if not _agrees(keys["sensitivities"], own, slack):
             return "what it gives as 'sensitivities' does not follow from its multipliers"
-    if isinstance(record := solution._record, ConstrainedRecord):
+    if isinstance(record, ConstrainedRecord):
         return _misread(record, keys, instant, [room[name] for name in names.inputs])
     return None
 
