@@ -87,6 +87,31 @@ def test_a_limit_that_is_far_too_wide_changes_neither_the_cost_nor_the_control(n
     verify(solution.to_dict())
 
 
+@pytest.mark.parametrize("bound", [1e10, 1e13, 1e20])
+def test_a_reference_that_is_a_state_is_not_lost_beside_a_wide_limit(bound):
+    follow = Problem(dynamics=["x2", "u", "0"], x0=[0, 0, 1], horizon=1, period=0.125, final_cost="1e6*(x1 - x3)^2")
+    assert minimize(follow.replace(cost="u^2"), bound).value == pytest.approx(1 / (1 / 3 - 1 / 768 + 1e-6), rel=1e-8)
+
+
+@pytest.mark.parametrize("bound", [1e20, 1e30, 1e60])
+def test_a_reward_is_not_lost_beside_a_wide_limit_and_a_state_that_never_moves(bound):
+    pushed = Problem(dynamics=["x2", "u", "0"], x0=[0, 0, 1], horizon=1, cost="u^2", final_cost="-6*x1")
+    assert minimize(pushed, bound).value == pytest.approx(-3, rel=1e-8)
+
+
+@pytest.mark.parametrize("bound", [1, 100, 1e10])
+def test_a_held_control_that_has_nothing_to_do_uses_no_fuel(bound):
+    solution = minimize(AT_REST.replace(x0=[0, 1], period=0.125, cost="abs(u)"), bound)
+    assert solution.value == 0
+    assert solution.u(np.arange(0.0625, 1, 0.125)) == pytest.approx(0, abs=1e-12)
+    verify(solution.to_dict())
+
+
+def test_an_absolute_error_with_a_period_does_not_depend_on_a_limit_that_has_slack():
+    follow = Problem(dynamics=["x2", "u", "0"], x0=[0, 0, 1], horizon=1, period=0.125, cost="u^2 + 100*abs(x1 - x3)")
+    assert minimize(follow, 1e6).value == pytest.approx(minimize(follow, 100).value, rel=1e-7)
+
+
 def test_one_limit_that_is_far_too_wide_leaves_its_input_sharp():
     wide = np.array([1, 1e14])
     both = Problem(dynamics=["x2", "u1", "x4", "u2"], x0=0, xf="free", horizon=1)

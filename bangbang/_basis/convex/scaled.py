@@ -12,12 +12,18 @@ from ..._numerics.arrays import Array
 from .terms import OWN, Terms
 
 _SQUARED = 1e-7  # a square counts as this much smaller, since it is that of a miss
+SEEN = 1e3  # a term counts as at most this many times its least part
 
 
 def power_of_two(sizes: Array | float) -> Array:
     """The nearest one, and 1 for a size that is zero or not finite."""
     is_plain = (sizes > 0) & np.isfinite(sizes)
     return np.where(is_plain, np.ldexp(1.0, np.frexp(np.where(is_plain, sizes, 1) * math.sqrt(0.5))[1]), 1.0)
+
+
+def _felt(parts: Array) -> Array:
+    """The size of each row, for a motion in which its large parts may not be used."""
+    return np.minimum(parts.max(1), SEEN * np.where(parts > 0, parts, np.inf).min(1))
 
 
 class Scaled:
@@ -37,9 +43,10 @@ class Scaled:
         squares = W * np.outer(self._roots, self._roots)
         self.cost_size, self.has_squares = max((q * scales)[0, :-1].max(), squares.max(initial=0) / 4), bool(len(S))
         pieces = self.sizes[:, terms.epigraph]  # each entry of a piece, beside the epigraph of its head
-        gains, others = pieces[self.cones.heads], np.delete(self.sizes, terms.epigraph, 1).max(1)
+        gains, others = pieces[self.cones.heads], _felt(np.delete(self.sizes, terms.epigraph, 1))
         entries = np.where(gains > 0, others[:, None] / np.where(gains > 0, gains, 1) * scales[terms.epigraph], 0)
-        self._linear, self._squares = np.append((q * scales)[0, :-1], entries), _SQUARED * np.diag(squares)
+        self._linear = np.append((q * scales)[0, :-1], entries)
+        self._squares = _SQUARED * np.diag(W) * _felt(S * scales) ** 2
         is_own = (self.owners == OWN)[self.cones.heads]
         offsets = np.append(S[:, -1] / self._roots, self.sizes[is_own, -1])
         self.offset = float(offsets.max(initial=0))

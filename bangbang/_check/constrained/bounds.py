@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._basis.build import best_moments
 from ..._basis.convex.programme import Programme
+from ..._basis.convex.scaled import SEEN
 from ..._basis.convex.statement import Statement
 from ..._numerics.arrays import EPS
 from ..._problem.conditions.constraints import row_of
@@ -17,7 +18,6 @@ from .high import Feasibility
 from .low import Lagrangian
 
 _ZERO = 1e-11  # of the cost's smallest term
-_SEEN = 1e3  # times those numbers
 
 
 def in_users_units(programme: Programme, cost: float) -> float:
@@ -34,7 +34,7 @@ def negligible(programme: Programme) -> float:
     (F, path), last = programme.fixed, programme.last
     passed = [programme.cones.excess(path.G[:, -1]), programme.points.cones.excess(last.G[:, -1])]
     calls = np.concatenate([np.abs(programme.E[:, -1]), np.abs(F[:, -1]), *passed])
-    share = min(_SEEN * max(calls.max(), programme.path.offset, programme.points.offset), 1) or 1
+    share = min(SEEN * max(calls.max(), programme.path.offset, programme.points.offset), 1) or 1
     terms = programme.path.least_term(share) * programme.time, programme.points.least_term(share)
     least = min(*terms, programme.cost_unit)
     return 0.0 if programme.statement.aim.name == "best_approximation" else _ZERO * least

@@ -36,18 +36,25 @@ Unblocked = Callable[[Programme], Array | None]
 
 def enclosed(programme: Programme, effort: Effort, unblocked: Unblocked, edges: Array | None = None) -> Best:
     """A cost may turn out far below its unit, as where an input is dear or its limit wide. Then the search starts again
-    in the units of the motion that it found. In far larger ones, even a narrow enclosure may have a blurred control."""
-    best = _in_these_units(programme, effort, unblocked, edges)
+    in the units of the motion that it found. In far larger ones, even a narrow enclosure may have a blurred control,
+    and any cost passes for 0."""
+    best = latest = _in_these_units(programme, effort, unblocked, edges)
     for _ in range(_AGAIN):
-        if best.control is None or effort.is_zero(best.bounds) or abs((found := best.control.witness).cost) > _SMALL:
+        if latest.control is None:
+            break
+        if abs((found := latest.control.witness).cost) > _SMALL and latest.effort.accepts(latest.bounds):
             break
         own = resized(old := found.cells.programme, found.z, may_be_idle=False)
         if own.cost_unit > 0.01 * old.cost_unit:
             break
-        again = _in_these_units(own, effort, unblocked, edges)
-        if np.ptp(again.bounds) > np.ptp(best.bounds) and (own.units > _SMALL * old.units).all():
+        latest = _in_these_units(own, replace(effort), unblocked, edges)
+        if effort.is_zero(best.bounds):
+            if latest.bounds.low <= 0 <= latest.bounds.high and not latest.effort.is_zero(latest.bounds):
+                continue  # the motion may be only noise
+        elif np.ptp(latest.bounds) > np.ptp(best.bounds) and (own.units > _SMALL * old.units).all():
             break
-        best = again
+        best, effort.bounds, effort.zero = latest, latest.effort.bounds, latest.effort.zero
+    best.effort = effort
     return best
 
 

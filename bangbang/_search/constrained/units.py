@@ -85,7 +85,8 @@ def resized(programme: Programme, z: Array, may_be_idle: bool = True) -> Program
     moving[moving < _ROUNDING] = 0  # a state that stays at zero is sized by its causes, not by its rounding errors
     is_idle = (sizes < 1e4 * _NOISE) & (np.median(np.abs(z[:, 0]), 0) < 10 * _NOISE) & may_be_idle
     is_idle[: len(moving)] = False
-    sizes = np.where(is_idle & is_idle[programme.n : -1].all(), 1, sizes) * programme.scales
+    inputs = slice(programme.n, -1 - len(programme.statement.path.epigraph))
+    sizes = np.where(is_idle & is_idle[inputs].all(), 1, sizes) * programme.scales
     units = _units(programme.statement, sizes, programme.scales)
     if not np.isfinite(sizes).all() or np.abs(np.log2(units / programme.units)).max() <= 3:
         return programme
