@@ -2,6 +2,7 @@
 
 import copy
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -107,10 +108,28 @@ def test_verify_takes_any_true_reading_of_a_mesh(saved):
     assert bb.verify(with_first_switch_at(saved, saved["switch_times"][1][0] - 1e-3)) == bb.verify(saved)
 
 
+def read_as(saved, kind, count):
+    changed, edges = copy.deepcopy(saved), np.linspace(*saved["horizon"], count + 1).tolist()
+    arc = saved["arcs"][1][0] | ({"kind": kind, "value": None} if kind else {})
+    changed["arcs"][1] = [arc | {"start": start, "end": end} for start, end in pairwise(edges)]
+    changed["switch_times"][1], changed["levels"][1] = edges[1:-1], ["free" if kind else saved["levels"][1][0]] * count
+    return changed
+
+
 def test_verify_takes_no_false_one(saved):
     moved, flipped = copy.deepcopy(saved), copy.deepcopy(saved)
+    late = with_first_switch_at(saved, 1.15 * saved["switch_times"][1][0])
+    bare = {key: entry for key, entry in moved.items() if key not in ("arcs", "levels")}
     moved["switch_times"][1][0] += 1e-3
     flipped["levels"][1][0] = "lower"
-    for spoiled in (moved, flipped, with_first_switch_at(saved, 1.0), saved | {"arcs": 3}):
+    for spoiled in (
+        moved,
+        flipped,
+        late,
+        bare,
+        read_as(saved, "singular", 1),
+        read_as(saved, None, 1100),
+        saved | {"arcs": 3},
+    ):
         with pytest.raises(bb.NotCertified, match="does not follow from its control"):
             bb.verify(spoiled)

@@ -72,8 +72,6 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
     if not keys:
         return None
     record = solution._record
-    if isinstance(record, ConstrainedRecord) and record.course.is_smeared and readings.is_a_true_reading(record, keys):
-        keys = {key: entry for key, entry in keys.items() if key not in readings.KEYS}
     steps_only, share = solution._record.steps_only, _repeatability(solution)
     rtol = share if steps_only or "peaks" in keys else 1e-2  # files without peaks have a smooth one to a few digits
     if "input_bounds" in keys and differs("input_bounds", needs := solution.input_bounds, rtol, 1e-7 * needs.max()):
@@ -83,6 +81,12 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
     if is_repeatable and differs("miss", solution.miss, 1e-3, 10 * solution._curves.unseen):
         return "its miss is not that of its control"
     names, room = solution.problem._names, _room(solution, share)
+    if (
+        isinstance(record, ConstrainedRecord)
+        and record.course.is_smeared
+        and _reads_alike(solution, record, keys, room)
+    ):
+        keys = {key: entry for key, entry in keys.items() if key not in readings.KEYS}
     instant = 1e-12 * solution.problem._duration + 1e-15 * max(map(abs, solution.horizon))
     rooms = {
         "limits": dict.fromkeys(names.inputs, 0.0),
@@ -106,6 +110,12 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
     if isinstance(record, ConstrainedRecord):
         return _misread(record, keys, instant, [room[name] for name in names.inputs])
     return None
+
+
+def _reads_alike(solution: View, record: ConstrainedRecord, keys: Mapping[str, Any], room: dict[str, float]) -> bool:
+    own = {"arcs": _value(solution, "arcs"), "switch_times": record.times, "levels": levels_in_words(record)}
+    rooms = [dict.fromkeys(("value", "level"), room[name]) for name in solution.problem._names.inputs]
+    return readings.is_alike(keys, own, solution.horizon, lambda said, label, i: _agrees(said, label, rooms[i]))
 
 
 def _misread(record: ConstrainedRecord, keys: Mapping[str, Any], instant: float, rooms: list[float]) -> str | None:
