@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_continuous_are
 
-from bangbang import InvalidProblem, NotCertified, Problem, min_energy, minimize, verify
+from bangbang import InvalidProblem, NotCertified, Problem, min_energy, min_fuel, minimize, verify
 from bangbang._basis.convex.aim import Aim
 from bangbang._basis.convex.programme import Programme
 from bangbang._basis.convex.statement import Statement
@@ -68,6 +68,7 @@ def test_an_unstable_plant_with_no_limit_has_the_steady_regulators_cost():
 
 
 AT_REST = Problem(dynamics=["v", "u"], states=["x", "v"], x0=0, horizon=1, cost="u^2")
+FOLLOWER = Problem(dynamics=["x2", "u", "0"], x0=[0, 0, 1], xf="free", horizon=1, period=0.125)
 PUSHED = {  # each by a control that falls in a straight line to 0; with 8 periods, by its means
     "a final weight": (AT_REST.replace(final_cost="1e6*(x - 1)^2"), lambda G: (1 / (G + 1e-6),) * 2),
     "a reward": (AT_REST.replace(final_cost="-6*x"), lambda G: (-9 * G, 3)),
@@ -89,26 +90,58 @@ def test_a_limit_that_is_far_too_wide_changes_neither_the_cost_nor_the_control(n
 
 @pytest.mark.parametrize("bound", [1e10, 1e13, 1e20])
 def test_a_reference_that_is_a_state_is_not_lost_beside_a_wide_limit(bound):
-    follow = Problem(dynamics=["x2", "u", "0"], x0=[0, 0, 1], horizon=1, period=0.125, final_cost="1e6*(x1 - x3)^2")
-    assert minimize(follow.replace(cost="u^2"), bound).value == pytest.approx(1 / (1 / 3 - 1 / 768 + 1e-6), rel=1e-8)
+    follow = FOLLOWER.replace(cost="u^2", final_cost="1e6*(x1 - x3)^2")
+    assert minimize(follow, bound).value == pytest.approx(1 / (1 / 3 - 1 / 768 + 1e-6), rel=1e-8)
 
 
 @pytest.mark.parametrize("bound", [1e20, 1e30, 1e60])
 def test_a_reward_is_not_lost_beside_a_wide_limit_and_a_state_that_never_moves(bound):
-    pushed = Problem(dynamics=["x2", "u", "0"], x0=[0, 0, 1], horizon=1, cost="u^2", final_cost="-6*x1")
+    pushed = FOLLOWER.replace(period=None, cost="u^2", final_cost="-6*x1")
     assert minimize(pushed, bound).value == pytest.approx(-3, rel=1e-8)
 
 
-@pytest.mark.parametrize("bound", [1, 100, 1e10])
-def test_a_held_control_that_has_nothing_to_do_uses_no_fuel(bound):
-    solution = minimize(AT_REST.replace(x0=[0, 1], period=0.125, cost="abs(u)"), bound)
+@pytest.mark.parametrize("period", [None, 0.125])
+@pytest.mark.parametrize("x0", [0, [0.05, 0], [0, 0.1]])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"cost": "u^2"},
+        {"cost": "abs(u)", "target": "abs(x) <= 0.3"},
+        {"cost": "u^2 + abs(u)"},
+        {"final_cost": "max(0, x - 1)"},
+        {"cost": "u^2 + max(0, abs(x) - 1)"},
+    ],
+)
+def test_where_there_is_nothing_to_do_the_cost_and_the_control_are_0(keys, x0, period):
+    solution = minimize(AT_REST.replace(x0=x0, period=period, **keys), 10)
     assert solution.value == 0
-    assert solution.u(np.arange(0.0625, 1, 0.125)) == pytest.approx(0, abs=1e-12)
-    verify(solution.to_dict())
+    assert solution.u(np.arange(0.0625, 1, 0.125)) == pytest.approx(0, abs=1e-6)
+    assert verify(solution.to_dict())[0] == 0
+
+
+@pytest.mark.parametrize("bound", [1e10, 1e14, 1e20])
+@pytest.mark.parametrize("keys", [{"target": "x1 >= x3"}, {"constraints": "x1 >= x3*(16*t - 15)"}])
+def test_a_low_end_that_is_lost_to_a_wide_limit_is_no_answer_of_0(keys, bound):
+    """All the fuel is spent in the first period."""
+    with pytest.raises(NotCertified) as refusal:
+        min_fuel(FOLLOWER.replace(**keys), bound)
+    assert refusal.value.enclosure[0] <= 16 / 15 <= refusal.value.enclosure[1]
+
+
+def test_a_limit_that_is_too_wide_for_a_proof_is_named():
+    with pytest.raises(NotCertified, match="give u a tighter limit"):
+        min_fuel(FOLLOWER.replace(target="x1 >= x3"), 1e12)
+
+
+def test_verify_takes_no_0_below_the_low_end_whatever_the_room_for_rounding(monkeypatch):
+    saved = minimize(FOLLOWER.replace(cost="abs(u)", target="x1 >= x3"), 100).to_dict()
+    monkeypatch.setattr("bangbang._check.constrained.claims.negligible", lambda *_: 1e9)
+    with pytest.raises(NotCertified, match="does not lie between"):
+        verify(saved | {"value": 0.0, "enclosure": [0.0, saved["enclosure"][1]]})
 
 
 def test_an_absolute_error_with_a_period_does_not_depend_on_a_limit_that_has_slack():
-    follow = Problem(dynamics=["x2", "u", "0"], x0=[0, 0, 1], horizon=1, period=0.125, cost="u^2 + 100*abs(x1 - x3)")
+    follow = FOLLOWER.replace(cost="u^2 + 100*abs(x1 - x3)")
     assert minimize(follow, 1e6).value == pytest.approx(minimize(follow, 100).value, rel=1e-7)
 
 

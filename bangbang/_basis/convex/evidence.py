@@ -37,10 +37,17 @@ class Primal(NamedTuple):
     def cost(self) -> float:
         """In the programme's units."""
         (cells, z), last = self, self.cells.programme.last
-        (S, W, q), e = cells.costs, cells.at_points(z)
+        rates = cells.costs[2].times(z[..., None])[:, 0, 0, 0]
+        return math.fsum([self.squares, *(cells.widths * rates), last.q @ cells.at_points(z)])
+
+    @property
+    def squares(self) -> float:
+        """Their part of the cost."""
+        (cells, z), last = self, self.cells.programme.last
+        (S, W, _), final = cells.costs, last.S @ cells.at_points(z)
         y = S.times(z[..., None])
-        rates = (y * W.times(y)).sum((2, 3)) @ MEAN_SQUARES / 2 + q.times(z[..., None])[:, 0, 0, 0]
-        return math.fsum(cells.widths * rates) + float(last.S @ e @ last.W @ (last.S @ e) / 2 + last.q @ e)
+        rates = (y * W.times(y)).sum((2, 3)) @ MEAN_SQUARES
+        return math.fsum([*(cells.widths * rates), final @ last.W @ final]) / 2
 
 
 class Dual(NamedTuple):

@@ -52,10 +52,9 @@ class Scaled:
         self.offset = float(offsets.max(initial=0))
         self.cost_unit, self.shifts = 1.0, np.zeros_like(G)
 
-    def least_term(self, share: float) -> float:
-        """The size of the cost's smallest term, for a motion of this share of the units."""
-        sizes = np.append(share * self._linear, share**2 * self._squares)
-        return float(sizes[sizes > 0].min(initial=np.inf))
+    def least_terms(self, share: float) -> Array:
+        """The sizes of the cost's smallest square and of its smallest other term, for this share of the units."""
+        return np.array([own[own > 0].min(initial=np.inf) for own in (share**2 * self._squares, share * self._linear)])
 
     def G(self, tau: Array) -> Array:
         return self.terms.G(self._clock(tau)) * (self._scales / self.row_units[:, None]) + self.shifts

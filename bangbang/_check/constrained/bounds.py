@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..._basis.build import best_moments
+from ..._basis.convex.evidence import Primal
 from ..._basis.convex.programme import Programme
 from ..._basis.convex.scaled import SEEN
 from ..._basis.convex.statement import Statement
@@ -26,17 +27,20 @@ def in_users_units(programme: Programme, cost: float) -> float:
     return math.sqrt(2 * value) if programme.statement.aim.name == "best_approximation" else value
 
 
-def negligible(programme: Programme) -> float:
+def negligible(programme: Programme, motion: Primal | None = None) -> float:
     """A value that is no larger may be reported as 0, which has no relative width. No term can hide in it.
 
-    The terms are sized by the units, unless every number that calls for a motion is far smaller than those.
+    The terms are sized by the units, unless every number that calls for a motion is far smaller than those. Squares
+    that are seen to vanish on the `motion` need not be told from the rounding in the other terms.
     """
     (F, path), last = programme.fixed, programme.last
     passed = [programme.cones.excess(path.G[:, -1]), programme.points.cones.excess(last.G[:, -1])]
     calls = np.concatenate([np.abs(programme.E[:, -1]), np.abs(F[:, -1]), *passed])
     share = min(SEEN * max(calls.max(), programme.path.offset, programme.points.offset), 1) or 1
-    terms = programme.path.least_term(share) * programme.time, programme.points.least_term(share)
-    least = min(*terms, programme.cost_unit)
+    square, other = np.minimum(programme.path.least_terms(share) * programme.time, programme.points.least_terms(share))
+    if motion and other < math.inf and motion.squares * programme.cost_unit <= _ZERO * square:
+        square = math.inf
+    least = float(min(square, other, programme.cost_unit))
     return 0.0 if programme.statement.aim.name == "best_approximation" else _ZERO * least
 
 

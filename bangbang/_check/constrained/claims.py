@@ -53,7 +53,7 @@ def on_meshes(record: ConstrainedRecord, units: Array) -> tuple[Bounds, float, s
         size = np.linalg.norm(programme.scales[programme.statement.control]) * math.sqrt(record.problem._duration)
         rounding += RTOL * shrink * float(size)
     elif not value:
-        rounding += negligible(programme) * shrink**2
+        rounding += negligible(programme, record.course.motion) * shrink**2
     own = witness if record.course.motion is record.witness else Feasibility(record.course.motion)
     fault = _wrong_motion(record, own, shrink)
     if record.question == "min_time":
@@ -63,7 +63,8 @@ def on_meshes(record: ConstrainedRecord, units: Array) -> tuple[Bounds, float, s
         fault = fault or "its value is not what its control costs"
     if high - low > max(record.rtol * abs(value), rounding * (2 - bool(value))):
         fault = fault or "its two bounds are further apart than its rtol"
-    if bounds.high < low - rounding or bounds.low > high + rounding:
+    is_false_zero = not value and record.question != "best_approximation" and not bounds.low <= 0 <= bounds.high
+    if bounds.high < low - rounding or bounds.low > high + rounding or is_false_zero:
         fault = "the answer does not lie between its two bounds"
     return bounds, rounding + min(high - low, RTOL * abs(value)), fault
 

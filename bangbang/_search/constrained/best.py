@@ -50,7 +50,7 @@ class Best:
 
     def offer_control(self, control: Control | None) -> None:
         if control and control.high < self.bounds.high:
-            self.control, self.effort.zero = control, negligible(control.motion.cells.programme)
+            self.control, self.effort.zero = control, negligible(control.motion.cells.programme, control.motion)
         self.effort.offer(self.bounds)
 
 

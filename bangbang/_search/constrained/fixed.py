@@ -24,10 +24,9 @@ from .central.path import STAGES, Stage, first_stage, goal_of
 from .junctions.exact import Exact
 from .pinning import pinned, unpinned
 from .rounds import Rounds
-from .units import resized
+from .small import in_its_own_units
 
 _SHARP = 1e-6  # the relative gap at which the path's mesh shows every arc
-_SMALL, _AGAIN = 1e-6, 4  # of its unit, for a cost; and how often the units may shrink
 _TIGHT = 300.0  # times the value: with such multipliers, it may be that no control has room
 
 # Where a mesh has no solution, this gives a better one, or raises the verdict, or gives None if no mesh would do.
@@ -35,27 +34,7 @@ Unblocked = Callable[[Programme], Array | None]
 
 
 def enclosed(programme: Programme, effort: Effort, unblocked: Unblocked, edges: Array | None = None) -> Best:
-    """A cost may turn out far below its unit, as where an input is dear or its limit wide. Then the search starts again
-    in the units of the motion that it found. In far larger ones, even a narrow enclosure may have a blurred control,
-    and any cost passes for 0."""
-    best = latest = _in_these_units(programme, effort, unblocked, edges)
-    for _ in range(_AGAIN):
-        if latest.control is None:
-            break
-        if abs((found := latest.control.witness).cost) > _SMALL and latest.effort.accepts(latest.bounds):
-            break
-        own = resized(old := found.cells.programme, found.z, may_be_idle=False)
-        if own.cost_unit > 0.01 * old.cost_unit:
-            break
-        latest = _in_these_units(own, replace(effort), unblocked, edges)
-        if effort.is_zero(best.bounds):
-            if latest.bounds.low <= 0 <= latest.bounds.high and not latest.effort.is_zero(latest.bounds):
-                continue  # the motion may be only noise
-        elif np.ptp(latest.bounds) > np.ptp(best.bounds) and (own.units > _SMALL * old.units).all():
-            break
-        best, effort.bounds, effort.zero = latest, latest.effort.bounds, latest.effort.zero
-    best.effort = effort
-    return best
+    return in_its_own_units(partial(_in_these_units, unblocked=unblocked, edges=edges), programme, effort)
 
 
 def _in_these_units(programme: Programme, effort: Effort, unblocked: Unblocked, edges: Array | None) -> Best:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from ..._basis.convex.evidence import Dual
+from ..._basis.convex.evidence import Dual, Primal
 from ..._basis.convex.programme import Programme
 from ..._check.bounds import RTOL, Bounds
 from ..._check.constrained.bounds import in_users_units
+from ..._check.constrained.sizes import limits_of
 from ..._motion.constrained.course import Course
 from ..._motion.constrained.record import ConstrainedRecord, constrained_record
 from ..._motion.record import MISSES, VALUES
 from ..._numerics.arrays import Array
 from ..._numerics.errors import NotCertified
 from ..._problem.entries.table import Table
+from ..._problem.labels import caption_of
 from ..effort import Effort
 from .best import Best, Control
 
@@ -47,6 +51,9 @@ def too_wide(effort: Effort, control: Control | None, bounds: Bounds) -> NotCert
     remedy = "loosen the constraints or the limits a little, or free an end condition"
     if control is None:
         return effort.stopped(f"{remedy}: no control was shown to arrive with room to spare, which the proof needs")
+    if name := _far_too_wide(control.witness):
+        cause = "it is over a million times what the best control found uses, and magnifies the rounding in the low end"
+        return effort.stopped(f"give {name} a tighter limit: {cause}")
     if control.active is not None:
         return effort.too_wide()
     if (width := (bounds.high - bounds.low) / (bounds.size or 1e-300)) < 0.25:
@@ -54,6 +61,16 @@ def too_wide(effort: Effort, control: Control | None, bounds: Bounds) -> NotCert
     if control.motion.cells.programme.periods:
         return effort.stopped(f"{remedy}, as rounding keeps the two bounds apart")
     return effort.stopped(f"{remedy}, as no exact junctions were found and refining the mesh got no further")
+
+
+def _far_too_wide(motion: Primal) -> str | None:
+    """The name of an input with such a limit, and with no square to hold it in."""
+    (cells, z), programme = motion, motion.cells.programme
+    columns = programme.statement.control
+    limits, peaks = np.abs(limits_of(cells, math.inf)).max((0, 1))[columns], np.abs(z).sum(1).max(0)[columns]
+    is_wide = (limits > 1e6 * peaks) & (limits < math.inf) & (peaks > 1e-7)
+    is_wide &= np.append(np.zeros(programme.n), programme.curvature)[columns] == 0
+    return caption_of(programme.problem.inputs[is_wide.argmax()]) if is_wide.any() else None
 
 
 def record_of(

@@ -58,6 +58,8 @@ def guessed(statement: Statement) -> tuple[Array, Array]:
         states, gains[:, :n] @ np.abs(statement.problem._boundary.start.filled - statement.origin.values) / 2
     )
     states = np.maximum(states, gains[:, -1] / 2)
+    for row in rows[:, :-1]:  # a reference may be another state
+        states = np.where((row > 0) & (states == 0), row @ states / row, states)
     needs = np.where((gains[:, n:-1] > 0) & (states > 0)[:, None], states[:, None] / gains[:, n:-1], np.nan)
     inputs = np.array([np.nanmedian(own) if np.isfinite(own).any() else np.inf for own in needs.T])
     limits = np.where((G > 0) & (G[:, -1:] > 0), G[:, -1:] / G, np.inf).min(0, initial=np.inf)[statement.control]
