@@ -119,12 +119,13 @@ def read_as(saved, kind, count):
 def test_verify_takes_no_false_one(saved):
     moved, flipped = copy.deepcopy(saved), copy.deepcopy(saved)
     late = with_first_switch_at(saved, 1.15 * saved["switch_times"][1][0])
-    bare = {key: entry for key, entry in moved.items() if key not in ("arcs", "levels")}
     moved["switch_times"][1][0] += 1e-3
     flipped["levels"][1][0] = "lower"
+    bare = {key: entry for key, entry in moved.items() if key not in ("arcs", "levels")}
     for spoiled in (
         moved,
         flipped,
+        with_first_switch_at(saved, 1.0),
         late,
         bare,
         read_as(saved, "singular", 1),
