@@ -69,6 +69,8 @@ def _levelled(best: Best) -> Best:
     cells, z = best.control.witness
     programme, z = cells.programme, z.copy()
     on_the_path, at_the_end = programme.statement.path.epigraph, programme.statement.points.epigraph
+    if not (len(on_the_path) or len(at_the_end)):
+        return best
     z[..., on_the_path] = z[..., at_the_end - programme.n] = 0
     check = Feasibility(Primal(cells, z))
     for terms, lacks, columns, first in (
