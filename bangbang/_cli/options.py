@@ -61,6 +61,12 @@ def add_relax(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--relax", action="append", metavar="NAME[=WEIGHT]", help=about)
 
 
+def add_search(parser: argparse.ArgumentParser, jobs: str) -> None:
+    about = "for a nonlinear problem, a factor on the number of starts (default 1)"
+    parser.add_argument("--effort", type=float, default=1, metavar="X", help=about)
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help=f"{jobs}; at most 61 on Windows")
+
+
 def read_relax(options: argparse.Namespace) -> dict[str, float] | None:
     weights: dict[str, float] = {}
     for entry in (entry for text in options.relax or () for entry in text.split(",")):

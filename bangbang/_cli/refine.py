@@ -28,6 +28,8 @@ def register(commands: Any) -> None:
     guess.add_argument("--switches", action="append", metavar="T1,T2,...", help=about)
     about = "with --switches, the first sign: + or -; found if left out; may be repeated for each input"
     parser.add_argument("--start", action="append", metavar="SIGN", help=about)
+    about = "for a nonlinear problem, another question to answer from the guess, such as min_time"
+    parser.add_argument("--call", metavar="QUESTION", help=about)
     parser.set_defaults(run=_run)
 
 
@@ -44,7 +46,7 @@ def _run(options: argparse.Namespace) -> None:
         with warnings_about(options.guess):
             guess = load_guess(options.guess, problem)
     start = options.start and [sign for signs in options.start for sign in signs.split(",")]
-    show(refine(problem, guess, options.bound, start=start, rtol=options.rtol), options)
+    show(refine(problem, guess, options.bound, start=start, rtol=options.rtol, call=options.call), options)
 
 
 def _switches(problem: Problem, lists: list[str]) -> list[Any]:

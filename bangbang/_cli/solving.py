@@ -8,7 +8,8 @@ from typing import Any
 import bangbang
 
 from .._questions.names import ALIASES, QUESTIONS
-from .options import add_relax, check_outputs, read_problem, read_relax, show, solving_command
+from .options import add_relax, add_search, check_outputs, read_problem, read_relax, show, solving_command
+from .workers import workers
 
 _ABOUT = {
     "critical": "the smallest bound on the inputs that makes the move",
@@ -39,13 +40,20 @@ def _register(commands: Any, name: str, question: str, **listing: str) -> None:
         parser.add_argument("--max-horizon", metavar="T", help="give up once no duration up to T can make the move")
     if question == "closest":
         add_relax(parser)
+    add_search(parser, "for a nonlinear problem, how many processes run its starts")
     parser.set_defaults(run=_run, call=question)
 
 
-def _run(options: argparse.Namespace) -> None:
+def _run(options: argparse.Namespace) -> int:
     check_outputs(options)
     extras = {key: value for key in ("digits", "max_horizon") if (value := getattr(options, key, None)) is not None}
     extras |= {"relax": read_relax(options)} if options.call == "closest" else {}
     # Only the gap has a proof, and it settles the verdict too.
     call = "best_approximation" if options.call == "solve" and "digits" in extras else options.call
-    show(getattr(bangbang, call)(read_problem(options), rtol=options.rtol, **extras), options)
+    problem = read_problem(options)
+    with workers(options.jobs) as executor:
+        solution = getattr(bangbang, call)(
+            problem, rtol=options.rtol, effort=options.effort, executor=executor, **extras
+        )
+    show(solution, options)
+    return 130 if getattr(solution._record, "is_interrupted", False) else 0

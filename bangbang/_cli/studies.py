@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import argparse
 import json
-import signal
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._numerics.errors import InvalidProblem
 from .._questions.names import QUESTIONS, name_of
-from .options import BOUND_HELP, RTOL_HELP, add_relax, check_outputs, problem_command, read_problem, read_relax
+from .options import (
+    BOUND_HELP,
+    RTOL_HELP,
+    add_relax,
+    add_search,
+    check_outputs,
+    problem_command,
+    read_problem,
+    read_relax,
+)
 from .streams import say
+from .workers import workers
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
     from .._results.study.study import Study
-
-_MOST_JOBS = 256
-_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 def register(commands: Any) -> None:
@@ -40,9 +40,7 @@ def register(commands: Any) -> None:
         parser.add_argument("--bound", metavar="A", help=BOUND_HELP)
         add_relax(parser)
         parser.add_argument("--rtol", type=float, help=RTOL_HELP)
-        parser.add_argument(
-            "--jobs", type=int, default=1, metavar="N", help="how many processes to use; at most 61 on Windows"
-        )
+        add_search(parser, "how many processes to use")
         parser.add_argument("--json", action="store_true", help="print the table as JSON")
         parser.add_argument("--csv", type=Path, metavar="FILE", help="write the table as CSV")
         parser.add_argument("--plot", type=Path, metavar="FILE", help="write a figure: .png, .svg or .pdf")
@@ -52,30 +50,6 @@ def _call(options: argparse.Namespace) -> str | None:
     return None if options.call is None else name_of(options.call, "--call")
 
 
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-@contextmanager
-def _workers(jobs: int) -> Iterator[Executor | None]:
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    if not 1 <= jobs <= _MOST_JOBS:
-        raise InvalidProblem(f"--jobs is {jobs}; give a number from 1 to {_MOST_JOBS}")
-    if jobs == 1:
-        yield None
-        return
-    jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(jobs, initializer=_ignore_interrupts) as pool:
-        try:
-            yield pool
-        finally:  # after Ctrl-C, the solves that are under way are not waited for
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-
-
 def _sweep(options: argparse.Namespace) -> int:
     from .._questions.studies import sweep
     from .values import read_values
@@ -83,9 +57,16 @@ def _sweep(options: argparse.Namespace) -> int:
     check_outputs(options)
     call, problem = _call(options), read_problem(options)
     values = read_values(problem, options.values, options.log)
-    with _workers(options.jobs) as executor:
+    with workers(options.jobs) as executor:
         study = sweep(
-            problem, options.over, values, call, relax=read_relax(options), rtol=options.rtol, executor=executor
+            problem,
+            options.over,
+            values,
+            call,
+            relax=read_relax(options),
+            rtol=options.rtol,
+            executor=executor,
+            effort=options.effort,
         )
     return _show(study, options)
 
@@ -96,8 +77,10 @@ def _batch(options: argparse.Namespace) -> int:
     check_outputs(options)
     call = _call(options) or "critical"
     problems = [read_problem(argparse.Namespace(**vars(options) | {"file": file})) for file in options.file]
-    with _workers(options.jobs) as executor:
-        study = batch(problems, call, relax=read_relax(options), rtol=options.rtol, executor=executor)
+    with workers(options.jobs) as executor:
+        study = batch(
+            problems, call, relax=read_relax(options), rtol=options.rtol, executor=executor, effort=options.effort
+        )
     return _show(replace(study, rows=tuple(row._replace(at=options.file[row.at]) for row in study)), options)
 
 

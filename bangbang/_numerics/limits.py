@@ -11,6 +11,11 @@ CONSTRAINED_STATES = 256  # where a constraint binds, with each input whose rate
 CELL_STATES = 8_000  # likewise, states times the cells that follow the motion, beside four for each period
 HELD_STATES = 400_000  # and with those
 
+NONLINEAR_STATES = 40  # for the local search
+NONLINEAR_INPUTS = 20
+NONLINEAR_UNKNOWNS = 40_000  # states and inputs at all the nodes of a mesh
+EFFORT = 100
+
 SECONDS = 600.0  # for one call
 COEFFICIENTS = 60_000_000  # numbers that hold G on its panels, and likewise on a grid
 VARYING_PANELS = 50_000  # for data that depend on time

@@ -12,7 +12,7 @@ from .._numerics.arrays import Array
 from .._numerics.errors import counted
 from .._numerics.process.work import OutOfReach
 from .._problem.problem import Problem
-from .._questions.options import check_options
+from .._questions.options import check_options, require_linear
 from .._search.switching.coarse import solve_on_grid
 from .._search.switching.laws import Nearest, Ray
 from .transcription import Transcription, on_a_grid
@@ -54,6 +54,7 @@ def direct(problem: Problem, *, steps: int, scheme: str = "euler", bound: Any = 
     the grid's own problem.
     """
     check_options(problem)
+    require_linear(problem, "direct")
     limit = None if bound is None else float(problem._bound_for_call(bound).values)
     with on_a_grid():
         grid = Transcription(problem, steps, scheme)

@@ -21,7 +21,7 @@ from .._numerics.arrays import Array, frozen
 from .._numerics.errors import InvalidProblem, counted, shown
 from .._numerics.process.work import tick
 from .._problem.problem import Problem
-from .._questions.options import check_options
+from .._questions.options import check_options, require_linear
 from .transcription import Transcription, check_choice, check_count, on_a_grid
 
 _GOALS = ("gap", "energy")
@@ -104,6 +104,7 @@ def _run(
     stride: float, problem: Problem, bound: Any, goal: str, steps: int, scheme: str, gamma: Any, tol: Any, most: Any
 ) -> SplittingRun:
     check_options(problem)
+    require_linear(problem, "splitting")
     check_choice("goal", goal, _GOALS)
     if goal == "energy" and (problem.Q is not None or problem.R is not None):
         raise InvalidProblem("the splitting methods minimise the plain energy; remove 'Q' and 'R', or use min_energy")

@@ -155,8 +155,7 @@ def _weight(reader: Reader, key: str, given: object, size: int) -> Table:
 def _horizon(reader: Reader, given: object) -> Table:
     entries = given if isinstance(given, list | tuple) else [given]
     if any(isinstance(entry, str) and entry.strip().lower() == "free" for entry in entries):
-        remedy = "min_time finds the shortest duration, and for another cost, sweep the horizon"
-        raise InvalidProblem(f"'horizon' cannot be left free; {remedy}")
+        raise InvalidProblem("a free 'horizon' starts at t = 0; write horizon = \"free\", and shift t in the formulas")
     table = reader.table("horizon", given)
     if table.values.size == 1:
         if table.values.item() <= 0:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, Self
 
@@ -16,8 +18,11 @@ from .conditions.constraints import Constraints
 from .conditions.costs import Cost, read_cost
 from .conditions.target import Points, Target, read_target
 from .entries import expression
+from .entries.expression import variables_in
 from .entries.table import Reader, Table
 from .labels import Labels, unique_names
+from .nonlinear.model import Model
+from .nonlinear.shapes import is_curved
 
 
 class Meaning:
@@ -32,20 +37,74 @@ class Meaning:
     _equations: list[boundary.Equation]  # those of the target that are ordinary end conditions
     _box: Box
     _constraints: Constraints | None
+    _is_nonlinear: bool  # in its plant or a condition; then `_model` holds the conditions, and no other member does
 
     def _fill(self, tables: dict[str, Table], written: dict[str, Any], reader: Reader, labels: Labels) -> Self:
+        if "xf" in written and "A" not in tables:
+            remedy = "give the final state as 'xf', or write the conditions of rest in 'target'"
+            raise InvalidProblem(f'xf = "rest" cannot be had with nonlinear dynamics; {remedy}')
         coefficients = [written["num"], written["den"]] if "num" in written else None
         at_rest = rest.conditions(tables, labels, written.get("time_unit"), coefficients) if "xf" in written else None
         self.__dict__.update(_tables=tables, _written=written, _reader=reader, _labels=labels, _rest=at_rest)
-        fixed, target = read_target(self._target_texts, self._points) if self._target_texts else ([], None)
-        self.__dict__.update(_equations=fixed, _target=target, _box=Box(tables, labels.inputs))
-        self.__dict__.update(_boundary=boundary.assembled(tables, labels, at_rest, fixed))
         self.__dict__.update(
-            _constraints=Constraints(written["constraints"], reader, tables, labels)
-            if "constraints" in written
-            else None
+            _box=Box(tables, labels.inputs), _is_nonlinear="A" not in tables or not self._read_convex()
         )
+        if self._is_nonlinear:
+            self._model.require_solvable(False)
+            self.__dict__.update(_equations=self._ordinary_equations(), _target=None, _constraints=None)
+        self.__dict__.update(_boundary=boundary.assembled(tables, labels, at_rest, self._equations))
         return self
+
+    def _read_convex(self) -> bool:
+        """Reads the conditions for the convex solvers, unless one is beyond them."""
+        texts = self._written.get("constraints")
+        try:
+            fixed, target = read_target(self._target_texts, self._points) if self._target_texts else ([], None)
+            constraints = Constraints(texts, self._reader, self._tables, self._labels) if texts else None
+        except InvalidProblem:
+            if not self._model_shows(lambda model: model.has_curved_conditions):
+                raise
+            return False
+        self.__dict__.update(_equations=fixed, _target=target, _constraints=constraints)
+        return True
+
+    def _model_shows(self, test: Callable[[Model], bool]) -> bool:
+        with suppress(InvalidProblem):
+            return test(self._model)
+        return False
+
+    def _ordinary_equations(self) -> list[boundary.Equation]:
+        found = []
+        for k, text in enumerate(self._target_texts):
+            with suppress(InvalidProblem):
+                found += [equation._replace(owner=k) for equation in read_target((text,), self._points)[0]]
+        return found
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model(self._tables, self._written, self._reader, self._labels)
+
+    @cached_property
+    def _costs(self) -> tuple[Cost | None, Cost | None] | None:
+        """The running and the final one, or None if they are for the local search. It refuses what it cannot take."""
+        key = "cost"
+        try:
+            if not self._is_nonlinear:
+                running, key = self._read_cost(), "final_cost"
+                return running, self._read_final_cost()
+        except InvalidProblem:
+            if not self._model_shows(lambda model: is_curved(getattr(model, key).tree)):
+                raise
+        self._model.require_solvable(True)
+        return None
+
+    def _is_local(self, question: str) -> bool:
+        """Whether only a local search can answer it."""
+        return self._is_nonlinear or (question == "minimize" and (self._costs is None or self._is_free))
+
+    @property
+    def _is_free(self) -> bool:
+        return "horizon" in self._written
 
     @property
     def _target_texts(self) -> tuple[str, ...]:
@@ -65,9 +124,12 @@ class Meaning:
         """What the target asks beyond `_boundary`."""
         return read_target(self._target_texts, self._points)[1] if self._target_texts else None
 
-    @cached_property
+    @property
     def _cost(self) -> Cost | None:
         """In the variables of `_forms`."""
+        return self._costs[0] if self._costs else None
+
+    def _read_cost(self) -> Cost | None:
         if "cost" not in self._written:
             return None
         t = self._tables["horizon"].trees() if "horizon" in self._tables else None
@@ -80,9 +142,12 @@ class Meaning:
                 raise InvalidProblem(f"'cost' holds the rate of {name}, which may jump; {remedy}")
         return cost
 
-    @cached_property
+    @property
     def _final_cost(self) -> Cost | None:
         """In the variables of `_points`. In a coefficient, t means tf."""
+        return self._costs[1] if self._costs else None
+
+    def _read_final_cost(self) -> Cost | None:
         if "final_cost" not in self._written:
             return None
         t = self._tables["horizon"].trees() if "horizon" in self._tables else None
@@ -105,12 +170,20 @@ class Meaning:
     @property
     def _is_plain(self) -> bool:
         """Whether there is nothing to keep but the box and `_boundary`."""
+        return not (self._has_conditions or "period" in self._tables or self._is_nonlinear)
+
+    @property
+    def _has_conditions(self) -> bool:
+        """Beyond the box and `_boundary`."""
         is_ordinary = len(self._target_texts) == len({equation.owner for equation in self._equations})
-        return is_ordinary and not self._constraints and "period" not in self._tables
+        return "constraints" in self._written or not is_ordinary
 
     @property
     def _uses_bound(self) -> bool:
         """Whether a condition names the bound."""
+        if self._is_nonlinear:
+            model = self._model
+            return any(model.bound in variables_in(one.tree) for one in (*model.constraints, *model.target))
         return any(conditions.use_bound for conditions in (self._constraints, self._target) if conditions)
 
     @cached_property
@@ -153,6 +226,8 @@ class Meaning:
 
     @property
     def _horizon(self) -> Table:
+        if self._is_free:
+            raise InvalidProblem("'horizon' is free, which only minimize and min_time can take; give the duration")
         if "horizon" not in self._tables:
             raise InvalidProblem("'horizon' is missing; give the duration of the move, or [t0, tf]")
         return self._tables["horizon"]

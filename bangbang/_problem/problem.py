@@ -105,7 +105,7 @@ class Problem(Variants):
             remedy = "leave one out, or make the input a state and its rate the input"
             raise InvalidProblem(f"'period' makes each input jump, and 'constraints' limits the rate of one; {remedy}")
         self._tables.update(checks.input_ends(self._reader, given, rated))
-        _ = self._cost, self._final_cost  # one that is not convex is refused at once
+        _ = self._costs  # one that cannot be solved is refused at once
 
     def replace(self, **changes: Any) -> Problem:
         """A problem with some keys changed. `None` removes a key; `parameters` updates the present ones.

@@ -28,6 +28,9 @@ def read(
     if isinstance(xf, str) and xf.strip().lower() == "rest" and "rest" not in reader.parameters:
         written["xf"] = "rest"
         del given["xf"]
+    if _is_free(given.get("horizon")) and "free" not in reader.parameters:
+        written["horizon"] = "free"
+        del given["horizon"]
     plant, stated = _plant_in_other_words(reader, given)
     tables = checks.checked_tables(reader, {"x0": 0} | given if "num" in stated else given, plant, "xf" in written)
     labels = labels_of(tables, given)
@@ -37,7 +40,15 @@ def read(
         if texts := objects.as_texts(key, conditions, labels):
             written[key] = texts
     written |= {key: objects.as_formula(key, given[key]) for key in ("cost", "final_cost") if key in given}
-    return with_an_end(tables, written), written, reader, labels
+    tables = with_an_end(tables, written)
+    if "A" not in tables:
+        del tables["B"]
+    return tables, written, reader, labels
+
+
+def _is_free(horizon: Any) -> bool:
+    *start, end = horizon if isinstance(horizon, list | tuple) and horizon else [horizon]
+    return isinstance(end, str) and end.strip().lower() == "free" and list(map(str, start)) in ([], ["0"], ["0.0"])
 
 
 def _plant_in_other_words(reader: Reader, given: Mapping[str, Any]) -> tuple[dict[str, Table], dict[str, Any]]:

@@ -53,15 +53,17 @@ class Variants(Meaning):
         """The same problem with another start or another horizon, made without reading it again."""
         other, tables = object.__new__(type(self)), self._tables | tables
         other.__dict__.update({key: self.__dict__[key] for key in Meaning.__annotations__}, _tables=tables)
+        if self._is_free and "horizon" in tables:
+            other.__dict__.update(_written={key: x for key, x in self._written.items() if key != "horizon"})
         kept = ["_forms"]  # the rest is read again when it is needed: times and signs depend on the horizon
         if tables.get("horizon") is self._tables.get("horizon"):
-            kept += ["_points", "_target", "_cost", "_final_cost"]
+            kept += ["_points", "_target", "_costs", "_model"]
         elif "_points" in self.__dict__ and not self._points.is_timed:
             kept += ["_points", "_target"]
         other.__dict__.update({key: self.__dict__[key] for key in kept if key in self.__dict__})
         if self._rest and self._varies:
             other.__dict__.pop("_forms", None)
-            other._fill(tables, self._written, self._reader, self._labels).__dict__.update(_box=self._box)
+            other._fill(tables, other._written, self._reader, self._labels).__dict__.update(_box=self._box)
         elif tables.get("x0") is not self._tables.get("x0"):
             other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest, self._equations))
         return other

@@ -15,12 +15,18 @@ from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical
 from .._search.effort import Effort, solving
 from .._search.gap import Gap, bound_that_would_do, clearly_short, find_gap, record
-from .options import check_options
+from .options import check_options, memory_of
 from .proved import last_resort, to_digits
 
 
 def best_approximation(
-    problem: Problem, bound: Any = None, *, rtol: float | None = None, digits: int | None = None
+    problem: Problem,
+    bound: Any = None,
+    *,
+    rtol: float | None = None,
+    digits: int | None = None,
+    effort: float = 1,
+    executor: Any = None,
 ) -> Solution:
     """The control within `bound` that is nearest, in L2, to one that makes the move.
 
@@ -30,15 +36,21 @@ def best_approximation(
 
     Raises `Unreachable` if no control at all makes the move, `Infeasible` if none within `bound` keeps the
     constraints, and `NotCertified` if the enclosure stays too wide.
+
+    `effort` and `executor` are for a nonlinear problem, as in `critical`.
     """
     check_options(problem, rtol, digits)
-    return Solution(answer(problem, bound, rtol, None, digits))
+    return Solution(answer(problem, bound, rtol, memory_of(effort, executor), digits))
 
 
 def answer(
     problem: Problem, bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
     limit = problem._bound_for_call(bound)
+    if problem._is_nonlinear:
+        from . import local
+
+        return local.answer("best_approximation", problem, limit, rtol, memory)
     if not problem._is_plain:
         from . import constrained
 

@@ -13,10 +13,18 @@ from .._problem.labels import name_of
 from .._problem.problem import Problem
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory
-from .options import check_options
+from .options import check_options, memory_of
 
 
-def closest(problem: Problem, bound: Any = None, relax: Any = None, *, rtol: float | None = None) -> Solution:
+def closest(
+    problem: Problem,
+    bound: Any = None,
+    relax: Any = None,
+    *,
+    rtol: float | None = None,
+    effort: float = 1,
+    executor: Any = None,
+) -> Solution:
     """The control within `bound` that misses the end values named in `relax` by the least Euclidean distance.
 
     `relax` is a name, a list of names, or a dict from each name to the weight on its miss. By default it is every end
@@ -24,15 +32,22 @@ def closest(problem: Problem, bound: Any = None, relax: Any = None, *, rtol: flo
     value is 0 and the control is the one of least energy.
 
     Raises `Infeasible` if the conditions that are not relaxed cannot be met.
+
+    `effort` and `executor` are for a nonlinear problem, as in `critical`.
     """
     check_options(problem, rtol)
-    return Solution(answer(problem, bound, rtol, None, relax))
+    return Solution(answer(problem, bound, rtol, memory_of(effort, executor), relax))
 
 
-def answer(problem: Problem, bound: Any, rtol: float | None, _memory: Memory | None, relax: Any = None) -> Record:
+def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None, relax: Any = None) -> Record:
+    limit, weights = problem._bound_or_one(bound), weights_of(problem, relax)
+    if problem._is_nonlinear:
+        from . import local
+
+        return local.answer("closest", problem, limit, rtol, memory, relaxed=weights)
     from . import constrained
 
-    return constrained.least_miss(problem, problem._bound_or_one(bound), weights_of(problem, relax), rtol)
+    return constrained.least_miss(problem, limit, weights, rtol)
 
 
 def weights_of(problem: Problem, relax: Any) -> tuple[float, ...]:

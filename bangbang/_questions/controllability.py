@@ -18,7 +18,7 @@ from .._problem.entries.table import Table
 from .._problem.problem import Problem
 from .._results.controllability import Controllability
 from .._search.effort import solving
-from .options import check_options
+from .options import check_options, require_linear
 
 if TYPE_CHECKING:
     from .._basis.ranks.derivatives import Derivatives, Rank
@@ -52,6 +52,7 @@ def controllability(problem: Problem) -> Controllability:
     constraints, a period, or a tolerance or waypoint in the target, no input is sure to be bang-bang.
     """
     check_options(problem)
+    require_linear(problem, "controllability")
     with solving("rank"):
         varies = problem._tables["A"].varies or problem._tables["B"].varies
         tests, m = (_Varying if varies else _Constant)(problem), len(problem.inputs)

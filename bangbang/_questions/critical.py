@@ -14,11 +14,13 @@ from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical, find_critical, record
 from .._search.effort import Effort, solving
 from .._search.need import with_advice
-from .options import check_options
+from .options import check_options, memory_of
 from .proved import last_resort, to_digits
 
 
-def critical(problem: Problem, *, rtol: float | None = None, digits: int | None = None) -> Solution:
+def critical(
+    problem: Problem, *, rtol: float | None = None, digits: int | None = None, effort: float = 1, executor: Any = None
+) -> Solution:
     """The smallest bound with which the move can be made, and the control that makes it.
 
     The control is bang-bang as a rule, but may leave its limits to keep one of the problem's constraints.
@@ -29,14 +31,22 @@ def critical(problem: Problem, *, rtol: float | None = None, digits: int | None 
 
     Raises `Unreachable` if no bound would do, and `NotCertified` if the enclosure stays too wide. Where the move is
     out of reach in practice, either says which end condition to free.
+
+    A nonlinear problem gets the best local optimum that a search finds: see the solution's `optimality`. `effort`
+    multiplies the number of its starts, which can run on an `executor`. Ctrl-C keeps the best so far. A search that
+    finds no control raises `NotCertified`.
     """
     check_options(problem, rtol, digits)
-    return Solution(answer(problem, None, rtol, None, digits))
+    return Solution(answer(problem, None, rtol, memory_of(effort, executor), digits))
 
 
 def answer(
     problem: Problem, _bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
+    if problem._is_nonlinear:
+        from . import local
+
+        return local.answer("critical", problem, None, rtol, memory)
     if not problem._is_plain:
         from . import constrained
 

@@ -19,10 +19,12 @@ from .._search.costs.margin import Margin
 from .._search.costs.open_sides import with_open_sides
 from .._search.costs.saturated_newton import at_once
 from .._search.effort import Effort, solving
-from .options import check_options
+from .options import check_options, memory_of
 
 
-def min_energy(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
+def min_energy(
+    problem: Problem, bound: Any = None, *, rtol: float | None = None, effort: float = 1, executor: Any = None
+) -> Solution:
     """The control within `bound` that makes the move at the least cost, half the integral of `x'Qx + u'Ru`.
 
     With no bound and no limits in the problem, only its constraints limit the control, and a limit that is "free"
@@ -30,13 +32,19 @@ def min_energy(problem: Problem, bound: Any = None, *, rtol: float | None = None
     enclosure than 1e-10.
 
     Raises `Infeasible`, with the bound that would do, if this one is too small.
+
+    `effort` and `executor` are for a nonlinear problem, as in `critical`.
     """
     check_options(problem, rtol)
-    return Solution(answer(problem, bound, rtol, None))
+    return Solution(answer(problem, bound, rtol, memory_of(effort, executor)))
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     box, limit = problem._box, limit_if_any(problem, bound)
+    if problem._is_nonlinear:
+        from . import local
+
+        return local.answer("min_energy", problem, limit, rtol, memory)
     if problem._couples or not problem._is_plain:
         from . import constrained
 

@@ -11,23 +11,31 @@ from .._search.continuation import Memory, bases_for
 from .._search.costs.cheapest import cheapest
 from .._search.costs.fuel import engine
 from .._search.effort import solving
-from .options import check_options
+from .options import check_options, memory_of
 
 
-def min_fuel(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
+def min_fuel(
+    problem: Problem, bound: Any = None, *, rtol: float | None = None, effort: float = 1, executor: Any = None
+) -> Solution:
     """The control within `bound` that makes the move with the least integral of the sum of `abs(u)`.
 
     Unless a constraint binds, each input is at a limit or off, and where many controls are optimal, one of that kind
     is chosen. The enclosure is as for `min_energy`.
 
     Raises `Infeasible`, with the bound that would do, if this one is too small.
+
+    `effort` and `executor` are for a nonlinear problem, as in `critical`.
     """
     check_options(problem, rtol)
-    return Solution(answer(problem, bound, rtol, None))
+    return Solution(answer(problem, bound, rtol, memory_of(effort, executor)))
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     limit = problem._bound_for_call(bound)
+    if problem._is_nonlinear:
+        from . import local
+
+        return local.answer("min_fuel", problem, limit, rtol, memory)
     if not problem._is_plain:
         from . import constrained
 

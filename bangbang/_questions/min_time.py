@@ -20,10 +20,18 @@ from .._search.continuation import Memory
 from .._search.effort import Effort, solving
 from .._search.relaxing import SECONDS, Relaxing, with_free, without
 from .._search.time.march import shortest
-from .options import check_options
+from .options import check_options, memory_of
 
 
-def min_time(problem: Problem, bound: Any = None, *, rtol: float | None = None, max_horizon: Any = None) -> Solution:
+def min_time(
+    problem: Problem,
+    bound: Any = None,
+    *,
+    rtol: float | None = None,
+    max_horizon: Any = None,
+    effort: float = 1,
+    executor: Any = None,
+) -> Solution:
     """The shortest duration in which the move can be made within `bound`. Of the horizon, only t0 is used.
 
     Every duration below the enclosure has been excluded. With constraints that bind, this needs the start or the
@@ -31,15 +39,22 @@ def min_time(problem: Problem, bound: Any = None, *, rtol: float | None = None, 
 
     Raises `Infeasible` where it can show that no duration works. Otherwise, at `max_horizon`, `NotCertified`
     says how far durations were excluded.
+
+    `effort` and `executor` are for a nonlinear problem, as in `critical`.
     """
     check_options(problem, rtol)
-    return Solution(answer(problem, bound, rtol, None, max_horizon))
+    return Solution(answer(problem, bound, rtol, memory_of(effort, executor), max_horizon))
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None, max_horizon: Any = None) -> Record:
     limit, longest = problem._bound_for_call(bound), math.inf
     if max_horizon is not None and (longest := float(problem._reader.scalar("max_horizon", max_horizon).values)) <= 0:
         raise InvalidProblem(f"'max_horizon' is {longest:g}; give a positive duration")
+    if problem._is_nonlinear:
+        from . import local
+
+        return local.answer("min_time", problem, limit, rtol, memory, longest=longest)
+    problem = problem.replace(horizon=None) if problem._is_free else problem
     if problem._rest and problem._varies:
         raise InvalidProblem(
             'min_time cannot take xf = "rest" where the plant depends on t, since the state of rest then changes with '

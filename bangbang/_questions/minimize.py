@@ -10,25 +10,33 @@ from .._problem.problem import Problem
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory
 from .min_energy import limit_if_any
-from .options import check_options
+from .options import check_options, memory_of
 
 
-def minimize(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
+def minimize(
+    problem: Problem, bound: Any = None, *, rtol: float | None = None, effort: float = 1, executor: Any = None
+) -> Solution:
     """The control within `bound` with the least integral of the problem's `cost`, plus its `final_cost`.
 
     An input needs no limit if the cost holds its square. The value may be negative. `rtol` is as for `critical`.
 
     Raises `Infeasible`, with the bound that would do, if this one is too small for the end conditions.
+
+    `effort` and `executor` are for a nonlinear problem, as in `critical`.
     """
     check_options(problem, rtol)
-    return Solution(answer(problem, bound, rtol, None))
+    return Solution(answer(problem, bound, rtol, memory_of(effort, executor)))
 
 
-def answer(problem: Problem, bound: Any, rtol: float | None, _memory: Memory | None) -> Record:
-    from . import constrained
-
+def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     if problem.cost is None and problem.final_cost is None:
         raise InvalidProblem(
             "'cost' is missing; give an integrand like \"x^2 + abs(u)\", or a 'final_cost' like \"-x\""
         )
+    if problem._is_local("minimize"):
+        from . import local
+
+        return local.answer("minimize", problem, limit_if_any(problem, bound), rtol, memory)
+    from . import constrained
+
     return constrained.cheapest("minimize", problem, limit_if_any(problem, bound), rtol, None)

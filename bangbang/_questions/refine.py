@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,9 @@ from .._search.effort import Effort, solving
 from .._search.guided.patterns import Pattern, sharpened
 from .._search.guided.warm import WarmSearch
 from . import best_approximation, critical
+from .answers import ANSWERS
 from .guesses.forms import Guess, as_guess, in_levels
+from .names import name_of
 from .options import check_options
 
 _SLACK = 0.8  # an input whose mean level is below this share of the busiest one's is taken to have slack
@@ -33,7 +36,7 @@ _STILL_HOLDS = "The answer is certified all the same."
 
 
 def refine(
-    problem: Problem, guess: Any, bound: Any = None, *, start: Any = None, rtol: float | None = None
+    problem: Problem, guess: Any, bound: Any = None, *, start: Any = None, rtol: float | None = None, call: Any = None
 ) -> Solution:
     """The answer of `critical`, or with a `bound` of `best_approximation`, found from a rough control.
 
@@ -41,8 +44,17 @@ def refine(
     table or a saved solution. With switching times, `start` is the first sign, "+" or "-", once or for each input.
     The solution's `refinement` says what changed, and whether the guess had to be discarded. Where a
     constraint or a tolerance binds, only the guess's switching times are used, and its jumps and corners count as such.
+
+    For a nonlinear problem the answer is the local optimum that the guess leads to, and `call` may name any other
+    question. The guess spans the problem's horizon, which for `min_time` is its guess of the duration.
     """
     check_options(problem, rtol)
+    usual = "critical" if bound is None else "best_approximation"
+    question = usual if call is None else name_of(call)
+    if question != usual and not problem._is_local(question):
+        raise InvalidProblem(f"a convex problem needs no guess for {question}; call that, or leave 'call' out")
+    if problem._is_free:
+        raise InvalidProblem("a guess needs a horizon to span; give its duration as 'horizon', or call minimize")
     if problem.period:
         raise InvalidProblem("refine moves switching times, which 'period' fixes; remove it, or use critical")
     if problem._is_plain:
@@ -53,6 +65,12 @@ def refine(
 
         guess = load_guess(guess, problem)
     rough = as_guess(problem, guess, start)
+    if problem._is_local(question):
+        from .refine_constrained import guessed_times
+        from .refine_local import refined
+
+        solve = partial(ANSWERS[question], problem, bound, rtol)
+        return refined(solve, rough, guessed_times(problem, guess, rough))
     if not problem._is_plain:
         return _constrained(problem, guess, rough, limit, rtol)
     return _unconstrained(problem, rough, limit, rtol)

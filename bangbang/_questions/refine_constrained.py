@@ -111,7 +111,7 @@ def with_changes(record: Record, guess: Guess, times: list[Array], excuse: str |
     notes = [f"{excuse} The answer is certified all the same." if excuse else _SEEDED]
     if guess.sized and (beyond := passed(_of_no_rate(record.problem, played.excess))):
         notes.append(f"The guess itself, with each value held, passes {listed(beyond)}.")
-    peak = _peak(record.problem, guess) if guess.sized else None
+    peak = peak_of(record.problem, guess) if guess.sized else None
     changes = Refinement(not excuse, peak, played.miss, tuple(flipped.tolist()), moved, added, dropped)
     return Solution(replace(record, notes=(*record.notes, *notes)), changes)
 
@@ -124,7 +124,7 @@ def _of_no_rate(problem: Problem, excess: dict[str, float]) -> dict[str, float]:
     return {text: amount for text, amount in excess.items() if text not in rated}
 
 
-def _peak(problem: Problem, guess: Guess) -> float:
+def peak_of(problem: Problem, guess: Guess) -> float:
     """The smallest bound whose box holds the guess. A free limit holds anything."""
     lower, upper = problem._box.in_force(1.0, guess.middles)
     limit = np.where(guess.u > 0, upper, lower)

@@ -18,21 +18,29 @@ from .._search.gap import narrowest
 from . import min_energy
 from .best_approximation import answer as nearest_of
 from .best_approximation import nearest
-from .options import check_options
+from .options import check_options, memory_of
 
 
-def solve(problem: Problem, bound: Any = None, *, rtol: float | None = None) -> Solution:
+def solve(
+    problem: Problem, bound: Any = None, *, rtol: float | None = None, effort: float = 1, executor: Any = None
+) -> Solution:
     """`min_energy` if the move is feasible within `bound`, and otherwise `best_approximation`.
 
     The solution's `feasible` says which, and its `critical_bound` is the smallest bound that would do.
 
     Raises `Infeasible` if no control within `bound` keeps the problem's constraints, wherever it ends.
+
+    `effort` and `executor` are for a nonlinear problem, as in `critical`.
     """
     check_options(problem, rtol)
-    return Solution(answer(problem, bound, rtol, None))
+    return Solution(answer(problem, bound, rtol, memory_of(effort, executor)))
 
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
+    if problem._is_nonlinear:
+        from . import local
+
+        return local.answer("solve", problem, problem._bound_for_call(bound), rtol, memory)
     if not problem._is_plain:
         from . import constrained
 

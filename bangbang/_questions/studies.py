@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 from .._motion.record import Record
 from .._numerics import limits
@@ -19,22 +19,17 @@ from .._results.solution.solution import Solution
 from .._results.study.rows import Row
 from .._results.study.study import Study
 from .._search.continuation import Memory
+from .._search.effort import Settings
 from . import closest
 from .answers import ANSWERS, Answer
 from .names import name_of
-from .options import check_options
+from .options import Client, as_executor, check_options, memory_of
 
 Outcome = Record | BangBangError
 Work = Callable[[Sequence[Any]], Iterator[Outcome]]
 
 _CHUNKS = 64  # enough to keep many workers busy and the progress moving
 _LONGEST_CHUNK = 32
-
-
-class Client(Protocol):
-    """A cluster that has an executor to give, as Dask's client does."""
-
-    def get_executor(self) -> Executor: ...
 
 
 def sweep(
@@ -47,12 +42,14 @@ def sweep(
     relax: Any = None,
     rtol: float | None = None,
     executor: Executor | Client | None = None,
+    effort: float = 1,
 ) -> Study:
     """Solves the problem for each of the `values` of "horizon" (the duration), "bound", "period" or a parameter.
 
     `call` is a solver or its name: by default `best_approximation` over the bound, and otherwise `critical`. Each
     point starts from its neighbour; on an `executor`, runs of neighbours go to the workers. A point that fails is
     a row with its error. Ctrl-C returns the rows so far, with `interrupted` set. `relax` is for `closest`.
+    A nonlinear point has the starts that `effort` gives it, and its neighbour as one more.
     """
     check_options(problem, rtol)
     name = name_of(call or ("best_approximation" if over == "bound" else "critical"))
@@ -61,7 +58,7 @@ def sweep(
         raise InvalidProblem(f"cannot sweep over {shown(over)}; {suggestion(over, known)}")
     if (over, name) in (("bound", "critical"), ("horizon", "min_time")):
         raise InvalidProblem(f"{name} finds the {over} itself; sweep over something else, or choose another call")
-    if over != "horizon" and name != "min_time":
+    if over != "horizon" and name != "min_time" and not (name == "minimize" and problem._is_free):
         _ = problem._horizon
     if over != "bound" and (name not in ("critical", "min_energy", "minimize") or bound is not None):
         problem._bound_or_one(bound)
@@ -69,7 +66,8 @@ def sweep(
         closest.weights_of(problem, relax)
     answer = _answer(name, relax)
     points = problem._reader.table("values", _listed("values", values)).values.ravel().tolist()
-    return _gathered(over, name, points, points, partial(_swept, problem, over, answer, bound, rtol), executor)
+    work = partial(_swept, problem, over, answer, bound, rtol, _settings(effort))
+    return _gathered(over, name, points, points, work, executor)
 
 
 def batch(
@@ -80,14 +78,19 @@ def batch(
     relax: Any = None,
     rtol: float | None = None,
     executor: Executor | Client | None = None,
+    effort: float = 1,
 ) -> Study:
     """Solves independent problems, here, on a `concurrent.futures.Executor` or on Dask. Rows are as for `sweep`."""
     each, name = _listed("problems", problems), name_of(call)
     for problem in each:
         check_options(problem, rtol)
-    return _gathered(
-        "problem", name, range(len(each)), each, partial(_batched, _answer(name, relax), bound, rtol), executor
-    )
+    work = partial(_batched, _answer(name, relax), bound, rtol, _settings(effort))
+    return _gathered("problem", name, range(len(each)), each, work, executor)
+
+
+def _settings(effort: Any) -> Settings:
+    """Ctrl-C must end the study, and not just one search."""
+    return memory_of(effort, None).settings._replace(keeps_the_best=False)
 
 
 def _answer(name: str, relax: Any) -> Answer:
@@ -108,9 +111,15 @@ def _listed(key: str, given: Any) -> list[Any]:
 
 
 def _swept(
-    problem: Problem, over: str, answer: Answer, bound: Any, rtol: float | None, points: Sequence[float]
+    problem: Problem,
+    over: str,
+    answer: Answer,
+    bound: Any,
+    rtol: float | None,
+    settings: Settings,
+    points: Sequence[float],
 ) -> Iterator[Outcome]:
-    memory = Memory()
+    memory = Memory(settings)
     enough: list[Any] = []
     for point in points:
         memory.at = point
@@ -137,10 +146,12 @@ def _changed(problem: Problem, over: str, point: float) -> Problem:
     return problem._over(point)
 
 
-def _batched(answer: Answer, bound: Any, rtol: float | None, problems: Sequence[Problem]) -> Iterator[Outcome]:
+def _batched(
+    answer: Answer, bound: Any, rtol: float | None, settings: Settings, problems: Sequence[Problem]
+) -> Iterator[Outcome]:
     for problem in problems:
         try:
-            yield answer(problem, bound, rtol, None)
+            yield answer(problem, bound, rtol, Memory(settings, is_kept=False))
         except BangBangError as error:
             yield error.with_traceback(None)
 
@@ -175,20 +186,11 @@ def _on(executor: Executor, work: Work, tasks: Sequence[Any]) -> Iterator[tuple[
             future.cancel()
 
 
-def _as_executor(given: Any) -> Executor:
-    """A `submit` is not enough: Dask's, for one, gives futures that `as_completed` cannot wait for."""
-    is_client = not isinstance(given, Executor | type) and callable(getattr(given, "get_executor", None))
-    executor = given.get_executor() if is_client else given
-    if not isinstance(executor, Executor):
-        raise InvalidProblem(f"'executor' is {shown(given)}; give a concurrent.futures.Executor or a Dask Client")
-    return executor
-
-
 def _gathered(
     over: str, name: str, labels: Sequence[Any], tasks: Sequence[Any], work: Work, executor: Executor | Client | None
 ) -> Study:
     rows, interrupted = {}, False
-    outcomes = enumerate(work(tasks)) if executor is None else _on(_as_executor(executor), work, tasks)
+    outcomes = enumerate(work(tasks)) if executor is None else _on(as_executor(executor), work, tasks)
     with Progress() as progress, one_blas_thread():
         try:
             for i, x in outcomes:

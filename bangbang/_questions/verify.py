@@ -13,6 +13,7 @@ from .._check.claims import in_doubles, misstated
 from .._check.proof.claims import in_balls
 from .._check.sizing import ZERO
 from .._motion.constrained.record import ConstrainedRecord
+from .._motion.nonlinear.record import LocalRecord
 from .._motion.record import Record
 from .._numerics.errors import BangBangError, Infeasible, InvalidProblem
 from .._problem.files.disk import PathLike, as_path, read_keys
@@ -33,11 +34,14 @@ from .options import check_options
 def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]:
     """Recomputes both bounds of a solution, its `to_dict()` or its JSON file, and returns them.
 
-    Raises `NotCertified` unless the saved evidence bears out the value, the enclosure and every other number.
+    Raises `NotCertified` unless the saved evidence bears out the value, the enclosure and every other number. For a
+    local answer it repeats the simulation and the tests of optimality.
     """
     record, keys = _opened(solution)
     keys = still_stated(record, keys)
     check_options(record.problem, digits=record.digits)
+    if isinstance(record, LocalRecord):
+        return _locally(record, keys)
     if record.question != "min_energy" and not isinstance(record, ConstrainedRecord):
         record.problem._box.require_closed()
     with solving("saved answer") as effort:
@@ -49,6 +53,17 @@ def verify(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Any, Any]
         if fault:
             raise effort.failure(fault)
         return low, high
+
+
+def _locally(record: LocalRecord, keys: Mapping[str, Any]) -> tuple[float, float]:
+    from .._check.nonlinear.claims import rechecked
+
+    with solving("saved answer") as effort:
+        effort.bounds = Bounds(-math.inf, math.inf)
+        effort.bounds, fault = rechecked(record)
+        if fault := fault or misreported(View(record), keys):
+            raise effort.failure(fault)
+        return effort.bounds.low, effort.bounds.high
 
 
 def _opened(solution: Solution | Mapping[str, Any] | PathLike) -> tuple[Record, Mapping[str, Any]]:

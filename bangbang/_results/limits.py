@@ -10,7 +10,7 @@ import numpy as np
 
 from .._motion.record import Number
 from .._numerics.errors import listed
-from .._problem.conditions.rows import Row
+from .._problem.entries.expression import VARIABLE, variables_in
 from .._problem.labels import caption_of, unit_of
 from .._problem.problem import Problem
 from .subjects import unit_of_subject
@@ -49,6 +49,8 @@ def in_numbers(problem: Problem, bound: float) -> dict[str, list[float | str | N
 
 def has_no_box(problem: Problem) -> bool:
     """Whether only conditions limit the inputs: the box is free, or is the default one around a round limit."""
+    if problem._is_nonlinear and not {"lower", "upper"} & set(problem._tables):
+        return len(problem._model.round_inputs) == len(problem.inputs)
     if problem._is_plain or not problem._constraints or {"lower", "upper"} & set(problem._tables):
         return not problem._is_plain and bool(problem._box.open.all())
     forms = problem._constraints
@@ -71,25 +73,26 @@ def is_lopsided(problem: Problem) -> bool:
     return bool(problem._box.varies or ((lower * upper != 0) & (lower != -upper)).any())
 
 
-def _with_the_bound(problem: Problem) -> Iterator[tuple[str, Row, int]]:
-    """The text and the row of each condition that holds the bound, and the bound's number in that row."""
-    if constraints := problem._constraints:
-        bound = constraints.bound
-        yield from ((constraints.texts[row.owner], row, bound) for row in constraints.rows if row.holds(bound))
-    if target := problem._target:
-        rows = target.rows + target.equations
-        yield from ((target.texts[row.owner], row, target.bound) for row in rows if row.holds(target.bound))
+def _with_the_bound(problem: Problem) -> Iterator[tuple[str, str | None]]:
+    """The text of each condition that holds the bound, and the subject that the bound itself is the limit of."""
+    if problem._is_nonlinear:
+        model, bound = problem._model, (VARIABLE, problem._model.bound)
+        for texts, conditions in ((problem.constraints, model.constraints), (problem.target, model.target)):
+            for one in (one for one in conditions if model.bound in variables_in(one.tree)):
+                yield texts[one.owner], one.subject if one.level in (bound, ("neg", bound)) else None
+    for convex in filter(None, (problem._constraints, problem._target)):
+        for row in (row for row in (*convex.rows, *getattr(convex, "equations", ())) if row.holds(convex.bound)):
+            yield convex.texts[row.owner], row.subject if row.level.get(convex.bound) in (1, -1) else None
 
 
 def holding_the_bound(problem: Problem) -> str:
     """The conditions that do, quoted. Empty if there are none."""
-    return listed(list(dict.fromkeys(f'"{text}"' for text, _, _ in _with_the_bound(problem))))
+    return listed(list(dict.fromkeys(f'"{text}"' for text, _ in _with_the_bound(problem))))
 
 
 def unit_of_bound(problem: Problem) -> str:
     units = set() if has_no_box(problem) else set(map(unit_of, problem.inputs))
-    for _, row, bound in _with_the_bound(problem):
-        units.add(unit_of_subject(problem, row.subject) if row.level.get(bound) in (1, -1) else "")
+    units |= {unit_of_subject(problem, subject) if subject else "" for _, subject in _with_the_bound(problem)}
     return units.pop() if len(units) == 1 and not is_a_factor(problem) else ""
 
 

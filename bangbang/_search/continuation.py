@@ -15,6 +15,7 @@ from .._numerics import legendre
 from .._numerics.arrays import Array
 from .._numerics.series import Series
 from .._problem.problem import Problem
+from .effort import Settings
 from .switching.candidate import Candidate, Dual, paired
 from .switching.laws import Law
 from .switching.search import EXACT, Searcher, is_plain
@@ -32,11 +33,13 @@ class _Past(NamedTuple):
 class Memory:
     """A multiplier means nothing on another basis, but its switching function on the horizon [0, 1] does.
 
-    `at` is the value of whatever is being varied, for the solve under way.
+    `at` is the value of whatever is being varied, for the solve under way. One that `is_kept` has a next solve.
     """
 
-    def __init__(self) -> None:
-        self.at = 0.0
+    def __init__(self, settings: Settings | None = None, is_kept: bool = True) -> None:
+        self.at, self.settings, self.is_kept = 0.0, settings or Settings(), is_kept
+        self.neighbours: dict[str, Any] = {}  # for the local search, the last point of each question
+        self.guesses: Any = None  # and from a search to the only starts that it is to try
         self.witnesses: list[Witness] = []
         self.bases: Any = None
         self.narrowest: Any = None  # on those bases, where it does not depend on the bound
@@ -120,7 +123,7 @@ class SearchBases(Bases):
 
 def bases_for(problem: Problem, memory: Memory | None) -> SearchBases:
     """The bases of the last solve if that was of this very problem, as in a sweep over the bound."""
-    if memory is None:
+    if memory is None or not memory.is_kept:
         return SearchBases(problem)
     if memory.bases is None or memory.bases.problem is not problem:
         memory.bases, memory.narrowest = SearchBases(problem), None

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,14 @@ from .._numerics.errors import NotCertified, rounded_down
 from .._numerics.process.work import OutOfReach, working
 
 WIDEST = 1e-6  # relative width of an answer where no rtol was given
+
+
+class Settings(NamedTuple):
+    """How the local search of a nonlinear problem is run."""
+
+    effort: float = 1.0
+    executor: Executor | None = None
+    keeps_the_best: bool = True  # on Ctrl-C
 
 
 @dataclass

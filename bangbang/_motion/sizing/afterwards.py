@@ -149,7 +149,8 @@ class Afterwards:
         problem, u = self._problem, self.steady_input
         if u is None:
             aimed = problem._tables["yf"].given.sum() if "yf" in problem._tables else 0
-            is_aimed = not (problem._rest or problem._target) and 0 < aimed == len(problem._boundary.labels)
+            is_aimed = 0 < aimed == len(problem._boundary.labels)
+            is_aimed &= not (problem._rest or problem._target or problem._is_nonlinear)
             return self._still_moving() if is_aimed and self._record.feasible else ()
         limits = problem._box.limits_at(float(self._record.bound.values))
         return tuple(self._against_constraints(u)) + tuple(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class Binding:
     ) -> None:
         assert problem._constraints is not None
         self._problem, self._constraints, self._bound = problem, problem._constraints, bound
+        self.rows: Sequence[Any] = self._constraints.rows  # each has an owner, a subject, a sign and a level
         self._variables, self._usage, self._blur = variables, usage, blur
         self._constants = np.array([bound if math.isfinite(bound) else 0.0, 1.0])
         self._signs = np.array([row.sign for row in self._constraints.rows])[:, None]
@@ -67,20 +68,30 @@ class Binding:
         rows = self._cones.excess(self._product(t).T).T
         return np.vstack([rows, self._signs * rows + self.levels(t)])
 
+    def _sizes(self, t: Array) -> Array:
+        return self._cones.summed(self._product(t, np.abs).max(1))
+
+    def _holds_the_bound(self, k: int) -> bool:
+        return self._constraints.rows[k].holds(self._constraints.bound)
+
+    def is_one_number(self, rows: list[int]) -> bool:
+        """Whether the level of each depends on neither the time nor the bound."""
+        return not (self._constraints.levels.rows(np.array(rows)).varies or any(map(self._holds_the_bound, rows)))
+
     def subjects(self, t: Array) -> list[Array]:
         """The values of each side's."""
-        pieces = self._rows_and_subjects(t)[len(self._signs) :]
+        pieces = self._rows_and_subjects(t)[len(self.rows) :]
         return [side.sign * (side.sign * pieces[side.rows]).max(0) for side in self.sides]
 
     @cached_property
     def sides(self) -> list[Side]:
         """An infinite bound limits nothing, so there is none for a row that holds it."""
         groups: dict[tuple[int, str, int, str], list[int]] = defaultdict(list)
-        for k, row in enumerate(self._constraints.rows):
-            if math.isfinite(self._bound) or not row.holds(self._constraints.bound):
+        for k, row in enumerate(self.rows):
+            if math.isfinite(self._bound) or not self._holds_the_bound(k):
                 groups[row.owner, row.subject, row.sign, repr(row.level)].append(k)
-        (t0, tf), count = self._problem._horizon.values, len(self._signs)
-        sizes = self._cones.summed(self._product(np.linspace(t0, tf, 65), np.abs).max(1))
+        (t0, tf), count = self._problem._horizon.values, len(self.rows)
+        sizes = self._sizes(np.linspace(t0, tf, 65))
         if self._problem._duration:
             edges, series, extremes = self._usage.followed(self._rows_and_subjects, 1e3 * np.tile(sizes, 2))
         else:

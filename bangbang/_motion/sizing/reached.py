@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem
 from ..._problem.conditions.rows import Row
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
@@ -45,6 +47,16 @@ def times_of(problem: Problem) -> Array:
     return np.append(problem._horizon.values, problem._points.times.values)
 
 
+def _convex_rows(problem: Problem) -> tuple[list[Row], list[Row]]:
+    """The inequalities and the equations. Of a nonlinear problem, some conditions have none."""
+    found: tuple[list[Row], list[Row]] = [], []
+    for k, text in enumerate(problem.target):
+        with suppress(InvalidProblem):
+            for kept, rows in zip(found, problem._points.read("target", (text,)), strict=True):
+                kept += [row._replace(owner=k) for row in rows]
+    return found
+
+
 def reached(problem: Problem, bound: float, x: Callable[[Array], Array], blur: float = 0.0) -> list[Reached]:
     """`x` takes fractions of the horizon. An infinite bound limits nothing, so a row that holds it is left out."""
     if not problem.target:
@@ -54,7 +66,7 @@ def reached(problem: Problem, bound: float, x: Callable[[Array], Array], blur: f
     sizes = np.maximum(np.abs(x(np.linspace(0, 1, 65))).max(1), np.abs(states).max(1))
     e, sizes = np.append(states.T, 1), np.append(np.tile(sizes, len(times)), 1)
     found = []
-    for is_equation, rows in enumerate(points.read("target", problem.target)):
+    for is_equation, rows in enumerate(_convex_rows(problem)):
         for row in (row for row in rows if math.isfinite(bound) or not row.holds(points.bound)):
             table = sampled("target", points.table_of([row.level, row.form, *row.tails]), times[1:2])[0]
             table = np.column_stack([table[:, :-2], table[:, -2:] @ [bound if math.isfinite(bound) else 0, 1]])

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
-from itertools import islice
 
 import numpy as np
 
-from ..._numerics import limits
 from ..entries import expression
 from ..entries.affine import Affine, combined
 from ..entries.derivative import derivative
 from ..entries.expression import ONE, BadExpression, Tree
 from ..entries.table import Reader, Table
 from ..labels import Labels
-from .inequalities import depths, is_balanced
-from .rows import DERIVATIVE, HINTS, Row, Variables, row_of
+from .rows import DERIVATIVE, HINTS, Row, Variables, row_of, with_rates
 
 __all__ = ["Constraints", "Row", "row_of"]
 
@@ -29,7 +25,7 @@ class Constraints(Variables):
     """
 
     _remedy = 'a constraint must be affine, apart from abs, max, min and norm, as in "abs(v) <= 2.2"'
-    _hints = {  # noqa: RUF012
+    hints = {  # noqa: RUF012
         DERIVATIVE: "holds a derivative; write rate(u) for the rate of u",
         **HINTS,
         r"\b[xuy]\s*(\[\s*\d|\(\s*([\d.]+|t_?f|T|end)\s*\))": (
@@ -68,8 +64,7 @@ class Constraints(Variables):
                 raise BadExpression("takes the rate of a rate; make the input a state, and its rate the input")
         rate = combined(*terms)
         for x in rate.values():  # each derivative of a product is several times as long as the last
-            if next(islice(expression.parts(x), limits.EXPRESSION_LENGTH, None), None) is not None:
-                raise BadExpression(f"expands to over {limits.EXPRESSION_LENGTH:,} operations; simplify it")
+            expression.require_short(x)
         return rate
 
     def _form_of(self, quantity: int) -> Affine:
@@ -80,13 +75,8 @@ class Constraints(Variables):
         return self._forms[quantity]
 
     def _tree(self, formula: str) -> Tree:
-        """Each `rate(...)` becomes one more variable."""
-        if not is_balanced(formula):
-            raise BadExpression("has unmatched brackets; close each one")
-        while len(formula) <= limits.EXPRESSION_LENGTH and (calls := list(re.finditer(r"\brate\s*\(", formula))):
-            start, inner = calls[-1].span()
-            end, name = inner + depths(formula[inner:]).index(-1), f"\u1e59{len(self._scope.names)}"
-            rate = self.rate_of(self.affine(self._scope.parsed(formula[inner:end])))
-            self._forms[self._scope.add(name, formula[start : end + 1])] = rate
-            formula = f"{formula[:start]} {name} {formula[end + 1 :]}"
-        return self._scope.parsed(formula)
+        return self._scope.parsed(with_rates(formula, self._add_rate))
+
+    def _add_rate(self, name: str, caption: str, inside: str) -> None:
+        rate = self.rate_of(self.affine(self._scope.parsed(inside)))
+        self._forms[self._scope.add(name, caption)] = rate

@@ -131,11 +131,11 @@ def pieces(
     if isinstance(tree, Fraction) or not any(map(_bends, expression.parts(tree))):
         return [Piece(combined((factor, affine(tree))))]
     negated = expression.minus(ZERO, factor)
-    if alternatives := _alternatives(tree):
-        sign, choices = alternatives
+    if choice := alternatives(tree):
+        sign, choices = choice
         if not is_nonnegative(factor if sign > 0 else negated):
             raise Concave(factor, False)
-        return _few(piece for choice in choices for piece in of(choice, factor))
+        return _few(piece for one in choices for piece in of(one, factor))
     if entries := entries_of_norm(tree):
         if not is_nonnegative(factor):
             raise Concave(factor, True)
@@ -204,10 +204,10 @@ def _roots(tree: Tree, weight: Tree) -> list[Tree] | None:
 
 
 def _bends(tree: Tree) -> bool:
-    return bool(_alternatives(tree) or entries_of_norm(tree))
+    return bool(alternatives(tree) or entries_of_norm(tree))
 
 
-def _alternatives(tree: Tree) -> tuple[int, tuple[Tree, Tree]] | None:
+def alternatives(tree: Tree) -> tuple[int, tuple[Tree, Tree]] | None:
     """1 and the two of which a tree in the variables is the greater, or -1 and those of which it is the lesser."""
     match tree:
         case ("abs", a) if has_variables(a):

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import count
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..entries.expression import ONE, BadExpression, Tree
 from ..entries.table import Reader, Table
 from ..labels import Labels
 from ..plant.scope import Scope
-from .inequalities import TOO_MANY, Comparison, Piece, added, comparisons, is_balanced, pieces
+from .inequalities import TOO_MANY, Comparison, Piece, added, comparisons, depths, is_balanced, pieces
 
 HINTS = {  # for a formula that cannot be read, and matches
     r"\bnorm\s*\(\s*\[|\.(norm|hypot)\b": "holds a norm of a list; write norm(a, b), with each entry by name",
@@ -26,6 +27,7 @@ HINTS = {  # for a formula that cannot be read, and matches
         "has a unit or a name right after a number; write * for a product, and numbers bare, in the problem's units"
     ),
 }
+_RATES = count()  # so that no two have one name
 _ROUND = 'write a round limit with norm, as "norm(x, y) <= r" for x^2 + y^2 <= r^2'
 DERIVATIVE = r"[\w)]['\u2032\u2019]\s*($|[-+*/)])|/\s*dt\b|\b(d|D|der|diff|dot|Derivative|Rate)\s*\("
 
@@ -53,11 +55,11 @@ class Variables(ABC):
     """Numbered variables, of which the last is the bound, and how a formula is read in them."""
 
     bound: int
-    _hints: ClassVar[dict[str, str]]
+    hints: ClassVar[dict[str, str]]
     _remedy: ClassVar[str]  # for a side that is not affine
 
     def __init__(self, reader: Reader, tables: Mapping[str, Table], labels: Labels) -> None:
-        self.n, self.m = tables["B"].shape
+        self.n, self.m = len(labels.states), len(labels.inputs)
         self._tables, self._scope = tables, Scope(reader, *labels)
         self._named = len(self._scope.names)
         self._scope.add("bound", "bound")
@@ -73,7 +75,7 @@ class Variables(ABC):
         try:
             return self._tree(formula)
         except BadExpression as fault:
-            hints = (hint for pattern, hint in self._hints.items() if re.search(pattern, formula))
+            hints = (hint for pattern, hint in self.hints.items() if re.search(pattern, formula))
             raise BadExpression(next(hints, str(fault))) from None
 
     def affine(self, tree: Tree, remedy: str = "") -> Affine:
@@ -101,8 +103,7 @@ class Variables(ABC):
                         (equations if comparison.is_equation else rows).append(row)
                         moves |= self._moves(Piece(row.form, row.tails))
                     if len(rows) + len(equations) > limits.CONSTRAINT_ROWS:
-                        count = f"over {limits.CONSTRAINT_ROWS} inequalities, with two for each abs"
-                        raise InvalidProblem(f"'{key}' makes {count}; leave out those that cannot bind")
+                        raise too_many(key)
                 if not (moves or self._names_any(text)):
                     raise BadExpression("names no state, input or output; leave it out")
                 if key == "target" and (same := _as_equations(rows[first:])):
@@ -152,6 +153,23 @@ class Variables(ABC):
         for (form, tails), meaning in zip(sums, meanings, strict=True):
             require_real(x for part in (form, *tails) for x in part.values())
             yield Row(owner, form, *meaning, tails)
+
+
+def too_many(key: str) -> InvalidProblem:
+    rows = f"over {limits.CONSTRAINT_ROWS} inequalities, with two for each abs"
+    return InvalidProblem(f"'{key}' makes {rows}; leave out those that cannot bind")
+
+
+def with_rates(formula: str, add: Callable[[str, str, str], None]) -> str:
+    """With a new name for each `rate(...)`, from the inside out. `add` is given that name, the call and its inside."""
+    if not is_balanced(formula):
+        raise BadExpression("has unmatched brackets; close each one")
+    while len(formula) <= limits.EXPRESSION_LENGTH and (calls := list(re.finditer(r"\brate\s*\(", formula))):
+        start, inner = calls[-1].span()
+        end, name = inner + depths(formula[inner:]).index(-1), f"\u1e59{next(_RATES)}"
+        add(name, formula[start : end + 1], formula[inner:end])
+        formula = f"{formula[:start]} {name} {formula[end + 1 :]}"
+    return formula
 
 
 def _as_equations(rows: list[Row]) -> list[Row]:

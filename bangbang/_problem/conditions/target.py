@@ -28,7 +28,7 @@ class Points(Variables):
     """
 
     _remedy = 'a target must be affine, apart from abs, max, min and norm, as in "norm(x - 1, v) <= 0.01"'
-    _hints = {  # noqa: RUF012
+    hints = {  # noqa: RUF012
         r"\brate\s*\(": "holds a rate; name the state that is that rate, or write xf = \"rest\", or for an input 'uf'",
         DERIVATIVE: 'holds a derivative; name the state that is that rate, or write xf = "rest"',
         r"\w\s*\[": "picks an entry; use the labels' names, or x1, x2 and so on, and x1(1.5) for a value at a time",

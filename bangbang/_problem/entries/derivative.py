@@ -4,8 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import reduce
 
-from .expression import ONE, PYTHON, TIME, ZERO, BadExpression, Tree, depends_on_time, folded, minus, over, plus, times
+from .expression import (
+    ONE,
+    PYTHON,
+    TIME,
+    VARIABLE,
+    ZERO,
+    BadExpression,
+    Tree,
+    depends_on_time,
+    folded,
+    minus,
+    over,
+    plus,
+    times,
+)
 
 _SLOPES: dict[str, Callable[[Tree], Tree]] = {
     "neg": lambda a: -ONE,
@@ -25,7 +40,12 @@ _SLOPES: dict[str, Callable[[Tree], Tree]] = {
 }
 
 
-def derivative(tree: Tree) -> Tree:
+def derivative(tree: Tree, rate_of: Callable[[int], Tree] = lambda _: ZERO) -> Tree:
+    """`rate_of` gives that of each variable."""
+
+    def of(part: Tree) -> Tree:
+        return derivative(part, rate_of)
+
     if isinstance(tree, Fraction) or not depends_on_time(tree) or tree[0] in ("<", "<=", "floor"):
         return ZERO
     if tree == TIME:
@@ -33,12 +53,16 @@ def derivative(tree: Tree) -> Tree:
     name, a, b = tree[0], tree[1], tree[-1]
     if name == PYTHON:
         raise BadExpression("needs the derivative of a Python function; give that as a formula in t")
+    if name == VARIABLE:
+        return rate_of(a)
+    if name == "norm":
+        return over(reduce(plus, (times(entry, of(entry)) for entry in tree[1:])), tree)
     if name == "if":
-        first, second = derivative(tree[2]), derivative(b)
+        first, second = of(tree[2]), of(b)
         return first if first == second else folded("if", a, first, second)
     if name in _SLOPES:
-        return times(_SLOPES[name](a), derivative(a))
-    da, db = derivative(a), derivative(b)
+        return times(_SLOPES[name](a), of(a))
+    da, db = of(a), of(b)
     if name == "^":
         return plus(times(times(b, folded("^", a, minus(b, ONE))), da), times(times(tree, ("log", a)), db))
     if name == "/":

@@ -141,9 +141,13 @@ def parse(
         raise UnknownName(word, suggestion(word, parameters) if parameters else "define it under 'parameters'")
 
     tree = walk(root, 0)
-    if sum(1 for _ in islice(parts(tree), limits.EXPRESSION_LENGTH + 1)) > limits.EXPRESSION_LENGTH:
-        raise BadExpression(f"expands to over {limits.EXPRESSION_LENGTH:,} operations; simplify it")
+    require_short(tree)
     return tree
+
+
+def require_short(tree: Tree) -> None:
+    if next(islice(parts(tree), limits.EXPRESSION_LENGTH, None), None) is not None:
+        raise BadExpression(f"expands to over {limits.EXPRESSION_LENGTH:,} operations; simplify it")
 
 
 def parts(tree: Tree) -> Iterator[Tree]:
@@ -291,6 +295,10 @@ def depends_on_time(tree: Tree) -> bool:
 
 def has_variables(tree: Tree) -> bool:
     return any(isinstance(part, tuple) and part[0] == VARIABLE for part in parts(tree))
+
+
+def variables_in(tree: Tree) -> set[int]:
+    return {part[1] for part in parts(tree) if isinstance(part, tuple) and part[0] == VARIABLE}
 
 
 def to_ball(tree: Tree) -> Any:

@@ -1,4 +1,4 @@
-"""`dynamics`: a formula for each state's derivative, taken apart exactly into A, B and the drift."""
+"""`dynamics`: a formula for each state's derivative, taken apart exactly into A, B and the drift if it is linear."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import Any
 
 from ..._numerics import limits
 from ..._numerics.errors import InvalidProblem, counted, shown
-from ..entries.affine import Affine
-from ..entries.expression import BadExpression, Tree
+from ..entries.affine import Nonlinear, affine
+from ..entries.expression import BadExpression, Tree, variables_in
 from ..entries.table import Reader, Table, within_limit
 from ..labels import checked_labels, listed_labels, name_of
 from .scope import Scope
@@ -29,7 +29,7 @@ def formulas_of(given: Any) -> list[str]:
 
 
 def linear_tables(reader: Reader, formulas: list[str], given: Mapping[str, Any]) -> dict[str, Table]:
-    """A, B and, unless it is zero, the drift."""
+    """A, B and, unless it is zero, the drift. A nonlinear plant gives only a B of zeros, for its shape."""
     n = len(formulas)
     if "states" in given and len(states := listed_labels("states", given["states"])) != n:
         has = f"{counted(n, 'formula')} for {counted(len(states), 'state')}"
@@ -39,15 +39,21 @@ def linear_tables(reader: Reader, formulas: list[str], given: Mapping[str, Any])
     within_limit("inputs", len(inputs), "inputs", limits.INPUTS)
     scope, m = Scope(reader, states, inputs), len(inputs)
     parts: dict[str, dict[int, Tree]] = {"A": {}, "B": {}, "drift": {}}
+    is_linear, has_input = True, False
     for i, formula in enumerate(formulas):
         try:
-            for j, tree in _right_side(scope, formula, i).items():
+            whole = right_side(scope, formula, i)
+            has_input |= max(variables_in(whole), default=0) >= n
+            is_linear &= not isinstance(affine(whole), Nonlinear)
+            for j, tree in scope.affine(whole, "").items() if is_linear else ():
                 key, index = ("drift", i) if j is None else ("A", i * n + j) if j < n else ("B", i * m + j - n)
                 parts[key][index] = tree
         except BadExpression as fault:
             raise InvalidProblem(f"'dynamics' entry {i + 1}: {shown(formula)} {fault}") from None
-    if not m or not (parts["B"] or "inputs" in given):
+    if not m or not ((parts["B"] if is_linear else has_input) or "inputs" in given):
         raise InvalidProblem("'dynamics' has no input; call it u, or list the inputs' names in 'inputs'")
+    if not is_linear:
+        return {"B": Table.of_trees((n, m), {})}
     shapes = {"A": (n, n), "B": (n, m)} | ({"drift": (n,)} if parts["drift"] else {})
     return {key: Table.of_trees(shape, parts[key], "dynamics") for key, shape in shapes.items()}
 
@@ -58,7 +64,7 @@ def _inputs_in(formulas: list[str], reader: Reader, states: tuple[str, ...]) -> 
     return checked_labels("inputs", None, max((int(name[1:]) for name in used), default=1))
 
 
-def _right_side(scope: Scope, formula: str, state: int) -> Affine:
+def right_side(scope: Scope, formula: str, state: int) -> Tree:
     if left := _LEFT_SIDE.match(formula):
         name, formula = left[1] or left[2] or left[3], formula[left.end() :]
         if not scope.may_mean(name, state):
@@ -67,6 +73,4 @@ def _right_side(scope: Scope, formula: str, state: int) -> Affine:
     if re.search(r"['\u2032\u2019]|(?<![<>=])=|\bDerivative\b", formula):
         remedy = "give only the right side of a first-order equation, with a state for each derivative"
         raise BadExpression(f"holds a derivative or an equals sign; {remedy}")
-    return scope.affine(
-        scope.parsed(formula), "only linear plants are solved, so linearise it about the operating point"
-    )
+    return scope.parsed(formula)

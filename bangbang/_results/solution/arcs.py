@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._basis.control import FREE, OFF
 from ..._motion.constrained.record import ConstrainedRecord
+from ..._motion.nonlinear.record import LocalRecord
 from ..._motion.record import Record
 from ..._numerics.arrays import Array
 from ..._problem.box import level_of, within
@@ -53,11 +54,11 @@ def saved_levels(record: Record, i: int) -> list[Any]:
     return list(map(saved, record.control[i].levels.tolist()))
 
 
-def levels_in_words(record: ConstrainedRecord) -> list[list[Any]]:
-    """The same for each input where a constraint binds. These are never read back."""
+def levels_in_words(record: ConstrainedRecord | LocalRecord) -> list[list[Any]]:
+    """The same for each input where a constraint binds, or the search was local. These are never read back."""
     return [
         [(arc.kind if arc.kind in _WORDS else "free") if arc.value is None else arc.value for arc in arcs]
-        for arcs in record.course.arcs
+        for arcs in (record.arcs if isinstance(record, LocalRecord) else record.course.arcs)
     ]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._motion.constrained.record import ConstrainedRecord
+from ..._motion.nonlinear.record import LocalRecord
 from ..._numerics.arrays import Array
 from ..._numerics.errors import NotCertified
 from ..._numerics.process.decimal_context import own_decimals
@@ -24,7 +25,7 @@ SIZING = ("limits", "rms", "peaks", "steady_input")
 
 def sizing_keys(solution: View) -> dict[str, Any]:
     """What a row of a study shares with a saved solution. Numbers that cannot be worked out are null."""
-    has_conditions = bool(solution.problem._constraints or solution.problem._target)
+    has_conditions = solution.problem._has_conditions
     return {key: _value(solution, key) for key in SIZING + ("sensitivities",) * has_conditions}
 
 
@@ -107,7 +108,7 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
             slack["horizon"] += 1e-9 * abs(float(solution.value)) / solution.problem._duration
         if not _agrees(keys["sensitivities"], own, slack):
             return "what it gives as 'sensitivities' does not follow from its multipliers"
-    if isinstance(record, ConstrainedRecord):
+    if isinstance(record, ConstrainedRecord | LocalRecord):
         return _misread(record, keys, instant, [room[name] for name in names.inputs])
     return None
 
@@ -118,7 +119,9 @@ def _reads_alike(solution: View, record: ConstrainedRecord, keys: Mapping[str, A
     return readings.is_alike(keys, own, solution.horizon, lambda said, label, i: _agrees(said, label, rooms[i]))
 
 
-def _misread(record: ConstrainedRecord, keys: Mapping[str, Any], instant: float, rooms: list[float]) -> str | None:
+def _misread(
+    record: ConstrainedRecord | LocalRecord, keys: Mapping[str, Any], instant: float, rooms: list[float]
+) -> str | None:
     """Where a constraint binds, the keys that otherwise are the evidence follow from it too."""
     for key, own, room in (
         ("switch_times", [times.tolist() for times in record.times], instant),

@@ -13,6 +13,8 @@ import numpy as np
 
 from ..._basis.control import FREE, Arcs, Control
 from ..._motion.constrained.record import ConstrainedRecord, constrained_record
+from ..._motion.nonlinear.course import Course
+from ..._motion.nonlinear.record import LocalRecord, local_record
 from ..._motion.record import VALUES, Number, Record
 from ..._numerics import limits
 from ..._numerics.arrays import EPS, Array, frozen
@@ -22,13 +24,13 @@ from ..._numerics.process.work import OutOfReach, working
 from ..._problem.entries.table import Table
 from ..._problem.files.problems import FORMAT, check_format
 from ..._problem.problem import Problem, from_keys, restored
-from . import arcs, coupled, evidence, meshes
+from . import arcs, coupled, evidence, meshes, points
 from .derived import derived_keys
 from .refinement import Refinement
 from .view import View
 
 _CHANGES = ("moved", "added", "dropped")
-_WITH_MESHES = 2  # the format of an answer whose evidence is on meshes
+_WITH_MESHES, _LOCAL = 2, 3  # the formats of an answer whose evidence is on meshes, and of one from the local search
 
 
 @own_decimals()
@@ -43,7 +45,12 @@ def to_dict(solution: View) -> dict[str, Any]:
     more |= {"arrival": evidence.saved_arrival(record.arrival)} if record.arrival else {}
     more |= {"forcing": evidence.saved_forcing(record.forcing, len(inputs))} if record.forcing else {}
     more |= {} if (reach := record.problem._box.reach) is None else {"stand_ins": plain(reach)}
-    if isinstance(record, ConstrainedRecord):
+    if isinstance(record, LocalRecord):
+        version, control = _LOCAL, {"levels": arcs.levels_in_words(record)}
+        more |= {"optimality": record.optimality, "error": record.error, "piece_by_piece": record.is_guided}
+        more |= {"other_optima": list(record.others), "starts": record.starts}
+        more |= ({"relaxed": list(record.relaxed)} if record.relaxed else {}) | {points.KEY: points.saved_point(record)}
+    elif isinstance(record, ConstrainedRecord):
         version, control = _WITH_MESHES, {"levels": arcs.levels_in_words(record)}
         more |= meshes.saved_meshes(record)
     else:
@@ -94,7 +101,7 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     if "enclosure" not in keys and "problem" not in keys:
         raise InvalidProblem("this is not a saved solution; write one with --json, or with Solution.to_dict()")
     saved = _Saved(keys)
-    has_meshes = _has_meshes(saved.get("format", object))
+    version = _version(saved.get("format", object))
     question, problem = saved.get("question", str), saved.problem()
     digits = saved.get("digits", int | None)
     bits = saved.get("bits", int)
@@ -108,19 +115,27 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     if saved.get("bound", object) is not None or question not in ("min_energy", "minimize"):
         bound = problem._reader.scalar("bound", keys["bound"])
     saved.require("bound", bound.values >= 0)
-    low, high = saved.numbers("enclosure", saved.get("enclosure", list), kind, 2).tolist()
+    ends = saved.get("enclosure", list)
+    is_open = version == _LOCAL and ends[:1] == ["-inf"]
+    low, high = saved.numbers("enclosure", [0, *ends[1:]] if is_open else ends, kind, 2).tolist()
     answer: dict[str, Any] = {
         "value": saved.number("value", kind),
-        "enclosure": (low, high),
+        "enclosure": (-math.inf if is_open else low, high),
         "feasible": saved.get("feasible", bool),
         "critical_bound": None if keys.get("critical_bound") is None else saved.number("critical_bound", kind),
         "rtol": float(saved.number("rtol", float)),
         "notes": tuple(map(str, saved.get("notes", list))),
         "exclusions": saved.optional("exclusions", lambda one: evidence.read_exclusions(one, problem)) or (),
     }
-    if has_meshes:
+    if version != _LOCAL:
+        saved.require("problem", not problem._is_local(question))
+    if version != FORMAT:
         saved.require("digits", digits is None)
-        return saved.on_meshes(problem, question, bound, answer)
+        if question == "closest":
+            weights = saved.numbers("relaxed", saved.get("relaxed", list), float, len(problem._boundary.labels))
+            saved.require("relaxed", weights.any() and (weights >= 0).all())
+            answer["relaxed"] = tuple(weights.tolist())
+        return (saved.local if version == _LOCAL else saved.on_meshes)(problem, question, bound, answer)
     saved.require("format", "motion" not in keys and question not in ("minimize", "closest"))
     times = saved.per_input("switch_times", problem, kind)
     costate, is_cost = (
@@ -149,15 +164,15 @@ def from_dict(keys: Mapping[str, Any]) -> Record:
     return coupled.solved_again(record)
 
 
-def _has_meshes(version: object) -> bool:
+def _version(version: object) -> int:
     number = re.fullmatch(r"\d+(\.\d*)?", shown(version).strip("' "))
     if not number or float(number[0]) <= FORMAT:
         check_format(version)
-        return False
-    if float(number[0]) != _WITH_MESHES:
-        known = f"solutions of formats {FORMAT} and {_WITH_MESHES}"
+        return FORMAT
+    if float(number[0]) not in (_WITH_MESHES, _LOCAL):
+        known = f"solutions of formats {FORMAT} to {_LOCAL}"
         raise InvalidProblem(f"'format' is {shown(version)}, and this release reads {known}; upgrade bangbang")
-    return True
+    return int(float(number[0]))
 
 
 @own_decimals()
@@ -174,7 +189,7 @@ class _Saved:
     def require(self, key: str, holds: object) -> None:
         if not holds:
             fault = f"is damaged: {shown(self._keys[key])}" if key in self._keys else "is missing"
-            if key in meshes.KEYS and key in self._keys:
+            if key in (*meshes.KEYS, points.KEY) and key in self._keys:
                 fault = "is damaged, or was made for another problem or question"
             raise InvalidProblem(f"the saved solution's '{key}' {fault}; solve the problem and save it again")
 
@@ -238,10 +253,6 @@ class _Saved:
     def on_meshes(self, problem: Problem, question: str, bound: Table, answer: dict[str, Any]) -> Record:
         """The arcs and the costate follow from the evidence, so the file's own are not read."""
         self.require("problem", problem._duration)
-        if question == "closest":
-            weights = self.numbers("relaxed", self.get("relaxed", list), float, len(problem._boundary.labels))
-            self.require("relaxed", weights.any() and (weights >= 0).all())
-            answer["relaxed"] = tuple(weights.tolist())
         read = meshes.MeshReader(problem, question, bound, answer.get("relaxed", ()))
         with working():
             motion = self.parsed("motion", read.primal)
@@ -251,6 +262,18 @@ class _Saved:
             return self.parsed(
                 "motion", lambda _: constrained_record(question, bound, course, witness, duals, **answer)
             )
+
+    def local(self, problem: Problem, question: str, bound: Table, answer: dict[str, Any]) -> Record:
+        relaxed, optimality = answer.get("relaxed", ()), self.get("optimality", str)
+        self.require("optimality", optimality in ("global", "local", "stationary"))
+        self.require("starts", self.get("starts", int) >= 0)
+        self.require("error", (error := float(self.number("error", float))) >= 0)
+        answer |= {"optimality": optimality, "error": error, "is_guided": self.get("piece_by_piece", bool)}
+        answer |= {"others": tuple(self.numbers("other_optima", self.get("other_optima", list), float).tolist())}
+        with working():
+            point = self.parsed(points.KEY, lambda saved: points.read_point(saved, problem, question, bound, relaxed))
+        self.require("bound", question != "critical" or bound.values == point.bound)
+        return local_record(question, Course(point), starts=self._keys["starts"], **answer)
 
     def refinement(self, problem: Problem) -> Refinement:
         inner, m = _Saved(self.get("refinement", dict)), len(problem.inputs)

@@ -6,11 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._motion.nonlinear.reached import locally_reached
 from ..._motion.sizing.reached import reached
 from ..._numerics.arrays import Array
 from ..._numerics.cones import Cones
 from ..._numerics.process.work import tick
 from ..._problem.entries.timed import sampled
+from ..._problem.nonlinear.values import on_arrays, sizes_of
 from ..._problem.problem import Problem
 
 _PLACES = 40_000  # in all, unless that leaves a step with fewer than five
@@ -20,8 +22,10 @@ _UNSEEN = 1e-9  # of a row's terms
 
 def excess_of(problem: Problem, bound: float, x: Callable[[Array], Array], t: Array, u: Array) -> dict[str, float]:
     """By the text of each constraint, and of each target condition that `miss` lacks: how far it is passed, or 0."""
-    excess = _on_the_way(problem, bound, x, t, u) if problem._constraints else {}
-    for one in reached(problem, bound, x):
+    excess = {}
+    if problem.constraints:
+        excess = (_of_formulas if problem._is_nonlinear else _on_the_way)(problem, bound, x, t, u)
+    for one in (locally_reached if problem._is_nonlinear else reached)(problem, bound, x):
         if one.row.owner not in problem._boundary.owners:
             text = problem.target[one.row.owner]
             excess[text] = max(excess.get(text, 0.0), one.miss)
@@ -53,6 +57,17 @@ def _on_the_way(problem: Problem, bound: float, x: Callable[[Array], Array], t: 
     excess = np.where(np.isfinite(terms), np.where(tops > _UNSEEN * terms, tops, 0), np.inf)
     owners = np.array([row.owner for row in constraints.rows])
     return {text: float(excess[owners == k].max(initial=0)) for k, text in enumerate(constraints.texts)}
+
+
+def _of_formulas(problem: Problem, bound: float, x: Callable[[Array], Array], t: Array, u: Array) -> dict[str, float]:
+    """The same for a nonlinear problem."""
+    conditions, places = problem._model.constraints, np.linspace(0, 1, max(_PLACES // len(u.T), 5)).clip(1e-9, 1 - 1e-9)
+    times, trees = (t[:-1, None] + np.diff(t)[:, None] * places).ravel(), [one.tree for one in conditions]
+    z = np.vstack([x((times - t[0]) / problem._duration), u.repeat(len(places), 1), np.full_like(times, bound), times])
+    tops = np.nan_to_num(on_arrays(trees)(z), nan=np.inf, posinf=np.inf).max(1)
+    sizes = sizes_of(trees, z[:, :: len(times) // 64], np.append(np.abs(z[:-2]).max(1), [0, 0]))
+    excess, owners = np.where(tops > _UNSEEN * sizes, tops, 0), np.array([one.owner for one in conditions])
+    return {text: float(excess[owners == k].max(initial=0)) for k, text in enumerate(problem.constraints)}
 
 
 def passed(excess: dict[str, float]) -> list[str]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._motion.nonlinear.record import LocalRecord
 from ..._motion.sizing.peaks import with_outputs
 from ..._numerics.arrays import Array
 from ..._numerics.errors import counted, listed
@@ -16,7 +17,7 @@ from ..._problem.files.disk import PathLike, as_path
 from ..._problem.labels import with_unit
 from ..saving import inert, write_rows
 from ..text import signed, table
-from . import meshes
+from . import meshes, points
 from .document import plain, to_dict
 from .excess import passed
 from .view import View
@@ -36,7 +37,9 @@ def json_text(solution: View, held: Sampled | None = None) -> str:
         keys["sampled"] = {"dt": float(held.t[1] - held.t[0]), "miss": plain(held.miss)}
         keys["sampled"] |= {"excess": {text: plain(x) for text, x in held.excess.items()}} if held.excess else {}
     entries = [
-        json.dumps({key: entry})[1:-1] if key in meshes.KEYS else json.dumps({key: entry}, indent=1)[3:-2]
+        json.dumps({key: entry})[1:-1]
+        if key in (*meshes.KEYS, points.KEY)
+        else json.dumps({key: entry}, indent=1)[3:-2]
         for key, entry in keys.items()
     ]  # a series has too many numbers for a line each
     return "{\n " + ",\n ".join(entries) + "\n}"
@@ -78,8 +81,8 @@ def _in_layers(solution: View) -> Array:
 
 
 def _could_be_held(solution: View) -> bool:
-    """An input whose rate is limited cannot."""
-    return not solution.problem._forms.rated.any()
+    """An input whose rate is limited cannot, and nor can one of the local search."""
+    return not (isinstance(solution._record, LocalRecord) or solution.problem._forms.rated.any())
 
 
 def sampling_report(solution: View, held: Sampled) -> str:
@@ -102,7 +105,7 @@ def sampling_report(solution: View, held: Sampled) -> str:
     if held.excess:
         kind = "condition" if problem._target else "constraint"
         words = f"Only the exact control is proved to keep the {kind}s. With the samples held, a simulation gives:"
-        if not _could_be_held(solution):
+        if problem._forms.rated.any():
             words = f"A step has no rate, so here an input's rate is its change from one sample to the next. {words}"
         rows = [[" ".join(text.split()), f"passed by {x:.3g}" if x else "kept"] for text, x in held.excess.items()]
         blocks.append(f"{textwrap.fill(words, 100)}\n{table([[kind, ''], *rows])}")

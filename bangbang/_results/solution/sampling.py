@@ -12,6 +12,7 @@ from numpy.polynomial.legendre import leggauss
 
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.curves import Curves
+from ..._motion.nonlinear.record import LocalRecord
 from ..._motion.samples import starts_of
 from ..._motion.simulation import Schedule
 from ..._numerics import limits
@@ -58,7 +59,8 @@ def held(solution: View, t: Array, u: Array) -> Sampled:
     if isinstance(record, ConstrainedRecord) or not problem._is_plain:
         # The motion of a control that is taken to arrive would be held to the target.
         record = replace(record, feasible=False)
-    motion = solution._worked(lambda: Curves(record).simulate(schedule))
+    curves = solution._curves if isinstance(record, LocalRecord) else Curves(record)
+    motion = solution._worked(lambda: curves.simulate(schedule))
     found = Sampled(frozen(t), frozen(u), frozen(motion.miss))
     if not problem._is_plain:
         vars(found)["_excess"] = solution._worked(lambda: excess_of(problem, float(solution.bound), motion.x, t, u))

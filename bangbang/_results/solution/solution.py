@@ -66,7 +66,8 @@ class Solution(View):
     def __repr__(self) -> str:
         switches = counted(sum(map(len, self.switch_times)), "switch", "switches")
         low, high = self.enclosure
-        return f"<Solution of {self.question}: {self.value} (enclosure {high - low:.1e} wide), {switches}>"
+        known = f"enclosure {high - low:.1e} wide" if self.optimality == "global" else f"only {self.optimality}"
+        return f"<Solution of {self.question}: {self.value} ({known}), {switches}>"
 
     def __str__(self) -> str:
         return "\n\n".join([report(self), *changes(self)])

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..._motion.constrained.curves import ConstrainedCurves
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.curves import Curves, curves_of
+from ..._motion.nonlinear.record import LocalRecord
 from ..._motion.record import Number, Record
 from ..._motion.sizing.afterwards import Afterwards
 from ..._motion.sizing.usage import Arc
@@ -53,7 +54,7 @@ class View:
 
     @property
     def enclosure(self) -> tuple[Any, Any]:
-        """(low, high) around the true answer."""
+        """(low, high) around the true answer. If that is not "global", the low end is only 0 or minus infinity."""
         return self._record.enclosure
 
     @property
@@ -68,19 +69,27 @@ class View:
 
     @property
     def feasible(self) -> bool:
-        """Whether the move can be made within `bound`."""
+        """Whether the move can be made within `bound`; for a nonlinear problem, whether a way was found."""
         return self._record.feasible
 
     @property
     def optimality(self) -> str:
-        """Always "global": the problem is convex, and no control does better than the enclosure's low end."""
-        return "global"
+        """It is "global" for a convex problem, and for a value of 0 that nothing can beat.
+
+        Otherwise a better control may exist: it is "local" if a second-order test passed, and else "stationary".
+        """
+        return self._record.optimality if isinstance(self._record, LocalRecord) else "global"
+
+    @property
+    def other_optima(self) -> tuple[float, ...]:
+        """The values of the other local optima that the search confirmed, the best first."""
+        return self._record.others if isinstance(self._record, LocalRecord) else ()
 
     @cached_property
     def critical_bound(self) -> Number | None:
         """The smallest bound that makes the move; None if there is none, or it cannot be certified.
 
-        It is None too for a `minimize` with no bound.
+        It is None too for a `minimize` with no bound, and beside any other answer of the local search.
         """
         if not self._record.critical_is_pending:
             return self._record.critical_bound
@@ -141,6 +150,10 @@ class View:
         `min_time` or with a period. Each has only the digits that are known, and is None where the value has a kink
         or the slope cannot be told.
         """
+        if isinstance(record := self._record, LocalRecord):
+            from ..._motion.nonlinear import sensitivities as local
+
+            return MappingProxyType(self._worked(lambda: local.sensitivities(record)))
         from ..._motion.sensitivity.values import sensitivities
 
         return MappingProxyType(
@@ -240,6 +253,10 @@ class View:
 
     @cached_property
     def _curves(self) -> Curves:
+        if isinstance(self._record, LocalRecord):
+            from ..._motion.nonlinear.curves import LocalCurves
+
+            return LocalCurves(self._record)
         return (
             ConstrainedCurves(self._record) if isinstance(self._record, ConstrainedRecord) else curves_of(self._record)
         )

@@ -17,10 +17,11 @@ from ..._problem.problem import Problem
 from ..figures import ALARM, COLOURS, GUIDE, Entries, axis_label, key_below, page, tidy, titled, wrapped
 from ..fonts import cover_every_character
 from ..limits import has_no_box, in_words, is_a_factor
+from ..solution.reports.local import is_local
 from ..solution.reports.verdict import unit_of_value
 from ..solution.solution import Solution
 from .rows import Rows
-from .tables import notes_of
+from .tables import ONLY_LOCAL, notes_of
 
 _MOST_NAMES = 24  # of a batch's problems, along the axis
 _LABEL_WIDTH = 30
@@ -85,6 +86,7 @@ def _headline(study: Rows, questions: list[str], solutions: list[Solution]) -> s
 
 def _details(study: Rows, solutions: list[Solution]) -> list[str]:
     lines = ["Interrupted: the other points were not reached."] * study.interrupted
+    lines += [ONLY_LOCAL] * any(map(is_local, solutions))
     if study.call != "critical" and study.over != "bound":
         limited = [solution for solution in solutions if not has_no_box(solution.problem)]
         limits = _common([in_words(solution.problem, float(solution.bound)) for solution in limited])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._motion.constrained.record import ConstrainedRecord
+from ..._motion.nonlinear.record import LocalRecord
 from ..._motion.record import VALUES
 from ..._numerics.errors import NotCertified, listed
 from ..._problem.files.disk import PathLike, as_path
@@ -16,12 +17,14 @@ from ..._problem.labels import labelled, unit_of, with_unit
 from .. import limits
 from ..saving import inert, write_rows
 from ..solution.derived import SIZING, sizing_keys
+from ..solution.reports.local import MAY_BE_BETTER, caveat, is_local
 from ..solution.reports.verdict import unit_of_value
 from ..solution.view import View
 from ..text import table
 from .rows import Row, Rows
 
 _COLUMNS = ("question", "value", "low", "high", "feasible", "critical_bound", "switches", "reason")
+ONLY_LOCAL = f"{MAY_BE_BETTER}: each value is the best that a local search found."
 _FACTOR = "The bound is a factor on 'lower' and 'upper', and not itself a limit."
 
 
@@ -33,20 +36,21 @@ def _keys(row: Row) -> dict[str, Any]:
         "at": row.at,
         "question": solution and solution.question,
         "value": solution and solution.value,
-        "low": low,
+        "low": None if low == -float("inf") else low,
         "high": None if high == float("inf") else high,
         "feasible": solution and solution.feasible,
         "critical_bound": getattr(solution or error, "critical_bound", None),
         "switches": solution and sum(map(len, solution.switch_times)),
         "switch_times": solution and [times.tolist() for times in solution.switch_times],
-        "notes": notes_of(solution) if solution else [],
+        "notes": caveat(solution) + notes_of(solution) if solution else [],
         "reason": error and f"{type(error).__name__}: {error}",
     }
 
 
 def notes_of(solution: View) -> list[str]:
     """All but the one that would take a simulation of every row."""
-    return [*solution._record.notes, *_doubts(solution), *_afterwards(solution), *solution._defaults, *solution._unused]
+    found = [*solution._record.notes, *_doubts(solution), *_afterwards(solution)]
+    return [*found, *solution._defaults, *solution._unused]
 
 
 def _doubts(solution: View) -> tuple[str, ...]:
@@ -126,7 +130,8 @@ def report(study: Rows) -> str:
             lines.append([at, *values, *_cells(row.solution, keys, has_limits), _remarks(row.solution)])
         else:
             lines.append([at, *["-"] * (3 + len(questions) + has_limits), keys["reason"]])
-    below = [_FACTOR] * any(map(limits.is_a_factor, problems))
+    below = [ONLY_LOCAL] * any(is_local(row.solution) for row in study.rows if row.solution)
+    below += [_FACTOR] * any(map(limits.is_a_factor, problems))
     below += dict.fromkeys(note for row in study.rows if row.solution for note in row.solution._unused)
     below += ["Interrupted: the other rows were not reached."] * study.interrupted
     return "\n".join([table(lines, most=200), *below])
@@ -153,7 +158,7 @@ def _cells(solution: View, keys: dict[str, Any], has_limits: bool) -> list[str]:
 def _binding(solution: View) -> str:
     """The conditions whose loosening would change the answer."""
     problem, kind = solution.problem, "condition" if solution.problem._target else "constraint"
-    if not isinstance(solution._record, ConstrainedRecord):
+    if not isinstance(solution._record, ConstrainedRecord | LocalRecord):
         return f"no {kind} binds"
     with suppress(NotCertified):
         tolerances = [problem.target[row.owner] for row in problem._target.rows] if problem._target else []
@@ -164,8 +169,9 @@ def _binding(solution: View) -> str:
 
 
 def _remarks(solution: View) -> str:
-    remarks = ["not feasible"] * (not solution.feasible)
-    if solution.problem._constraints or (solution.problem._target and solution.problem._target.rows):
+    remarks = ["no way found" if is_local(solution) else "not feasible"] * (not solution.feasible)
+    remarks += [solution.optimality] * is_local(solution)
+    if solution.problem.constraints or (solution.problem._target and solution.problem._target.rows):
         remarks.append(_binding(solution))
     if _afterwards(solution):
         at_rest = solution.problem._rest

@@ -37,7 +37,7 @@ class Limit(NamedTuple):
 
 def limits_of(solution: View, t: Array) -> dict[Subject, list[Limit]]:
     limits: dict[Subject, list[Limit]] = {}
-    if solution.problem._constraints:
+    if solution.problem.constraints:
         binding = solution._curves.binding
         levels, subjects = binding.levels(t), solution._worked(lambda: binding.subjects(t))
         for side, values in zip(binding.sides, subjects, strict=True):

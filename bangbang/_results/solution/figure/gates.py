@@ -35,13 +35,13 @@ class Gate(NamedTuple):
 def gates_of(solution: View) -> dict[Subject, list[Gate]]:
     """A condition that mixes several curves or times has none."""
     problem, gates = solution.problem, dict[Subject, dict[float, Gate]]()
-    if not problem._target:
+    if not problem.target:
         return {}
     times, curves = times_of(problem), {"states": np.eye(len(problem.states))}
     if problem.C is not None:
         curves["outputs"] = problem.C * (1 if problem.D is None else ~problem.D.any(1, keepdims=True))
     for one in solution._worked(lambda: solution._curves.reached):
-        for row, low, high in _spans(one) if one.row.owner not in problem._boundary.owners else ():
+        for row, low, high in _spans(one) if one.numbers.size and one.row.owner not in problem._boundary.owners else ():
             on_points = row.reshape(len(times), -1)
             if len(points := np.flatnonzero(on_points.any(1))) != 1:
                 continue

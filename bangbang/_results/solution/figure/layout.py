@@ -116,7 +116,7 @@ def sample_times(solution: View) -> Array:
     (t0, tf), switches = solution.horizon, solution._curves.edges[1:-1]
     panels = t0 + (tf - t0) * solution._curves.series.edges
     within = np.interp(np.linspace(0, len(panels) - 1, min(16 * len(panels), 40_000)), range(len(panels)), panels)
-    if solution.problem._constraints:
+    if solution.problem.constraints:
         sides = solution._worked(lambda: solution._curves.binding.sides)
         switches = np.concatenate([switches, *(place for side in sides for place in side.places)])
     every = [np.linspace(t0, tf, 500), times_of(solution.problem), within, switches, np.nextafter(switches, -np.inf)]

@@ -9,6 +9,7 @@ from ...._numerics.errors import listed, rounded_up
 from ...._problem.labels import caption_of, unit_of, with_unit
 from ...figures import titled
 from ...limits import enough, has_no_box, holding_the_bound, in_words, is_lopsided, meaning_of_bound, unit_of_bound
+from ..reports.local import MAY_BE_BETTER, is_local
 from ..reports.verdict import held_for, meaning, unit_of_value
 from ..view import View
 from .traces import Trace, visible_misses
@@ -18,7 +19,11 @@ _MOST_NOTES = 3
 
 def headline(solution: View) -> str:
     problem, value = solution.problem, float(solution.value)
-    if solution.question == "critical" and (holding_the_bound(problem) or problem._box.open.any()):
+    if is_local(solution):
+        digits = rounded_up(value, 6) if solution.question == "critical" else f"{value:.6g}"
+        answer = f"{VALUES[solution.question]} found: {with_unit(digits, unit_of_value(solution))}"
+        answer = answer if solution.feasible else f"no way found within these limits; {answer}"
+    elif solution.question == "critical" and (holding_the_bound(problem) or problem._box.open.any()):
         least = rounded_up(enough(value, solution.enclosure[1]), 6) if value else "0"
         answer = f"the move needs a bound of {with_unit(least, unit_of_bound(problem))}"
     elif solution.question == "critical":
@@ -58,12 +63,13 @@ def details(solution: View, traces: list[Trace]) -> list[str]:
     if holding_the_bound(problem) and bound < np.inf:
         at = f"Bound: {with_unit(f'{bound:.6g}', unit_of_bound(problem))}. " * (solution.question != "critical")
         limits = f"{at}{meaning_of_bound(problem)} {limits}"
-    if solution.question == "critical" and not holding_the_bound(problem):
+    if solution.question == "critical" and not (holding_the_bound(problem) or is_local(solution)):
         slack = [caption_of(x) for i, x in enumerate(problem.inputs) if i not in _at_their_limits(solution)]
         others = f" There is slack in {listed(slack)}." * bool(slack)
         lines = [f"Duration: {duration}. These limits are just enough.{others}"] * bool(bound)
     else:
         lines = [limits + f" Duration: {duration}." * (solution.question != "min_time")]
+    lines[:0] = [f"{MAY_BE_BETTER}: this is a local result."] * is_local(solution)
     for title, texts in (("Constraints", problem.constraints), ("Target", problem.target)):
         lines += [f"{title}: {listed(list(texts))}."] * bool(texts)
     lines += filter(None, [meaning(solution) * (solution.question == "minimize"), held_for(solution)])

@@ -26,7 +26,7 @@ def table(solution: View) -> tuple[Rows, int]:
     """A row for each constraint, and how many were left out: first those that do not bind."""
     sides, slopes, rows = _sides(solution), solution.sensitivities, []
     for text, own in sides.items():
-        rows.append([text, _reach(solution, own), _when(solution, own), _slope(slopes[text])])
+        rows.append([text, _reach(solution, own), _when(solution, own), _slope(slopes.get(text))])
     header = ["constraint", "reaches", labelled("binds", solution.problem.time_unit), "sensitivity"]
     return _shortened(solution, header, rows)
 
@@ -135,13 +135,9 @@ def _costliest(solution: View) -> str:
 
 def _size(solution: View, sides: list[Side]) -> float:
     """Of the limit that binds, or NaN if it is not one number."""
-    constraints = solution.problem._constraints
-    assert constraints is not None
-    rows = [k for side in sides if side.places for k in side.rows]
-    sizes = np.abs(solution._curves.binding.levels(np.linspace(*solution.horizon, 9))[rows])
-    is_one = rows and sizes.min() == sizes.max() > 0 and not constraints.levels.rows(np.array(rows)).varies
-    is_plain = not any(constraints.rows[k].holds(constraints.bound) for k in rows)
-    return float(sizes.max()) if is_one and is_plain else math.nan
+    binding, rows = solution._curves.binding, [k for side in sides if side.places for k in side.rows]
+    sizes = np.abs(binding.levels(np.linspace(*solution.horizon, 9))[rows])
+    return float(sizes.max()) if rows and sizes.min() == sizes.max() > 0 and binding.is_one_number(rows) else math.nan
 
 
 def _percents(gain: float) -> tuple[str, str]:
@@ -153,7 +149,8 @@ def _percents(gain: float) -> tuple[str, str]:
 def _ends(solution: View) -> list[str]:
     """On the end values that an input takes by default once its rate is limited."""
     problem, constraints = solution.problem, solution.problem._constraints
-    assert constraints is not None
+    if constraints is None:
+        return []
     unset = {key: verb for key, verb in (("u0", "start"), ("uf", "end")) if key not in problem._tables}
     names = [caption_of(problem.inputs[i]) for i in np.flatnonzero(constraints.rated)]
     if not (names and unset):
@@ -164,12 +161,11 @@ def _ends(solution: View) -> list[str]:
 
 def holds(solution: View, i: int, j: int) -> str:
     """Like "holds v at 2.2 m/s", for arc j of input i."""
-    problem, constraints, arc = solution.problem, solution.problem._constraints, solution.arcs[i][j]
-    assert constraints is not None
+    problem, arc = solution.problem, solution.arcs[i][j]
     levels = solution._curves.binding.levels(arc.start + (arc.end - arc.start) * np.linspace(0.001, 0.999, 12))
     phrases, is_said = [], arc.value is None
     for k in solution._curves.held(i, j):
-        subject = constraints.rows[k].subject
+        subject = solution._curves.binding.rows[k].subject
         level = with_unit(f"{levels[k, 0]:.6g}", unit_of_subject(problem, subject))
         phrases.append(f"{subject} at {'its moving limit' if np.ptp(levels[k]) else level}")
         is_said |= quantity_of(problem, subject) == ("inputs", i)

@@ -14,6 +14,7 @@ from ...text import printable, signed
 from ..view import View
 from . import constraints, tables
 from .changes import side_by_side, summary
+from .local import found
 from .verdict import meaning, nearest, unit_of_value, verdict
 
 _MOST_ROWS = 24
@@ -28,9 +29,9 @@ def as_html(solution: View) -> str:
         (_, *header), *rows = _cut(*tables.misses(solution))
         parts += [[["where it ends instead", *header], *rows]] * bool(rows)
         parts.append([["This control does not make the move."], [nearest(solution)]])
-    facts = [[VALUES[solution.question], with_unit(str(solution.value), unit_of_value(solution))]]
+    facts = [[VALUES[solution.question] + found(solution), with_unit(str(solution.value), unit_of_value(solution))]]
     facts += [["meaning", words] for words in filter(None, [meaning(solution)])]
-    facts.append(["certain to lie between", f"{low} and {high}"])
+    facts.append(["the best of all lies between" if found(solution) else "certain to lie between", f"{low} and {high}"])
     facts.append(["horizon", with_unit("{:.12g} to {:.12g}".format(*solution.horizon), problem.time_unit)])
     facts += [["largest miss", f"{np.abs(solution.miss).max(initial=0):.3g}"]] * (
         solution.feasible and len(solution.miss) > 0

@@ -16,6 +16,7 @@ from ...._problem.labels import labelled, with_unit
 from ...text import printable, signed, table
 from ..view import View
 from . import constraints, tables
+from .local import is_local
 from .verdict import answer, nearest, verdict
 
 _BRIEF = 5e-3  # of the horizon: on a mesh, a shorter arc is mostly the passage between two others
@@ -26,12 +27,13 @@ _MOST_SAMPLES = 24
 def report(solution: View) -> str:
     """What can be acted on comes first, and the lists of switches last."""
     problem, said, value = solution.problem, _wrapped(verdict(solution)), "\n".join(map(printable, answer(solution)))
-    blocks = [_heading(solution), *([value, said] if solution.question == "min_time" else [said])]
+    is_first = solution.question == "min_time" and not is_local(solution)
+    blocks = [_heading(solution), *([value, said] if is_first else [said])]
     notes = [_wrapped([f"Note: {note}"]) for note in solution.notes]
     if not solution.feasible:
         ends = _cut("Where it ends instead", *tables.misses(solution)) if len(solution.miss) else ""
         blocks += [*notes, ends, _wrapped([nearest(solution)])]
-    blocks += [value] * (solution.question != "min_time")
+    blocks += [value] * (not is_first)
     blocks += notes * solution.feasible
     blocks += [_motion(solution), table(tables.inputs(solution), most=200), _target(solution)]
     blocks += [*_constraints(solution), _start(solution)]

@@ -6,18 +6,20 @@ import math
 
 import numpy as np
 
+from ...._motion.nonlinear.record import LocalRecord
 from ...._motion.record import VALUES
 from ...._numerics.arrays import Array
 from ...._numerics.errors import counted, rounded_up
 from ...._problem.labels import unit_of, with_unit
 from ... import limits
 from ..view import View
+from .local import caveat, found, is_local
 
 
 def nearest(solution: View) -> str:
     """What a control that does not make the move is best at."""
     problem, is_constrained = solution.problem, bool(solution.problem.constraints)
-    controls = f"Of the controls within the limits{' that keep the constraints' * is_constrained}"
+    controls = f"Of the controls{found(solution)} within the limits{' that keep the constraints' * is_constrained}"
     if solution.question == "closest":
         is_partly = bool(problem._target) or not weights_of(solution).all()
         return f"{controls}, this one ends nearest{' while it meets the other end conditions' * is_partly}."
@@ -61,7 +63,7 @@ def verdict(solution: View) -> list[str]:
     else:
         lines = _whether_enough(solution)
     lines.append(limits.meaning_of_bound(problem) if 0 < solution.bound < math.inf else "")
-    return [line for line in (*lines, held_for(solution)) if line]
+    return [line for line in (*caveat(solution), *lines, held_for(solution)) if line]
 
 
 def _without_a_box(solution: View) -> list[str]:
@@ -69,8 +71,11 @@ def _without_a_box(solution: View) -> list[str]:
     problem, unit = solution.problem, limits.unit_of_bound(solution.problem)
     if solution.question == "critical":
         enough = rounded_up(limits.enough(solution.value, solution.enclosure[1])) if solution.value else "0"
-        return [f"A bound of {with_unit(enough, unit)} is just enough.", *_given(solution, problem.bound)]
+        just = "" if is_local(solution) else "just "
+        return [f"A bound of {with_unit(enough, unit)} is {just}enough.", *_given(solution, problem.bound)]
     at = f" at bound {with_unit(f'{solution.bound:.15g}', unit)}" * bool(limits.holding_the_bound(problem))
+    if not solution.feasible and is_local(solution):
+        return [f"No control was found that makes the move within the constraints{at}."]
     if not solution.feasible:
         return [f"Not feasible{at}. No control makes the move within the constraints.", *_margin(solution)]
     margin = _margin(solution) if solution.question != "min_time" else []
@@ -85,7 +90,8 @@ def _smallest(solution: View) -> list[str]:
         return ["The move needs no control: the plant gets there by itself, so the smallest bound is 0."]
     has_slack = solution.input_bounds.min() < least * (1 - solution._curves.tie)
     is_least = not (has_slack or limits.is_lopsided(problem) or limits.holding_the_bound(problem))
-    which = "Smallest limits that make the move" if is_least else "Limits at the smallest bound that makes the move"
+    which = f"Limits at the smallest bound{found(solution)} that makes the move"
+    which = f"Smallest limits{found(solution)} that make the move" if is_least else which
     enough = limits.enough(solution.value, solution.enclosure[1])
     line, own = f"{which}{_keeping(solution)}: {limits.in_words(problem, enough, 9, outward=True)}.", problem.bound
     own = 1.0 if own is None and "upper" in problem._tables and limits.is_a_factor(problem) else own
@@ -105,6 +111,8 @@ def _given(solution: View, own: float | None) -> list[str]:
 def _whether_enough(solution: View) -> list[str]:
     problem, bound = solution.problem, solution.bound
     in_force, unit = limits.in_words(problem, bound), limits.unit_of_bound(problem)
+    if not solution.feasible and is_local(solution):
+        return [f"No control was found that makes the move within {in_force}. For limits that do, use critical."]
     word, at = "Feasible" if solution.feasible else "Not feasible", with_unit(f"{bound:.15g}", unit)
     lines = [f"{word} at bound {at}, where the limits are {in_force}."]
     if limits.is_a_factor(problem):
@@ -148,12 +156,15 @@ def answer(solution: View) -> list[str]:
         return ["The plant is at the target already, so the shortest duration is 0."]
     if (question == "critical" and not value) or (question == "best_approximation" and solution.feasible):
         return []
-    title = "Smallest bound that makes the move" if question == "critical" else VALUES[question].capitalize()
+    title = VALUES[question].capitalize() + found(solution) + " that makes the move" * (question == "critical")
     if not value:
         return [f"{title}: 0", *[f"  {meaning(solution)}"] * (question in ("minimize", "closest"))]
     (low, high), digits = solution.enclosure, solution._record.digits
     if digits:
         certain = [f"{digits} digits, proved: it lies between", f"{low} and", f"{high}"]
+    elif is_local(solution):
+        digits = _certain(solution)
+        certain = [f"{counted(digits, 'digit')} of this control's value; the best of all is at most {high!r}"]
     else:
         digits = _certain(solution)
         certain = [f"{counted(digits, 'digit')} certain: it lies between {low!r} and {high!r}"]
@@ -166,8 +177,9 @@ def answer(solution: View) -> list[str]:
 
 def _certain(solution: View) -> int:
     """How many digits of a value that is not zero."""
-    low, high = solution.enclosure
-    return min(15, max(0, math.floor(-math.log10(float((high - low) / abs(solution.value)) or 1e-16))))
+    record, (low, high) = solution._record, solution.enclosure
+    width = max(record.error, 1e-12 * abs(record.value)) if isinstance(record, LocalRecord) else high - low
+    return min(15, max(0, math.floor(-math.log10(float(width / abs(solution.value)) or 1e-16) + 1e-9)))
 
 
 def unit_of_value(solution: View) -> str | None:
@@ -196,14 +208,16 @@ def meaning(solution: View) -> str:
         "best_approximation": "The gap is the size of what must be added: the root of the integral of its square.",
         "min_energy": f"The energy is half the integral of {squares}, and not a number of joules.",
         "min_fuel": "The fuel is the integral of each input's absolute value, summed.",
-        "min_time": f"No {shorter} makes the move{_keeping(solution)}.",
+        "min_time": f"No {shorter} makes the move{_keeping(solution)}." * (not is_local(solution)),
     }.get(solution.question, "")
 
 
 def _meaning_of_miss(solution: View) -> str:
-    weights = weights_of(solution)
+    weights, which = weights_of(solution), "found to" if solution.problem._is_nonlinear else "that"
     if solution.feasible:
-        return "The move can be made, so nothing is missed. Of the controls that make it, this has the least energy."
+        return (
+            f"The move can be made, so nothing is missed. Of the controls {which} make it, this has the least energy."
+        )
     weighted = ", each times its weight" * bool((weights[weights > 0] != 1).any())
     if np.count_nonzero(weights) == 1:
         return f"The miss is how far the relaxed value ends from its aim{weighted.replace('each ', '')}."

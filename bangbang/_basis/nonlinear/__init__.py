@@ -1,0 +1,1 @@
+"""A question about a nonlinear problem, as a programme in finitely many unknowns."""

@@ -1,0 +1,192 @@
+"""Any question in one form: the least of an integral and a final term, subject to rates, rows and ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.arrays import Array
+from ..._problem.entries import expression
+from ..._problem.entries.expression import ONE, TIME, VARIABLE, ZERO, Tree, minus, plus, times, variables_in
+from ..._problem.entries.table import Table
+from ..._problem.nonlinear.model import Condition
+from ..._problem.nonlinear.shapes import rewritten, substituted
+from ..._problem.problem import Problem
+from .channels import Channel, channels_of
+
+_ROOTED = ("best_approximation", "closest")  # their value is the root of what is made least
+
+
+class Aim(NamedTuple):
+    question: str
+    bound: Table | None  # None where it is sought, and infinite where the inputs have no limits
+    is_free: bool = False  # whether the duration is sought
+    relaxed: tuple[float, ...] = ()  # for the least miss, the weight on each end condition
+    longest: float = math.inf
+
+
+class End(NamedTuple):
+    """A condition at the ends and the waypoints. `text` is the user's, where it has a sensitivity."""
+
+    tree: Tree
+    is_equation: bool
+    text: str | None = None
+
+
+def _sum(terms: Iterable[Tree]) -> Tree:
+    return reduce(plus, terms, ZERO)
+
+
+def _square(tree: Tree) -> Tree:
+    return ("^", tree, Fraction(2)) if tree else ZERO
+
+
+def _variable(j: int) -> Tree:
+    return VARIABLE, j
+
+
+class Statement:
+    """`rates`, `running` and `rows` are in the n states, the channels and the bound. Each row is at most zero.
+
+    `final` and `ends` are in the states at each point, and then the bound. The points are the start, the `instants`
+    and the end. A gap with constraints has two copies of the plant: the first keeps them, and the second arrives.
+    """
+
+    def __init__(self, problem: Problem, aim: Aim) -> None:
+        self.problem, self.aim, self.model = problem, aim, (model := problem._model)
+        has_costs, is_gap = aim.question == "minimize", aim.question == "best_approximation"
+        model.require_solvable(has_costs)
+        self.start = problem.horizon[0] if problem.horizon else 0.0
+        self.end = math.inf if aim.is_free else float(problem._horizon.values[1])
+        self.instants = [t for t in model.instants(has_costs, aim.is_free) if self.start < t < self.end]
+        self.n = model.n * (1 + (is_gap and bool(model.constraints)))
+        self.is_limited = aim.bound is None or math.isfinite(aim.bound.values)
+        self.bound = math.nan if aim.bound is None else float(aim.bound.values) if self.is_limited else 1.0
+
+        self.integrand = cost = self._integrand()
+        t = np.linspace(self.start, self.start if aim.is_free else self.end, 65)
+        spared = [("abs", _variable(model.n + i)) in expression.parts(cost) for i in range(model.m)]
+        self.channels = [x for i in range(model.m) for x in channels_of(problem, i, self.is_limited, spared[i], t)]
+        self.channels += [
+            Channel(i, -math.inf, math.inf, is_scaled=False, is_added=True) for i in range(model.m)
+        ] * is_gap
+        self.lower, self.upper = np.array([(x.lower, x.upper) for x in self.channels], float).T
+        self.inputs, self.added = ([_sum(self._shares(i, added)) for i in range(model.m)] for added in (False, True))
+
+        arriving = list(map(plus, self.inputs, self.added))
+        drives = [(0, self.inputs)] * (self.n > model.n) + [(self.n - model.n, arriving)]
+        self.rates = [self._on_the_way(one.tree, *drive) for drive in drives for one in model.dynamics]
+        self.running = _sum(map(_square, self.added)) if is_gap else self._on_the_way(cost, 0, self.inputs)
+        self.conditions = [one for one in model.constraints if self._counts(one)]
+        self.rows = [self._on_the_way(_smooth(one), 0, self.inputs) for one in self.conditions]
+        self.final, self.ends = self._at_the_ends()
+
+    def value_of(self, objective: float) -> float:
+        return math.sqrt(max(objective, 0.0)) if self.aim.question in _ROOTED else objective
+
+    @property
+    def floor(self) -> float:
+        """No value is below this."""
+        return -math.inf if self.aim.question == "minimize" else 0.0
+
+    @property
+    def first(self) -> Array:
+        """The initial state, with NaN where it is free."""
+        return np.tile(self.problem._boundary.start.values, self.n // self.model.n)
+
+    def _counts(self, condition: Condition) -> bool:
+        return self.is_limited or self.model.bound not in variables_in(condition.tree)
+
+    def _integrand(self) -> Tree:
+        """In the model's variables."""
+        model, (Q, R) = self.model, self.problem._weights
+        if self.aim.question == "min_fuel":
+            return _sum(("abs", _variable(model.n + i)) for i in range(model.m))
+        if self.aim.question == "min_energy":
+            return _sum(
+                times(Fraction(weights[i, j]) / 2, ("*", _variable(first + int(i)), _variable(first + int(j))))
+                for first, weights in ((0, Q), (model.n, R))
+                for i, j in np.argwhere(weights)
+            )
+        return model.cost.tree if self.aim.question == "minimize" and model.cost else ZERO
+
+    def _shares(self, i: int, is_added: bool = False, signed: bool = False) -> list[Tree]:
+        bound = _variable(self.n + len(self.channels))
+        return [
+            times(
+                times(bound if x.is_scaled else ONE, Fraction(x.sign) if signed else ONE),
+                plus(x.base, times(x.gain, _variable(self.n + k))),
+            )
+            for k, x in enumerate(self.channels)
+            if (x.input, x.is_added) == (i, is_added)
+        ]
+
+    def _on_the_way(self, tree: Tree, first: int, inputs: list[Tree]) -> Tree:
+        model = self.model
+        meanings = [*map(_variable, range(first, first + model.n)), *inputs, _variable(self.n + len(self.channels))]
+        table: dict[Tree, Tree] = {_variable(j): meaning for j, meaning in enumerate(meanings)}
+        if inputs is self.inputs and not any(tree is one.tree for one in model.dynamics):
+            signed = {x.input for x in self.channels if x.sign}
+            table |= {("abs", _variable(model.n + i)): _sum(self._shares(i, signed=True)) for i in signed}
+        return rewritten(tree, table)
+
+    def _at_the_ends(self) -> tuple[Tree, list[End]]:
+        problem, model, n, boundary = self.problem, self.model, self.n, self.problem._boundary
+        points, arriving = [self.start, *self.instants, self.end], n - model.n
+        last, bound = (len(points) - 1) * n, _variable(len(points) * n)
+
+        def variable(j: int, first: int = last + arriving) -> Tree:
+            if j <= model.bound:
+                return bound if j == model.bound else _variable(first + j)
+            state, time = model.waypoints[j - model.bound - 2]
+            return _variable(points.index(time) * n + arriving + state)
+
+        ends, misses, relaxed = [], [], self.aim.relaxed or (0.0,) * len(boundary.labels)
+        rows = [np.reshape(np.array(table.trees(), object), (-1, model.n)) for table in (boundary.E0, boundary.Ef)]
+        loose = {owner for owner, weight in zip(boundary.owners, relaxed, strict=True) if weight}
+        for E0, Ef, e, owner, weight in zip(*rows, boundary.e.trees(), boundary.owners, relaxed, strict=True):
+            terms = [
+                times(x, variable(j, at)) for row, at in ((E0, 0), (Ef, last + arriving)) for j, x in enumerate(row)
+            ]
+            if weight:
+                misses.append(_square(times(Fraction(weight), minus(_sum(terms), e))))
+            elif owner < 0 or owner in loose:
+                ends.append(End(minus(_sum(terms), e), True))
+        for one in (one for one in model.target if one.owner not in loose and self._counts(one)):
+            ends.append(End(substituted(_smooth(one), variable), one.is_equation, problem.target[one.owner]))
+        free = boundary.free.tolist() if arriving else []
+        ends += [End(minus(_variable(j), _variable(arriving + j)), True) for j in free]
+
+        # The nodes of a mesh lie inside its cells, so a constraint on the states is also one on each end that can move.
+        fixed = problem._tables["xf"].given if "xf" in problem._tables and not arriving else np.zeros(model.n, bool)
+        fixed = fixed & (self.aim.question != "closest")
+        for one in self.conditions:
+            used, text = variables_in(one.tree) - {model.bound}, problem.constraints[one.owner]
+            for at, is_fixed in ((0, boundary.start.given), (last, fixed)):
+                if max(used, default=model.n) < model.n and not is_fixed[list(used)].all():
+                    tree = rewritten(_smooth(one), {} if at else {TIME: Fraction(self.start)})
+                    ends.append(End(substituted(tree, lambda j, at=at: variable(j, at)), False, text))  # type: ignore[misc]
+
+        final = {
+            "critical": bound,
+            "min_time": minus(TIME, Fraction(self.start)),
+            "minimize": substituted(model.final_cost.tree, variable) if model.final_cost else ZERO,
+        }
+        return final.get(self.aim.question, _sum(misses)), ends
+
+
+def _smooth(condition: Condition) -> Tree:
+    """Its formula, or for a norm one with the same sign, and the same slopes at zero, that has no apex in reach.
+
+    |a| <= c exactly where sqrt(2) (|(a, c)| - sqrt(2) c) <= 0.
+    """
+    root: Tree = ("sqrt", Fraction(2))
+    for sign, (norm, other) in ((ONE, condition.sides), (-ONE, condition.sides[::-1])):
+        if isinstance(norm, tuple) and norm[0] == "norm" and other:
+            return times(times(sign, root), minus((*norm, other), times(root, other)))
+    return condition.tree

@@ -1,0 +1,1 @@
+"""What is shown of a local answer: that its control is feasible, and that none near it is better."""

@@ -1,0 +1,36 @@
+"""Whether a local record says only what its evidence bears out."""
+
+from __future__ import annotations
+
+from ..._motion.nonlinear.course import Course
+from ..._motion.nonlinear.record import LocalRecord
+from ..._motion.record import MISSES
+from ..bounds import Bounds
+from .verdict import judged
+
+
+def rechecked(record: LocalRecord) -> tuple[Bounds, str | None]:
+    """The simulation and the tests, once more. What the search found beside this answer cannot be checked."""
+    verdict, (low, high) = judged(Course(record.course.point)), map(float, record.enclosure)
+    if verdict.fault:
+        return verdict.bounds, verdict.fault
+    has_no_miss = record.question != record.course.statement.aim.question
+    if has_no_miss:
+        verdict = verdict._replace(value=0.0, bounds=Bounds(0.0, 0.0), error=0.0, optimality="global")
+    room, value = verdict.error + 1e-14 * abs(verdict.value), float(record.value)
+    claims = {
+        "its value is not that of its control": abs(value - verdict.value) <= 1e-14 * abs(value),
+        "its low end claims more than is known": low <= verdict.bounds.low,
+        "its high end is below what its control costs": value <= high >= verdict.bounds.high - room,
+        "its value is less accurate than it says": min(record.error, record.rtol * abs(value) or room)
+        >= verdict.error / 4
+        or verdict.error <= 1e-13 * abs(value),
+        f"it is only {verdict.optimality}": record.optimality in (verdict.optimality, "stationary"),
+        "it is confirmed only piece by piece": record.is_guided or not verdict.is_guided,
+        "its verdict is not that of its control": record.feasible == (has_no_miss or record.question not in MISSES),
+        "its critical bound is not its value": record.critical_bound
+        == (value if record.question == "critical" else None),
+        "its bound is not its value": record.question != "critical" or record.bound.values == value,
+        "it lists a better optimum than itself": all(other >= value for other in record.others),
+    }
+    return verdict.bounds, next((fault for fault, holds in claims.items() if not holds), None)

@@ -1,0 +1,1 @@
+"""The answer of the local search, and the motion that its control causes."""

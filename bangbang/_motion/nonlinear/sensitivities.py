@@ -1,0 +1,82 @@
+"""The slopes of a local optimum's value, which are those of its Lagrangian."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..._basis.nonlinear.functions import Functions
+from ..._basis.nonlinear.point import Point
+from ..._basis.nonlinear.programme import Programme
+from ..._basis.nonlinear.scaled import Scaled, saddle
+from ..._basis.nonlinear.statement import Statement
+from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem
+from .record import LocalRecord
+
+_STEP = 1e-5  # of a parameter
+_SHIFT, _UNBOUNDED = 1e-13, 1e9
+
+
+def sensitivities(record: LocalRecord) -> dict[str, float | None]:
+    """Each is None where the active rows cannot follow the change, since the multipliers are then not unique."""
+    point, found = record.course.point, dict[str, float | None]()
+    programme, scaled = point.programme, Scaled(point)
+    changes = dict(_changes(point))
+    if record.optimality == "global":
+        return dict.fromkeys(changes)
+    free, active = np.flatnonzero(programme.lower < programme.upper), scaled.active(point)
+    rows = scaled.jacobian(point.w)[active][:, free]
+    factors = saddle(0 * (rows.T @ rows), rows, rows, np.append(np.ones(len(free)), np.full(len(active), -_SHIFT)))
+    for name, change in changes.items():
+        if change is None:
+            found[name] = None
+            continue
+        pushed = (change / scaled.rows)[active]
+        pulls = factors.solve(np.append(np.zeros(len(free)), pushed))[len(free) :]
+        slope = float(point.y @ change) * (
+            abs(point.y @ change) > 1e-9 * scaled.rows[0] * np.abs(change / scaled.rows).max()
+        )
+        slope /= 2 * point.value if point.value != point.objective else 1
+        is_unique = programme.mesh.is_grid or np.abs(pulls).max() <= _UNBOUNDED * np.abs(pushed).max()
+        found[name] = float(f"{slope:.{3 if programme.mesh.is_grid else 6}g}") + 0.0 if is_unique else None
+    return found
+
+
+def _changes(point: Point) -> Iterator[tuple[str, Array | None]]:
+    """By name, how fast each row and the objective change while the free unknowns stay."""
+    programme, statement = point.programme, point.programme.statement
+    problem, aim = statement.problem, statement.aim
+    for text in dict.fromkeys([*problem.constraints, *problem.target]):
+        change = np.zeros(programme.count + 1)
+        change[[row for row, end in zip(programme.ends, statement.ends, strict=True) if end.text == text]] = -1
+        for k, one in enumerate(statement.conditions):
+            is_direct = programme.mesh.is_grid or not programme.functions.orders[k]
+            if problem.constraints[one.owner] == text:
+                change[(programme.path if is_direct else programme.entries)[..., k]] = -1
+        if change[:-1].any() or text in problem.constraints:
+            yield text, change[:-1]
+    jacobian = programme.jacobian(point.w)
+    if aim.bound is not None and statement.is_limited:
+        yield "bound", jacobian[:, [programme.bound]].toarray()[:, 0]
+    if not aim.is_free:
+        yield "horizon", jacobian[:, [programme.junctions[-1]]].toarray()[:, 0]
+    for name, value in problem.parameters.items():
+        step, slopes = _STEP * (abs(value) or 1), None
+        with suppress(InvalidProblem, ValueError, IndexError):
+            slopes = (_rows_at(point, name, value + step) - _rows_at(point, name, value - step)) / (2 * step)
+        yield name, slopes if slopes is not None and np.isfinite(slopes).all() else None
+
+
+def _rows_at(point: Point, name: str, value: float) -> Array:
+    """Raises `ValueError` if the programme then has another shape."""
+    statement = point.programme.statement
+    problem, aim = statement.problem.replace(parameters={name: value}), statement.aim
+    if aim.bound is not None and aim.bound is statement.problem._tables.get("bound"):
+        aim = aim._replace(bound=problem._tables["bound"])
+    programme = Programme(Functions(Statement(problem, aim)), point.programme.mesh)
+    if (programme.size, programme.count) != (len(point.w), len(point.y)):
+        raise ValueError
+    return programme.values(np.where(programme.lower == programme.upper, programme.lower, point.w))

@@ -1,0 +1,1 @@
+"""A problem that need not be convex, as formulas in its states and inputs."""

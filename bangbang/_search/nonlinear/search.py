@@ -1,0 +1,150 @@
+"""The best local optimum that can be confirmed, and the others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basis.nonlinear.functions import Functions
+from ..._basis.nonlinear.point import Point
+from ..._basis.nonlinear.scaled import Scaled
+from ..._basis.nonlinear.statement import Statement
+from ..._check.bounds import RTOL
+from ..._check.nonlinear.verdict import Verdict, judged
+from ..._motion.nonlinear.course import Course
+from ..._numerics import limits
+from ..._numerics.process.work import OutOfReach, tick, within
+from ..effort import WIDEST, Settings
+from . import junctions
+from .fine import on_a_fine_grid
+from .grids import Grids
+from .idle import idle
+from .plan import meshed
+from .reading import read
+from .survey import Survey
+
+_RIVALS, _OTHERS = 4, 4  # how many are solved that may be the best, and how many more only to be listed
+_NEAR = 0.02  # of the objective's size: a grid may be off by this much
+
+
+class Optimum(NamedTuple):
+    course: Course
+    verdict: Verdict
+
+
+class Search:
+    """`optima` are the confirmed ones, the best first. `doubtful` are rough points that could not be confirmed."""
+
+    def __init__(self, statement: Statement, rtol: float | None, settings: Settings) -> None:
+        self.statement, self._rtol, self._settings = statement, rtol, settings
+        self.functions, self.optima, self.doubtful = Functions(statement), list[Optimum](), list[tuple[Point, str]]()
+        self.survey, self.stopped = Survey(Grids(self.functions)), ""
+
+    def is_idle(self) -> bool:
+        if (point := idle(self.functions)) and (verdict := judged(course := Course(point))).optimality == "global":
+            self.optima = [Optimum(course, verdict)]
+        return bool(self.optima)
+
+    def start_from(self, point: Point) -> None:
+        """It may be of a similar problem, or of another question."""
+        theirs = point.programme.statement
+        if theirs.n >= self.statement.n and len(theirs.channels) >= len(self.statement.channels):
+            self.survey.add(self.survey.grids.from_a_point(point, self.survey.cells_for(point.duration)))
+
+    def explore(self, may_be_zero: bool = False) -> None:
+        try:
+            with within(limits.SECONDS / 2):
+                self.survey.run(self._settings.effort, self._settings.executor, may_be_zero)
+        except KeyboardInterrupt:
+            if not (self.survey.found and self._settings.keeps_the_best):
+                raise
+            self.stopped = "was interrupted"
+        except OutOfReach:
+            if not self.survey.found:
+                raise
+            self.stopped = "ran out of time"
+
+    def confirm(self) -> None:
+        try:
+            self._confirm()
+        except KeyboardInterrupt:
+            if not (self.optima and self._settings.keeps_the_best):
+                raise
+            self.stopped = "was interrupted"
+
+    def _confirm(self) -> None:
+        rivals, others, clearly = 0, 0, self.survey.distinct()
+        for point in self.survey.distinct(1e-5):
+            best = self.optima[0].course.point if self.optima else None
+            if best is None or point.objective < best.objective + _NEAR * _size(best):
+                if (rivals := rivals + 1) <= _RIVALS * (1 + (best is None)):
+                    self._keep(self._rival(point))
+            elif point in clearly and (others := others + 1) <= _OTHERS and not self.stopped:
+                with suppress(OutOfReach):
+                    self._keep(self._exact(point, 3))
+            if self.stopped and self.optima:
+                return
+
+    def _keep(self, optimum: Optimum | None) -> None:
+        """Of two that are the same but for their errors, the more exact stays."""
+        if optimum is None:
+            return
+        value, error = optimum.verdict.value, optimum.verdict.error
+        for old in self.optima:
+            if abs(old.verdict.value - value) <= 1e-8 * abs(value) + 2 * (old.verdict.error + error):
+                if old.verdict.error <= max(error, RTOL * abs(value)):
+                    return
+                self.optima = [one for one in self.optima if one is not old]
+        self.optima = sorted([*self.optima, optimum], key=lambda one: one.verdict.value)
+
+    def _finer(self, point: Point) -> Iterator[Point]:
+        yield point
+        for cells in (2 * point.programme.cells + 1, 5 * point.programme.cells):
+            tick("solving on a finer grid")
+            found = self.survey.grids.from_a_point(point, cells)
+            if found.miss > 1e-6:
+                return
+            yield (point := found.point)
+
+    def _rival(self, rough: Point) -> Optimum | None:
+        """Arcs that cost more than the grid did belong to another optimum, so then a finer grid is read."""
+        point, why = rough, "its arcs could not be found"
+        try:
+            for point in self._finer(rough):
+                if found := self._exact(point):
+                    self._keep(found)
+                    if found.course.point.objective <= point.objective + 1e-3 * _size(point):
+                        return found
+            if self.optima and self.optima[0].course.point.objective <= point.objective + 1e-4 * _size(point):
+                return None
+            if fine := on_a_fine_grid(point, self._rtol or WIDEST / 3):
+                verdict = judged(course := Course(fine[0]))
+                if not verdict.fault:
+                    gain = self.statement.value_of(fine[0].objective + fine[1]) - verdict.value
+                    return Optimum(course, verdict._replace(error=verdict.error + gain))
+                why = verdict.fault
+        except OutOfReach as reason:
+            why = str(reason)
+        self.doubtful.append((point, why))
+        return None
+
+    def _exact(self, rough: Point, plans: int = junctions.PLANS) -> Optimum | None:
+        point, best = meshed(read(rough), rough), None
+        for finer in (1.0, 1e-2, 1e-4):
+            if not (tests := junctions.solved(point, finer, plans)):
+                break
+            verdict = judged(course := Course(point := tests.point), tests)
+            if not verdict.fault and verdict.error < (best.verdict.error if best else math.inf):
+                best = Optimum(course, verdict)
+                if verdict.error <= min(self._rtol or RTOL, RTOL) * abs(verdict.value):
+                    break
+        return best
+
+
+def _size(point: Point) -> float:
+    size = float(Scaled(point).rows[0])
+    return float(np.clip(abs(point.objective), 1e-2 * size, size))
