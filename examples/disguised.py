@@ -16,7 +16,12 @@ import numpy as np
 import bangbang
 
 QUESTIONS = ("critical", "min_time", "min_fuel", "min_energy", "best_approximation")
-BENDS = (("sin({})", "cos({})"), ("({})^2/2", "({})"), ("tanh({})", "(1 - tanh({0})^2)"), ("atan({})", "1/(1 + ({0})^2)"))
+BENDS = (
+    ("sin({})", "cos({})"),
+    ("({})^2/2", "({})"),
+    ("tanh({})", "(1 - tanh({0})^2)"),
+    ("atan({})", "1/(1 + ({0})^2)"),
+)
 AGREES = 1e-8
 
 
@@ -32,7 +37,10 @@ def linear(random):
 
 def disguised(problem, random, **keys):
     n, m = problem.B.shape
-    bends = [(BENDS[random.integers(len(BENDS))], random.integers(i), round(random.uniform(0.2, 0.8), 2)) for i in range(1, n)]
+    bends = [
+        (BENDS[random.integers(len(BENDS))], random.integers(i), round(random.uniform(0.2, 0.8), 2))
+        for i in range(1, n)
+    ]
 
     def forth(x):
         return [x[0], *(f"{x[i]} + {c}*{bend.format(x[j])}" for i, ((bend, _), j, c) in enumerate(bends, 1))]
@@ -46,7 +54,9 @@ def disguised(problem, random, **keys):
     more = (f"{rates[i]} + {c}*{slope.format(x[j])}*({rates[j]})" for i, ((_, slope), j, c) in enumerate(bends, 1))
     ends = {key: forth([f"({value})" for value in getattr(problem, key).tolist()]) for key in ("x0", "xf")}
     states = [f"z{i + 1}" for i in range(n)]
-    return bangbang.Problem(dynamics=[rates[0], *more], states=states, inputs=names[n:], horizon=problem.horizon, **ends | keys)
+    return bangbang.Problem(
+        dynamics=[rates[0], *more], states=states, inputs=names[n:], **{"horizon": problem.horizon} | ends | keys
+    )
 
 
 def case(seed):

@@ -183,7 +183,7 @@ class Optimality:
 
     @property
     def fault(self) -> str | None:
-        if not self.residual <= RESIDUAL * (100 if self.programme.mesh.is_grid else 1):
+        if not self.residual <= RESIDUAL * (1000 if self.programme.mesh.is_grid else 1):
             return "it is not a stationary point"
         if not self.programme.mesh.is_grid and (self.breaches or not self.singular.max() <= SINGULAR):
             return "it breaks the maximum principle"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.nonlinear.functions import Functions
-from ..._basis.nonlinear.mesh import Mesh, Phase
+from ..._basis.nonlinear.mesh import Mesh, Phase, interpolation, rule
 from ..._basis.nonlinear.point import Point, Units
 from ..._basis.nonlinear.programme import Programme
 from ..._basis.nonlinear.statement import Aim, Statement
@@ -21,7 +21,7 @@ from ..._problem.problem import Problem
 from . import starts
 from .ipopt import Ipopt, Outcome
 
-_FEWEST, _MOST = 40, 400  # cells
+_FEWEST, MOST_CELLS = 40, 400  # cells
 _PER_RADIAN = 2.5
 _FAR = 4.0
 
@@ -37,8 +37,18 @@ def grid(functions: Functions, cells: int) -> Programme:
 
 def cells_for(rate: float, duration: float) -> int:
     """Enough for a swing at this rate, in steps so that few grids are made."""
-    wanted = min(max(_PER_RADIAN * rate * duration, _FEWEST), _MOST)
-    return min(round(_FEWEST * 1.5 ** math.ceil(math.log(wanted / _FEWEST, 1.5) - 0.3)), _MOST)
+    wanted = min(max(_PER_RADIAN * rate * duration, _FEWEST), MOST_CELLS)
+    return min(round(_FEWEST * 1.5 ** math.ceil(math.log(wanted / _FEWEST, 1.5) - 0.3)), MOST_CELLS)
+
+
+def grid_error(point: Point) -> float:
+    """In the objective: what a finer rule makes of each cell's rates, beside its change, times the costate."""
+    programme, n, fine = point.programme, point.programme.statement.n, rule(5)
+    z = interpolation(programme.rule.nodes, fine.nodes) @ point.z
+    z[..., :n] = interpolation(programme.rule.knots, fine.nodes) @ (knots := point.w[programme.knots])
+    rates = programme.functions.on_the_way(()).value(z.reshape(-1, programme.width)).reshape(*z.shape[:2], -1)
+    defects = fine.weights @ rates[..., :n] - (knots[:, -1] - knots[:, 0])
+    return float(np.abs((defects * point.y[programme.defects].mean(1)).sum(1)).sum())
 
 
 class Grids:
@@ -73,13 +83,17 @@ class Grids:
         end = statement.start + min(point.duration, statement.aim.longest) if statement.aim.is_free else statement.end
         return solver.solve(point.on(solver.programme, np.array([statement.start, *statement.instants, end])))
 
-    def each(self, cells: int, units: Units, longest: float, seeds: range, executor: Executor | None) -> Iterator[Outcome]:
+    def each(
+        self, cells: int, units: Units, longest: float, seeds: range, executor: Executor | None
+    ) -> Iterator[Outcome]:
         """In the order of the seeds, wherever they are solved."""
         statement = self.functions.statement
         if executor is None:
             yield from (self.from_a_seed(cells, units, longest, seed) for seed in seeds)
             return
-        futures = [executor.submit(_work, statement.problem, statement.aim, cells, units, longest, seed) for seed in seeds]
+        futures = [
+            executor.submit(_work, statement.problem, statement.aim, cells, units, longest, seed) for seed in seeds
+        ]
         try:
             for future in futures:
                 try:

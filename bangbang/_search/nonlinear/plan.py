@@ -12,9 +12,9 @@ from ..._basis.nonlinear.programme import Programme
 from ..._numerics.arrays import Array
 from ..._problem.nonlinear.values import on_arrays
 
-NODES = 10
-_FIRST_DEGREE = 4
-_GRID_CELLS = 6  # to one of a first mesh
+NODES, _FIRST_NODES = 10, 5  # in each cell; fewer while the arcs are still in doubt
+_FIRST_DEGREE = 3
+_GRID_CELLS = 3  # to one of a first mesh
 
 
 class Plan(NamedTuple):
@@ -87,7 +87,9 @@ def meshed(plan: Plan, source: Point) -> Point:
             degree=_FIRST_DEGREE,
         )
         phases.append(phase)
-    return source.on(Programme(functions, Mesh(tuple(phases), NODES)), times)
+    return source.on(
+        Programme(functions, Mesh(tuple(phases), _FIRST_NODES if old.mesh.is_grid else old.mesh.nodes)), times
+    )
 
 
 def _tie(source: Point, times: Array, labels: Array) -> int | None:

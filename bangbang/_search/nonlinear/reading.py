@@ -45,7 +45,28 @@ def read(point: Point) -> Plan:
         if last == programme.cells and _is_clear(point, row, len(programme.mesh.phases)):
             end = snapped(row, edges[-2:].mean(), True)
         plan = plan.painted(c + row, start, end, HELD)
+    plan = _without_passages(plan, point)
     return plan._replace(touches=tuple((t if functions.orders[k] > 1 else snapped(k, t, False), k) for t, k in touches))
+
+
+def _without_passages(plan: Plan, point: Point) -> Plan:
+    """A brief stretch beside a hold, on which its channel is inside the limits for no reason, is a smeared junction."""
+    functions, c = point.programme.functions, len(point.programme.statement.channels)
+
+    def is_holding(labels: Array) -> Array:
+        return functions.movers[labels[c:] == HELD].any(0)
+
+    is_new = np.append(True, np.diff(plan.labels, axis=0).any(1))
+    plan = Plan(np.append(plan.times[:-1][is_new], plan.times[-1]), plan.labels[is_new])
+    for p, labels in enumerate(plan.labels):
+        is_loose = (labels[:c] == INSIDE) & ~functions.is_regular & ~is_holding(labels)
+        if np.diff(point.edges.searchsorted(plan.times[p : p + 2]))[0] <= _BRIEF:
+            for other in (
+                other for other in plan.labels[max(p - 1, 0) : p + 2] if (is_holding(other) & is_loose).any()
+            ):
+                labels[c:] |= other[c:] * functions.movers[:, is_loose].any(1)
+                break
+    return plan
 
 
 def _is_clear(point: Point, row: int, junction: int) -> bool:

@@ -77,15 +77,18 @@ class Search:
             self.stopped = "was interrupted"
 
     def _confirm(self) -> None:
+        for miss in self.survey.failed[: not self.survey.found]:  # near the edge of what can be done, steps fall short
+            if miss.miss < _NEAR:
+                self.survey.add(self.survey.grids.from_a_point(miss.point, 8 * miss.point.programme.cells))
         rivals, others, clearly = 0, 0, self.survey.distinct()
-        for point in self.survey.distinct(1e-5):
+        for point in self.survey.distinct(1e-4):
             best = self.optima[0].course.point if self.optima else None
             if best is None or point.objective < best.objective + _NEAR * _size(best):
-                if (rivals := rivals + 1) <= _RIVALS * (1 + (best is None)):
+                if (rivals := rivals + 1) <= _RIVALS:
                     self._keep(self._rival(point))
             elif point in clearly and (others := others + 1) <= _OTHERS and not self.stopped:
                 with suppress(OutOfReach):
-                    self._keep(self._exact(point, 3))
+                    self._keep(self._exact(point, 0))
             if self.stopped and self.optima:
                 return
 
@@ -121,7 +124,7 @@ class Search:
                         return found
             if self.optima and self.optima[0].course.point.objective <= point.objective + 1e-4 * _size(point):
                 return None
-            if fine := on_a_fine_grid(point, self._rtol or WIDEST / 3):
+            if len(self.doubtful) < 2 and (fine := on_a_fine_grid(point, self._rtol or WIDEST / 3)):
                 verdict = judged(course := Course(fine[0]))
                 if not verdict.fault:
                     gain = self.statement.value_of(fine[0].objective + fine[1]) - verdict.value

@@ -10,14 +10,26 @@ import numpy as np
 from ..._basis.nonlinear.point import Point, Units
 from ..._basis.nonlinear.scaled import Scaled
 from ..._numerics.process.work import tick
-from .grids import Grids, cells_for
+from .grids import MOST_CELLS, Grids, cells_for, grid_error
 from .ipopt import FARTHEST, Outcome
-from .starts import sizes_of
+from .trials import sizes_of
 
 _ROUND, _FEWEST, _MOST = 6, 12, 60  # starts, at the usual effort
 _UNSEEN = 0.07
+_RESOLVED = 5e-3  # of the objective's size
 _SAME = 2e-3  # of the objective's size: grids cannot tell optima apart that are closer
-_FIRST_STRETCH = (3.0, 12.0, 1.0, 48.0, 200.0)  # of the trial runs' duration or bound, while nothing is found
+_FIRST_STRETCH = (
+    3,
+    12,
+    1,
+    48,
+    6,
+    200,
+    24,
+    800,
+    0.3,
+    3000,
+)  # of the trial runs' duration or bound, while nothing is found
 _LONGER = 3.0  # than the least time so far: no start may wander further
 _LATER_STRETCH = (1.0, 0.7, 1.4)  # and then of the best one's
 
@@ -29,9 +41,10 @@ class Survey:
         self.grids, self.starts, self.found, self.failed = grids, 0, list[Point](), list[Outcome]()
         self.units, self._rate = sizes_of(grids.functions)
         self.runaways: list[Point] = []  # whose duration would not settle
+        self._insisted, self._fewest_cells = set[Point](), 0
 
     def cells_for(self, duration: float) -> int:
-        return cells_for(self._rate, duration)
+        return max(cells_for(self._rate, duration), self._fewest_cells)
 
     def add(self, outcome: Outcome) -> None:
         if outcome.is_runaway:
@@ -54,10 +67,40 @@ class Survey:
                 self.add(outcome)
                 best = f", best about {self.found[0].value:.4g}" if self.found else ""
                 tick(f"searching: {self.starts} starts{best}")
+            self._insist()
+            self.resolve()
             if self.starts >= most or (self.starts >= fewest and self._is_thorough(effort)):
                 return
             if (may_be_zero and self.seems_zero) or (len(self.runaways) >= fewest and not self.found):
                 return
+
+    def _insist(self) -> None:
+        """Where the units were too small, it was cheaper to miss. So the nearest miss is solved again in its own."""
+        fresh = [one for one in self.failed if one.is_stationary and one.point not in self._insisted]
+        for outcome in [] if self.found else fresh[:1]:
+            for _ in range(4):
+                self._insisted.add(point := outcome.point)
+                outcome = self.grids.from_a_point(point, point.programme.cells)
+                if outcome.miss <= 1e-5 or not outcome.point.objective > 1.5 * point.objective > 0:
+                    break
+            self._insisted.add(outcome.point)
+            self.add(outcome)
+
+    def resolve(self) -> None:
+        """Ipopt makes use of a grid's own error. While the best point rests on that, it is put on a finer grid."""
+        for _ in range(2 * _ROUND):
+            if (
+                not self.found
+                or self.seems_zero
+                or (cells := (point := self.found[0]).programme.cells) * 3 > MOST_CELLS
+            ):
+                return
+            if grid_error(point) < _RESOLVED * abs(Scaled(point).rows[0]):
+                return
+            tick("solving on a finer grid")
+            self.add(finer := self.grids.from_a_point(self.found.pop(0), 3 * cells))
+            if finer.miss > 1e-5 or abs(finer.point.objective - point.objective) > 0.1 * abs(point.objective):
+                self._fewest_cells = max(self._fewest_cells, min(3 * cells, MOST_CELLS // 3))
 
     def _is_thorough(self, effort: float) -> bool:
         """With w optima from s starts, about w (w + 1) / (s (s - 1)) of all starts would lead to a new one.
@@ -78,7 +121,7 @@ class Survey:
             return units._replace(time=min(units.time * stretch, aim.longest))
         if aim.bound is None:
             return units._replace(bound=units.bound * stretch / (1 if self.found else 3))
-        return units if self.found else units._replace(states=units.states * 2.0 ** (turn % 4))
+        return units
 
     @property
     def size(self) -> float:
