@@ -60,7 +60,7 @@ def disguised(problem, random, **keys):
 
 
 def case(seed):
-    """The question, its bound, the certified solution and the disguised problem. A move that is refused is drawn again."""
+    """The question, its bound, the certified solution and the disguised problem. A refused move is drawn again."""
     random, question = np.random.default_rng(seed), QUESTIONS[seed % len(QUESTIONS)]
     while True:
         problem = linear(random)

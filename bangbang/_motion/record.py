@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,6 +104,11 @@ class Record:
     def edges(self) -> Array:
         """The ends of the horizon, and every time at which some input switches."""
         return np.unique(np.concatenate([self.problem._horizon.values, *self.times]))
+
+
+def lazily(work: Callable[[Any], Any]) -> Any:
+    """The default of a field that follows from the evidence, and is worked out only if it is read."""
+    return cached_property(work)
 
 
 def _rebuilt(record: Record) -> Functions:

@@ -22,7 +22,6 @@ from .entries.expression import variables_in
 from .entries.table import Reader, Table
 from .labels import Labels, unique_names
 from .nonlinear.model import Model
-from .nonlinear.shapes import is_curved
 
 
 class Meaning:
@@ -93,7 +92,7 @@ class Meaning:
                 running, key = self._read_cost(), "final_cost"
                 return running, self._read_final_cost()
         except InvalidProblem:
-            if not self._model_shows(lambda model: is_curved(getattr(model, key).tree)):
+            if not self._model_shows(lambda model: model.is_curved(key)):
                 raise
         self._model.require_solvable(True)
         return None

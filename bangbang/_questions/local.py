@@ -6,8 +6,6 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from .._basis.nonlinear.library import casadi
 from .._basis.nonlinear.statement import Aim, Statement
 from .._check.bounds import Bounds
@@ -57,7 +55,7 @@ def answer(
                     return made if question == "solve" else _with_no_miss(made, question, relaxed)
             search.confirm()
         record = record_of(search, effort)
-        if np.isfinite(record.value) and record.optimality != "global":
+        if record.optimality != "global":
             memory.neighbours[asked] = record.course.point
         return record
 

@@ -80,7 +80,7 @@ def _with_the_bound(problem: Problem) -> Iterator[tuple[str, str | None]]:
         for texts, conditions in ((problem.constraints, model.constraints), (problem.target, model.target)):
             for one in (one for one in conditions if model.bound in variables_in(one.tree)):
                 yield texts[one.owner], one.subject if one.level in (bound, ("neg", bound)) else None
-    for convex in filter(None, (problem._constraints, problem._target)):
+    for convex in (one for one in (problem._constraints, problem._target) if one):
         for row in (row for row in (*convex.rows, *getattr(convex, "equations", ())) if row.holds(convex.bound)):
             yield convex.texts[row.owner], row.subject if row.level.get(convex.bound) in (1, -1) else None
 

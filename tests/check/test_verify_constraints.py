@@ -209,7 +209,7 @@ def test_damage_to_the_evidence_is_a_plain_error(junk):
 
 def test_the_formats_are_told_apart():
     keys = saved("critical")
-    for version, message in ((3, "upgrade"), (1, "'format' is damaged")):
+    for version, message in ((4, "upgrade"), (1, "'format' is damaged")):
         with pytest.raises(InvalidProblem, match=message):
             verify(keys | {"format": version})
     with pytest.raises(InvalidProblem, match="'motion' is missing"):

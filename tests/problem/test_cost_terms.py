@@ -73,9 +73,7 @@ def test_random_weights_pass_only_if_they_are_never_negative():
 
     for weight in (formula(3) for _ in range(80)):
         least = np.min(by_python(weight, t=t))
-        try:
-            CART.replace(cost=f"({weight})*x^2")
-        except InvalidProblem:
+        if CART.replace(cost=f"({weight})*x^2")._is_local("minimize"):
             assert least < 1e-3, weight
         else:
             assert least > -1e-12, weight
@@ -91,22 +89,27 @@ def test_random_weights_pass_only_if_they_are_never_negative():
         "(x^2 + 2.000000000000000001*x*v + v^2)",
     ],
 )
-def test_the_term_that_is_refused_is_quoted(term):
+def test_a_term_that_is_not_shown_to_be_convex_goes_to_the_local_search(term):
+    problem = CART.replace(cost=f"u^2 + {term} + 1e-3*u")
+    assert problem._is_local("minimize")
+    assert not problem._is_local("min_energy")
+
+
+@pytest.mark.parametrize("term", ["-abs(v)", "min(x, v)"])
+def test_a_choice_between_linear_terms_is_refused_and_quoted(term):
     with pytest.raises(InvalidProblem, match=f"the term '{re.escape(term)}' .*convex"):
-        CART.replace(cost=f"u^2 + {term} + 1e-3*u")
+        CART.replace(cost=f"abs(u) + {term} + 1e-3*u")
 
 
 def test_a_final_weight_counts_only_at_the_end():
     assert CART.replace(final_cost="(t - 4)*x^2")._final_cost.squares == [{2: 1}]
-    with pytest.raises(InvalidProblem, match="convex"):
-        CART.replace(final_cost="(4 - t)*x^2")
+    assert CART.replace(final_cost="(4 - t)*x^2")._is_local("minimize")
 
 
 def test_the_sign_is_shown_again_on_another_horizon():
     problem = CART.replace(cost="(5 - t)*u^2")
     assert list(problem._cost_tables()) == ["'cost'"]
-    with pytest.raises(InvalidProblem, match="convex"):
-        _ = problem._over(6.0)._cost
+    assert problem._over(6.0)._is_local("minimize")
 
 
 def test_a_rate_in_a_cost_needs_a_limit():

@@ -92,11 +92,13 @@ def test_the_recipe_for_dead_time():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"dynamics": ["v", "F - sin(x)"]}, r"entry 2: 'F - sin\(x\)' is not linear, since it takes sin of x"),
-        ({"dynamics": ["v", "F*x"]}, "product in F, x"),
-        ({"dynamics": ["v", "F/(1 + x)"]}, "divides by x"),
-        ({"dynamics": ["v^2", "F"]}, "power with v"),
-        ({"dynamics": ["v", "F - sign(v)"]}, "switches on v"),
+        (
+            {"dynamics": ["v", "sin(F)"]},
+            r"entry 2: 'sin\(F\)' is not affine .* sin of F; make the input a state",
+        ),
+        ({"dynamics": ["v", "x/(1 + F)"]}, "divides by F"),
+        ({"dynamics": ["v", "x*F^2"]}, "power with F"),
+        ({"dynamics": ["v", "F - sign(v)"]}, "may jump with v.*tanh"),
         ({"dynamics": ["v", "max(F, 0)"]}, "switches on F"),
         ({"dynamics": ["v", "G"]}, "unknown name 'G'.*x, v, F"),
         ({"dynamics": ["v"]}, "1 formula for 2 states"),

@@ -116,7 +116,7 @@ def test_windows_gets_no_more_processes_than_it_allows(run, example, monkeypatch
         return ThreadPoolExecutor(1)
 
     monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", pool)
-    monkeypatch.setattr("bangbang._cli.studies.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("bangbang._cli.workers.sys", SimpleNamespace(platform="win32"))
     assert run("batch", example("double-integrator"), "--jobs", 64)[0] == 0
     assert asked == [61]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import NamedTuple
 
+from ..._numerics.errors import InvalidProblem
 from ..._problem.conditions.constraints import row_of
 from ..._problem.conditions.costs import Cost
 from ..._problem.entries import expression
@@ -38,6 +39,8 @@ class Aim(NamedTuple):
         """The running cost and the final one. Those of a level and of a gap are in no variable of the problem."""
         n, m = problem._forms.n, problem._forms.m
         if self.name == "minimize":
+            if problem._costs is None:
+                raise InvalidProblem("the cost is not convex")
             return problem._cost or _NOTHING, problem._final_cost or _NOTHING
         if self.name == "min_fuel":
             terms: list[list[_Piece]] = [[({n + i: sign}, ()) for sign in (ONE, -ONE)] for i in range(m)]

@@ -46,5 +46,5 @@ def channels_of(problem: Problem, i: int, is_limited: bool, is_spared: bool, tim
         return [Channel(i, lower[0], upper[0], is_scaled=not is_open.all(), sign=sign)]
     if is_open.any():
         k = int(is_open[0])
-        return [Channel(i, *((-math.inf, 0) if k else (0, math.inf)), trees[k], sign=sign)]
+        return [Channel(i, -math.inf if k else 0, 0 if k else math.inf, trees[k], sign=sign)]
     return [Channel(i, 0, 1, trees[0], minus(trees[1], trees[0]), sign=sign)]

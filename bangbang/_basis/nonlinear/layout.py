@@ -107,7 +107,7 @@ class Layout:
         bounds[self.bound] = (0.0, np.inf) if statement.aim.bound is None else statement.bound
         if statement.aim.bound is None and (self.labels == IDLE).any():
             bounds[self.bound] = 0.0
-        return parts, *bounds.T
+        return parts, bounds[:, 0], bounds[:, 1]
 
     @property
     def points(self) -> Array:

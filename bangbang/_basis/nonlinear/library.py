@@ -71,8 +71,8 @@ class Derivative:
                 self._mapped[count] = self.function.map(count)
             buffer, evaluate = self._mapped[count].buffer()
             for k, x in enumerate(given):
-                buffer.set_arg(k, memoryview(x))
-            buffer.set_res(0, memoryview(found))
+                buffer.set_arg(k, x.data)
+            buffer.set_res(0, found.data)
             evaluate()
         return found
 

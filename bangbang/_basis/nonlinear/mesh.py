@@ -39,7 +39,7 @@ class Mesh(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """Gauss collocation on [0, 1]. A state is the polynomial through its values at the `knots`, which hold both ends."""
+    """Gauss collocation on [0, 1]. A state is the polynomial through its values at `knots`, which hold both ends."""
 
     nodes: Array
     weights: Array

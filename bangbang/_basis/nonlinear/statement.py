@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from fractions import Fraction
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._numerics.arrays import Array
 from ..._problem.entries import expression
-from ..._problem.entries.expression import ONE, TIME, VARIABLE, ZERO, Tree, minus, plus, times, variables_in
+from ..._problem.entries.expression import ONE, TIME, VARIABLE, ZERO, Tree, minus, plus, times, total, variables_in
 from ..._problem.entries.table import Table
 from ..._problem.nonlinear.model import Condition
 from ..._problem.nonlinear.shapes import rewritten, substituted
@@ -36,10 +34,6 @@ class End(NamedTuple):
     tree: Tree
     is_equation: bool
     text: str | None = None
-
-
-def _sum(terms: Iterable[Tree]) -> Tree:
-    return reduce(plus, terms, ZERO)
 
 
 def _square(tree: Tree) -> Tree:
@@ -76,12 +70,12 @@ class Statement:
             Channel(i, -math.inf, math.inf, is_scaled=False, is_added=True) for i in range(model.m)
         ] * is_gap
         self.lower, self.upper = np.array([(x.lower, x.upper) for x in self.channels], float).T
-        self.inputs, self.added = ([_sum(self._shares(i, added)) for i in range(model.m)] for added in (False, True))
+        self.inputs, self.added = ([total(self._shares(i, added)) for i in range(model.m)] for added in (False, True))
 
         arriving = list(map(plus, self.inputs, self.added))
         drives = [(0, self.inputs)] * (self.n > model.n) + [(self.n - model.n, arriving)]
         self.rates = [self._on_the_way(one.tree, *drive) for drive in drives for one in model.dynamics]
-        self.running = _sum(map(_square, self.added)) if is_gap else self._on_the_way(cost, 0, self.inputs)
+        self.running = total(map(_square, self.added)) if is_gap else self._on_the_way(cost, 0, self.inputs)
         self.conditions = [one for one in model.constraints if self._counts(one)]
         self.rows = [self._on_the_way(_smooth(one), 0, self.inputs) for one in self.conditions]
         self.final, self.ends = self._at_the_ends()
@@ -106,9 +100,9 @@ class Statement:
         """In the model's variables."""
         model, (Q, R) = self.model, self.problem._weights
         if self.aim.question == "min_fuel":
-            return _sum(("abs", _variable(model.n + i)) for i in range(model.m))
+            return total(("abs", _variable(model.n + i)) for i in range(model.m))
         if self.aim.question == "min_energy":
-            return _sum(
+            return total(
                 times(Fraction(weights[i, j]) / 2, ("*", _variable(first + int(i)), _variable(first + int(j))))
                 for first, weights in ((0, Q), (model.n, R))
                 for i, j in np.argwhere(weights)
@@ -132,7 +126,7 @@ class Statement:
         table: dict[Tree, Tree] = {_variable(j): meaning for j, meaning in enumerate(meanings)}
         if inputs is self.inputs and not any(tree is one.tree for one in model.dynamics):
             signed = {x.input for x in self.channels if x.sign}
-            table |= {("abs", _variable(model.n + i)): _sum(self._shares(i, signed=True)) for i in signed}
+            table |= {("abs", _variable(model.n + i)): total(self._shares(i, signed=True)) for i in signed}
         return rewritten(tree, table)
 
     def _at_the_ends(self) -> tuple[Tree, list[End]]:
@@ -154,9 +148,9 @@ class Statement:
                 times(x, variable(j, at)) for row, at in ((E0, 0), (Ef, last + arriving)) for j, x in enumerate(row)
             ]
             if weight:
-                misses.append(_square(times(Fraction(weight), minus(_sum(terms), e))))
+                misses.append(_square(times(Fraction(weight), minus(total(terms), e))))
             elif owner < 0 or owner in loose:
-                ends.append(End(minus(_sum(terms), e), True))
+                ends.append(End(minus(total(terms), e), True))
         for one in (one for one in model.target if one.owner not in loose and self._counts(one)):
             ends.append(End(substituted(_smooth(one), variable), one.is_equation, problem.target[one.owner]))
         free = boundary.free.tolist() if arriving else []
@@ -177,7 +171,7 @@ class Statement:
             "min_time": minus(TIME, Fraction(self.start)),
             "minimize": substituted(model.final_cost.tree, variable) if model.final_cost else ZERO,
         }
-        return final.get(self.aim.question, _sum(misses)), ends
+        return final.get(self.aim.question, total(misses)), ends
 
 
 def _smooth(condition: Condition) -> Tree:

@@ -52,8 +52,8 @@ def _at_the_ends(course: Course, run: Run, units: Array) -> tuple[float, Array, 
     states = np.vstack([point.w[programme.states[0]], run.lasts])
     e = np.append(states[programme.firsts[programme.points]], [point.bound, point.junctions[-1]])[:, None]
     ends = [end.tree for end in statement.ends]
-    final, *misses = on_arrays([statement.final, *ends])(e)[:, 0]
-    misses = np.where([end.is_equation for end in statement.ends], np.abs(misses), np.clip(misses, 0, None))
+    final, values = on_arrays([statement.final])(e).item(), on_arrays(ends)(e)[:, 0]
+    misses = np.where([end.is_equation for end in statement.ends], np.abs(values), values.clip(0))
     return final, misses, sizes_of(ends, e, np.append(np.tile(units, len(programme.points)), [point.bound, 0]))
 
 
@@ -87,10 +87,9 @@ def _on_the_way(course: Course, run: Run) -> tuple[float, Array, Array]:
     """The running cost, and the greatest value and the size of each row. Those come from series, not from samples."""
     point, statement, model = course.point, course.statement, course.statement.model
     edges, units = np.unique(point.edges), point.units
-    if len(edges) == 1 or not (statement.rows or statement.running):
-        values = on_arrays(statement.rows)(course.variables(edges[:1], run.x))[:, 0]
-        return 0.0, values, np.zeros(len(values))
     rows, cost = on_arrays(statement.rows), on_arrays([statement.integrand])
+    if len(edges) == 1 or not (statement.rows or statement.running):
+        return 0.0, rows(course.variables(edges[:1], run.x))[:, 0], np.zeros(len(statement.rows))
     z = course.variables(legendre.nodes_on(edges[:-1], np.diff(edges))[:, ::4].ravel(), run.x)
     sizes = sizes_of([*statement.rows, statement.running], z, np.concatenate([units.states, units.channels, [0, 0]]))
 

@@ -26,7 +26,7 @@ _PLACES = lobatto(48)  # in each cell
 _FLAT, _SHIFT = 1e-9, 1e-12  # scaled curvatures
 _MOST_FREE = 3_000
 
-TOUCH = -1  # what a breach wants where a touch is to go
+TOUCH = 9  # no label: it is what a breach wants where a touch is to go
 
 
 class Breach(NamedTuple):
@@ -140,7 +140,8 @@ class Optimality:
             yield from self._where(self._c + k, -density * point.duration / size, allowed, 0)
             for p in 1 + np.flatnonzero(atoms[1:-1] < -allowed * size):
                 wanted = TOUCH if k in programme.mesh.phases[p].touches else 0
-                yield Breach(self._c + k, *[point.junctions[p]] * 3, wanted, -atoms[p] / size)
+                t = point.junctions[p]
+                yield Breach(self._c + k, t, t, t, wanted, -atoms[p] / size)
 
     @cached_property
     def curvature(self) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,13 +16,8 @@ from ..._numerics.legendre import TERMS
 from ..._numerics.process.caching import cached_property
 from ..._numerics.series import Series
 from ..._problem.entries.table import Table
-from ..record import Functions, Record
+from ..record import Functions, Record, lazily
 from .course import Course
-
-
-def _lazily(work: Callable[[ConstrainedRecord], Any]) -> Any:
-    """The default of a field that follows from the evidence, and is worked out only if it is read."""
-    return cached_property(work)
 
 
 def _control(record: ConstrainedRecord) -> Control:
@@ -47,9 +41,9 @@ class ConstrainedRecord(Record):
     witness: Primal
     duals: tuple[Dual, ...]
     relaxed: tuple[float, ...] = ()  # for the least miss, the weight on each end condition
-    control: Control = field(init=False, repr=False, default=_lazily(_control))
-    costate: Costate = field(init=False, repr=False, default=_lazily(_costate))
-    given_times: tuple[Array, ...] = field(init=False, repr=False, default=_lazily(_switch_times))
+    control: Control = field(init=False, repr=False, default=lazily(_control))
+    costate: Costate = field(init=False, repr=False, default=lazily(_costate))
+    given_times: tuple[Array, ...] = field(init=False, repr=False, default=lazily(_switch_times))
 
     @property
     def is_pinned(self) -> bool:

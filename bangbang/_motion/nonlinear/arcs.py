@@ -59,7 +59,7 @@ def arcs_of(course: Course) -> tuple[tuple[Stretch, ...], ...]:
         arcs = []
         for (kind, rows), group in groupby(range(programme.cells), lambda cell, i=i: label(i, cell)):  # type: ignore[misc]
             cells = list(group)
-            values, start, end = u[i, cells], *point.edges[[cells[0], cells[-1] + 1]].tolist()
+            values, (start, end) = u[i, cells], point.edges[[cells[0], cells[-1] + 1]].tolist()
             value = float(np.median(values)) if np.ptp(values) <= _STEADY * size and kind != "free" else None
             arcs.append(Stretch(start, end, kind, value and value * (abs(value) > _STEADY * size) + 0.0, rows))
         found.append(tuple(arcs))

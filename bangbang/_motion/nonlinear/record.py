@@ -12,14 +12,10 @@ from ..._basis.moments import DOUBLE_BITS
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.process.caching import cached_property
 from ..._problem.entries.table import Table, stacked
-from ..record import Record
+from ..record import Record, lazily
 from .adjoint import Adjoint, adjoint_of
 from .arcs import Stretch, arcs_of
 from .course import Course
-
-
-def _lazily(work: Any) -> Any:
-    return field(init=False, repr=False, default=cached_property(work))
 
 
 def _switch_times(record: LocalRecord) -> tuple[Array, ...]:
@@ -47,9 +43,9 @@ class LocalRecord(Record):
     starts: int
     is_interrupted: bool = False
     relaxed: tuple[float, ...] = ()
-    control: Control = _lazily(_control)
-    costate: Costate = _lazily(_costate)
-    given_times: tuple[Array, ...] = _lazily(_switch_times)
+    control: Control = field(init=False, repr=False, default=lazily(_control))
+    costate: Costate = field(init=False, repr=False, default=lazily(_costate))
+    given_times: tuple[Array, ...] = field(init=False, repr=False, default=lazily(_switch_times))
 
     def u(self, t: Array) -> Array:
         box, u = self.problem._box, self.course.u(t)

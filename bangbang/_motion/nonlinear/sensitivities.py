@@ -67,15 +67,16 @@ def _changes(point: Point) -> Iterator[tuple[str, Array | None]]:
         step, slopes = _STEP * (abs(value) or 1), None
         with suppress(InvalidProblem, ValueError, IndexError):
             slopes = (_rows_at(point, name, value + step) - _rows_at(point, name, value - step)) / (2 * step)
-        yield name, slopes if slopes is not None and np.isfinite(slopes).all() else None
+        key = "parameters." * (name in ("bound", "horizon")) + name
+        yield key, slopes if slopes is not None and np.isfinite(slopes).all() else None
 
 
 def _rows_at(point: Point, name: str, value: float) -> Array:
     """Raises `ValueError` if the programme then has another shape."""
     statement = point.programme.statement
     problem, aim = statement.problem.replace(parameters={name: value}), statement.aim
-    if aim.bound is not None and aim.bound is statement.problem._tables.get("bound"):
-        aim = aim._replace(bound=problem._tables["bound"])
+    if aim.bound and isinstance(text := aim.bound.plain(), str):
+        aim = aim._replace(bound=problem._reader.scalar("bound", text))
     programme = Programme(Functions(Statement(problem, aim)), point.programme.mesh)
     if (programme.size, programme.count) != (len(point.w), len(point.y)):
         raise ValueError

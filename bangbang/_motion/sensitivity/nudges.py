@@ -75,7 +75,7 @@ def _end(record: Record, signs: np.ndarray, problem: Problem, step: Fraction) ->
 
 def _horizon(record: Record, problem: Problem, step: Fraction) -> tuple[Problem, Table]:
     t0, tf = problem._exact_horizon
-    return problem._over(tf - t0 + step), record.bound
+    return _convex(record, problem._over(tf - t0 + step)), record.bound
 
 
 def _parameter(record: Record, name: str, problem: Problem, step: Fraction) -> tuple[Problem, Table]:
@@ -91,4 +91,11 @@ def _parameter(record: Record, name: str, problem: Problem, step: Fraction) -> t
     else:
         other = Problem(**keys)._over(tf - t0)
     text = record.bound.plain()
-    return other, other._reader.scalar(BOUND, text) if isinstance(text, str) else record.bound
+    return _convex(record, other), other._reader.scalar(BOUND, text) if isinstance(text, str) else record.bound
+
+
+def _convex(record: Record, problem: Problem) -> Problem:
+    """A parameter of zero may turn off a nonlinear term, and a weight may change its sign at the very end."""
+    if problem._is_local(record.question):
+        raise InvalidProblem("the least change makes the problem nonlinear")
+    return problem

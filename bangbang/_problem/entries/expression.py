@@ -10,7 +10,7 @@ import ast
 import math
 import operator
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import reduce
@@ -254,8 +254,15 @@ def folded(name: str, *operands: Tree) -> Tree:
 
 
 def plus(a: Tree, b: Tree) -> Tree:
-    """This and the next three leave out what changes nothing, so that trees stay small and zeros stay plain."""
+    """This and the next four leave out what changes nothing, so that trees stay small and zeros stay plain."""
     return folded("+", a, b) if a and b else a or b
+
+
+def total(terms: Iterable[Tree]) -> Tree:
+    """In halves, so that a long sum is a shallow tree."""
+    listed = [term for term in terms if term]
+    half = len(listed) // 2
+    return plus(total(listed[:half]), total(listed[half:])) if half else listed[0] if listed else ZERO
 
 
 def minus(a: Tree, b: Tree) -> Tree:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
-from functools import reduce
 from typing import Any, NamedTuple
 
 from ..._numerics import limits
 from ..._numerics.errors import InvalidProblem, listed, shown
+from ..._numerics.process.caching import cached_property
 from ..conditions.constraints import Constraints
 from ..conditions.inequalities import Comparison, comparisons, entries_of_norm, is_balanced
 from ..conditions.rows import row_of, too_many, with_rates
 from ..conditions.target import Points
 from ..entries import expression
 from ..entries.derivative import derivative
-from ..entries.expression import VARIABLE, ZERO, BadExpression, Tree, minus, plus, times, variables_in
+from ..entries.expression import VARIABLE, ZERO, BadExpression, Tree, minus, times, total, variables_in
 from ..entries.table import Reader, Table
 from ..labels import Labels
 from ..plant.equations import right_side
@@ -65,13 +65,18 @@ class Model:
         self._tables, self._labels, self._scope = tables, labels, Scope(reader, *labels)
         self._meanings: dict[int, Tree] = {self._scope.add("bound", "bound"): (VARIABLE, self.bound)}
         self._meanings |= {self.bound + i: self._row(i, "C", "D") for i in range(len(labels.outputs))}
-        self.dynamics = [
-            Formula(f"'dynamics' entry {i + 1}, {shown(text)},", right_side(Scope(reader, *labels[:2]), text, i))
-            for i, text in enumerate(written.get("dynamics", ()))
-        ] or [Formula(f"the derivative of {x}", self._row(i, "A", "B", "drift")) for i, x in enumerate(labels.states)]
+        self._reader, self._texts = reader, written.get("dynamics", ())
         self.constraints = list(self._conditions("constraints", written.get("constraints", ())))
         self.target = list(self._conditions("target", written.get("target", ())))
         self.cost, self.final_cost = (self._cost(key, written.get(key)) for key in ("cost", "final_cost"))
+
+    @cached_property
+    def dynamics(self) -> list[Formula]:
+        scope, states = Scope(self._reader, *self._labels[:2]), self._labels.states
+        return [
+            Formula(f"'dynamics' entry {i + 1}: {shown(text)}", right_side(scope, text, i))
+            for i, text in enumerate(self._texts)
+        ] or [Formula(f"the derivative of {x}", self._row(i, "A", "B", "drift")) for i, x in enumerate(states)]
 
     def _row(self, i: int, *keys: str) -> Tree:
         """Of the matrices on the states, on the inputs and on 1."""
@@ -81,7 +86,7 @@ class Model:
             if key in self._tables
             for j, x in enumerate(row_of(self._tables[key], i))
         ]
-        return reduce(plus, terms, ZERO)
+        return total(terms)
 
     def _tree(self, key: str, formula: str) -> Tree:
         is_final = key in ("target", "final_cost")
@@ -132,7 +137,7 @@ class Model:
                 raise BadExpression("puts the bound in a cost; use a parameter, or call critical for the least bound")
         except BadExpression as fault:
             raise InvalidProblem(f"'{key}': {shown(text)} {fault}") from None
-        return Formula(f"'{key}', {shown(text)},", tree)
+        return Formula(f"'{key}': {shown(text)}", tree)
 
     def _conditions(self, key: str, texts: list[str]) -> Iterator[Condition]:
         count = 0
@@ -142,7 +147,7 @@ class Model:
                 found = [
                     condition
                     for one in comparisons(text, key == "target")
-                    for condition in self._of_comparison(key, k, f"{place}, {shown(text)},", one)
+                    for condition in self._of_comparison(key, k, f"{place}: {shown(text)}", one)
                 ]
                 if not any(self._moves(side) for one in found for side in one.sides):
                     raise BadExpression("names no state, input or output; leave it out")
@@ -184,6 +189,11 @@ class Model:
             shapes.is_curved(one.tree, -1 if one.is_equation else 1) and (one.is_equation or not is_round(one))
             for one in (*self.constraints, *self.target)
         )
+
+    def is_curved(self, key: str) -> bool:
+        """Whether a cost that the convex solvers refuse is worth a local search."""
+        tree = getattr(self, key).tree
+        return shapes.is_curved(tree) and self._rate not in variables_in(tree)
 
     @property
     def round_inputs(self) -> set[int]:

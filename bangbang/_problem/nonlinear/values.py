@@ -15,7 +15,7 @@ from ..._numerics.arrays import Array
 from ..entries import expression
 from ..entries.expression import ARITHMETIC, SMOOTH, TIME, VARIABLE, Tree
 
-Function = Callable[[Sequence[Any]], Any]  # of the variables, and last the time
+Function = Callable[[Any], Any]  # of the variables, and last the time
 
 _SHARED = ARITHMETIC | {"<": operator.lt, "<=": operator.le}
 _ON_NUMBERS = _SHARED | {name: getattr(math, name) for name in (*SMOOTH, "floor")} | {"^": math.pow, "norm": math.hypot}

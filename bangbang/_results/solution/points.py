@@ -57,7 +57,8 @@ def read_point(saved: Any, problem: Problem, question: str, bound: Table, relaxe
 
 
 def _phase(saved: Any, statement: Statement) -> Phase:
-    phase = Phase(**{key: tuple(x) if isinstance(x, list) else x for key, x in saved.items()})
+    keys: dict[str, Any] = {key: tuple(x) if isinstance(x, list) else x for key, x in saved.items()}
+    phase = Phase(**keys)
     c, rows, cuts = len(statement.channels), len(statement.rows), np.array(phase.cuts, float)
     _require(all(type(x) is int for x in (*phase.labels, *phase.touches, phase.degree, phase.tie or 0)))
     _require(len(phase.labels) == c + rows and set(phase.labels[c:]) <= {0, HELD})

@@ -19,7 +19,7 @@ from ..._numerics.errors import NotCertified, shown
 from ..._numerics.process.work import tick, working
 from ..._problem.problem import Problem
 from . import starts
-from .ipopt import Ipopt, Outcome
+from .ipopt import FARTHEST, Ipopt, Outcome
 
 _FEWEST, MOST_CELLS = 40, 400  # cells
 _PER_RADIAN = 2.5
@@ -66,16 +66,17 @@ class Grids:
         return self._solver(cells, False).programme
 
     def from_a_seed(self, cells: int, units: Units, longest: float, seed: int) -> Outcome:
-        """A free duration that has left its unit far behind is solved for again in its own, as it may be going still."""
+        """A free duration that has left its unit far behind is solved for again, as it may be going still."""
         solver, aim = self._solver(cells, False), self.functions.statement.aim
         start, units = starts.start(solver.programme, units, seed)
-        found, ratio = solver.solve(start, units, longest), 1.0
-        for _ in range(3 * (aim.is_free and aim.question == "minimize")):
-            ratio, start = found.point.duration / start.duration, found.point
-            if found.miss > 1e-5 or 1 / _FAR < ratio < _FAR:
-                return found
-            found = self._solver(cells, True).solve(start)
-        return found._replace(is_runaway=ratio != 1)
+        found, before = solver.solve(start, units, longest), start
+        if not (aim.is_free and aim.question == "minimize"):
+            return found
+        for _ in range(3):
+            if found.miss > 1e-5 or 1 / _FAR < found.point.duration / before.duration < _FAR:
+                return found._replace(is_runaway=found.point.duration < start.duration / FARTHEST**1.5)
+            before, found = found.point, self._solver(cells, True).solve(found.point)
+        return found._replace(is_runaway=True)
 
     def from_a_point(self, point: Point, cells: int) -> Outcome:
         """It may be of a similar problem."""

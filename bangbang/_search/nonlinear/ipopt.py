@@ -11,6 +11,7 @@ from ..._basis.nonlinear.library import Derivative, casadi
 from ..._basis.nonlinear.point import Point, Units
 from ..._basis.nonlinear.programme import Programme
 from ..._basis.nonlinear.scaled import Scaled
+from ..._numerics.process.signals import deferred_signals
 
 FARTHEST = 1e3  # a duration or a bound stays within this factor of its unit
 _PRICE = 1e3  # of a miss, in the units of the row and the objective
@@ -71,7 +72,8 @@ class Ipopt:
 
         jacobian = _constant(programme.linear)
         values, hessian = jacobian @ w + programme.constant, ca.MX(size, size)
-        for function, gather, scatter in ((x[0], *map(_constant, x[1:])) for x in programme.blocks):
+        for function, *maps in programme.blocks:
+            gather, scatter = map(_constant, maps)
             points = ca.reshape(gather @ w, function.takes, -1)
             values += scatter @ ca.vec(function.value.function.map(points.shape[1])(points))
             if function.jacobian.pattern.nnz():
@@ -103,14 +105,15 @@ class Ipopt:
             reach = scaled.columns[j] * FARTHEST ** np.array([-1.0, 1.0])
             lower[j], upper[j] = np.minimum(lower[j] + reach, upper[j])
         lower[programme.tied] = upper[programme.tied] = start.w[programme.tied]
-        found = self._solver(
-            x0=np.append(start.w / scaled.columns, spare),
-            p=np.concatenate([scaled.columns, factors, [_PRICE * weight]]),
-            lbx=np.append(lower / scaled.columns, spare),
-            ubx=np.append(upper / scaled.columns, spare + np.inf),
-            lbg=programme.least[1:],
-            ubg=(programme.greatest - self.margins / scaled.rows)[1:],
-        )
+        with deferred_signals():
+            found = self._solver(
+                x0=np.append(start.w / scaled.columns, spare),
+                p=np.concatenate([scaled.columns, factors, [_PRICE * weight]]),
+                lbx=np.append(lower / scaled.columns, spare),
+                ubx=np.append(upper / scaled.columns, spare + np.inf),
+                lbg=programme.least[1:],
+                ubg=(programme.greatest - self.margins / scaled.rows)[1:],
+            )
         w = (found["x"].full()[: programme.size, 0] * scaled.columns).clip(lower, upper)
         point = Point(programme, w, np.append(1.0, found["lam_g"].full()[:, 0] * factors[1:] / factors[0]))
         values = point.values / scaled.rows

@@ -19,14 +19,11 @@ _HOPELESS = 3e-2  # a miss, in its unit
 
 
 def solved(point: Point, finer: float, plans: int) -> Optimality | None:
-    """`point` is on a mesh with arcs. The series are resolved to `finer` times the usual.
-
-    So many `plans` are tried; with 0, only what Newton's method can do alone.
-    """
+    """`point` is on a mesh with arcs. The series are resolved to `finer` times the usual, and so many `plans` tried."""
     seen, is_new = [Plan.of(point).key], True
     for _ in range(_ROUNDS):
         tick("finding the junction times")
-        point, is_solved = _stationary(point, is_new, plans > 0)
+        point, is_solved = _stationary(point, is_new)
         tests, plan, is_new = Optimality(point) if is_solved else None, None, False
         if not tests:
             plan = shortened(point, seen)
@@ -39,20 +36,18 @@ def solved(point: Point, finer: float, plans: int) -> Optimality | None:
             plan = mended(point, tests.breaches)
         else:
             return None if tests.fault else tests
-        if plan is None or len(seen) > max(plans, 2) or seen.count(plan.key) > 1:
+        if plan is None or len(seen) > plans or seen.count(plan.key) > 1:
             return None
         seen.append(plan.key)
         point, is_new = meshed(plan, point), True
     return None
 
 
-def _stationary(start: Point, is_new: bool, is_patient: bool) -> tuple[Point, bool]:
+def _stationary(start: Point, is_new: bool) -> tuple[Point, bool]:
     """Newton's method alone may find a saddle, or nothing. Then Ipopt goes first."""
     point, is_solved = newton(start)
     if is_solved and _is_sound(point) and not (is_new and Optimality(point).curvature < 0):
         return point, True
-    if not is_patient:
-        return point, False
     found = Ipopt(start.programme, True).solve(start)
     if not found.miss < _HOPELESS:
         return start, False

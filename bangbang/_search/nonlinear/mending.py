@@ -33,8 +33,8 @@ def shortened(point: Point, seen: list[tuple]) -> Plan | None:
             )
             if (swapped := Plan(times, labels, touches)).key not in seen:
                 return swapped
-    for p in sorted({p, *np.flatnonzero(lengths < VANISHED * point.duration).tolist()}, reverse=True):
-        plan = plan if set(plan.times[p : p + 2]) <= set(kept) else plan.without(p, kept)
+    for j in sorted({p, *np.flatnonzero(lengths < VANISHED * point.duration).tolist()}, reverse=True):
+        plan = plan if set(plan.times[j : j + 2]) <= set(kept) else plan.without(j, kept)
     return plan
 
 
@@ -65,7 +65,7 @@ def mended(point: Point, breaches: list[Breach]) -> Plan:
             start, end = start - least / 2, end + least / 2
         if row < 0 and labels[track] == INSIDE and is_moved:  # it runs out of room to hold the row
             others = (labels[:c] == INSIDE) & (np.arange(c) != track)
-            for k in np.flatnonzero((labels[c:] == HELD) & ~(functions.movers & others).any(1)):
+            for k in np.flatnonzero((labels[c:] == HELD) & ~(functions.movers & others).any(1)).tolist():
                 plan = plan.painted(c + k, start, end, 0)
         plan = plan.painted(track, start, end, wanted)
     return plan

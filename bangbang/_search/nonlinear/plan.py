@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ def meshed(plan: Plan, source: Point) -> Point:
                 labels[np.flatnonzero(functions.movers[k] & (labels[:c] != INSIDE))[:1]] = INSIDE
     is_new = np.append(True, np.diff(plan.labels, axis=0).any(1)) | np.isin(plan.times[:-1], kept)
     times, labels, phases = np.append(plan.times[:-1][is_new], plan.times[-1]), plan.labels[is_new], []
-    for p, (start, end) in enumerate(zip(times, times[1:], strict=False)):
+    for p, (start, end) in enumerate(pairwise(times)):
         inner = (source.edges[(source.edges > start) & (source.edges < end)] - start) / (end - start)
         if old.mesh.is_grid:
             cuts = np.concatenate([[0], inner, [1]])

@@ -88,7 +88,7 @@ class Search:
                     self._keep(self._rival(point))
             elif point in clearly and (others := others + 1) <= _OTHERS and not self.stopped:
                 with suppress(OutOfReach):
-                    self._keep(self._exact(point, 0))
+                    self._keep(self._exact(point, 2))
             if self.stopped and self.optima:
                 return
 

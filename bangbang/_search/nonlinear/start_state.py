@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._basis.nonlinear.statement import Statement
 from ..._motion.nonlinear.simulation import undefined
+from ..._motion.record import MISSES
 from ..._numerics.errors import Infeasible, InvalidProblem
 from ..._problem.entries.expression import TIME, parts, variables_in
 from ..._problem.nonlinear.model import Formula
@@ -15,18 +16,16 @@ from ..._problem.nonlinear.values import function_of
 def refuse_at_the_start(statement: Statement) -> None:
     """A formula with no value there is bad input. A constraint that a given end plainly breaks is infeasible."""
     model, problem = statement.model, statement.problem
-    first, last = statement.first[: model.n], problem._tables["xf"].values if "xf" in problem._tables else None
+    first = statement.first[: model.n]
     inputs = (statement.problem._box.at(np.array([statement.start]))[1][:, 0] * 0.618).tolist()
     z = [*first.tolist(), *inputs, np.nan_to_num(statement.bound, nan=1.0), statement.start]
     known = {*np.flatnonzero(~np.isnan(first)).tolist(), *range(model.n, model.bound + 1)}
     if fault := undefined([one for one in model.dynamics if variables_in(one.tree) <= known], z):
         raise InvalidProblem(f"{fault}, the start; change 'x0', or the formula")
     ends = [("x0", first, statement.start)]
-    ends += [("xf", last, statement.end)] * (
-        last is not None and statement.aim.question not in ("best_approximation", "closest")
-    )
+    if "xf" in problem._tables and statement.aim.question not in MISSES:
+        ends.append(("xf", problem._tables["xf"].values, statement.end))
     for key, x, t in ends:
-        assert x is not None
         for one in statement.conditions:
             is_fixed = variables_in(one.tree) <= set(np.flatnonzero(~np.isnan(x)).tolist())
             if is_fixed and (np.isfinite(t) or TIME not in parts(one.tree)):

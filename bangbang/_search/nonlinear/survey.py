@@ -105,9 +105,10 @@ class Survey:
     def _is_thorough(self, effort: float) -> bool:
         """With w optima from s starts, about w (w + 1) / (s (s - 1)) of all starts would lead to a new one.
 
-        That is Boender and Rinnooy Kan's estimate.
+        That is Boender and Rinnooy Kan's estimate. Optima that are over twice as bad as the best do not count.
         """
-        w, s = len(self.distinct()), len(self.found)
+        s, worst = len(self.found), self.found[0].objective + abs(self.found[0].objective) if self.found else 0
+        w = sum(point.objective <= worst for point in self.distinct())
         return w > 0 and w * (w + 1) <= _UNSEEN / effort**2 * s * (s - 1)
 
     def _next_units(self, turn: int) -> Units:
@@ -117,10 +118,17 @@ class Survey:
             own, stretch = self.found[0].units, _LATER_STRETCH[(turn - 1) % len(_LATER_STRETCH)]
             if not self.seems_zero and own.time / units.time * own.bound / units.bound > 100 / FARTHEST:
                 units = own._replace(states=np.maximum(own.states, 1e-2 * units.states))
+        elif turn:
+            more, statement = stretch / _FIRST_STRETCH[0], self.grids.functions.statement
+            channels = np.minimum(
+                units.channels * more, np.maximum(units.channels, (statement.upper - statement.lower) / 2)
+            )
+            is_sized = aim.is_free or aim.bound is None
+            units = units._replace(states=units.states * more**0.5, channels=units.channels if is_sized else channels)
         if aim.is_free:
             return units._replace(time=min(units.time * stretch, aim.longest))
         if aim.bound is None:
-            return units._replace(bound=units.bound * stretch / (1 if self.found else 3))
+            return units._replace(bound=units.bound * stretch / (1 if self.found else _FIRST_STRETCH[0]))
         return units
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -140,7 +141,7 @@ def _spanning(misses: Array) -> Array:
     return (np.linalg.norm(mix, axis=(1, 2)) < 1) & (np.abs(moves @ mix - needed).max((1, 2), initial=0) < 1e-3)
 
 
-def _rate(functions: Functions, x: Array, v: Array, bound: float, part: np.ufunc) -> float:
+def _rate(functions: Functions, x: Array, v: Array, bound: float, part: Callable[[Array], Array]) -> float:
     n, rest = functions.statement.n, np.append(v, [bound, functions.statement.start, 1.0])
     slopes = functions.on_the_way(()).jacobian.dense(np.hstack([x, np.tile(rest, (len(x), 1))]))[:, :n, :n]
     return float(np.median(part(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(1)))

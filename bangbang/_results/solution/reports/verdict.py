@@ -178,7 +178,7 @@ def answer(solution: View) -> list[str]:
 def _certain(solution: View) -> int:
     """How many digits of a value that is not zero."""
     record, (low, high) = solution._record, solution.enclosure
-    width = max(record.error, 1e-12 * abs(record.value)) if isinstance(record, LocalRecord) else high - low
+    width = max(record.error, 1e-12 * abs(solution.value)) if isinstance(record, LocalRecord) else high - low
     return min(15, max(0, math.floor(-math.log10(float(width / abs(solution.value)) or 1e-16) + 1e-9)))
 
 
