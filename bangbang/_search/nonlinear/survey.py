@@ -14,7 +14,7 @@ from .grids import MOST_CELLS, Grids, cells_for, grid_error
 from .ipopt import FARTHEST, Outcome
 from .trials import sizes_of
 
-_ROUND, _FEWEST, _MOST = 6, 12, 60  # starts, at the usual effort
+_ROUND, _FEWEST, _MOST = 6, 18, 60  # starts, at the usual effort
 _UNSEEN = 0.07
 _RESOLVED = 5e-3  # of the objective's size
 _SAME = 2e-3  # of the objective's size: grids cannot tell optima apart that are closer
@@ -58,7 +58,7 @@ class Survey:
         """It stops at once if the objective `may_be_zero` and seems to be."""
         fewest, most = math.ceil(_FEWEST * effort), math.ceil(_MOST * effort)
         for turn in range(most):
-            units, count = self._next_units(turn), min(max(_ROUND, fewest // 2), most - self.starts)
+            units, count = self._next_units(turn), min(max(_ROUND, fewest // 3), most - self.starts)
             seeds = range(self.starts, self.starts + count)
             is_capped = self.found and self.grids.functions.statement.aim.question == "min_time"
             longest = _LONGER * self.found[0].duration if is_capped else math.inf
