@@ -3,6 +3,7 @@
     python examples/benchmark.py --plot benchmark.png [--problems FOLDER] [--iss iss.mat]
     python examples/benchmark.py --constraints
     python examples/benchmark.py --goals
+    python examples/benchmark.py --nonlinear
 
 Every solve is cold: it starts from plain lists, and nothing is kept between solves. Run it on an idle machine.
 """
@@ -21,6 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import bangbang
 import benchmark_goals
+import benchmark_nonlinear
 import peers
 from bangbang import Problem
 from measuring import judge, peak_memory, resident, timed
@@ -232,7 +234,12 @@ def main():
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--constraints", action="store_true", help="only the problems with constraints")
     only.add_argument("--goals", action="store_true", help="only those with a tolerance, a norm, Q or a period")
+    only.add_argument("--nonlinear", action="store_true", help="only the nonlinear ones")
     options = parser.parse_args()
+    if not (options.constraints or options.goals):
+        benchmark_nonlinear.run()
+    if options.nonlinear:
+        return
     with tempfile.TemporaryDirectory() as folder:
         results = {}
         for name, bounds in BOUNDS.items():

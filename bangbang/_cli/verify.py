@@ -17,7 +17,12 @@ def register(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
+    from .._problem.files.disk import as_path, read_keys
     from .._questions.verify import verify
 
     low, high = verify(options.file)
+    if read_keys(as_path(options.file)).get("optimality", "global") != "global":
+        print("Verified: the simulation and the tests of a local optimum were repeated. A better control may exist.")
+        print(f"The best of all lies between\n  {low} and\n  {high}")
+        return
     print(f"Verified: the saved evidence puts the answer between\n  {low} and\n  {high}")

@@ -96,7 +96,14 @@ class Ipopt:
         self._solver = ca.nlpsol("solver", "ipopt", {"x": z, "p": p, "f": values[0], "g": values[1:]}, options)
 
     def solve(self, start: Point, units: Units | None = None, longest: float = np.inf) -> Outcome:
-        """Each tied time stays where it is."""
+        """Each tied time stays where it is. A slight miss that was worth its price is tried again at a higher one."""
+        found, is_bought = self._at_a_price(start, units, longest, _PRICE)
+        if is_bought and found.miss < 1 / _PRICE:
+            dearer, is_bought = self._at_a_price(start, units, longest, _PRICE**3)
+            return found if is_bought or not dearer.is_stationary else dearer
+        return found
+
+    def _at_a_price(self, start: Point, units: Units | None, longest: float, price: float) -> tuple[Outcome, bool]:
         programme, scaled, spare = self.programme, Scaled(start, units), np.zeros(2 * len(self._soft))
         factors, lower, upper = 1 / scaled.rows, programme.lower.copy(), programme.upper.copy()
         factors[0] *= (weight := programme.cells if programme.mesh.is_grid else 1.0)
@@ -108,7 +115,7 @@ class Ipopt:
         with deferred_signals():
             found = self._solver(
                 x0=np.append(start.w / scaled.columns, spare),
-                p=np.concatenate([scaled.columns, factors, [_PRICE * weight]]),
+                p=np.concatenate([scaled.columns, factors, [price * weight]]),
                 lbx=np.append(lower / scaled.columns, spare),
                 ubx=np.append(upper / scaled.columns, spare + np.inf),
                 lbg=programme.least[1:],
@@ -118,4 +125,6 @@ class Ipopt:
         point = Point(programme, w, np.append(1.0, found["lam_g"].full()[:, 0] * factors[1:] / factors[0]))
         values = point.values / scaled.rows
         miss = np.maximum(programme.least - values, values - programme.greatest)[1:].max()
-        return Outcome(point, float(miss) if np.isfinite(values).all() else np.inf, self._solver.stats()["success"])
+        miss, is_stationary = float(miss) if np.isfinite(values).all() else np.inf, self._solver.stats()["success"]
+        is_bought = is_stationary and (np.abs(scaled.multipliers(point.y))[self._soft] > 0.99 * price).any()
+        return Outcome(point, miss, is_stationary), bool(is_bought)

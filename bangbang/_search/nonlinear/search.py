@@ -117,6 +117,7 @@ class Search:
         """Arcs that cost more than the grid did belong to another optimum, so then a finer grid is read."""
         point, why = rough, "its arcs could not be found"
         try:
+            _ = Course(rough).guided  # a grid can step over a pole
             for point in self._finer(rough):
                 if found := self._exact(point):
                     self._keep(found)
