@@ -1,4 +1,4 @@
-"""The smallest actuator for a move of a linear plant, with exact switching times and two-sided bounds."""
+"""The smallest actuator for a move, with exact switching times and two-sided bounds."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

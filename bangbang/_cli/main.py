@@ -42,7 +42,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> _Parser:
     parser = _Parser(
         prog="bangbang",
-        description="Sizes the actuator for a move of a linear plant, with exact switching times.",
+        description="Sizes the actuator for a move, with exact switching times.",
         epilog=_EPILOG,
     )
     parser.add_argument("--version", action="version", version=f"bangbang {__version__}")

@@ -1,4 +1,4 @@
-"""`Problem`: a linear plant, a horizon, end conditions, the shape of the box and any constraints."""
+"""`Problem`: a plant, a horizon, end conditions, the shape of the box and any constraints."""
 
 from __future__ import annotations
 
@@ -50,6 +50,9 @@ class Problem(Variants):
     "abs(rate(F)) <= 5000", which hold at every instant. An input whose rate is limited runs from `u0` to `uf`, which
     are 0 by default. `target` holds conditions at the end, such as "norm(x - 1, v) <= 0.01", or at a time, such as
     "x(1.5) == 2". `cost` and `final_cost` are for `minimize`. With a `period` the control is constant on each one.
+
+    `dynamics` that are nonlinear in the states, or conditions that are not convex, make the answers local ones:
+    see docs/nonlinear.md.
 
     Entries are numbers, or text such as "-4.441e7/450" that may use `parameters`. A number means the decimal
     that was typed. The plant and the limits may depend on `t`, as text or as Python functions. `None` leaves an

@@ -1,4 +1,4 @@
-"""The least of any convex cost: the paper's Problem (P)."""
+"""The least of any cost: the paper's Problem (P)."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ def minimize(
     """The control within `bound` with the least integral of the problem's `cost`, plus its `final_cost`.
 
     An input needs no limit if the cost holds its square. The value may be negative. `rtol` is as for `critical`.
+    With `horizon="free"` the duration is chosen too. The answer is then a local one, as for a cost that is not convex.
 
     Raises `Infeasible`, with the bound that would do, if this one is too small for the end conditions.
 
