@@ -9,6 +9,7 @@ from dataclasses import replace
 from .._basis.nonlinear.library import casadi
 from .._basis.nonlinear.statement import Aim, Statement
 from .._check.bounds import Bounds
+from .._check.nonlinear.verdict import judged
 from .._motion.nonlinear.record import LocalRecord
 from .._motion.record import MISSES, VALUES
 from .._numerics.errors import InvalidProblem, NotCertified
@@ -52,7 +53,10 @@ def answer(
                 memory.neighbours["min_energy"] = search.survey.found[0]
                 with suppress(NotCertified):
                     made = answer("min_energy", problem, limit, rtol if question == "solve" else 0.5, memory)
-                    return made if question == "solve" else _with_no_miss(made, question, relaxed)
+                    if question == "solve":
+                        return made
+                    if not judged(made.course, None, True).fault:
+                        return _with_no_miss(made, question, relaxed)
             search.confirm()
         record = record_of(search, effort)
         if record.optimality != "global":

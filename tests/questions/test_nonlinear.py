@@ -100,6 +100,10 @@ SAME_AS_LINEAR = {
     "gap with a constraint": ("solve", MOVE.replace(constraints=["v <= 0.3"]), 0.5),
     "least miss": ("closest", MOVE, 0.5),
     "singular": ("minimize", CART.replace(x0=[1, 0], xf=None, horizon=5, cost="x^2 + v^2"), 1),
+    "fuel, a limit through zero": ("min_fuel", MOVE.replace(dynamics=["v", "u - 2"], lower="t - 1", upper=5), None),
+    "narrow pulse": ("min_energy", MOVE.replace(dynamics=["v", "u + 1000*exp(-((t - 0.4137)/0.0002)^2)"]), None),
+    "narrow dip": ("critical", MOVE.replace(lower=-1, upper="1 - 0.9/(1 + ((t - 0.62)/0.0002)^2)"), None),
+    "root of squares": ("min_time", PLANE.replace(constraints=["sqrt(u1^2 + u2^2) <= bound"]), 2),
     "small units": ("critical", CART.replace(xf=[1e-9, 0], horizon=1e-4), None),
 }
 
@@ -109,7 +113,7 @@ def test_a_barely_nonlinear_problem_has_the_certified_answer(name):
     question, problem, bound = SAME_AS_LINEAR[name]
     call, given = getattr(bangbang, question), [bound] * (bound is not None)
     known, found = call(problem, *given), call(barely(problem), *given, **QUICK)
-    assert (known.optimality, found.optimality) == ("global", "local")
+    assert (known.optimality, found.optimality) == ("global", "stationary" if "through zero" in name else "local")
     assert (found.value, found.feasible) == (pytest.approx(known.value, rel=1e-9, abs=0), known.feasible)
     t = np.interp([0.11, 0.37, 0.83], [0, 1], known.horizon)
     for curve in ("u", "x", "switching_function")[: 2 if question == "min_time" else 3]:  # whose scale is free
@@ -178,6 +182,7 @@ def test_nothing_to_do_is_zero_and_next_to_nothing_is_not():
     decay = Problem(dynamics=["u - x1^2"], x0=1, xf=0.5, horizon=1)
     assert critical(decay).enclosure == bangbang.min_fuel(decay, 1).enclosure == (0, 0)
     assert min_time(VAN_DER_POL.replace(x0=0), 1).value == 0
+    assert minimize(VAN_DER_POL.replace(x0=0, horizon=1, cost="u^2 + x^2")).enclosure == (0, 0)
     assert min_time(VAN_DER_POL.replace(x0=[1e-14, 0]), 1, **QUICK).value == pytest.approx(2e-7, rel=1e-6)
     gain = quad(lambda t: (1 + t) ** 2 / 4, 0, 1)[0]  # of the linearised plant
     assert critical(decay.replace(xf=0.500001), **QUICK).value == pytest.approx(1e-6 / gain, rel=1e-4)
@@ -196,6 +201,51 @@ def test_with_no_arcs_the_answer_is_a_feasible_grid_that_says_so(monkeypatch):
     assert 0 < found.value / 3.0952023404728 - 1 < min(found._record.rtol, 1e-6)
     assert (found.optimality, "steps on a grid" in found.notes[0]) == ("stationary", True)
     assert bangbang.verify(found.to_dict())[1] == pytest.approx(found.value)
+
+
+def test_a_narrow_patch_of_low_gain_is_not_stepped_over():
+    found = min_time(Problem(dynamics=["u*(1 - 0.9*exp(-((x - 0.62)/0.002)^2))"], x0=0, xf=1), 1, **QUICK)
+    delay = 0.002 * math.sqrt(math.pi) * sum(0.9**k / math.sqrt(k) for k in range(1, 400))
+    assert found.value == pytest.approx(1 + delay, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("keys", "level"), [({"cost": "0.3*u - u^2"}, 1), ({"cost": "u^2 + 1", "final_cost": "-abs(sin(x))"}, 0)]
+)
+def test_a_point_that_a_short_jump_or_a_kink_would_improve_is_not_called_local(keys, level):
+    problem = Problem(dynamics=["u"], x0=0, horizon=1, bound=1, **keys)
+    stuck, best = refine(problem, ([0, 1], [level]), call="minimize"), minimize(problem, **QUICK)
+    assert (stuck.optimality, best.optimality) == ("stationary", "local")
+    assert best.value < stuck.value - 0.2
+
+
+def test_a_move_that_just_cannot_be_made_has_a_gap():
+    known, found = (bangbang.best_approximation(problem, 1 - 1e-8, **QUICK) for problem in (MOVE, barely(MOVE)))
+    assert found.value == pytest.approx(known.value, rel=1e-5)
+
+
+def test_a_state_far_from_zero_keeps_its_digits():
+    assert critical(barely(MOVE).replace(x0=[1e5, 0], xf=[1e5 + 1, 0]), **QUICK).value == pytest.approx(1, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("upper", "message"), [("1 - t", "leaves its limits"), ("sqrt(0.5 - t)", "'upper' takes the root")]
+)
+def test_limits_hold_to_the_end_of_a_free_duration(upper, message):
+    with pytest.raises(NotCertified, match=message):
+        min_time(Problem(dynamics=["u + 1 + 1e-30*x^3"], x0=0, xf=3, lower=0, upper=upper), effort=0.05)
+
+
+def test_a_limit_of_zero_that_opens_later_is_paid_for():
+    found = minimize(
+        Problem(dynamics=["u"], x0=0, xf=-1, lower="-t", upper=1, horizon="free", cost="1 + abs(u)"), **QUICK
+    )
+    assert found.value == pytest.approx(1 + math.sqrt(2), rel=1e-10)
+
+
+def test_a_kink_in_a_parameter_has_no_sensitivity():
+    problem = Problem(dynamics=["u - sin(x)"], x0=0, xf=0.5, horizon=1, parameters={"l": 0}, lower="l", upper=2)
+    assert bangbang.min_fuel(problem, **QUICK).sensitivities["l"] is None
 
 
 def test_finding_no_control_is_not_infeasibility():

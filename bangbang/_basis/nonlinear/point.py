@@ -11,6 +11,7 @@ from ..._numerics.arrays import Array
 from ..._numerics.process.caching import cached_property
 from ..._numerics.series import Series
 from ..._problem.problem import Problem
+from .features import features
 from .functions import Functions
 from .mesh import Mesh
 from .programme import Programme
@@ -77,7 +78,18 @@ class Point:
 
     @cached_property
     def states(self) -> Series:
-        return Series(self.edges, (self.programme.rule.from_knots @ self.w[self.programme.knots]).transpose(2, 0, 1))
+        x = self.w[self.programme.knots]
+        series = self.programme.rule.from_knots @ (x - x[:, :1])
+        series[:, 0] += x[:, 0]
+        return Series(self.edges, series.transpose(2, 0, 1))
+
+    def variables(self, t: Array) -> Array:
+        """The statement's, and then the time."""
+        return np.concatenate([self.states(t), self.channels(t), np.full((1, len(t)), self.bound), t[None]])
+
+    @cached_property
+    def features(self) -> Array:
+        return features(self.programme.statement.arguments, self.variables, self.edges)
 
     @cached_property
     def channels(self) -> Series:

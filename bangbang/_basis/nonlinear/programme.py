@@ -121,7 +121,9 @@ class Programme(Layout):
         return [(row, value.indices, value.data)]
 
     def values(self, w: Array) -> Array:
-        found = self.linear @ w + self.constant
+        moved = w.copy()
+        moved[self.states] -= w[self.states[0]]  # which has no slope, but for rounding
+        found = self.linear @ moved + self.constant
         return found + sum(x.scatter @ x.function.value(x.points(w)).ravel() for x in self.blocks)
 
     def jacobian(self, w: Array) -> sparse.csr_array:

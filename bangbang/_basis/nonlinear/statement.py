@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._numerics.arrays import Array
+from ..._numerics.process.caching import cached_property
 from ..._problem.entries import expression
 from ..._problem.entries.expression import ONE, TIME, VARIABLE, ZERO, Tree, minus, plus, times, total, variables_in
 from ..._problem.entries.table import Table
 from ..._problem.nonlinear.model import Condition
-from ..._problem.nonlinear.shapes import rewritten, substituted
+from ..._problem.nonlinear.shapes import is_nonnegative, rewritten, substituted
 from ..._problem.problem import Problem
-from .channels import Channel, channels_of
+from .channels import Channel, channels_of, check_limits
+from .features import arguments
 
 _ROOTED = ("best_approximation", "closest")  # their value is the root of what is made least
 
@@ -63,7 +66,12 @@ class Statement:
         self.bound = math.nan if aim.bound is None else float(aim.bound.values) if self.is_limited else 1.0
 
         self.integrand = cost = self._integrand()
-        t = np.linspace(self.start, self.start if aim.is_free else self.end, 65)
+        t = (
+            self.start + np.append(0, np.geomspace(1e-9, 1e9, 200))
+            if aim.is_free
+            else np.linspace(self.start, self.end, 257)
+        )
+        check_limits(problem, t[:1] if aim.is_free else t, aim.bound is None)
         spared = [("abs", _variable(model.n + i)) in expression.parts(cost) for i in range(model.m)]
         self.channels = [x for i in range(model.m) for x in channels_of(problem, i, self.is_limited, spared[i], t)]
         self.channels += [
@@ -79,14 +87,25 @@ class Statement:
         self.conditions = [one for one in model.constraints if self._counts(one)]
         self.rows = [self._on_the_way(_smooth(one), 0, self.inputs) for one in self.conditions]
         self.final, self.ends = self._at_the_ends()
+        self.limits = [self._on_the_way(tree, 0, self.inputs) for tree in self._limits()]
+        self.arguments = arguments([*self.rates, self.running, *self.rows, *self.limits])
 
     def value_of(self, objective: float) -> float:
         return math.sqrt(max(objective, 0.0)) if self.aim.question in _ROOTED else objective
 
-    @property
+    @cached_property
     def floor(self) -> float:
         """No value is below this."""
-        return -math.inf if self.aim.question == "minimize" else 0.0
+        costs = filter(None, [self.model.cost, self.model.final_cost] * (self.aim.question == "minimize"))
+        return 0.0 if all(is_nonnegative(cost.tree) for cost in costs) else -math.inf
+
+    def _limits(self) -> Iterator[Tree]:
+        """Those that depend on time, as rows. A channel keeps its input within them only while they do not cross."""
+        box, model = self.problem._box, self.model
+        for side, table in enumerate((box.lower, box.upper) if box.varies and self.is_limited else ()):
+            for i in np.flatnonzero(~box.open[side]).tolist():
+                sides = times(_variable(model.bound), table.trees()[i]), _variable(model.n + i)
+                yield minus(*sides[:: -1 if side else 1])
 
     @property
     def first(self) -> Array:

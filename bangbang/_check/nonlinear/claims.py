@@ -11,12 +11,10 @@ from .verdict import judged
 
 def rechecked(record: LocalRecord) -> tuple[Bounds, str | None]:
     """The simulation and the tests, once more. What the search found beside this answer cannot be checked."""
-    verdict, (low, high) = judged(Course(record.course.point)), map(float, record.enclosure)
+    has_no_miss = record.question != record.course.statement.aim.question
+    verdict, (low, high) = judged(Course(record.course.point), None, has_no_miss), map(float, record.enclosure)
     if verdict.fault:
         return verdict.bounds, verdict.fault
-    has_no_miss = record.question != record.course.statement.aim.question
-    if has_no_miss:
-        verdict = verdict._replace(value=0.0, bounds=Bounds(0.0, 0.0), error=0.0, optimality="global")
     room, value = verdict.error + 1e-14 * abs(verdict.value), float(record.value)
     claims = {
         "its value is not that of its control": abs(value - verdict.value) <= 1e-14 * abs(value),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._basis.nonlinear.mesh import IDLE
 from ..._basis.varying.resolve import resolved
 from ..._motion.nonlinear.course import Course
 from ..._motion.nonlinear.simulation import Breakdown, Run, undefined
@@ -32,18 +33,21 @@ class Feasibility(NamedTuple):
 def feasibility(course: Course, is_least: bool = False) -> Feasibility:
     """Raises `Breakdown` if the motion cannot be followed even from cell to cell.
 
-    If its value `is_least`, and so 0, no share of that can excuse a miss, and only rounding does.
+    If the value `is_least`, and so 0, no share of it can stand for a miss, and only rounding excuses one.
     """
-    if is_least and not meets_the_ends(course):
+    tolerance = _CLOSE if is_least else TOLERANCE
+    if (course.point.programme.labels == IDLE).any() and not meets_the_ends(course):
         return Feasibility(math.inf, "in a separate simulation its control misses an end condition", np.zeros(0))
     try:
-        free = _of_run(course, course.free, False)
-        if not free.fault and free.error <= _CLOSE * abs(course.point.objective):
+        free = _of_run(course, course.free, False, TOLERANCE)
+        if not (free.fault or is_least) and free.error <= _CLOSE * abs(course.point.objective):
             return free
     except Breakdown:
-        return _of_run(course, course.guided, True)
-    guided = _of_run(course, course.guided, True)
-    return guided if free.fault else free if guided.fault else free._replace(error=min(free.error, guided.error))
+        return _of_run(course, course.guided, True, tolerance)
+    guided = _of_run(course, course.guided, True, tolerance)
+    if free.fault or (guided.fault and is_least):
+        return guided
+    return free if guided.fault else free._replace(error=min(free.error, guided.error))
 
 
 def _at_the_ends(course: Course, run: Run, units: Array) -> tuple[float, Array, Array]:
@@ -65,12 +69,14 @@ def meets_the_ends(course: Course) -> bool:
     return bool((misses <= _CLOSE * sizes).all())
 
 
-def _of_run(course: Course, run: Run, is_guided: bool) -> Feasibility:
+def _of_run(course: Course, run: Run, is_guided: bool, tolerance: float) -> Feasibility:
     point, programme, units, y = course.point, course.point.programme, course.point.units, course.point.y
     final, misses, sizes = _at_the_ends(course, run, units.states)
-    faults = ["misses an end condition"] * (not (misses <= TOLERANCE * sizes).all())
+    faults = ["misses an end condition"] * (not (misses <= tolerance * sizes).all())
     spent, excess, sizes = _on_the_way(course, run)
-    faults += ["breaks a constraint"] * (not (excess <= TOLERANCE * sizes).all())
+    is_kept, count = excess <= tolerance * sizes, len(course.statement.rows)
+    faults += ["breaks a constraint"] * (not is_kept[:count].all()) + ["leaves its limits"] * (not is_kept.all())
+    excess = excess[:count]
     error = abs(final + spent - point.objective) + 8 * EPS * (abs(final) + abs(spent))
     error += np.abs(y[programme.ends]) @ misses + np.abs(point.loosening) @ excess.clip(0)
     if is_guided:
@@ -84,14 +90,18 @@ def _of_run(course: Course, run: Run, is_guided: bool) -> Feasibility:
 
 
 def _on_the_way(course: Course, run: Run) -> tuple[float, Array, Array]:
-    """The running cost, and the greatest value and the size of each row. Those come from series, not from samples."""
+    """The running cost, and the greatest value and the size of each row and limit.
+
+    Those come from series, not from samples.
+    """
     point, statement, model = course.point, course.statement, course.statement.model
     edges, units = np.unique(point.edges), point.units
-    rows, cost = on_arrays(statement.rows), on_arrays([statement.integrand])
-    if len(edges) == 1 or not (statement.rows or statement.running):
-        return 0.0, rows(course.variables(edges[:1], run.x))[:, 0], np.zeros(len(statement.rows))
+    trees = [*statement.rows, *statement.limits]
+    rows, cost = on_arrays(trees), on_arrays([statement.integrand])
+    if len(edges) == 1 or not (trees or statement.running):
+        return 0.0, rows(course.variables(edges[:1], run.x))[:, 0], np.zeros(len(trees))
     z = course.variables(legendre.nodes_on(edges[:-1], np.diff(edges))[:, ::4].ravel(), run.x)
-    sizes = sizes_of([*statement.rows, statement.running], z, np.concatenate([units.states, units.channels, [0, 0]]))
+    sizes = sizes_of([*trees, statement.running], z, np.concatenate([units.states, units.channels, [0, 0]]))
 
     def values(times: Array) -> Array:
         z = course.variables(t := times.ravel(), run.x)
@@ -102,7 +112,9 @@ def _on_the_way(course: Course, run: Run) -> tuple[float, Array, Array]:
             raise Breakdown(undefined(model.on_the_way(statement.aim.question == "minimize"), first) or "it overflows")
         return (found + 10 * sizes[:, None]).T.reshape(*times.shape, -1)  # lifted, so that rounding is not followed
 
-    followed = resolved(values, edges)
+    followed = resolved(
+        values, np.union1d(edges, [t for t in point.features if np.abs(edges - t).min() > 1e-9 * point.duration])
+    )
     followed.series[:, 0] -= 10 * sizes
     extremes = Extremes(len(sizes))
     extremes.include(followed.series.sum(1))

@@ -16,6 +16,7 @@ from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.process.caching import cached_property
 from ..._problem.nonlinear.values import on_arrays
+from .pointwise import is_hamiltonian_least, is_smooth
 
 RESIDUAL = 1e-8  # of the scaled equations of stationarity
 SINGULAR = 1e-5  # of a switching function's size, on a singular arc
@@ -193,4 +194,5 @@ class Optimality:
     @property
     def grade(self) -> str:
         """For a point with no fault."""
-        return "local" if not self.programme.mesh.is_grid and self.is_strict and self.curvature > 0 else "stationary"
+        is_tested = not self.programme.mesh.is_grid and self.is_strict and is_smooth(self.point) and self.curvature > 0
+        return "local" if is_tested and is_hamiltonian_least(self.point, self.scaled.rows[0]) else "stationary"

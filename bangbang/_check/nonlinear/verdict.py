@@ -23,10 +23,10 @@ class Verdict(NamedTuple):
     fault: str | None = None
 
 
-def judged(course: Course, tests: Optimality | None = None) -> Verdict:
-    """A feasible control whose value is the least that any can have needs no other test."""
+def judged(course: Course, tests: Optimality | None = None, is_for_a_miss: bool = False) -> Verdict:
+    """A feasible control whose value is the least that any can have needs no other test. A gap or a miss is then 0."""
     point, statement = course.point, course.statement
-    is_least = point.objective == statement.floor
+    is_least = is_for_a_miss or point.objective == statement.floor
     try:
         error, fault, _, is_guided = feasibility(course, is_least)
     except Breakdown as breakdown:

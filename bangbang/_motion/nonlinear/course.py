@@ -12,7 +12,7 @@ from ..._numerics.process.caching import cached_property
 from ..._numerics.series import Series
 from ..._problem.entries.expression import TIME, Tree, parts, plus
 from ..._problem.nonlinear.values import function_of, on_arrays
-from .simulation import Inputs, Run, simulate
+from .simulation import Breakdown, Inputs, Run, simulate, undefined
 
 
 class Course:
@@ -42,7 +42,10 @@ class Course:
 
         def inputs(t: float) -> list[float]:
             z = [*idle, *channels(np.array([t])).clip(*self._limits)[:, 0].tolist(), self.point.bound, t]
-            return [function(z) for function in functions]
+            try:
+                return [function(z) for function in functions]
+            except (ArithmeticError, ValueError):
+                raise Breakdown(undefined(self.statement.model.limits, z)) from None
 
         if series[..., 1:].any() or any(TIME in parts(tree) for tree in trees):
             return inputs
@@ -53,7 +56,7 @@ class Course:
         point = self.point
         starts = point.w[point.programme.knots[: None if is_guided else 1, 0, states]]
         inputs = partial(self._on_a_cell, trees)
-        return simulate(self.statement.model, point.edges, inputs, starts, point.units.states[states])
+        return simulate(self.statement.model, point.edges, inputs, starts, point.units.states[states], point.features)
 
     def _all(self, is_guided: bool) -> Run:
         statement, n = self.statement, self.statement.model.n

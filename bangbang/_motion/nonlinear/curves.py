@@ -48,7 +48,9 @@ class LocalCurves(Curves):
         edges = np.union1d(schedule.times, course.point.edges)
         values = schedule.values[schedule.times[1:-1].searchsorted(edges[:-1], "right")].tolist()
         first, sizes = course.point.w[None, :n], course.point.units.states[:n]
-        run = simulate(course.statement.model, edges, lambda j: lambda _: values[j], first, sizes)
+        run = simulate(
+            course.statement.model, edges, lambda j: lambda _: values[j], first, sizes, course.point.features
+        )
         return self._motion(run.x, run.lasts[-1])
 
     @cached_property

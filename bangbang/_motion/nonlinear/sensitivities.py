@@ -66,7 +66,9 @@ def _changes(point: Point) -> Iterator[tuple[str, Array | None]]:
     for name, value in problem.parameters.items():
         step, slopes = _STEP * (abs(value) or 1), None
         with suppress(InvalidProblem, ValueError, IndexError):
-            slopes = (_rows_at(point, name, value + step) - _rows_at(point, name, value - step)) / (2 * step)
+            up, down = ((_rows_at(point, name, value + one) - point.values) / one for one in (step, -step))
+            terms = np.abs(point.y) @ np.abs(up + down) + Scaled(point).rows[0] / (abs(value) or 1)
+            slopes = (up + down) / 2 if abs(point.y @ (up - down)) <= 1e-3 * terms else None
         key = "parameters." * (name in ("bound", "horizon")) + name
         yield key, slopes if slopes is not None and np.isfinite(slopes).all() else None
 
@@ -78,6 +80,6 @@ def _rows_at(point: Point, name: str, value: float) -> Array:
     if aim.bound and isinstance(text := aim.bound.plain(), str):
         aim = aim._replace(bound=problem._reader.scalar("bound", text))
     programme = Programme(Functions(Statement(problem, aim)), point.programme.mesh)
-    if (programme.size, programme.count) != (len(point.w), len(point.y)):
+    if (programme.size, programme.count, programme.width) != (len(point.w), len(point.y), point.programme.width):
         raise ValueError
     return programme.values(np.where(programme.lower == programme.upper, programme.lower, point.w))

@@ -34,8 +34,13 @@ class Run(NamedTuple):
     lasts: Array  # (cells, n): the state at the end of each
 
 
-def simulate(model: Model, edges: Array, inputs: Callable[[int], Inputs], starts: Array, sizes: Array) -> Run:
-    """`inputs(j)` is smooth on cell j. `starts` has the first state, or to start afresh on each cell, one for each."""
+def simulate(
+    model: Model, edges: Array, inputs: Callable[[int], Inputs], starts: Array, sizes: Array, stops: Array
+) -> Run:
+    """`inputs(j)` is smooth on cell j. `starts` has the first state, or to start afresh on each cell, one for each.
+
+    No step passes over one of the `stops`.
+    """
     rates, x = [function_of(one.tree) for one in model.dynamics], starts[0]
     values, lasts, is_stiff = np.empty((len(edges) - 1, legendre.TERMS, model.n)), [], False
     first = [*x.tolist(), *inputs(0)(edges[0]), edges[0]]
@@ -55,12 +60,14 @@ def simulate(model: Model, edges: Array, inputs: Callable[[int], Inputs], starts
                 asked[:] = [z] if all(map(math.isfinite, z)) else asked
                 return [math.nan] * len(rates)
 
-        nodes, done, t, steps = legendre.nodes_on(np.array([a]), np.array([b - a]))[0], 0, a, 0
+        nodes, done, t = legendre.nodes_on(np.array([a]), np.array([b - a]))[0], 0, a
         values[j] = x
         while t < b:
             if not np.isfinite(slope(t, x)).all():
                 _explain(model, first, [*x.tolist(), *u(t), t], asked)
-            solver = (LSODA if is_stiff else DOP853)(slope, t, x, b, rtol=_RTOL, atol=_RTOL * sizes)
+            until, steps = stops[stops > t + 1e-12 * (b - a)].min(initial=b), 0
+            until = until if until < b - 1e-12 * (b - a) else b
+            solver = (LSODA if is_stiff else DOP853)(slope, t, x, until, rtol=_RTOL, atol=_RTOL * sizes)
             while solver.status == "running" and (is_stiff or steps < _EXPLICIT_STEPS):
                 with warnings.catch_warnings(action="ignore") if is_stiff else np.errstate(all="ignore"):
                     solver.step()
@@ -69,7 +76,7 @@ def simulate(model: Model, edges: Array, inputs: Callable[[int], Inputs], starts
                 t, x, upto = solver.t, solver.y.copy(), int(nodes.searchsorted(solver.t, "right"))
                 if upto > done:
                     values[j, done:upto], done = solver.dense_output()(nodes[done:upto]).T, upto
-            is_stiff |= t < b
+            is_stiff |= t < until
         lasts.append(x)
     changes = legendre.gauss().analysis @ (values - values[:, :1])
     changes[:, 0] += values[:, 0]

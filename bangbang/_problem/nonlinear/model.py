@@ -162,7 +162,7 @@ class Model:
 
     def _of_comparison(self, key: str, owner: int, place: str, comparison: Comparison) -> Iterator[Condition]:
         small, large, is_equation = comparison
-        below, above = self._tree(key, small), self._tree(key, large)
+        below, above = (_as_a_norm(self._tree(key, side)) for side in (small, large))
         inside = re.fullmatch(r"abs\s*\((.*)\)", small, re.DOTALL)
         for a in [below] if is_equation else shapes.branches(below, 1):
             for b in [above] if is_equation else shapes.branches(above, -1):
@@ -202,6 +202,16 @@ class Model:
         entries = {entry for norm in norms if isinstance(norm, tuple) and norm[0] == "norm" for entry in norm[1:]}
         return {i for i in range(self.m) if (VARIABLE, self.n + i) in entries}
 
+    @property
+    def limits(self) -> list[Formula]:
+        """Those that depend on time."""
+        return [
+            Formula(f"'{key}'", tree)
+            for key in ("lower", "upper")
+            if key in self._tables
+            for tree in self._tables[key].changing.values()
+        ]
+
     def on_the_way(self, with_costs: bool) -> list[Formula]:
         conditions = [Formula(one.place, one.tree) for one in self.constraints]
         return [*self.dynamics, *conditions, *filter(None, [self.cost] * with_costs)]
@@ -238,14 +248,8 @@ class Model:
 
     def instants(self, with_costs: bool, is_free: bool) -> list[float]:
         """The times that a mesh must have: the waypoints, and where the data jump or kink in t."""
-        box = [
-            Formula(f"'{key}'", tree)
-            for key in ("lower", "upper")
-            if key in self._tables
-            for tree in self._tables[key].changing.values()
-        ]
         found = []
-        for place, tree in (*self.formulas(with_costs), *box):
+        for place, tree in (*self.formulas(with_costs), *self.limits):
             used = [self.waypoints[j - self._rate - 1][1] for j in variables_in(tree) if j > self._rate]
             for time, is_needed in (*shapes.instants_in(tree), *((t, True) for t in used)):
                 if is_needed and time is None:
@@ -257,3 +261,8 @@ class Model:
                     )
                 found += [] if time is None or is_free else [time]
         return sorted(set(found))
+
+
+def _as_a_norm(tree: Tree) -> Tree:
+    """If it is the root of a sum of squares."""
+    return ("norm", *entries) if len(entries := entries_of_norm(tree)) > 1 else tree

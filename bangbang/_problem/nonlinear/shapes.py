@@ -89,6 +89,27 @@ def is_curved(tree: Tree, sign: int = 1) -> bool:
     return True
 
 
+def is_nonnegative(tree: Tree) -> bool:
+    """Whether its shape alone shows that."""
+    if isinstance(tree, Fraction) or not expression.depends_on_time(tree):
+        return not _is_negative(tree)
+    match tree:
+        case ("+" | "*" | "/", a, b):
+            return (tree[0] == "*" and a == b) or (is_nonnegative(a) and is_nonnegative(b))
+        case ("^", base, power):
+            return (isinstance(power, Fraction) and power % 2 == 0) or is_nonnegative(base)
+    return tree[0] in ("abs", "norm", "exp", "sqrt", "cosh", "<", "<=")
+
+
+def kinks_in(tree: Tree) -> list[Tree]:
+    """The formulas in its variables that are zero where it kinks."""
+    norms = [part for part in expression.parts(tree) if isinstance(part, tuple) and part[0] == "norm"]
+    squared = {part[1] for part in expression.parts(tree) if isinstance(part, tuple) and part[::2] == ("^", 2)}
+    tests = (test for test, _ in _tests(tree) if isinstance(test, tuple) and test not in squared)
+    gaps = [minus(test[1], test[2]) if len(test) > 2 else test[1] for test in tests]
+    return list(filter(has_variables, gaps + [norm for norm in norms if norm not in squared]))
+
+
 def _tests(tree: Tree) -> Iterator[tuple[Tree, bool]]:
     """Each comparison, floor and abs in it, and whether the formula may jump there and not only kink."""
     pending = [tree]

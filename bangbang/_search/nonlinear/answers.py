@@ -10,8 +10,9 @@ from ..._check.bounds import Bounds
 from ..._motion.nonlinear.course import Course
 from ..._motion.nonlinear.record import LocalRecord, local_record
 from ..._motion.nonlinear.simulation import Breakdown
-from ..._motion.record import MISSES, VALUES
+from ..._motion.record import COSTS, MISSES, VALUES
 from ..._numerics.errors import NotCertified, counted
+from ..._problem.nonlinear.shapes import kinks_in
 from ..effort import WIDEST, Effort
 from .grids import grid
 from .search import Search
@@ -23,7 +24,8 @@ def record_of(search: Search, effort: Effort) -> LocalRecord:
         raise _refusal(search, effort)
     (course, verdict), *others = search.optima
     question, notes, effort.bounds = search.statement.aim.question, [], verdict.bounds
-    is_zero = question == "minimize" and max(abs(verdict.value), verdict.error) <= 1e-13 * search.survey.size
+    is_zero = verdict.error > 0 and bool(search.survey.found) and verdict.error > WIDEST * abs(verdict.value)
+    is_zero = is_zero and question in COSTS and verdict.error + abs(verdict.value) <= 1e-13 * search.survey.size
     width = verdict.error / (abs(verdict.value) or 1e-300) * (not is_zero)
     is_rough = course.point.programme.mesh.is_grid
     cause = "No finite list of arcs was found, so the control is in steps on a grid. That" if is_rough else "Rounding"
@@ -32,6 +34,7 @@ def record_of(search: Search, effort: Effort) -> LocalRecord:
         raise effort.stopped(f"{remedy}. {cause} leaves the local optimum uncertain by {width:.1e} of itself")
     if width > effort.rtol or is_rough:
         notes.append(f"{cause} leaves the {VALUES[question]} uncertain by about {width:.1e} of itself.")
+    notes += [f"The {VALUES[question]} is 0, but for rounding."] * is_zero
     for point, why in search.doubtful[:1]:
         if point.value < verdict.value - 1e-3 * abs(verdict.value):
             notes.append(f"A grid gave the better value {point.value:.4g}, which could not be confirmed: {why}.")
@@ -45,7 +48,7 @@ def record_of(search: Search, effort: Effort) -> LocalRecord:
         value=verdict.value,
         enclosure=(verdict.bounds.low, verdict.bounds.high),
         feasible=question not in MISSES,
-        rtol=max(effort.rtol, 1.01 * width),
+        rtol=max(effort.rtol, min(1.01 * verdict.error / (abs(verdict.value) or 1e-300), 1e300)),
         notes=tuple(notes),
         optimality=verdict.optimality,
         error=verdict.error,
@@ -75,4 +78,9 @@ def _refusal(search: Search, effort: Effort) -> NotCertified:
         except Breakdown as breakdown:
             remedy = f"check the model, keep it in its domain with a constraint, or try {remedy}"
             return effort.stopped(f"{words}. With {which}, {breakdown}; {remedy}")
-    return effort.stopped(f"{words}; try {remedy}, a higher effort, or closest to see how near it gets")
+    if kinks_in(search.statement.running):
+        return effort.stopped(
+            f"{words}; the cost has a kink, so round that off, as in norm(a, b, 0.001), or try {remedy}"
+        )
+    other = "" if aim.question == "closest" else ", or closest to see how near it gets"
+    return effort.stopped(f"{words}; try {remedy} or a higher effort{other}")

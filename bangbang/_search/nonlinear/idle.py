@@ -19,7 +19,7 @@ def idle(functions: Functions) -> Point | None:
     statement = functions.statement
     aim, is_quickest = statement.aim, statement.aim.question == "min_time"
     may_idle = aim.bound is None or is_quickest or ((statement.lower <= 0) & (statement.upper >= 0)).all()
-    if aim.question == "minimize" or np.isnan(statement.first).any() or not may_idle:
+    if statement.floor or (aim.is_free and not is_quickest) or np.isnan(statement.first).any() or not may_idle:
         return None
     junctions = np.array([statement.start, *statement.instants, statement.start if is_quickest else statement.end])
     labels = (IDLE,) * len(statement.channels) + (0,) * len(statement.rows)

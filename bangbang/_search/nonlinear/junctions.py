@@ -15,6 +15,7 @@ from .plan import Plan, meshed
 from .refining import refined
 
 PLANS, _ROUNDS = 12, 50
+_ROUGH = 1e6  # times the usual error of a series
 _HOPELESS = 3e-2  # a miss, in its unit
 
 
@@ -27,7 +28,7 @@ def solved(point: Point, finer: float, plans: int) -> Optimality | None:
         tests, plan, is_new = Optimality(point) if is_solved else None, None, False
         if not tests:
             plan = shortened(point, seen)
-        elif tests.breaches and tests.breaches[0].size > 1e-2:  # too plain to be the mesh's fault
+        elif tests.breaches and tests.breaches[0].size > 1e-2 and not refined(tests, _ROUGH):  # not the mesh's fault
             plan = mended(point, tests.breaches)
         elif mesh := refined(tests, finer):
             point = point.on(Programme(point.programme.functions, mesh), point.junctions)

@@ -108,8 +108,7 @@ def _tie(source: Point, times: Array, labels: Array) -> int | None:
         if (is_smooth & functions.movers[track - c]).any() if track >= c else is_smooth[track]:
             return track
         if track >= c and not functions.orders[track - c]:
-            z = np.vstack([source.states(t), source.channels(t), [source.bound] * 2, t])
-            near, far = on_arrays([statement.rows[track - c]])(z)[0]
+            near, far = on_arrays([statement.rows[track - c]])(source.variables(t))[0]
         elif track < c and functions.movers[held, track].any():
             limit = (statement.upper if labels[1 - side, track] == UPPER else statement.lower)[track]
             near, far = source.channels(t)[track] - limit

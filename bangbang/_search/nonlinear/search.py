@@ -139,7 +139,7 @@ class Search:
     def _exact(self, rough: Point, plans: int = junctions.PLANS) -> Optimum | None:
         point, best = meshed(read(rough), rough), None
         for finer in (1.0, 1e-2, 1e-4):
-            if not (tests := junctions.solved(point, finer, plans)):
+            if not (tests := junctions.solved(point, finer, plans)) or (best and tests.point.w.size == point.w.size):
                 break
             verdict = judged(course := Course(point := tests.point), tests)
             if not verdict.fault and verdict.error < (best.verdict.error if best else math.inf):

@@ -10,7 +10,7 @@ MAY_BE_BETTER = "A better control may exist"
 
 _TESTS = {
     "local": "It keeps the maximum principle and passed a second-order test, so it is a local optimum.",
-    "stationary": "It is a stationary point, but passed no second-order test.",
+    "stationary": "It is a stationary point, but was not shown to be a local optimum.",
 }
 
 
