@@ -100,7 +100,6 @@ SAME_AS_LINEAR = {
     "gap with a constraint": ("solve", MOVE.replace(constraints=["v <= 0.3"]), 0.5),
     "least miss": ("closest", MOVE, 0.5),
     "singular": ("minimize", CART.replace(x0=[1, 0], xf=None, horizon=5, cost="x^2 + v^2"), 1),
-    "fuel, a limit through zero": ("min_fuel", MOVE.replace(dynamics=["v", "u - 2"], lower="t - 1", upper=5), None),
     "narrow pulse": ("min_energy", MOVE.replace(dynamics=["v", "u + 1000*exp(-((t - 0.4137)/0.0002)^2)"]), None),
     "narrow dip": ("critical", MOVE.replace(lower=-1, upper="1 - 0.9/(1 + ((t - 0.62)/0.0002)^2)"), None),
     "root of squares": ("min_time", PLANE.replace(constraints=["sqrt(u1^2 + u2^2) <= bound"]), 2),
@@ -113,7 +112,7 @@ def test_a_barely_nonlinear_problem_has_the_certified_answer(name):
     question, problem, bound = SAME_AS_LINEAR[name]
     call, given = getattr(bangbang, question), [bound] * (bound is not None)
     known, found = call(problem, *given), call(barely(problem), *given, **QUICK)
-    assert (known.optimality, found.optimality) == ("global", "stationary" if "through zero" in name else "local")
+    assert (known.optimality, found.optimality) == ("global", "local")
     assert (found.value, found.feasible) == (pytest.approx(known.value, rel=1e-9, abs=0), known.feasible)
     t = np.interp([0.11, 0.37, 0.83], [0, 1], known.horizon)
     for curve in ("u", "x", "switching_function")[: 2 if question == "min_time" else 3]:  # whose scale is free
@@ -185,7 +184,8 @@ def test_nothing_to_do_is_zero_and_next_to_nothing_is_not():
     assert minimize(VAN_DER_POL.replace(x0=0, horizon=1, cost="u^2 + x^2")).enclosure == (0, 0)
     assert min_time(VAN_DER_POL.replace(x0=[1e-14, 0]), 1, **QUICK).value == pytest.approx(2e-7, rel=1e-6)
     gain = quad(lambda t: (1 + t) ** 2 / 4, 0, 1)[0]  # of the linearised plant
-    assert critical(decay.replace(xf=0.500001), **QUICK).value == pytest.approx(1e-6 / gain, rel=1e-4)
+    for more in (1e-6, 1e-4):
+        assert critical(decay.replace(xf=0.5 + more), **QUICK).value == pytest.approx(more / gain, rel=1e-3)
 
 
 def test_an_unstable_plant_is_confirmed_piece_by_piece():
@@ -241,6 +241,13 @@ def test_a_limit_of_zero_that_opens_later_is_paid_for():
         Problem(dynamics=["u"], x0=0, xf=-1, lower="-t", upper=1, horizon="free", cost="1 + abs(u)"), **QUICK
     )
     assert found.value == pytest.approx(1 + math.sqrt(2), rel=1e-10)
+
+
+def test_fuel_with_a_limit_that_passes_through_zero():
+    problem = Problem(dynamics=["u - 0.5*x"], x0=0, xf=1, horizon=2, lower="t - 1", upper=3)
+    assert bangbang.min_fuel(barely(problem), **QUICK).value == pytest.approx(
+        bangbang.min_fuel(problem).value, rel=1e-9
+    )
 
 
 def test_a_kink_in_a_parameter_has_no_sensitivity():

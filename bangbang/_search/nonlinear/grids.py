@@ -19,7 +19,7 @@ from ..._numerics.errors import NotCertified, shown
 from ..._numerics.process.work import tick, working
 from ..._problem.problem import Problem
 from . import starts
-from .ipopt import FARTHEST, Ipopt, Outcome
+from .ipopt import FARTHEST, FEASIBLE, PRICE, Ipopt, Outcome
 
 _FEWEST, MOST_CELLS = 40, 400  # cells
 _PER_RADIAN = 2.5
@@ -73,16 +73,18 @@ class Grids:
         if not (aim.is_free and aim.question == "minimize"):
             return found
         for _ in range(3):
-            if found.miss > 1e-5 or 1 / _FAR < found.point.duration / before.duration < _FAR:
+            if found.miss > FEASIBLE or 1 / _FAR < found.point.duration / before.duration < _FAR:
                 return found._replace(is_runaway=found.point.duration < start.duration / FARTHEST**1.5)
             before, found = found.point, self._solver(cells, True).solve(found.point)
         return found._replace(is_runaway=True)
 
-    def from_a_point(self, point: Point, cells: int) -> Outcome:
+    def from_a_point(self, point: Point, cells: int, price: float = PRICE) -> Outcome:
         """It may be of a similar problem."""
         solver, statement = self._solver(cells, True), self.functions.statement
         end = statement.start + min(point.duration, statement.aim.longest) if statement.aim.is_free else statement.end
-        return solver.solve(point.on(solver.programme, np.array([statement.start, *statement.instants, end])))
+        return solver.solve(
+            point.on(solver.programme, np.array([statement.start, *statement.instants, end])), price=price
+        )
 
     def each(
         self, cells: int, units: Units, longest: float, seeds: range, executor: Executor | None

@@ -14,7 +14,8 @@ from ..._basis.nonlinear.scaled import Scaled
 from ..._numerics.process.signals import deferred_signals
 
 FARTHEST = 1e3  # a duration or a bound stays within this factor of its unit
-_PRICE = 1e3  # of a miss, in the units of the row and the objective
+FEASIBLE = 1e-5  # a miss, in its unit
+PRICE = 1e3  # of a miss, in the units of the row and the objective
 
 _OPTIONS = {
     "print_level": 0,
@@ -28,8 +29,8 @@ _OPTIONS = {
     "mumps_mem_percent": 200,
     "min_refinement_steps": 0,
 }
-_COLD = {"tol": 1e-6, "mu_init": 1e-1, "max_iter": 150}
-_WARM = {"tol": 1e-9, "mu_init": 1e-4, "max_iter": 200, "bound_push": 1e-4, "bound_frac": 1e-4}
+_COLD = {"tol": 1e-6, "mu_init": 1e-1}
+_WARM = {"tol": 1e-9, "mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4}
 
 
 class Outcome(NamedTuple):
@@ -89,17 +90,17 @@ class Ipopt:
             "grad_f": ca.Function("grad_f", [z, p], [values[0], ca.densify(jacobian[0, :].T)]),
             "jac_g": ca.Function("jac_g", [z, p], [values[1:], jacobian[1:, :]]),
             "hess_lag": ca.Function("hess_lag", [z, p, share, multipliers], [hessian]),
-            "ipopt": _OPTIONS | (_WARM if is_warm else _COLD),
+            "ipopt": _OPTIONS | (_WARM if is_warm else _COLD) | {"max_iter": 150 if programme.mesh.is_grid else 70},
             **dict.fromkeys(("print_time", "show_eval_warnings", "error_on_fail", "calc_lam_p", "inputs_check"), False),
             "no_nlp_grad": True,
         }
         self._solver = ca.nlpsol("solver", "ipopt", {"x": z, "p": p, "f": values[0], "g": values[1:]}, options)
 
-    def solve(self, start: Point, units: Units | None = None, longest: float = np.inf) -> Outcome:
-        """Each tied time stays where it is. A slight miss that was worth its price is tried again at a higher one."""
-        found, is_bought = self._at_a_price(start, units, longest, _PRICE)
-        if is_bought and found.miss < 1 / _PRICE:
-            dearer, is_bought = self._at_a_price(start, units, longest, _PRICE**3)
+    def solve(self, start: Point, units: Units | None = None, longest: float = np.inf, price: float = PRICE) -> Outcome:
+        """Each tied time stays where it is. A miss that was worth its price must not pass for none, however slight."""
+        found, is_bought = self._at_a_price(start, units, longest, price)
+        if is_bought and found.miss <= FEASIBLE:
+            dearer, is_bought = self._at_a_price(start, units, longest, PRICE**3)
             return found if is_bought or not dearer.is_stationary else dearer
         return found
 

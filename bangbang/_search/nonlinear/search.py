@@ -28,6 +28,7 @@ from .reading import read
 from .survey import Survey
 
 _RIVALS, _OTHERS = 4, 4  # how many are solved that may be the best, and how many more only to be listed
+_FAR = 2.0  # an optimum that is worse by more than so many times the best is not worth listing
 _NEAR = 0.02  # of the objective's size: a grid may be off by this much
 
 
@@ -86,7 +87,9 @@ class Search:
             if best is None or point.objective < best.objective + _NEAR * _size(best):
                 if (rivals := rivals + 1) <= _RIVALS:
                     self._keep(self._rival(point))
-            elif point in clearly and (others := others + 1) <= _OTHERS and not self.stopped:
+            elif point.objective > best.objective + _FAR * abs(best.objective):
+                return
+            elif point in clearly and (others := others + 1) <= _OTHERS:
                 with suppress(OutOfReach):
                     self._keep(self._exact(point, 2))
             if self.stopped and self.optima:

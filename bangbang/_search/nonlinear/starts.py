@@ -46,9 +46,9 @@ def _placed(programme: Programme, duration: float, bound: float, x: Array, contr
 
 
 def coasting(programme: Programme, units: Units) -> Point:
-    """With each channel as near to zero as it may be, and the states where they start."""
+    """With each channel as near to zero as it may be, and the states where they start. A free duration is ample."""
     x = np.tile(first_and_last(programme.functions)[0], (2, 1))
-    return _placed(programme, units.time, units.bound, x, np.zeros((1, len(units.channels))))
+    return _placed(programme, 10 * units.time, units.bound, x, np.zeros((1, len(units.channels))))
 
 
 def following(programme: Programme, units: Units, t: Array, u: Array, is_sized: bool) -> Point:

@@ -11,7 +11,7 @@ from ..._basis.nonlinear.point import Point, Units
 from ..._basis.nonlinear.scaled import Scaled
 from ..._numerics.process.work import tick
 from .grids import MOST_CELLS, Grids, cells_for, grid_error
-from .ipopt import FARTHEST, Outcome
+from .ipopt import FARTHEST, FEASIBLE, PRICE, Outcome
 from .trials import sizes_of
 
 _ROUND, _FEWEST, _MOST = 6, 18, 60  # starts, at the usual effort
@@ -49,7 +49,7 @@ class Survey:
     def add(self, outcome: Outcome) -> None:
         if outcome.is_runaway:
             self.runaways.append(outcome.point)
-        elif outcome.miss > 1e-5 or not outcome.is_stationary:
+        elif outcome.miss > FEASIBLE or not outcome.is_stationary:
             self.failed = sorted([*self.failed, outcome], key=lambda one: one.miss)
         else:
             self.found = sorted([*self.found, outcome.point], key=lambda point: point.objective)
@@ -75,13 +75,13 @@ class Survey:
                 return
 
     def _insist(self) -> None:
-        """Where the units were too small, it was cheaper to miss. So the nearest miss is solved again in its own."""
+        """Where the units were too small, it was cheaper to miss. So the nearest miss is solved again, at more cost."""
         fresh = [one for one in self.failed if one.is_stationary and one.point not in self._insisted]
         for outcome in [] if self.found else fresh[:1]:
             for _ in range(4):
                 self._insisted.add(point := outcome.point)
-                outcome = self.grids.from_a_point(point, point.programme.cells)
-                if outcome.miss <= 1e-5 or not outcome.point.objective > 1.5 * point.objective > 0:
+                outcome = self.grids.from_a_point(point, point.programme.cells, PRICE**2)
+                if outcome.miss <= FEASIBLE or not outcome.point.objective > 1.5 * point.objective > 0:
                     break
             self._insisted.add(outcome.point)
             self.add(outcome)
@@ -99,7 +99,7 @@ class Survey:
                 return
             tick("solving on a finer grid")
             self.add(finer := self.grids.from_a_point(self.found.pop(0), 3 * cells))
-            if finer.miss > 1e-5 or abs(finer.point.objective - point.objective) > 0.1 * abs(point.objective):
+            if finer.miss > FEASIBLE or abs(finer.point.objective - point.objective) > 0.1 * abs(point.objective):
                 self._fewest_cells = max(self._fewest_cells, min(3 * cells, MOST_CELLS // 3))
 
     def _is_thorough(self, effort: float) -> bool:
