@@ -52,7 +52,7 @@ def test_catalyst_mixing_has_jacksons_singular_arc():
 
 
 def test_the_f8_finds_its_best_optimum_and_lists_the_usual_one():
-    """Kaya and Noakes's aircraft. The values are those of the mintOC library."""
+    """Kaya and Noakes's aircraft. The values are the best that are known."""
     pitch = "-4.208*a - 0.396*q - 0.47*a^2 - 3.564*a^3 - (20.967*k - 6.265*a^2*k - 61.4*k^3)*u + 46*a*k^2"
     attack = "-0.877*a + q - 0.088*a*q + 0.47*a^2 - 0.019*h^2 - a^2*q + 3.846*a^3 + 0.47*a*k^2"
     attack += " - (0.215*k - 0.28*a^2*k - 0.63*k^3)*u"
@@ -201,6 +201,13 @@ def test_with_no_arcs_the_answer_is_a_feasible_grid_that_says_so(monkeypatch):
     assert 0 < found.value / 3.0952023404728 - 1 < min(found._record.rtol, 1e-6)
     assert (found.optimality, "steps on a grid" in found.notes[0]) == ("stationary", True)
     assert bangbang.verify(found.to_dict())[1] == pytest.approx(found.value)
+
+
+def test_transients_at_the_ends_of_a_very_long_horizon():
+    """Rao and Mease's problem. The cost of each transient follows from a Hamiltonian of zero."""
+    found = minimize(Problem(dynamics=["u - x^3"], x0=1, xf=1.5, horizon=1e4, cost="x^2 + u^2"), **QUICK)
+    parts = [quad(lambda x, way=way: math.hypot(x, x**3) + way * x**3, 0, end)[0] for way, end in ((-1, 1), (1, 1.5))]
+    assert found.value == pytest.approx(2 * sum(parts), rel=1e-9)
 
 
 def test_a_narrow_patch_of_low_gain_is_not_stepped_over():

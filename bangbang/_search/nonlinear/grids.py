@@ -20,18 +20,27 @@ from ..._numerics.process.work import tick, working
 from ..._problem.problem import Problem
 from . import starts
 from .ipopt import FARTHEST, FEASIBLE, PRICE, Ipopt, Outcome
+from .trials import quickest_rate
 
 _FEWEST, MOST_CELLS = 40, 400  # cells
 _PER_RADIAN = 2.5
 _FAR = 4.0
+_HALVINGS = 16
 
 
 def grid(functions: Functions, cells: int) -> Programme:
+    """Where a cell would last many time constants, those at both ends are halved again and again, for the transients."""
     statement = functions.statement
     times = [statement.start, *statement.instants, statement.end]
     shares = np.diff(times) / (statement.end - statement.start) if statement.instants else [1.0]
     labels = (0,) * (len(statement.channels) + len(statement.rows))
-    cuts = (np.linspace(0, 1, 1 + max(3, round(share * cells))) for share in shares)
+    cuts = [np.linspace(0, 1, 1 + max(3, round(share * cells))) for share in shares]
+    if (
+        not statement.aim.is_free
+        and (ratio := quickest_rate(functions) * (statement.end - statement.start) / cells) > 8
+    ):
+        layer = 0.5 ** np.arange(1, min(math.log2(ratio) + 2, _HALVINGS))
+        cuts = [np.unique([*x, *x[1] * layer, *1 - x[1] * layer]) for x in cuts]
     return Programme(functions, Mesh(tuple(Phase(labels, tuple(x.tolist()), is_pinned=True) for x in cuts), 2, True))
 
 

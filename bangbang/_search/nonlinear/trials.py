@@ -141,6 +141,13 @@ def _spanning(misses: Array) -> Array:
     return (np.linalg.norm(mix, axis=(1, 2)) < 1) & (np.abs(moves @ mix - needed).max((1, 2), initial=0) < 1e-3)
 
 
+def quickest_rate(functions: Functions) -> float:
+    """At the start."""
+    statement, first = functions.statement, first_and_last(functions)[0]
+    idle, bound = np.clip(0, statement.lower, statement.upper), np.nan_to_num(statement.bound, nan=1.0)
+    return _rate(functions, first[None], idle, bound, np.abs)
+
+
 def _rate(functions: Functions, x: Array, v: Array, bound: float, part: Callable[[Array], Array]) -> float:
     n, rest = functions.statement.n, np.append(v, [bound, functions.statement.start, 1.0])
     slopes = functions.on_the_way(()).jacobian.dense(np.hstack([x, np.tile(rest, (len(x), 1))]))[:, :n, :n]
