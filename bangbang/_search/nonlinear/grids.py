@@ -29,7 +29,7 @@ _HALVINGS = 16
 
 
 def grid(functions: Functions, cells: int) -> Programme:
-    """Where a cell would last many time constants, those at both ends are halved again and again, for the transients."""
+    """Where a cell would last many time constants, those at both ends are halved repeatedly, for the transients."""
     statement = functions.statement
     times = [statement.start, *statement.instants, statement.end]
     shares = np.diff(times) / (statement.end - statement.start) if statement.instants else [1.0]
