@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from .._basis.nonlinear.library import casadi
 from .._basis.nonlinear.statement import Aim, Statement
-from .._check.bounds import Bounds
+from .._check.bounds import RTOL, Bounds
 from .._check.nonlinear.verdict import judged
 from .._motion.nonlinear.record import LocalRecord
 from .._motion.record import MISSES, VALUES
@@ -17,7 +18,7 @@ from .._problem.entries.table import Table
 from .._problem.problem import Problem
 from .._search.continuation import Memory
 from .._search.effort import solving
-from .._search.nonlinear.answers import record_of
+from .._search.nonlinear.answers import record_of, stopped
 from .._search.nonlinear.search import Search
 from .._search.nonlinear.start_state import refuse_at_the_start
 
@@ -49,14 +50,8 @@ def answer(
                 search.start_from(point)
             if not guesses:
                 search.explore(asked in MISSES)
-            if asked in MISSES and search.survey.seems_zero:
-                memory.neighbours["min_energy"] = search.survey.found[0]
-                with suppress(NotCertified):
-                    made = answer("min_energy", problem, limit, rtol if question == "solve" else 0.5, memory)
-                    if question == "solve":
-                        return made
-                    if not judged(made.course, None, True).fault:
-                        return _with_no_miss(made, question, relaxed)
+            if asked in MISSES and search.survey.seems_zero and (made := _made(question, search, rtol, memory)):
+                return made
             search.confirm()
         record = record_of(search, effort)
         if record.optimality != "global":
@@ -64,6 +59,21 @@ def answer(
         return record
 
 
-def _with_no_miss(made: LocalRecord, question: str, relaxed: tuple[float, ...]) -> LocalRecord:
-    zero = {"value": 0.0, "enclosure": (0.0, 0.0), "error": 0.0, "rtol": 1e-10, "optimality": "global"}
-    return replace(made, question=question, relaxed=relaxed, others=(), notes=(), **zero)  # type: ignore[arg-type]
+def _made(question: str, search: Search, rtol: float | None, memory: Memory) -> LocalRecord | None:
+    """Where a grid misses by next to nothing: the least energy, or for a gap or a miss the 0 that its control shows."""
+    (problem, aim), inner = (search.statement.problem, search.statement.aim), copy.copy(memory)
+    inner.neighbours = {"min_energy": search.survey.found[0]}
+    if search.stopped:
+        inner.guesses, inner.neighbours = lambda _: search.survey.found[:1], {}
+    try:
+        made = answer("min_energy", problem, aim.bound, rtol if question == "solve" else 0.5, inner)
+    except NotCertified:
+        return None
+    if search.stopped:
+        made = replace(made, notes=(*made.notes, stopped(search)), is_interrupted=search.is_interrupted)
+    if question == "solve":
+        return made
+    if judged(made.course, None, True).fault:
+        return None
+    zero: dict[str, Any] = {"value": 0.0, "enclosure": (0.0, 0.0), "error": 0.0, "rtol": RTOL, "optimality": "global"}
+    return replace(made, question=question, relaxed=aim.relaxed, others=(), notes=(), **zero)

@@ -9,20 +9,21 @@ import numpy as np
 
 from .._basis.nonlinear.point import Point
 from .._motion.record import Record
+from .._numerics.arrays import Array, frozen
 from .._numerics.errors import NotCertified
 from .._results.solution.refinement import Refinement, compared_times
 from .._results.solution.sampling import held
 from .._results.solution.solution import Solution
 from .._search.continuation import Memory
 from .._search.nonlinear.search import Search
-from .._search.nonlinear.starts import following
+from .._search.nonlinear.starts.seeds import following
 from .guesses.forms import Guess
 from .refine_constrained import peak_of
 
 _DISCARDED = "The guess was discarded: it led to no control that could be confirmed, so the search began afresh."
 
 
-def refined(solve: Callable[[Memory], Record], guess: Guess, times: list[np.ndarray]) -> Solution:
+def refined(solve: Callable[[Memory], Record], guess: Guess, times: list[Array]) -> Solution:
     def starts(search: Search) -> list[Point]:
         programme = search.survey.grids.programme(search.survey.cells_for(guess.t[-1] - guess.t[0]))
         bound = search.statement.bound
@@ -39,8 +40,8 @@ def refined(solve: Callable[[Memory], Record], guess: Guess, times: list[np.ndar
     except NotCertified:
         record, used = solve(Memory(is_kept=False)), False
         record = replace(record, notes=(*record.notes, _DISCARDED))
-    solution, problem = Solution(record), record.problem
-    t = np.interp(guess.t, guess.t[[0, -1]], solution.horizon)
+    solution, problem, span = Solution(record), record.problem, guess.t[[0, -1]]
+    t = np.interp(guess.t, span, solution.horizon)
     flipped, u = (guess.u * solution.u((t[:-1] + t[1:]) / 2)) @ np.diff(t) < 0, guess.u
     if not guess.signed:
         u, flipped = np.where(flipped[:, None], -u, u), flipped & False
@@ -51,11 +52,8 @@ def refined(solve: Callable[[Memory], Record], guess: Guess, times: list[np.ndar
         miss = held(solution, guess.t if problem._duration else t, u).miss
     except NotCertified:  # the guess blows up
         miss = np.full(len(problem._boundary.labels), np.inf)
-    own = [np.interp(one, guess.t[[0, -1]], solution.horizon) for one in times]
+    own = [np.interp(one, span, solution.horizon) for one in times]
     moved, added, dropped = zip(*map(compared_times, own, solution.arcs), strict=True)
-    for pairs in moved:
-        pairs.setflags(write=True)
-        pairs[:, 0] = np.interp(pairs[:, 0], solution.horizon, guess.t[[0, -1]])
-        pairs.setflags(write=False)
+    moved = tuple(frozen(np.column_stack([np.interp(x[:, 0], solution.horizon, span), x[:, 1]])) for x in moved)
     peak = peak_of(problem, guess) if guess.sized else None
     return Solution(record, Refinement(used, peak, miss, tuple(flipped.tolist()), moved, added, dropped))

@@ -14,7 +14,7 @@ from bangbang._basis.nonlinear.programme import Programme
 from bangbang._basis.nonlinear.statement import Aim, Statement
 from bangbang._check.nonlinear.verdict import judged
 from bangbang._motion.nonlinear.course import Course
-from bangbang._search.nonlinear.newton import newton
+from bangbang._search.nonlinear.arcs.newton import newton
 from curved import limited_swing
 
 

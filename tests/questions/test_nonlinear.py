@@ -13,8 +13,8 @@ from scipy.optimize import brentq
 import bangbang
 import disguised
 from bangbang import Infeasible, InvalidProblem, NotCertified, Problem, critical, min_energy, min_time, minimize, refine
-from bangbang._search.nonlinear import junctions
-from bangbang._search.nonlinear.survey import Survey
+from bangbang._search.nonlinear.arcs import junctions
+from bangbang._search.nonlinear.starts.survey import Survey
 from curved import CART, PENDULUM, QUICK, VAN_DER_POL, barely, limited_swing, simulated
 
 

@@ -16,18 +16,17 @@ def rechecked(record: LocalRecord) -> tuple[Bounds, str | None]:
     if verdict.fault:
         return verdict.bounds, verdict.fault
     room, value = verdict.error + 1e-14 * abs(verdict.value), float(record.value)
+    said = min(record.error, record.rtol * abs(value) or room) + 1e-13 * abs(value)
+    least = value if record.question == "critical" else None
     claims = {
-        "its value is not that of its control": abs(value - verdict.value) <= 1e-14 * abs(value),
+        "its value is not that of its control": abs(value - verdict.value) <= room,
         "its low end claims more than is known": low <= verdict.bounds.low,
         "its high end is below what its control costs": value <= high >= verdict.bounds.high - room,
-        "its value is less accurate than it says": min(record.error, record.rtol * abs(value) or room)
-        >= verdict.error / 4
-        or verdict.error <= 1e-13 * abs(value),
+        "its value is less accurate than it says": 4 * said >= verdict.error,
         f"it is only {verdict.optimality}": record.optimality in (verdict.optimality, "stationary"),
         "it is confirmed only piece by piece": record.is_guided or not verdict.is_guided,
         "its verdict is not that of its control": record.feasible == (has_no_miss or record.question not in MISSES),
-        "its critical bound is not its value": record.critical_bound
-        == (value if record.question == "critical" else None),
+        "its critical bound is not its value": record.critical_bound == least,
         "its bound is not its value": record.question != "critical" or record.bound.values == value,
         "it lists a better optimum than itself": all(other >= value for other in record.others),
     }

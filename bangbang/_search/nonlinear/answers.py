@@ -14,9 +14,9 @@ from ..._motion.record import COSTS, MISSES, VALUES
 from ..._numerics.errors import NotCertified, counted
 from ..._problem.nonlinear.shapes import kinks_in
 from ..effort import WIDEST, Effort
-from .grids import grid
 from .search import Search
-from .starts import coasting
+from .starts.grids import grid
+from .starts.seeds import coasting
 
 
 def record_of(search: Search, effort: Effort) -> LocalRecord:
@@ -35,13 +35,13 @@ def record_of(search: Search, effort: Effort) -> LocalRecord:
     if width > effort.rtol or is_rough:
         notes.append(f"{cause} leaves the {VALUES[question]} uncertain by about {width:.1e} of itself.")
     notes += [f"The {VALUES[question]} is 0, but for rounding."] * is_zero
-    for point, why in search.doubtful[:1]:
+    for point, why in sorted(search.doubtful, key=lambda one: one[0].value)[:1]:
         if point.value < verdict.value - 1e-3 * abs(verdict.value):
             notes.append(f"A grid gave the better value {point.value:.4g}, which could not be confirmed: {why}.")
     if any(point.value < verdict.value - 1e-3 * abs(verdict.value) for point in search.survey.runaways):
         notes.append("Some starts went lower still, as their horizon grew or shrank without end.")
     if search.stopped:
-        notes.append(f"The search {search.stopped}; this is the best that it had found.")
+        notes.append(stopped(search))
     return local_record(
         question,
         course,
@@ -55,8 +55,12 @@ def record_of(search: Search, effort: Effort) -> LocalRecord:
         is_guided=verdict.is_guided,
         others=tuple(one.verdict.value for one in others if one.verdict.error <= 1e-4 * abs(one.verdict.value)),
         starts=search.survey.starts,
-        is_interrupted=search.stopped == "was interrupted",
+        is_interrupted=search.is_interrupted,
     )
+
+
+def stopped(search: Search) -> str:
+    return f"The search {search.stopped}; this is the best that it had found."
 
 
 def _refusal(search: Search, effort: Effort) -> NotCertified:

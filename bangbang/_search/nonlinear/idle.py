@@ -11,7 +11,7 @@ from ..._basis.nonlinear.programme import Programme
 from ..._check.nonlinear.feasibility import meets_the_ends
 from ..._motion.nonlinear.course import Course
 from ..._motion.nonlinear.simulation import Breakdown
-from .plan import NODES
+from .arcs.plan import NODES
 
 
 def idle(functions: Functions) -> Point | None:

@@ -19,13 +19,13 @@ from ..._motion.nonlinear.course import Course
 from ..._numerics import limits
 from ..._numerics.process.work import OutOfReach, tick, within
 from ..effort import WIDEST, Settings
-from . import junctions
+from .arcs import junctions
+from .arcs.plan import meshed
+from .arcs.reading import read
 from .fine import on_a_fine_grid
-from .grids import Grids
 from .idle import idle
-from .plan import meshed
-from .reading import read
-from .survey import Survey
+from .starts.grids import Grids
+from .starts.survey import Survey
 
 _RIVALS, _OTHERS = 4, 4  # how many are solved that may be the best, and how many more only to be listed
 _FAR = 2.0  # an optimum that is worse by more than so many times the best is not worth listing
@@ -44,6 +44,10 @@ class Search:
         self.statement, self._rtol, self._settings = statement, rtol, settings
         self.functions, self.optima, self.doubtful = Functions(statement), list[Optimum](), list[tuple[Point, str]]()
         self.survey, self.stopped = Survey(Grids(self.functions)), ""
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self.stopped == "was interrupted"
 
     def is_idle(self) -> bool:
         if (point := idle(self.functions)) and (verdict := judged(course := Course(point))).optimality == "global":

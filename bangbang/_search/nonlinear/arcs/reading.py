@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._basis.nonlinear.mesh import HELD, INSIDE, LOWER, UPPER
-from ..._basis.nonlinear.point import Point
-from ..._basis.nonlinear.scaled import Scaled
-from ..._numerics.arrays import Array
+from ...._basis.nonlinear.mesh import HELD, INSIDE, LOWER, UPPER
+from ...._basis.nonlinear.point import Point
+from ...._basis.nonlinear.scaled import Scaled
+from ...._numerics.arrays import Array
 from .plan import Plan
 
 _AT_A_LIMIT = 2e-3  # of a channel's size

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.nonlinear.mesh import HELD, INSIDE, UPPER, Mesh, Phase
-from ..._basis.nonlinear.point import Point
-from ..._basis.nonlinear.programme import Programme
-from ..._numerics.arrays import Array
-from ..._problem.nonlinear.values import on_arrays
+from ...._basis.nonlinear.mesh import HELD, INSIDE, UPPER, Mesh, Phase
+from ...._basis.nonlinear.point import Point
+from ...._basis.nonlinear.programme import Programme
+from ...._numerics.arrays import Array
+from ...._problem.nonlinear.values import on_arrays
 
 NODES, _FIRST_NODES = 10, 5  # in each cell; fewer while the arcs are still in doubt
 _FIRST_DEGREE = 3

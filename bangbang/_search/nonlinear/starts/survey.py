@@ -7,11 +7,11 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ..._basis.nonlinear.point import Point, Units
-from ..._basis.nonlinear.scaled import Scaled
-from ..._numerics.process.work import tick
+from ...._basis.nonlinear.point import Point, Units
+from ...._basis.nonlinear.scaled import Scaled
+from ...._numerics.process.work import tick
+from ..ipopt import FARTHEST, FEASIBLE, PRICE, Outcome
 from .grids import MOST_CELLS, Grids, cells_for, grid_error
-from .ipopt import FARTHEST, FEASIBLE, PRICE, Outcome
 from .trials import sizes_of
 
 _ROUND, _FEWEST, _MOST = 6, 18, 60  # starts, at the usual effort

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..._basis.nonlinear.mesh import HELD, INSIDE
-from ..._basis.nonlinear.point import Point
-from ..._check.nonlinear.optimality import TOUCH, Breach
+from ...._basis.nonlinear.mesh import HELD, INSIDE
+from ...._basis.nonlinear.point import Point
+from ...._check.nonlinear.optimality import TOUCH, Breach
 from .plan import Plan
 
 VANISHED = 1e-6  # of the horizon

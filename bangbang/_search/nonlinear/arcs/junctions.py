@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._basis.nonlinear.point import Point
-from ..._basis.nonlinear.programme import Programme
-from ..._check.nonlinear.optimality import Optimality
-from ..._numerics.process.work import tick
-from .ipopt import Ipopt
+from ...._basis.nonlinear.point import Point
+from ...._basis.nonlinear.programme import Programme
+from ...._check.nonlinear.optimality import Optimality
+from ...._numerics.process.work import tick
+from ..ipopt import Ipopt
 from .mending import VANISHED, mended, shortened
 from .newton import newton
 from .plan import Plan, meshed

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.nonlinear.functions import Functions
-from ..._basis.nonlinear.point import Units
-from ..._numerics.arrays import Array
+from ...._basis.nonlinear.functions import Functions
+from ...._basis.nonlinear.point import Units
+from ...._numerics.arrays import Array
 
 STEPS, _TRIALS = 24, 6
 _DECADES = 4.0 ** np.arange(-15, 17)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._basis.nonlinear.point import Point, Units
-from ..._basis.nonlinear.programme import Programme
-from ..._numerics.arrays import Array
-from ..._problem.nonlinear.values import on_arrays
+from ...._basis.nonlinear.point import Point, Units
+from ...._basis.nonlinear.programme import Programme
+from ...._numerics.arrays import Array
+from ...._problem.nonlinear.values import on_arrays
 from .trials import STEPS, first_and_last, random_levels, trial_runs, within
 
 
-def start(programme: Programme, units: Units, seed: int) -> tuple[Point, Units]:
+def seeded(programme: Programme, units: Units, seed: int) -> tuple[Point, Units]:
     """A straight line, a line with random bulges, or the run of a random control that is bent to end in place."""
     functions, statement, random = programme.functions, programme.statement, np.random.default_rng(seed)
     stretch = np.exp(random.uniform(-0.7, 0.7)) if seed else 1.0

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._basis.nonlinear.point import Point
-from ..._basis.nonlinear.scaled import Scaled, saddle
+from ...._basis.nonlinear.point import Point
+from ...._basis.nonlinear.scaled import Scaled, saddle
 
 _STEPS = 25
 _SOLVED, _ROUNDING = 1e-9, 1e-13

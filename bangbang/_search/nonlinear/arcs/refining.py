@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..._basis.nonlinear.mesh import HELD, Mesh
-from ..._basis.nonlinear.point import Point
-from ..._check.nonlinear.optimality import SINGULAR, Optimality
-from ..._numerics.arrays import Array
-from ..._problem.nonlinear.values import on_arrays
+from ...._basis.nonlinear.mesh import HELD, Mesh
+from ...._basis.nonlinear.point import Point
+from ...._check.nonlinear.optimality import SINGULAR, Optimality
+from ...._numerics.arrays import Array
+from ...._problem.nonlinear.values import on_arrays
 from .plan import NODES
 
 _TAIL = 1e-8  # of a state's size: the last terms of its series on a cell

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.nonlinear.functions import Functions
-from ..._basis.nonlinear.mesh import Mesh, Phase, interpolation, rule
-from ..._basis.nonlinear.point import Point, Units
-from ..._basis.nonlinear.programme import Programme
-from ..._basis.nonlinear.statement import Aim, Statement
-from ..._numerics.errors import NotCertified, shown
-from ..._numerics.process.work import tick, working
-from ..._problem.problem import Problem
-from . import starts
-from .ipopt import FARTHEST, FEASIBLE, PRICE, Ipopt, Outcome
+from ...._basis.nonlinear.functions import Functions
+from ...._basis.nonlinear.mesh import Mesh, Phase, interpolation, rule
+from ...._basis.nonlinear.point import Point, Units
+from ...._basis.nonlinear.programme import Programme
+from ...._basis.nonlinear.statement import Aim, Statement
+from ...._numerics.errors import NotCertified, shown
+from ...._numerics.process.work import tick, working
+from ...._problem.problem import Problem
+from ..ipopt import FARTHEST, FEASIBLE, PRICE, Ipopt, Outcome
+from .seeds import seeded
 from .trials import quickest_rate
 
 _FEWEST, MOST_CELLS = 40, 400  # cells
@@ -77,7 +77,7 @@ class Grids:
     def from_a_seed(self, cells: int, units: Units, longest: float, seed: int) -> Outcome:
         """A free duration that has left its unit far behind is solved for again, as it may be going still."""
         solver, aim = self._solver(cells, False), self.functions.statement.aim
-        start, units = starts.start(solver.programme, units, seed)
+        start, units = seeded(solver.programme, units, seed)
         found, before = solver.solve(start, units, longest), start
         if not (aim.is_free and aim.question == "minimize"):
             return found

@@ -1,0 +1,1 @@
+"""From a solution on a grid to arcs with exact junction times."""
