@@ -3,26 +3,16 @@
 from __future__ import annotations
 
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._basis.nonlinear.mesh import HELD, IDLE, INSIDE, LOWER, UPPER
 from ..._numerics.arrays import Array
+from ..constrained.course import Stretch
 from ..constrained.smeared import ON_A_MESH
 from .course import Course
 
 _STEADY = 1e-9  # of an input's size
-
-
-class Stretch(NamedTuple):
-    """An arc, with the numbers of the model's constraints that it holds."""
-
-    start: float
-    end: float
-    kind: str
-    value: float | None
-    rows: tuple[int, ...]
 
 
 def _labels(course: Course) -> Array:

@@ -12,9 +12,10 @@ from ..._basis.moments import DOUBLE_BITS
 from ..._numerics.arrays import Array, frozen
 from ..._numerics.process.caching import cached_property
 from ..._problem.entries.table import Table, stacked
+from ..constrained.course import Stretch
 from ..record import Record, lazily
 from .adjoint import Adjoint, adjoint_of
-from .arcs import Stretch, arcs_of
+from .arcs import arcs_of
 from .course import Course
 
 
