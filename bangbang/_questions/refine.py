@@ -26,7 +26,7 @@ from .._search.guided.patterns import Pattern, sharpened
 from .._search.guided.warm import WarmSearch
 from . import best_approximation, critical
 from .answers import ANSWERS
-from .guesses.forms import Guess, as_guess, in_levels
+from .guesses.forms import Guess, as_guess, duration_of, in_levels
 from .names import name_of
 from .options import check_options
 
@@ -53,8 +53,7 @@ def refine(
     question = usual if call is None else name_of(call)
     if question != usual and not problem._is_local(question):
         raise InvalidProblem(f"a convex problem needs no guess for {question}; call that, or leave 'call' out")
-    if problem._is_free:
-        raise InvalidProblem("a guess needs a horizon to span; give its duration as 'horizon', or call minimize")
+    spanned = problem._over(duration_of(problem, guess)) if problem._is_free else problem
     if problem.period:
         raise InvalidProblem("refine moves switching times, which 'period' fixes; remove it, or use critical")
     if problem._is_plain:
@@ -63,14 +62,14 @@ def refine(
     if isinstance(guess, str | os.PathLike):
         from .guesses.files import load_guess
 
-        guess = load_guess(guess, problem)
-    rough = as_guess(problem, guess, start)
+        guess = load_guess(guess, spanned)
+    rough = as_guess(spanned, guess, start)
     if problem._is_local(question):
         from .refine_constrained import guessed_times
         from .refine_local import refined
 
         solve = partial(ANSWERS[question], problem, bound, rtol)
-        return refined(solve, rough, guessed_times(problem, guess, rough))
+        return refined(solve, rough, guessed_times(spanned, guess, rough))
     if not problem._is_plain:
         return _constrained(problem, guess, rough, limit, rtol)
     return _unconstrained(problem, rough, limit, rtol)

@@ -15,6 +15,7 @@ from bangbang._basis.nonlinear.statement import Aim, Statement
 from bangbang._check.nonlinear.verdict import judged
 from bangbang._motion.nonlinear.course import Course
 from bangbang._search.nonlinear.arcs.newton import newton
+from bangbang._search.nonlinear.idle import idle
 from curved import limited_swing
 
 
@@ -50,6 +51,16 @@ def test_an_arc_at_the_wrong_limit_breaks_the_maximum_principle():
 def test_a_constraint_that_is_passed_between_all_the_nodes_is_seen():
     keys = PUSH | {"final_cost": "-sin(x)", "constraints": ["1/(1 + 1e6*(x - 0.4321)^2) <= 0.99"]}
     assert "breaks a constraint" in stationary(keys, [(UPPER, 0)], [0, 1]).fault
+
+
+def test_a_cost_between_the_nodes_is_not_taken_for_zero():
+    """At a speed of 1 the hump costs 32/3."""
+    cost = "u^2 + 100*max(0, 1 - ((x1 - 4.37)/0.1)^2)^2"
+    problem = Problem(dynamics=["x2", "u"], x0=[0, 1], horizon=10, cost=cost, bound=1)
+    point = idle(Functions(Statement(problem, Aim("minimize", problem._tables["bound"]))))
+    verdict = judged(Course(point))
+    assert (point.objective, verdict.optimality != "global") == (0, True)
+    assert verdict.bounds.high == pytest.approx(32 / 3, rel=1e-9)
 
 
 def test_a_saved_answer_comes_back_whole(tmp_path):

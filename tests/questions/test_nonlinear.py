@@ -210,6 +210,24 @@ def test_transients_at_the_ends_of_a_very_long_horizon():
     assert found.value == pytest.approx(2 * sum(parts), rel=1e-9)
 
 
+@pytest.mark.parametrize(("cost", "value"), [("u^2 + 1 - cos(x)", 0), ("u^2 + cosh(x)", 3)])
+def test_a_plant_at_rest_may_stay_there(cost, value):
+    found = minimize(VAN_DER_POL.replace(x0=0, horizon=3, cost=cost), 1, **QUICK)
+    assert (found.value, found.optimality) == (pytest.approx(value, abs=1e-13), "local")
+    assert bangbang.verify(found.to_dict()) == found.enclosure
+
+
+@pytest.mark.parametrize("constraint", ["u <= 1", "abs(u) <= 1"])
+def test_a_constraint_that_repeats_the_box_has_no_single_slope(constraint):
+    found = min_time(CART.replace(dynamics=["v", "u - 0.1*v^3"], constraints=[constraint]), 1, **QUICK)
+    assert dict(found.sensitivities) == {constraint: None, "bound": None}
+
+
+def test_a_guess_brings_its_own_duration_to_a_free_horizon():
+    found = refine(CART.replace(horizon="free", cost="1 + abs(u)"), ([0, 1, 2], [1, -1]), 1, call="minimize")
+    assert (found.value, found.refinement.used) == (pytest.approx(2 * math.sqrt(3), rel=1e-10), True)
+
+
 def test_a_narrow_patch_of_low_gain_is_not_stepped_over():
     found = min_time(Problem(dynamics=["u*(1 - 0.9*exp(-((x - 0.62)/0.002)^2))"], x0=0, xf=1), 1, **QUICK)
     delay = 0.002 * math.sqrt(math.pi) * sum(0.9**k / math.sqrt(k) for k in range(1, 400))
@@ -334,11 +352,13 @@ def test_ctrl_c_keeps_the_best_so_far_and_ends_a_sweep(monkeypatch):
     assert bangbang.sweep(problem, "horizon", [5, 6]).interrupted
 
 
-def test_a_sweep_of_the_horizon_inverts_the_least_time():
+def test_a_sweep_of_the_horizon_inverts_the_least_time(tmp_path):
     study = bangbang.sweep(VAN_DER_POL, "horizon", [3, 3.5], effort=0.1)
     for row in study:
         assert min_time(VAN_DER_POL, row.solution.value, **QUICK).value == pytest.approx(row.at, rel=1e-9)
+    study.save(tmp_path / "study.csv")
     assert "A better control may exist" in str(study)
+    assert (tmp_path / "study.csv").read_text().count("A better control may exist") == 2
 
 
 def test_refine_stays_with_the_optimum_that_the_guess_is_near():

@@ -103,6 +103,8 @@ def _on_the_way(course: Course, run: Run) -> tuple[float, Array, Array]:
     z = course.variables(legendre.nodes_on(edges[:-1], np.diff(edges))[:, ::4].ravel(), run.x)
     sizes = sizes_of([*trees, statement.running], z, np.concatenate([units.states, units.channels, [0, 0]]))
 
+    lift = 10 * sizes * np.append(np.ones(len(trees)), bool(point.objective))  # a cost of 0 must come out as just that
+
     def values(times: Array) -> Array:
         z = course.variables(t := times.ravel(), run.x)
         own = np.vstack([z[: model.n], course.u(t), z[-2:]])
@@ -110,12 +112,12 @@ def _on_the_way(course: Course, run: Run) -> tuple[float, Array, Array]:
         if not (is_finite := np.isfinite(found).all(0)).all():
             first = own[:, np.where(is_finite, np.inf, t).argmin()].tolist()
             raise Breakdown(undefined(model.on_the_way(statement.aim.question == "minimize"), first) or "it overflows")
-        return (found + 10 * sizes[:, None]).T.reshape(*times.shape, -1)  # lifted, so that rounding is not followed
+        return (found + lift[:, None]).T.reshape(*times.shape, -1)  # lifted, so that rounding is not followed
 
     followed = resolved(
         values, np.union1d(edges, [t for t in point.features if np.abs(edges - t).min() > 1e-9 * point.duration])
     )
-    followed.series[:, 0] -= 10 * sizes
+    followed.series[:, 0] -= lift
     extremes = Extremes(len(sizes))
     extremes.include(followed.series.sum(1))
     extremes.search(followed.series)

@@ -33,8 +33,8 @@ def judged(course: Course, tests: Optimality | None = None, is_for_a_miss: bool 
         error, fault, is_guided = math.inf, f"in a separate simulation {breakdown}", False
     if fault:
         return Verdict(point.value, Bounds(statement.floor, math.inf), math.inf, "", False, fault)
-    if is_least:
+    if is_for_a_miss or (is_least and not error):  # the objective sees only the nodes, and the error all between
         return Verdict(0.0, Bounds(0.0, 0.0), 0.0, "global", is_guided)
     tests, high = tests or Optimality(point), statement.value_of(point.objective + error)
-    bounds = Bounds(statement.floor, math.nextafter(high, math.inf))
+    bounds = Bounds(statement.floor, high and math.nextafter(high, math.inf))
     return Verdict(point.value, bounds, bounds.high - point.value, tests.grade, is_guided, tests.fault)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -14,6 +15,7 @@ from ..._basis.nonlinear.scaled import Scaled, saddle
 from ..._basis.nonlinear.statement import Statement
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem
+from ..._problem.nonlinear.values import on_arrays, sizes_of
 from .record import LocalRecord
 
 _STEP = 1e-5  # of a parameter
@@ -25,24 +27,39 @@ def sensitivities(record: LocalRecord) -> dict[str, float | None]:
     point, found = record.course.point, dict[str, float | None]()
     programme, scaled = point.programme, Scaled(point)
     changes = dict(_changes(point))
-    if record.optimality == "global":
+    # The multipliers of a grid are off by about the root of its value's error.
+    blur = 3 * math.sqrt(record.error / (abs(point.value) or 1e-300)) if programme.mesh.is_grid else 1e-6
+    if record.optimality == "global" or not blur <= 0.1:
         return dict.fromkeys(changes)
+    digits, is_doubled = min(math.floor(1e-9 - math.log10(blur or 1e-6)), 6), _has_a_limit_twice(point)
     free, active = np.flatnonzero(programme.lower < programme.upper), scaled.active(point)
     rows = scaled.jacobian(point.w)[active][:, free]
     factors = saddle(0 * (rows.T @ rows), rows, rows, np.append(np.ones(len(free)), np.full(len(active), -_SHIFT)))
     for name, change in changes.items():
-        if change is None:
+        if change is None or (is_doubled and name != "horizon"):
             found[name] = None
             continue
         pushed = (change / scaled.rows)[active]
         pulls = factors.solve(np.append(np.zeros(len(free)), pushed))[len(free) :]
-        slope = float(point.y @ change) * (
-            abs(point.y @ change) > 1e-9 * scaled.rows[0] * np.abs(change / scaled.rows).max()
-        )
+        slope, size = float(point.y @ change), scaled.rows[0] * np.abs(change / scaled.rows).max()
+        slope *= abs(slope) > (1e-5 if programme.mesh.is_grid else 1e-9) * size
         slope /= 2 * point.value if point.value != point.objective else 1
         is_unique = programme.mesh.is_grid or np.abs(pulls).max() <= _UNBOUNDED * np.abs(pushed).max()
-        found[name] = float(f"{slope:.{3 if programme.mesh.is_grid else 6}g}") + 0.0 if is_unique else None
+        found[name] = float(f"{slope:.{digits}g}") + 0.0 if is_unique else None
     return found
+
+
+def _has_a_limit_twice(point: Point) -> bool:
+    """Whether, on a whole cell, a row on the channels is zero beside a limit of theirs. Either may then bind."""
+    programme, statement, z = point.programme, point.programme.statement, np.moveaxis(point.z[..., :-1], -1, 0)
+    v, units, room = point.z[..., statement.n : -3], point.units, 1e-5 if programme.mesh.is_grid else 1e-8
+    is_limited = (np.minimum(v - statement.lower, statement.upper - v) <= room * units.channels).all(1)
+    sizes = sizes_of(statement.rows, z.reshape(len(z), -1), np.concatenate([units.states, units.channels, [0, 0]]))
+    is_zero = (np.abs(on_arrays(statement.rows)(z)).max(2) <= room * sizes[:, None]).T
+    is_stuck = ~(programme.functions.movers & ~is_limited[:, None]).any(2)
+    return bool(
+        (is_zero & is_stuck & np.equal(programme.functions.orders, 0) & programme.functions.movers.any(1)).any()
+    )
 
 
 def _changes(point: Point) -> Iterator[tuple[str, Array | None]]:

@@ -59,6 +59,16 @@ def as_guess(problem: Problem, given: Any, start: Any = None) -> Guess:
     return guess
 
 
+def duration_of(problem: Problem, given: Any) -> float:
+    """For a free horizon, which starts at 0."""
+    times = given.horizon if isinstance(given, Solution) else getattr(given, "t", getattr(given, "time", None))
+    if times is None and not isinstance(given, str) and _is_pair(given, len(problem.inputs)):
+        times = given[0]
+    if times is None or not 0 < (duration := _numbers("guess's t", times).max(initial=0)) < np.inf:
+        raise InvalidProblem("with a free 'horizon' the guess must have a duration; give (t, u) or a solution")
+    return float(duration)
+
+
 def _is_pair(given: Any, inputs: int) -> bool:
     """Two flat lists are (t, u) for one input, but for two inputs they are the switching times of each."""
     if not (isinstance(given, list | tuple) and len(given) == 2):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._basis.nonlinear.functions import Functions
-from ..._basis.nonlinear.mesh import IDLE, Mesh, Phase
+from ..._basis.nonlinear.mesh import IDLE, INSIDE, LOWER, UPPER, Mesh, Phase
 from ..._basis.nonlinear.point import Point
 from ..._basis.nonlinear.programme import Programme
 from ..._check.nonlinear.feasibility import meets_the_ends
@@ -14,15 +14,28 @@ from ..._motion.nonlinear.simulation import Breakdown
 from .arcs.plan import NODES
 
 
-def idle(functions: Functions) -> Point | None:
-    """With each input at zero, on cells that follow the motion. The checker has yet to see it."""
+def idle(functions: Functions, is_forced: bool = True) -> Point | None:
+    """With each input at zero, on cells that follow the motion. The checker has yet to see it.
+
+    Unless that `is_forced`, the channels are unknowns as usual, so that the tests of a local optimum apply.
+    """
     statement = functions.statement
     aim, is_quickest = statement.aim, statement.aim.question == "min_time"
     may_idle = aim.bound is None or is_quickest or ((statement.lower <= 0) & (statement.upper >= 0)).all()
-    if statement.floor or (aim.is_free and not is_quickest) or np.isnan(statement.first).any() or not may_idle:
+    if (
+        (is_forced and statement.floor)
+        or (aim.is_free and not is_quickest)
+        or np.isnan(statement.first).any()
+        or not may_idle
+    ):
         return None
     junctions = np.array([statement.start, *statement.instants, statement.start if is_quickest else statement.end])
-    labels = (IDLE,) * len(statement.channels) + (0,) * len(statement.rows)
+    sides = np.select(
+        [np.full(len(statement.lower), is_forced), statement.lower == 0, statement.upper == 0],
+        [IDLE, LOWER, UPPER],
+        INSIDE,
+    )
+    labels = (*sides.tolist(), *[0] * len(statement.rows))
     for cells in 4 ** np.arange(5):
         phase = Phase(labels, tuple(np.linspace(0, 1, cells + 1).tolist()), is_pinned=True)
         programme = Programme(functions, Mesh((phase,) * (len(junctions) - 1), NODES))

@@ -43,7 +43,7 @@ class Search:
     def __init__(self, statement: Statement, rtol: float | None, settings: Settings) -> None:
         self.statement, self._rtol, self._settings = statement, rtol, settings
         self.functions, self.optima, self.doubtful = Functions(statement), list[Optimum](), list[tuple[Point, str]]()
-        self.survey, self.stopped = Survey(Grids(self.functions)), ""
+        self.survey, self.stopped, self._resting = Survey(Grids(self.functions)), "", math.nan
 
     @property
     def is_interrupted(self) -> bool:
@@ -52,6 +52,11 @@ class Search:
     def is_idle(self) -> bool:
         if (point := idle(self.functions)) and (verdict := judged(course := Course(point))).optimality == "global":
             self.optima = [Optimum(course, verdict)]
+        elif self.statement.aim.question == "minimize" and (point := idle(self.functions, False)):
+            # A plant at rest has no motion to take its units from, so the search could not confirm that optimum.
+            if not (verdict := judged(course := Course(point))).fault and verdict.error <= RTOL * abs(verdict.value):
+                self.optima, self._resting = [Optimum(course, verdict)], verdict.value
+            return False
         return bool(self.optima)
 
     def start_from(self, point: Point) -> None:
@@ -87,6 +92,8 @@ class Search:
                 self.survey.add(self.survey.grids.from_a_point(miss.point, 8 * miss.point.programme.cells))
         rivals, others, clearly = 0, 0, self.survey.distinct()
         for point in self.survey.distinct(1e-4):
+            if not math.isnan(self._resting) and abs(point.objective - self._resting) < 1e-6 * self.survey.size:
+                continue
             best = self.optima[0].course.point if self.optima else None
             if best is None or point.objective < best.objective + _NEAR * _size(best):
                 if (rivals := rivals + 1) <= _RIVALS:
@@ -135,7 +142,7 @@ class Search:
             if len(self.doubtful) < 2 and (fine := on_a_fine_grid(point, self._rtol or WIDEST / 3)):
                 verdict = judged(course := Course(fine[0]))
                 if not verdict.fault:
-                    gain = self.statement.value_of(fine[0].objective + fine[1]) - verdict.value
+                    gain = self.statement.value_of(fine[0].objective + 2 * fine[1]) - verdict.value
                     return Optimum(course, verdict._replace(error=verdict.error + gain))
                 why = verdict.fault
         except OutOfReach as reason:

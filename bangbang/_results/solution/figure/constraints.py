@@ -42,7 +42,9 @@ def limits_of(solution: View, t: Array) -> dict[Subject, list[Limit]]:
         levels, subjects = binding.levels(t), solution._worked(lambda: binding.subjects(t))
         for side, values in zip(binding.sides, subjects, strict=True):
             subject = quantity_of(solution.problem, side.subject) or side.subject
-            limits.setdefault(subject, []).append(Limit(levels[side.rows[0]], values, side.places))
+            level = levels[side.rows[0]]  # on which a curve is drawn flat, or its rounding would fill the panel
+            values = np.where(np.abs(values - level) <= 1e-8 * np.abs(level), level, values)
+            limits.setdefault(subject, []).append(Limit(level, values, side.places))
     return limits
 
 
