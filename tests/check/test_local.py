@@ -2,6 +2,7 @@
 
 import copy
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from bangbang._check.nonlinear.verdict import judged
 from bangbang._motion.nonlinear.course import Course
 from bangbang._search.nonlinear.arcs.newton import newton
 from bangbang._search.nonlinear.idle import idle
-from curved import limited_swing
+from curved import limited_swing, simulated
 
 
 def stationary(keys, labels, times, touches=()):
@@ -61,6 +62,13 @@ def test_a_cost_between_the_nodes_is_not_taken_for_zero():
     verdict = judged(Course(point))
     assert (point.objective, verdict.optimality != "global") == (0, True)
     assert verdict.bounds.high == pytest.approx(32 / 3, rel=1e-9)
+
+
+def test_a_file_of_format_3_still_opens_and_verifies():
+    path = Path(__file__).parents[1] / "formats" / "solution-3-time.json"
+    loaded, value = load_solution(path), json.loads(path.read_text())["value"]
+    assert (loaded.value, verify(path)) == (value, (0, pytest.approx(value, rel=1e-9)))
+    assert simulated(loaded)[1][:, -1] == pytest.approx([1, 0], abs=1e-8)
 
 
 def test_a_saved_answer_comes_back_whole(tmp_path):

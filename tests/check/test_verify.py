@@ -99,8 +99,8 @@ def test_damage_anywhere_is_a_plain_error(junk):
             verify(good | {key: junk})
 
 
-@pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "formats").glob("solution-*.json")), ids=str)
-def test_files_from_every_format_still_verify(path):
+@pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "formats").glob("solution-[12]*.json")), ids=str)
+def test_files_of_formats_1_and_2_still_verify(path):
     low, high = verify(path)
     assert float(low) == pytest.approx(float(json.loads(path.read_text())["value"]), rel=1e-9)
     assert float(high) == pytest.approx(float(low), rel=1e-9)

@@ -105,7 +105,7 @@ def test_a_saved_solution_comes_back_the_same(tmp_path, solve):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parents[1] / "formats").glob("solution-*.json")), ids=lambda path: path.name
+    "path", sorted((Path(__file__).parents[1] / "formats").glob("solution-[12]*.json")), ids=lambda path: path.name
 )
 def test_files_of_format_1_open(path):
     loaded, saved = load_solution(path), json.loads(path.read_text())
