@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -17,12 +18,15 @@ from .control import Control
 from .moments import Moments
 from .reduced import Reduced
 from .shape import Shape
+from .shared import Shared
 
 _UNEVEN = 16.0  # inputs whose limits differ by more than this get units of their own before the basis is built
 
 
 class Bases:
     """With `best`, only those moments are used. The inputs in the mask `held` stay at zero."""
+
+    shared: Shared | None = None
 
     def __init__(self, problem: Problem, best: Moments | None = None, held: Array | None = None) -> None:
         self.problem = problem
@@ -80,7 +84,8 @@ class Bases:
     def _built(self, best: bool, whiten: bool) -> Reduced | None:
         weights = self._weights if whiten else None
         if (key := (best, weights is not None)) not in self._moments:
-            self._moments[key] = (best_moments if best else cheap_moments)(self.problem, weights)
+            build = partial(self.shared.moments, best) if self.shared else best_moments if best else cheap_moments
+            self._moments[key] = build(self.problem, weights)
         if (moments := self._moments[key]) is None:
             return None
         if (best, whiten) not in self._reduced:

@@ -1,8 +1,15 @@
-"""The moments of a constant plant, in doubles, with a leading axis of disturbed copies throughout."""
+"""The moments of a constant plant, in doubles.
+
+Arrays have two leading axes throughout: disturbed copies, and durations. A small plant's time goes to the number of
+array operations and not to their size, so many horizons cost little more than one.
+"""
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack, lu
@@ -18,7 +25,7 @@ from .control import Costate
 from .moments import DOUBLE_BITS, Moments, as_columns, check_size, skew_of, upper_triangle
 
 _SMALL = 10
-_FACTORIALS = np.array([float(math.factorial(order)) for order in range(23)])[:, None, None, None]
+_FACTORIALS = np.array([float(math.factorial(order)) for order in range(23)]).reshape(-1, 1, 1, 1, 1)
 _MANY_RADIANS = 8000
 _MOST_LEVELS = 40
 _NEGLIGIBLE = 1e-40  # of a row's size: nothing below this is resolved
@@ -31,55 +38,83 @@ class _BeyondDoubles(Exception):
 
 def constant_moments(problem: Problem, weights: Array | None = None) -> Moments | None:
     """The moments with their error estimate, or None where doubles cannot even estimate it."""
+    return constant_moments_over(problem, weights, [problem._duration])[0]
+
+
+def constant_moments_over(problem: Problem, weights: Array | None, durations: Sequence[float]) -> list[Moments | None]:
+    """The same for each duration, on the same panels. There must be few periods in any but the problem's own."""
     try:
-        return _build(problem, weights)
+        return _Responses(problem, weights, np.array(durations)).moments()
     except (_BeyondDoubles, np.linalg.LinAlgError):
-        return None
+        return [None] * len(durations)
 
 
-def _build(problem: Problem, weights: Array | None) -> Moments:
-    shaken, duration = Shaker(), problem._duration
-    B = problem.B if weights is None else problem.B * weights
-    B = B if problem.drift is None else np.column_stack([B, problem.drift])
-    A, B = shaken(problem.A[None] * duration), shaken(B[None] * duration)
-    rate = fastest_rate(A[0])
-    if len(A[0]) > 12:  # in a large dense matrix the signs cancel, and needless halving would cost digits
-        rate = min(rate, fastest_rate(np.linalg.matrix_power(A[0], 8)) ** (1 / 8))
-    if not (rate < 2.0**_MOST_LEVELS and problem._boundary.labels):
-        raise _BeyondDoubles
-    if rate > _MANY_RADIANS and _rings_long(A[0]):
+class _Responses:
+    def __init__(self, problem: Problem, weights: Array | None, durations: Array) -> None:
+        self._weights, self._durations, shaken = weights, durations, Shaker()
+        flows, series = self._integrated(problem, shaken)
+        self._flow, self._drifted, self._shaken = flows[0], None, copy.copy(shaken)
+        if "drift" in problem._tables:
+            self._drifted, series = series[0][..., -TERMS:], [one[..., :-TERMS] for one in series]
+        self._rows, *self._target = _conditions(problem, self._flow, self._drifted, self._rate, shaken)
+        self._edges, raw = _panels(self._rows, flows, series, shaken)
+
+        widths, count, k = self._edges[1:] - self._edges[:-1], len(durations), raw.shape[-1]
+        columns = as_columns(raw[0], widths).reshape(count, -1, k)
+        if columns.shape[1] < k:
+            raise _BeyondDoubles
+        self._change = change = np.array([_orthonormalising(one) for one in columns])
+        floor = EPS * combined(legendre.rms(raw[0]), change[:, None])
+        raw = (raw.reshape(COPIES, count, -1, k) @ change).reshape(raw.shape)
+        self._G, self._G_error = settled(raw, floor, 1e6 * _NEGLIGIBLE)
+        self._skew = skew_of(self._G, self._G_error, widths).tolist()
+
+    def _integrated(self, problem: Problem, shaken: Shaker) -> tuple[list[Array], list[Array]]:
+        tables, durations = problem._tables, self._durations[None, :, None, None]
+        B = tables["B"].values if self._weights is None else tables["B"].values * self._weights
+        B = np.column_stack([B, tables["drift"].values]) if "drift" in tables else B
+        A, B = shaken(tables["A"].values * durations), shaken(B * durations)
+        self._rate = rate = fastest_rate(longest := A[0, self._durations.argmax()])
+        if len(longest) > 12:  # in a large dense matrix the signs cancel, and needless halving would cost digits
+            self._rate = rate = min(rate, fastest_rate(np.linalg.matrix_power(longest, 8)) ** (1 / 8))
+        if not (rate < 2.0**_MOST_LEVELS and problem._boundary.labels):
+            raise _BeyondDoubles
+        if not (rate > _MANY_RADIANS and len(self._durations) == 1 and _rings_long(longest)):
+            return _ladder(A, B, max(0, math.ceil(math.log2(rate or 1))), shaken)
         from .precise.rounded import rounded_ladder
 
-        flows, series = ([shaken(one[None]) for one in part] for part in rounded_ladder(problem, weights))
-        rate = 0.0
-    else:
-        flows, series = _ladder(A, B, max(0, math.ceil(math.log2(rate or 1))), shaken)
-    drifted = np.zeros((COPIES, len(A[0]), TERMS))
-    if problem.drift is not None:
-        drifted, series = series[0][..., -TERMS:], [one[..., :-TERMS] for one in series]
-    rows, d, d_floor = _conditions(problem, flows[0], drifted, rate, shaken)
-    edges, raw = _panels(rows, flows, series, shaken)
+        flows, series = ([shaken(one[None, None]) for one in part] for part in rounded_ladder(problem, self._weights))
+        self._rate = 0.0
+        return flows, series
 
-    widths = edges[1:] - edges[:-1]
-    columns = as_columns(raw[0], widths)
+    def moments(self, target: Sequence[Array] | None = None) -> list[Moments | None]:
+        d, floor = target or self._target
+        d = (d[:, :, None] @ self._change)[:, :, 0]
+        errors = SAFETY * np.abs(d[1:] - d[0]).max(0) + combined(floor[:, None], self._change)[:, 0]
+        return [
+            Moments(
+                *(self._edges, self._G[i], d[0, i], self._G_error[i], errors[i], skew, DOUBLE_BITS),
+                *(partial(self._costate, i), partial(self._for_ends, i), self._weights),
+            )
+            if skew < 1e-6 and math.isfinite(errors[i].sum())
+            else None
+            for i, skew in enumerate(self._skew)
+        ]
+
+    def _for_ends(self, i: int, problem: Problem) -> Moments | None:
+        return self.moments(_conditions(problem, self._flow, self._drifted, self._rate, copy.copy(self._shaken))[1:])[i]
+
+    def _costate(self, i: int, p: Array) -> Costate:
+        final = -self._durations[i] * (self._change[i] @ p) @ self._rows[0, i]
+        return Costate(tuple(map(repr, (final @ self._flow[0, i]).tolist())), tuple(map(repr, final.tolist())))
+
+
+def _orthonormalising(columns: Array) -> Array:
     k = columns.shape[1]
-    if len(columns) < k:
-        raise _BeyondDoubles
     change, singular = lapack.dtrtri(lapack.dgeqrf(columns)[0][:k] * upper_triangle(k))
-    floor = EPS * combined(legendre.rms(raw[0]), change)
-    raw = (raw.reshape(-1, k) @ change).reshape(raw.shape)
-    G, G_error = settled(raw, floor, 1e6 * _NEGLIGIBLE)
-    d = d @ change
-    d_error = SAFETY * np.abs(d[1:] - d[0]).max(0) + combined(d_floor, change)
-    skew = skew_of(G, G_error, widths)
-    if singular or not (skew < 1e-6 and np.isfinite(d_error).all()):
+    if singular:
         raise _BeyondDoubles
-
-    def costate(p: Array) -> Costate:
-        final = -duration * (change @ p) @ rows[0]
-        return Costate(*(tuple(map(repr, end.tolist())) for end in (final @ flows[0][0], final)))
-
-    return Moments(edges, G, d[0], G_error, d_error, skew, DOUBLE_BITS, costate, weights)
+    return change
 
 
 def _rings_long(A: Array) -> bool:
@@ -101,19 +136,19 @@ def _ladder(A: Array, B: Array, deepest: int, shaken: Shaker) -> tuple[list[Arra
     The narrowest comes from the Taylor series, and each wider one from its two halves. `scipy.linalg.expm`
     is not used because it loses digits on triangular matrices with nearly equal poles.
     """
-    _, n, m = B.shape
+    *leading, n, m = B.shape
     excess, krylov = _taylor(A * 2.0**-deepest, B)
     flows = [shaken(excess + np.eye(n))]
-    series = [shaken(krylov.reshape(len(krylov), -1).T.reshape(COPIES, n * m, -1) @ legendre.powers(len(krylov)))]
+    series = [shaken(krylov.reshape(len(krylov), -1).T.reshape(*leading, n * m, -1) @ legendre.powers(len(krylov)))]
     left, right = legendre.halves()
     for _ in range(deepest):
         tick("integrating the plant")
-        carried = (flows[-1] @ series[-1].reshape(COPIES, n, -1)).reshape(series[-1].shape)
+        carried = (flows[-1] @ series[-1].reshape(*leading, n, -1)).reshape(series[-1].shape)
         series.append(shaken(carried @ left + series[-1] @ right))
         flows.append(shaken(flows[-1] @ flows[-1]))
     if not np.isfinite(flows[-1]).all():
         raise _BeyondDoubles
-    return flows[::-1], [one.reshape(COPIES, n, m * TERMS) for one in series[::-1]]
+    return flows[::-1], [one.reshape(*leading, n, m * TERMS) for one in series[::-1]]
 
 
 def _taylor(step: Array, B: Array) -> tuple[Array, Array]:
@@ -141,21 +176,22 @@ def _taylor(step: Array, B: Array) -> tuple[Array, Array]:
 
 
 def _conditions(
-    problem: Problem, flow: Array, drifted: Array, rate: float, shaken: Shaker
+    problem: Problem, flow: Array, drifted: Array | None, rate: float, shaken: Shaker
 ) -> tuple[Array, Array, Array]:
     """Rows L and targets d with L (forced response) = d, and the least error to assume in d."""
     boundary = problem._boundary
-    E0, Ef, e = (shaken(table.values[None]) for table in (boundary.E0, boundary.Ef, boundary.e))
-    start = shaken(boundary.start.filled[None, :, None])
-    on_start = E0 + Ef @ flow
-    d = e - (on_start @ start + Ef @ drifted[..., :1])[..., 0]
-    coasting = combined(combined(start[0, :, 0], flow[0].T), Ef[0].T) + combined(start[0, :, 0], E0[0].T)
-    coasting += combined(np.abs(drifted[0]).max(1), Ef[0].T)
-    floor = EPS * (np.abs(e[0]) + (2 + rate) * coasting) + _UNDERFLOW * np.abs(start[0]).sum()
+    E0, Ef, e = (shaken(table.values[None, None]) for table in (boundary.E0, boundary.Ef, boundary.e))
+    start = shaken(boundary.start.filled[None, None, :, None])
+    on_start, x0, on_end = E0 + Ef @ flow, start[0].mT, Ef[0].mT
+    coasted, sizes = on_start @ start, combined(combined(x0, flow[0].mT), on_end) + combined(x0, E0[0].mT)
+    if drifted is not None:
+        coasted += Ef @ drifted[..., :1]
+        sizes += combined(np.abs(drifted[0]).max(-1)[:, None], on_end)
+    d, floor = e - coasted[..., 0], EPS * (np.abs(e[0]) + (2 + rate) * sizes[:, 0]) + _UNDERFLOW * np.abs(x0).sum()
     if not len(boundary.free):
-        return Ef, d, floor
-    kept = _unaffected(on_start[:, :, boundary.free])
-    return kept @ Ef, (kept @ d[..., None])[..., 0], combined(floor, kept[0].T)
+        return Ef.repeat(flow.shape[1], 1), d, floor
+    kept = np.stack([_unaffected(one) for one in on_start[..., boundary.free].swapaxes(0, 1)], 1)
+    return kept @ Ef, (kept @ d[..., None])[..., 0], combined(floor[:, None], kept[0].mT)[:, 0]
 
 
 def _unaffected(effect: Array) -> Array:
@@ -175,32 +211,31 @@ def _unaffected(effect: Array) -> Array:
 
 
 def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: Shaker) -> tuple[Array, Array]:
-    """Halves panels until each holds `rows @ exp(A (1 - t)) B`, as (copies, inputs, panels, TERMS, k)."""
-    _, k, n = rows.shape
+    """Halves panels until each holds `rows @ exp(A (1 - t)) B`, as (copies, durations, inputs, panels, TERMS, k)."""
+    _, count, k, n = rows.shape
     m = series[0].shape[-1] // TERMS
-    starts, at_ends = np.zeros(1), rows[:, None]
+    starts, at_ends = np.zeros(1), rows
     done_starts: list[Array] = []
     done_series, floor = [], None
     for level, one in enumerate(series):
         tick("working out the response to the inputs")
         check_size(COPIES * (len(starts) + sum(map(len, done_starts))) // 2, m, max(k, n // (m * TERMS)))
-        flat = at_ends[0].reshape(-1, n)
-        tail = np.abs(flat @ one[0].reshape(n, m, TERMS)[:, :, -2:].reshape(n, -1)).reshape(-1, k, m, 2)
-        size = (np.abs(flat) @ np.abs(one[0]).reshape(n, m, TERMS).max(2)).reshape(-1, k, m)
-        floor = _NEGLIGIBLE * size[0] if floor is None else floor
-        done = (tail.max(3) <= 4 * EPS * size + floor).all((1, 2)) | (level == len(series) - 1)
-        if done.any():
+        terms = one[0].reshape(count, n, m, TERMS)
+        tail = np.abs(at_ends[0] @ terms[..., -2:].reshape(count, n, -1)).reshape(count, -1, k, m, 2)
+        size = (np.abs(at_ends[0]) @ np.abs(terms).max(3)).reshape(count, -1, k, m, 1)
+        floor = _NEGLIGIBLE * size if floor is None else floor
+        done = (tail <= 4 * EPS * size + floor).all((0, 2, 3, 4)) | (level == len(series) - 1)
+        if finished := np.count_nonzero(done):
             done_starts.append(starts[done])
-            done_series.append((at_ends[:, done].reshape(COPIES, -1, n) @ one).reshape(COPIES, -1, k, m, TERMS))
-        if done.all():
-            break
-        starts, at_ends = starts[~done], at_ends[:, ~done]
-        earlier = shaken(at_ends.reshape(COPIES, -1, n) @ flows[level + 1]).reshape(at_ends.shape)
+            done_series.append((at_ends[:, :, done.repeat(k)] @ one).reshape(COPIES, count, -1, k, m, TERMS))
+            if finished == len(done):
+                break
+            starts, at_ends = starts[~done], at_ends[:, :, ~done.repeat(k)]
         starts = np.concatenate([starts, starts + 0.5 ** (level + 1)])
-        at_ends = np.concatenate([earlier, at_ends], 1)
-    starts = np.concatenate(done_starts)
-    order = np.argsort(starts)
-    raw, places = np.empty((COPIES, m, len(starts), TERMS, k)), order.argsort()
+        at_ends = np.concatenate([shaken(at_ends @ flows[level + 1]), at_ends], 2)
+    starts = np.concatenate([*done_starts, [1.0]])
+    order = starts.argsort()
+    raw, places = np.empty((COPIES, count, m, len(starts) - 1, TERMS, k)), order.argsort()
     for one in done_series:
-        raw[:, :, places[: one.shape[1]]], places = one.transpose(0, 3, 1, 4, 2), places[one.shape[1] :]
-    return np.append(starts[order], 1.0), raw
+        raw[:, :, :, places[: one.shape[2]]], places = one.transpose(0, 1, 4, 2, 5, 3), places[one.shape[2] :]
+    return starts[order], raw

@@ -14,6 +14,7 @@ from .._numerics.arrays import Array
 from .._numerics.legendre import MEAN_SQUARES, TERMS
 from .._numerics.process.work import OutOfReach
 from .._numerics.series import Series
+from .._problem.problem import Problem
 from .control import Costate
 
 DOUBLE_BITS = 53
@@ -34,6 +35,7 @@ class Moments:
     skew: float  # how far the Gramian of the true G is from the identity
     bits: int  # the precision that G was built in
     costate: Callable[[Array], Costate]  # of the switching function G'p
+    for_ends: Callable[[Problem], Moments | None]  # the same for other values of the start and the target
     weights: Array | None = None  # G is for inputs in these units, if any: the input matrix is B times them
     notes: tuple[str, ...] = ()
     coordinates: Callable[[Costate], Array] | None = None  # the inverse of `costate`; only the last basis has it
@@ -59,10 +61,12 @@ def upper_triangle(size: int) -> Array:
     return np.triu(np.ones((size, size)))
 
 
-def skew_of(G: Array, G_error: Array, widths: Array) -> float:
-    columns = as_columns(G, widths)
-    measured = np.linalg.norm(columns.T @ columns - np.eye(G.shape[-1]))
-    return float(measured + 2 * np.sqrt((widths @ G_error**2).sum()))
+def skew_of(G: Array, G_error: Array, widths: Array) -> Array:
+    """Any axes before the inputs' are kept."""
+    *leading, inputs, panels, _, k = G.shape
+    columns = as_columns(G, widths).reshape(*leading, inputs * panels * TERMS, k)
+    measured = np.sqrt(np.square(columns.mT @ columns - np.eye(k)).sum((-2, -1)))
+    return measured + 2 * np.sqrt((widths @ G_error**2).sum((-2, -1)))
 
 
 def check_size(panels: int, inputs: int, rows: int) -> None:

@@ -44,7 +44,7 @@ class Reduced:
         self.lopsided = shape.lopsided if shape else 0.0
         self.offset, self.offset_error, self.mix = np.zeros(self.k), np.zeros(self.k), np.eye(self.k)
         self.offsets = np.zeros((self.inputs, self.k))  # each input's part of the offset
-        H, errors, widths = moments.G, moments.G_error, np.diff(moments.edges)
+        H, errors, widths = moments.G, moments.G_error, moments.edges[1:] - moments.edges[:-1]
         if self.limits is not None:
             H, errors = self._in_the_box(self.limits, widths)
             if whiten and self.k:
@@ -149,7 +149,7 @@ class Reduced:
         steps = steps.only(np.concatenate([[True], changes]))
         coarse = self.moments.edges[steps.segment % self.panels]
         fine = self.zonoid.width[steps.segment] * (steps.x + 1) / 2
-        cuts = np.searchsorted(steps.segment, self.panels * np.arange(self.inputs + 1)).tolist()
+        cuts = steps.segment.searchsorted(np.arange(0, self.zonoid.count + 1, self.panels)).tolist()
         return tuple(Arcs(coarse[a + 1 : b], fine[a + 1 : b], steps.level[a:b]) for a, b in pairwise(cuts))
 
     def steps(self, control: Control) -> Steps:

@@ -43,8 +43,7 @@ class Zonoid:
         self.whole = H[:, 0] * width[:, None]  # the integral over each segment
         self.sizes = np.abs(H).sum(1)  # (segments, k): no value on the segment is larger
         self.chain, self.starts, self._each = first.cumsum() - 1, first.nonzero()[0], np.arange(self.count)
-        self._offsets = np.concatenate([[0.0], width.cumsum()])
-        self._widths = np.concatenate([width, [0.0]])
+        self._mass, self._offsets = width @ self.sizes, np.concatenate([[0.0], width.cumsum()])
 
     def restricted(self, which: Array) -> Zonoid:
         """The zonoid of the segments in a mask."""
@@ -57,7 +56,7 @@ class Zonoid:
 
     def at(self, segment: Array, x: Array) -> Array:
         """Shape (N, 3, k): H, its slope in x, and its integral in x from the segment's start."""
-        size = max(1, _CHUNK // (self.H[0].size or 1))
+        size = max(1, _CHUNK // (legendre.TERMS * self.k or 1))
         if len(x) <= size:
             return legendre.basis(x) @ self.H[segment]
         return np.concatenate([self.at(segment[i : i + size], x[i : i + size]) for i in range(0, len(x), size)])
@@ -81,8 +80,11 @@ class Zonoid:
     def moments(self, steps: Steps) -> Array:
         """The integral of H w."""
         which, jumps = self.switches(steps)
-        last = steps.segment.searchsorted(self._each, "right") - 1
-        return steps.level[last] @ self.whole - jumps @ self.at(steps.segment[which], steps.x[which])[:, 2]
+        return self.at_last_levels(steps) - jumps @ self.at(steps.segment[which], steps.x[which])[:, 2]
+
+    def at_last_levels(self, steps: Steps) -> Array:
+        """The moments if each segment held its last level throughout."""
+        return steps.level[steps.segment.searchsorted(self._each, "right") - 1] @ self.whole
 
     def rounding(self, steps: Steps) -> Array:
         """The rounding error of `moments`, for each row.
@@ -90,13 +92,13 @@ class Zonoid:
         The switches' errors are added and not averaged, because an optimiser can line them up.
         """
         which, jumps = self.switches(steps)
-        weights = (1 + math.sqrt(self.count + len(which)) / 8) * self.width
-        return EPS * (weights + np.bincount(steps.segment[which], np.abs(jumps), self.count) / 2) @ self.sizes
+        summed = EPS * (1 + math.sqrt(self.count + len(which)) / 8) * self._mass
+        return summed + (EPS / 2 * np.abs(jumps)) @ self.sizes[steps.segment[which]]
 
     @property
     def least_rounding(self) -> Array:
         """The same for a control with no switch."""
-        return EPS * (1 + math.sqrt(self.count) / 8) * (self.width @ self.sizes)
+        return EPS * (1 + math.sqrt(self.count) / 8) * self._mass
 
     def peak(self, mix: Array) -> float:
         """No value of `mix' H` is larger than this."""
@@ -118,13 +120,15 @@ class Zonoid:
 
     def lengths(self, steps: Steps) -> Array:
         """How long each level is held; negative where two places are out of order."""
-        segment, x = np.concatenate([steps.segment, [self.count]]), np.concatenate([steps.x, [-1.0]])
-        offset, into = self._offsets[segment], self._widths[segment] * (x + 1) / 2
-        return (offset[1:] - offset[:-1]) + (into[1:] - into[:-1])
+        places = np.empty((2, len(steps.x) + 1))  # a segment's start and the way into it, kept apart for their digits
+        places[0, :-1], places[1, :-1] = self._offsets[steps.segment], self.width[steps.segment] * (steps.x + 1) / 2
+        places[:, -1] = self._offsets[-1], 0
+        apart = places[:, 1:] - places[:, :-1]
+        return apart[0] + apart[1]
 
     def moved(self, segment: Array, x: Array) -> tuple[Array, Array]:
         """Places whose x has left [-1, 1], carried into the right segment. They stop at their chain's ends."""
-        while (outside := np.abs(x) > 1).any():
+        while np.count_nonzero(outside := np.abs(x) > 1):
             way = np.where(outside, np.sign(x), 0).astype(int)
             blocked = self.first[np.maximum(segment, segment + way) % self.count]
             into = np.where(blocked, segment, segment + way)
@@ -146,7 +150,7 @@ class Zonoid:
 
     def pruned(self, steps: Steps, shortest: float = 1e-15) -> Steps:
         """Without the arcs that are no longer than `shortest` of their segment."""
-        while (short := self.lengths(steps) <= shortest * self.width[steps.segment]).any():
+        while np.count_nonzero(short := self.lengths(steps) <= shortest * self.width[steps.segment]):
             short[1:] &= ~short[:-1]  # neighbours go one at a time, so that no chain is emptied
             steps = self.merged(steps.only(~short))
         return steps

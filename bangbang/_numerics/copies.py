@@ -24,7 +24,7 @@ _STOCK = 10_007
 def _signs() -> Array:
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (COPIES, _STOCK))
     signs[0] = 0
-    return signs
+    return np.tile(signs, 4)  # so that most draws are a slice
 
 
 @functools.lru_cache(typed=True)
@@ -41,7 +41,7 @@ class Shaker:
     def _next(self, stock: Array, shape: tuple[int, ...]) -> Array:
         size = math.prod(shape)
         self._at = (self._at + size + 1) % (_STOCK // 2)
-        if self._at + size <= _STOCK:
+        if self._at + size <= stock.shape[1]:
             return stock[:, self._at : self._at + size].reshape(COPIES, *shape)
         return stock.take(np.arange(self._at, self._at + size), 1, mode="wrap").reshape(COPIES, *shape)
 
@@ -56,18 +56,18 @@ class Shaker:
 def combined(errors: Array, matrix: Array) -> Array:
     """The size of `errors @ matrix`, for independent errors of these sizes."""
     sums = np.abs(errors) @ np.abs(matrix)
-    if len(matrix) <= 9:
+    if (count := matrix.shape[-2]) <= 9:
         return sums
     roots = 3 * np.sqrt(np.square(errors) @ np.square(matrix))
-    return np.where(roots > sums / len(matrix), np.minimum(sums, roots), sums)  # the squares may underflow
+    return np.where(roots > sums / count, np.minimum(sums, roots), sums)  # the squares may underflow
 
 
 def settled(copies: Array, floor: Array, smallest: float) -> tuple[Array, Array]:
     """G and its error, from its copies. On a panel where an input's part is below `smallest`, that is made zero."""
     G = copies[0].copy()
     error = SAFETY * functools.reduce(np.maximum, (legendre.rms(copy - G) for copy in copies[1:])) + floor
-    error += np.abs(G[:, :, -2:]).sum(2) / 10  # the terms left out are far below the last two kept
-    lost = np.abs(G).max((2, 3), initial=0) < smallest
+    error += np.abs(G[..., -2:, :]).sum(-2) / 10  # the terms left out are far below the last two kept
+    lost = np.abs(G).max((-2, -1), initial=0) < smallest
     if lost.any():
         error[lost] += legendre.rms(G[lost])
         G[lost] = 0

@@ -20,13 +20,16 @@ class Box:
 
     def __init__(self, tables: Mapping[str, Table], inputs: tuple[str, ...], reach: Array | None = None) -> None:
         self.inputs, self.reach = inputs, reach
-        lower = tables.get("lower") or Table(np.full(len(inputs), -1.0))
-        upper = tables.get("upper") or Table(np.full(len(inputs), 1.0))
+        lower = tables.get("lower") or Table(np.array([-1.0] * len(inputs)))
+        upper = tables.get("upper") or Table(np.array([1.0] * len(inputs)))
+        self.lower, self.upper, self.varies = lower, upper, lower.varies or upper.varies
+        self.open, self.is_unit = np.zeros((2, len(inputs)), bool), True
+        if "lower" not in tables and "upper" not in tables:
+            return
         self.open, beyond = ~np.array([lower.given, upper.given]), 1.0 if reach is None else reach
         self.lower = replace(lower, values=np.where(lower.given, lower.values, upper.filled.clip(max=0) - beyond))
         self.upper = replace(upper, values=np.where(upper.given, upper.values, lower.filled.clip(min=0) + beyond))
-        self.varies = self.lower.varies or self.upper.varies
-        self.is_unit = not {"lower", "upper"} & set(tables) or (
+        self.is_unit = (
             not self.varies and self.upper.trees() == [1] * len(inputs) and self.lower.trees() == [-1] * len(inputs)
         )
         self.is_unit &= bool(self.open.all() or not self.open.any())

@@ -81,7 +81,7 @@ class Variants(Meaning):
         return other
 
     def _over(self, duration: float | Fraction) -> Self:
-        start = self._tables["horizon"].rows(np.array([0])) if "horizon" in self._tables else Table(np.zeros(1))
-        exact = duration if isinstance(duration, Fraction) else Fraction(repr(duration))
-        end = expression.to_fraction(start.trees()[0]) + exact if start.values.any() else duration
+        start, end = self._tables["horizon"].rows([0]) if "horizon" in self._tables else Table(np.zeros(1)), duration
+        if start.values[0]:
+            end = expression.to_fraction(start.trees()[0]) + Fraction(str(duration))
         return self._with(horizon=stacked([start, Reader().table("horizon", [end])]))

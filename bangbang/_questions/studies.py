@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from .._basis.shared import Shared
 from .._motion.record import Record
 from .._numerics import limits
 from .._numerics.errors import BangBangError, InvalidProblem, NotCertified, shown, suggestion
@@ -18,7 +19,7 @@ from .._problem.problem import Problem
 from .._results.solution.solution import Solution
 from .._results.study.rows import Row
 from .._results.study.study import Study
-from .._search.continuation import Memory
+from .._search.continuation import Envelope, Memory
 from .._search.effort import Settings
 from . import closest
 from .answers import ANSWERS, Answer
@@ -119,7 +120,7 @@ def _swept(
     settings: Settings,
     points: Sequence[float],
 ) -> Iterator[Outcome]:
-    memory = Memory(settings)
+    memory = Memory(settings, shared=Shared(points) if over == "horizon" else None)
     enough: list[Any] = []
     for point in points:
         memory.at = point
@@ -149,9 +150,10 @@ def _changed(problem: Problem, over: str, point: float) -> Problem:
 def _batched(
     answer: Answer, bound: Any, rtol: float | None, settings: Settings, problems: Sequence[Problem]
 ) -> Iterator[Outcome]:
+    memory = Envelope(settings)
     for problem in problems:
         try:
-            yield answer(problem, bound, rtol, Memory(settings, is_kept=False))
+            yield answer(problem, bound, rtol, memory.afresh())
         except BangBangError as error:
             yield error.with_traceback(None)
 

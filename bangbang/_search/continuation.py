@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._basis.bases import Bases
 from .._basis.control import Witness
 from .._basis.reduced import Reduced
+from .._basis.shared import Shared
 from .._basis.zonoid import Steps, Zonoid
 from .._numerics import legendre
 from .._numerics.arrays import Array
@@ -22,6 +23,8 @@ from .switching.search import EXACT, Searcher, is_plain
 from .switching.times import SwitchingSystem, follow, worth_solving
 
 _KEPT = 4  # solves, so that the next is predicted by a cubic
+_MOVES = 500  # of a batch, that are kept to start from
+_ALIKE = 0.98  # the cosine between two moves, above which one is a start for the other
 
 
 class _Past(NamedTuple):
@@ -36,8 +39,8 @@ class Memory:
     `at` is the value of whatever is being varied, for the solve under way. One that `is_kept` has a next solve.
     """
 
-    def __init__(self, settings: Settings | None = None, is_kept: bool = True) -> None:
-        self.at, self.settings, self.is_kept = 0.0, settings or Settings(), is_kept
+    def __init__(self, settings: Settings | None = None, is_kept: bool = True, shared: Shared | None = None) -> None:
+        self.at, self.settings, self.is_kept, self.shared = 0.0, settings or Settings(), is_kept, shared
         self.neighbours: dict[str, Any] = {}  # for the local search, the last point of each question
         self.guesses: Any = None  # and from a search to the only starts that it is to try
         self.witnesses: list[Witness] = []
@@ -83,11 +86,50 @@ class Memory:
         if steps is not None and is_alike and worth_solving(zonoid, law, steps):
             times = [zonoid.times(one.steps or steps) for one in past]
             steps = zonoid.pruned(zonoid.later(steps, np.dot(self._weights(past), times - times[-1])))
-            steps, p = SwitchingSystem(zonoid, law, steps, p).corrected()
-            found = paired(zonoid, law, Dual(zonoid, law, p), steps)
-        else:
-            found = follow(zonoid, law, Dual(zonoid, law, p), EXACT, rounds=5)
+            return _corrected(zonoid, law, steps, p)
+        found = follow(zonoid, law, Dual(zonoid, law, p), EXACT, rounds=5)
         return found if is_plain(zonoid, found) else None
+
+
+class Envelope(Memory):
+    """For a batch. A move starts from the earlier one of its plant and horizon that points most nearly its way."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings, shared=Shared())
+        self._H, self._directions = np.zeros(0), np.zeros(0)
+        self._pairs: list[tuple[Steps, Array]] = []
+
+    def afresh(self) -> Self:
+        """Without what only a neighbour could use."""
+        self.neighbours, self.witnesses = {}, []
+        return self
+
+    def keep(self, kind: str, reduced: Reduced, p: Array, steps: Steps | None = None) -> None:
+        if steps is None or not kind.startswith("ray"):
+            return
+        if not self._knows(reduced):
+            self._H, self._directions, self._pairs = reduced.zonoid.H, np.zeros((0, reduced.k)), []
+        self._directions = np.concatenate([self._directions[-_MOVES:], [reduced.d / math.hypot(*reduced.d.tolist())]])
+        self._pairs = [*self._pairs[-_MOVES:], (steps, p)]
+
+    def predicted(self, kind: str, reduced: Reduced, law: Law) -> Candidate | None:
+        if law.direction is None or not self._knows(reduced):
+            return None
+        cosines = self._directions @ law.direction
+        steps, p = self._pairs[nearest := cosines.argmax()]
+        if not (cosines[nearest] > _ALIKE and worth_solving(reduced.zonoid, law, steps)):
+            return None
+        return _corrected(reduced.zonoid, law, steps, law.normalised(p))
+
+    def _knows(self, reduced: Reduced) -> bool:
+        H = reduced.zonoid.H
+        return reduced.moments.knots is None and H.shape == self._H.shape and bool((H == self._H).all())
+
+
+def _corrected(zonoid: Zonoid, law: Law, steps: Steps, p: Array) -> Candidate | None:
+    steps, p = SwitchingSystem(zonoid, law, steps, p).corrected()
+    found = paired(zonoid, law, Dual(zonoid, law, p), steps)
+    return found if is_plain(zonoid, found) else None
 
 
 def _same(first: Array, second: Array) -> bool:
@@ -127,5 +169,5 @@ def bases_for(problem: Problem, memory: Memory | None) -> SearchBases:
         return SearchBases(problem)
     if memory.bases is None or memory.bases.problem is not problem:
         memory.bases, memory.narrowest = SearchBases(problem), None
-        memory.bases.memory = memory
+        memory.bases.memory, memory.bases.shared = memory, memory.shared
     return memory.bases

@@ -24,12 +24,11 @@ from .continuation import SearchBases, remembering
 from .critical import Critical, find_critical, solve_ray
 from .effort import Effort
 from .need import FAR, if_extreme, need_of
-from .switching.candidate import Candidate, Dual
+from .switching.candidate import Candidate
 from .switching.grid import first_grid
 from .switching.laws import Nearest
 from .switching.own_bounds import about_zero, for_slack
-from .switching.search import EXACT, Searcher, is_plain, quick_guess, search
-from .switching.times import follow
+from .switching.search import EXACT, Searcher, from_guess, is_plain, quick_guess, search
 
 NO_MARGIN = "The move has no margin either way: the bound equals, to rounding, the smallest that would do."
 
@@ -60,7 +59,7 @@ def clearly_short(bases: SearchBases, bound: float, rtol: float) -> Gap | None:
         guess = quick_guess(reduced.zonoid, grid, law)
         if guess is None or not guess @ law.base - np.abs(grid.cells @ guess).sum() > guess @ guess / 2:
             return None
-        candidate = follow(reduced.zonoid, law, Dual(reduced.zonoid, law, guess), EXACT)
+        candidate = from_guess(reduced.zonoid, law, guess, EXACT)
         if not is_plain(reduced.zonoid, candidate):
             return None
     found = _certified(bases, reduced, candidate, bound, None)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 from flint import ctx
 
 from ..._numerics import balls
 from ..._numerics.balls import Matrix, MoreBits
+from ..._problem.problem import Problem
 from ..control import Costate
 from ..ranks import rational
 from ..reach import DATA_ROUNDING, independent_rows, out_of_reach, taken_for_rounding
@@ -20,21 +22,35 @@ class Conditions:
     """`rows` mixes the plant's end conditions into the k that read: the integral of G u is d."""
 
     def __init__(self, plant: BallPlant, tolerance: float = DATA_ROUNDING) -> None:
-        self.plant = plant
-        self.notes: list[str] = []
+        self.plant, self._tolerance = plant, tolerance
         kept, labels = self._beyond_the_start()
         self.gramian = plant.gramian(range(plant.m))
         kernel = plant.kernel(kept)
         span = balls.span(kernel * self.gramian * kernel.transpose())
+        self._idle, self._idle_labels = span.null * kept, [labels[i] for i in span.dependent]
         if span.dependent:
             independent_rows(plant.problem)  # names a contradiction as such
             self._check_rank(span.basis.nrows())
-            self._check_reach(span.null * kept, [labels[i] for i in span.dependent], tolerance)
         self.rows = span.basis * kept
         self.k = self.rows.nrows()
         self.achieved = span.gramian
-        self.d = self.rows * plant.target
         self.kernel = plant.kernel(self.rows)
+        self._aim()
+
+    def for_ends(self, problem: Problem) -> Conditions:
+        """The same rows, with other values of the start and the target."""
+        other = copy.copy(self)
+        other.plant = self.plant.for_ends(problem)
+        if self._idle_labels:
+            independent_rows(problem)
+        other._aim()
+        return other
+
+    def _aim(self) -> None:
+        self.notes: list[str] = []
+        if self._idle_labels:
+            self._check_reach(self._idle, self._idle_labels, self._tolerance)
+        self.d = self.rows * self.plant.target
 
     def coordinates(self, costate: Costate) -> Matrix:
         """The column p for which G'p is nearest to the costate's switching function."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -62,9 +63,19 @@ class BallPlant:
             self.forward -= self.backward
         self.ladder = Ladder(self.A if self.backward is None else self.A * (self.forward - self.backward))
         self.response = Response(self.ladder, self.B)
+        self._aim()
+
+    def for_ends(self, problem: Problem) -> BallPlant:
+        """The same plant and horizon, with other values of the start and the target."""
+        other = copy.copy(self)
+        other.problem = problem
+        other._aim()
+        return other
+
+    def _aim(self) -> None:
         self._end_conditions()
         self.undrifted = self.target  # for a simulation, which adds the drift itself
-        if problem.drift is not None:
+        if self.problem.drift is not None:
             integral = driven(self.ladder.M, self.drift).flow(0) * balls.picker([self.n], self.n + 1).transpose()
             integral = balls.picker(range(self.n), self.n + 1) * integral
             rows = self.late if self.early is None else self.late + self.early

@@ -5,6 +5,8 @@ The digits that doubles lose are all lost in making G orthonormal. Once it is, d
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..._numerics import balls, legendre
@@ -45,8 +47,8 @@ def rounded_ladder(problem: Problem, weights: Array | None) -> tuple[list[Array]
         return list(map(balls.floats, flows)), list(map(balls.floats, series))
 
 
-def rounded(conditions: Conditions) -> Moments:
-    """The conditions in doubles. Call it at their precision."""
+def rounded(conditions: Conditions, panels: tuple[Array, Array, Array] | None = None) -> Moments:
+    """The conditions in doubles, with their `panels` if those are known. Call it at their precision."""
     plant = conditions.plant
     d, d_radii = balls.floats(conditions.d)[:, 0], balls.radii(conditions.d)[:, 0]
     size = np.abs(d).max(initial=0)
@@ -57,7 +59,7 @@ def rounded(conditions: Conditions) -> Moments:
     d_error = EPS / 2 * np.abs(d) + d_radii
     if size < 1e3 * _SMALLEST and balls.largest(conditions.d) > 0:
         d, d_error = np.zeros_like(d), np.abs(d) + d_error + _SMALLEST
-    edges, G, G_error = _panels(conditions)
+    edges, G, G_error = panels = panels or _panels(conditions)
 
     def costate(p: Array) -> Costate:
         with precision(plant.bits):
@@ -67,8 +69,13 @@ def rounded(conditions: Conditions) -> Moments:
         with precision(plant.bits):
             return balls.floats(conditions.coordinates(costate))[:, 0]
 
+    def for_ends(problem: Problem) -> Moments:
+        with suppress(MoreBits, ZeroDivisionError), precision(plant.bits):
+            return rounded(conditions.for_ends(problem), panels)
+        return precise_moments(problem, plant.weights)
+
     notes = tuple(conditions.notes)
-    return Moments(edges, G, d, G_error, d_error, EPS, plant.bits, costate, plant.weights, notes, coordinates)
+    return Moments(edges, G, d, G_error, d_error, EPS, plant.bits, costate, for_ends, plant.weights, notes, coordinates)
 
 
 def _panels(conditions: Conditions) -> tuple[Array, Array, Array]:

@@ -6,6 +6,7 @@ is a row of G.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import COPIES, SAFETY, Shaker
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import OutOfReach
+from ..._problem.problem import Problem
 from ..reach import independent_rows
 from . import extended
 from .marching import NEGLIGIBLE, Field, Marched, march
@@ -31,8 +33,7 @@ class Costates(NamedTuple):
     responses: Array  # (copies, inputs, panels, TERMS, columns): the costates times B
     sizes: Array  # (columns,): what a response would be without cancellation
     multipliers: Array  # (conditions, columns), for the first copy
-    d: Array  # (copies, columns)
-    d_floor: Array
+    target: Callable[[Problem], tuple[Array, Array]]  # d, as (copies, columns), and the least error to assume in it
 
     def ends(self) -> Array:
         """Shape (2, n, columns): the costates at t0 and at tf."""
@@ -44,7 +45,7 @@ def costates(sampler: Sampler, weights: Array | None = None) -> Costates:
     boundary, kept = sampler.problem._boundary, independent_rows(sampler.problem)
     if not len(kept):
         return _none(sampler)
-    E0, Ef, e, start = _conditions(sampler, kept)
+    E0, Ef, *_ = _conditions(sampler, sampler.problem, kept)
     gains = np.ones(len(sampler.problem.inputs)) if weights is None else weights
 
     def field_on(a: float, b: float) -> Field:
@@ -61,26 +62,30 @@ def costates(sampler: Sampler, weights: Array | None = None) -> Costates:
 
     edges, series, seen = _in_rising_time(marched, mix)
     responses, drifted, widths = seen[:, :-1], seen[:, -1], np.diff(edges.astype(sampler.real))
-    d = ((e[:, None] @ z - start[:, None] @ on_start) @ mix)[:, 0] - widths @ drifted[:, :, 0]
-    d_terms = (np.abs(e[0]) @ np.abs(z[0]) + np.abs(start[0]) @ start_sizes) @ np.abs(mix[0])
-    d_terms += widths @ np.abs(drifted[0]).max(1)
+
+    def target(problem: Problem) -> tuple[Array, Array]:
+        *_, e, start = _conditions(sampler, problem, kept)
+        d = ((e[:, None] @ z - start[:, None] @ on_start) @ mix)[:, 0] - widths @ drifted[:, :, 0]
+        terms = (np.abs(e[0]) @ np.abs(z[0]) + np.abs(start[0]) @ start_sizes) @ np.abs(mix[0])
+        return d, 2 * sampler.data_eps * (terms + widths @ np.abs(drifted[0]).max(1))
+
     pushes = np.abs(sampler.plain("B", (edges[:-1] + edges[1:]) / 2)) @ gains
     sizes = np.sqrt(widths @ np.einsum("pn,npc->pc", pushes, np.abs(series).max(2)) ** 2)
     multipliers = np.zeros((len(boundary.labels), mix.shape[2]))
     multipliers[kept] = z[0] @ mix[0]
-    return Costates(edges, series, responses, sizes, multipliers, d, 2 * sampler.data_eps * d_terms)
+    return Costates(edges, series, responses, sizes, multipliers, target)
 
 
 def _none(sampler: Sampler) -> Costates:
     problem, empty = sampler.problem, np.zeros((COPIES, 0))
     series, responses = np.zeros((sampler.n, 1, TERMS, 0)), np.zeros((COPIES, len(problem.inputs), 1, TERMS, 0))
     multipliers = np.zeros((len(problem._boundary.labels), 0))
-    return Costates(np.array([0.0, 1.0]), series, responses, empty[0], multipliers, empty, empty[0])
+    return Costates(np.array([0.0, 1.0]), series, responses, empty[0], multipliers, lambda _: (empty, empty[0]))
 
 
-def _conditions(sampler: Sampler, kept: Array) -> list[Array]:
+def _conditions(sampler: Sampler, problem: Problem, kept: Array) -> list[Array]:
     """Copies of the `kept` rows of E0, Ef and e, and of the given part of x(t0), in the sampler's units."""
-    boundary, shaken, units = sampler.problem._boundary, Shaker(sampler.eps), sampler.units
+    boundary, shaken, units = problem._boundary, Shaker(sampler.eps), sampler.units
     E0, Ef, e, start = (
         extended.values_of(table, sampler.real) for table in (boundary.E0, boundary.Ef, boundary.e, boundary.start)
     )

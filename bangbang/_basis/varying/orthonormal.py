@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -15,7 +17,7 @@ from ..._numerics.series import Series
 from ..._problem.problem import Problem
 from ..control import Costate
 from ..moments import DOUBLE_BITS, Moments, as_columns, skew_of
-from ..reach import out_of_reach, taken_for_rounding
+from ..reach import independent_rows, out_of_reach, taken_for_rounding
 from . import extended
 from .costates import CLEAR, Costates, costates
 from .marching import NEGLIGIBLE
@@ -28,14 +30,23 @@ _ILL_CONDITIONED = (
 )
 
 
-def varying_moments(problem: Problem, weights: Array | None = None, sampler: Sampler | None = None) -> Moments:
+def varying_moments(problem: Problem, weights: Array | None = None) -> Moments:
     """In doubles, and again in long doubles where those lose too much."""
-    sampler = sampler or Sampler(problem)
-    moments = _moments(sampler, weights)
-    if _error(moments) > _GOOD and (longer := sampler.longer()):
-        with suppress(OutOfReach):
-            return min(_moments(longer, weights), moments, key=_error)
-    return moments
+    sampler = Sampler(problem)
+
+    @functools.cache
+    def marched(is_long: bool) -> _Responses:
+        return _Responses(sampler.longer() if is_long else sampler, weights)
+
+    def for_ends(problem: Problem) -> Moments:
+        independent_rows(problem)  # names a contradiction as such
+        moments = marched(False).moments(problem, for_ends)
+        if _error(moments) > _GOOD and extended.AVAILABLE:
+            with suppress(OutOfReach):
+                return min(marched(True).moments(problem, for_ends), moments, key=_error)
+        return moments
+
+    return for_ends(problem)
 
 
 def _error(moments: Moments) -> float:
@@ -43,23 +54,42 @@ def _error(moments: Moments) -> float:
     return float((np.diff(moments.edges) @ moments.G_error).max(initial=0) + of_d)
 
 
-def _moments(sampler: Sampler, weights: Array | None) -> Moments:
-    raw = costates(sampler, weights)
-    widths = np.diff(raw.edges)
-    change, idle = _orthonormalising(raw, widths)
-    mixed = _Mixed(sampler, raw, change)
-    notes = tuple(note for mix in idle.swapaxes(0, 2) if (note := _already_met(sampler, raw, mix)))
-    G, d, G_error, d_error = _with_errors(raw, change, widths, sampler.data_eps)
-    return Moments(
-        *(raw.edges, G, d, G_error, d_error, skew_of(G, G_error, widths), DOUBLE_BITS),
-        costate=mixed.costate,
-        weights=weights,
-        notes=notes,
-        coordinates=mixed.coordinates,
-        knots=sampler.knots,
-        unmoved=idle.shape[2],
-        costate_series=mixed.series,
-    )
+class _Responses:
+    """What does not depend on the values of the start and the target."""
+
+    def __init__(self, sampler: Sampler, weights: Array | None) -> None:
+        self._sampler, self._weights = sampler, weights
+        self._raw = raw = costates(sampler, weights)
+        widths = np.diff(raw.edges)
+        self._change, self._idle = _orthonormalising(raw, widths)
+        copies = (raw.responses @ self._change).astype(float)
+        # A copy that differs by a mix of the rows states the same conditions, so only the rest of it is error.
+        columns = [as_columns(copy, widths) for copy in copies]
+        back = (np.linalg.inv(np.linalg.lstsq(columns[0], other, rcond=None)[0]) for other in columns[1:])
+        self._back = np.array([np.eye(copies.shape[-1]), *back])
+        copies[1:] = copies[1:] @ self._back[1:, None, None]
+        floor = 2 * sampler.data_eps * combined(legendre.rms(raw.responses[0]), self._change)
+        floor = (floor + EPS / 2 * legendre.rms(copies[0])).astype(float)
+        self._G, self._G_error = settled(copies, floor, 1e6 * NEGLIGIBLE)
+        self._skew = float(skew_of(self._G, self._G_error, widths))
+
+    def moments(self, problem: Problem, for_ends: Callable[[Problem], Moments]) -> Moments:
+        sampler, raw, mixed = self._sampler, self._raw, _Mixed(self._sampler, self._raw, self._change)
+        d, floor = raw.target(problem)
+        notes = tuple(note for mix in self._idle.swapaxes(0, 2) if (note := _already_met(sampler, raw, d, floor, mix)))
+        d = ((d @ self._change).astype(float)[:, None] @ self._back)[:, 0]
+        d, error = d[0], SAFETY * np.abs(d[1:] - d[0]).max(0) + combined(floor, self._change).astype(float)
+        if (np.abs(d) <= error).all():
+            d, error = np.zeros_like(d), error + np.abs(d)
+        return Moments(
+            *(raw.edges, self._G, d, self._G_error, error, self._skew, DOUBLE_BITS, mixed.costate, for_ends),
+            weights=self._weights,
+            notes=notes,
+            coordinates=mixed.coordinates,
+            knots=sampler.knots,
+            unmoved=self._idle.shape[2],
+            costate_series=mixed.series,
+        )
 
 
 class _Mixed:
@@ -109,12 +139,12 @@ def _orthonormalising(raw: Costates, widths: Array) -> tuple[Array, Array]:
     return change * scales[:, None], idle * scales[:, None]
 
 
-def _already_met(sampler: Sampler, raw: Costates, mix: Array) -> str | None:
+def _already_met(sampler: Sampler, raw: Costates, d: Array, floor: Array, mix: Array) -> str | None:
     """No input moves this mix of the columns, so it must hold by itself. Gives a note if it does so to rounding."""
-    boundary, misses = sampler.problem._boundary, np.einsum("cj,jc->c", raw.d, mix)
+    boundary, misses = sampler.problem._boundary, np.einsum("cj,jc->c", d, mix)
     if not misses[0]:
         return None
-    noise = SAFETY * np.abs(misses[1:] - misses[0]).max() + raw.d_floor @ np.abs(mix[:, 0])
+    noise = SAFETY * np.abs(misses[1:] - misses[0]).max() + floor @ np.abs(mix[:, 0])
     shares = np.abs(raw.multipliers @ mix[:, 0])
     weighed = shares * (np.abs(np.hstack([boundary.E0.values, boundary.Ef.values])) * np.tile(sampler.units, 2)).max(1)
     rows = np.flatnonzero(weighed >= 1e-8 * weighed.max())
@@ -122,19 +152,3 @@ def _already_met(sampler: Sampler, raw: Costates, mix: Array) -> str | None:
     if abs(misses[0]) > 30 * noise * EPS / sampler.data_eps:
         raise out_of_reach(involved[-1], involved, off, _Mixed(sampler, raw, mix[:, :1]).costate(np.sign(misses[:1])))
     return taken_for_rounding(involved[-1], off)
-
-
-def _with_errors(raw: Costates, change: Array, widths: Array, eps: float) -> tuple[Array, Array, Array, Array]:
-    """G, d and their errors, in doubles."""
-    copies, d = (raw.responses @ change).astype(float), (raw.d @ change).astype(float)
-    # A copy that differs by a mix of the rows states the same conditions, so only the rest of it is error.
-    columns = [as_columns(copy, widths) for copy in copies]
-    for i in range(1, COPIES):
-        back = np.linalg.inv(np.linalg.lstsq(columns[0], columns[i], rcond=None)[0])
-        copies[i], d[i] = copies[i] @ back, d[i] @ back
-    floor = 2 * eps * combined(legendre.rms(raw.responses[0]), change) + EPS / 2 * legendre.rms(copies[0])
-    G, G_error = settled(copies, floor.astype(float), 1e6 * NEGLIGIBLE)
-    d_error = SAFETY * np.abs(d[1:] - d[0]).max(0) + combined(raw.d_floor, change).astype(float)
-    if (np.abs(d[0]) <= d_error).all():
-        return G, np.zeros_like(d[0]), G_error, d_error + np.abs(d[0])
-    return G, d[0], G_error, d_error

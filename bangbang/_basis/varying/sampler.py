@@ -49,14 +49,10 @@ class Sampler:
         self.data_eps = EPS if any(table.functions for table in self._tables.values()) else float(self.eps)
         self._slips: dict[tuple[str, int], Array] = {}
 
-    def longer(self) -> Sampler | None:
-        """The same in long doubles; None if the machine has none."""
-        if self.real is extended.LONG or not extended.AVAILABLE:
-            return None
+    def longer(self) -> Sampler:
+        """The same in long doubles, on panels half as wide, since these held the data to doubles only."""
         other = copy.copy(self)
-        other.edges = np.union1d(
-            self.edges, (self.edges[:-1] + self.edges[1:]) / 2
-        )  # these held the data to doubles only
+        other.edges = np.union1d(self.edges, (self.edges[:-1] + self.edges[1:]) / 2)
         other._work_in(extended.LONG)
         return other
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be found)
@@ -27,7 +27,7 @@ def one_blas_thread() -> Iterator[None]:
     ends that ownership; one on BLAS would put back a 1 that it had read while another call was running.
     """
     counts = [(pool, count) for pool in _POOLS.lib_controllers if (count := pool.get_num_threads() or 1) > 1]
-    with _NO_POOLS.limit():
+    with _NO_POOLS.limit() if counts else nullcontext():
         try:
             _lowered[id(counts)] = counts
             for pool, _ in counts:

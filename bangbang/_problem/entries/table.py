@@ -121,6 +121,8 @@ class Table:
 
 def stacked(tables: list[Table]) -> Table:
     """The tables one below the other."""
+    if len(filled := [table for table in tables if len(table.values)]) == 1 and not filled[0].function:
+        return Table(filled[0].values, filled[0].exact)
     exact, offset = {}, 0
     for table in tables:
         exact.update({offset + index: entry for index, entry in table.exact.items()})
@@ -268,10 +270,9 @@ def _all_floats(given: object) -> Array | None:
         values = np.array(given, float, order="C")
     except (ValueError, OverflowError):
         return None
-    size = np.abs(values[values != 0])
-    largest = 1e300 if isinstance(given, np.ndarray) and given.dtype.kind == "f" else 2.0**53
-    ordinary = values.ndim <= 2 and (not size.size or 1e-300 < size.min() <= size.max() < largest)
-    return values if ordinary else None
+    size, largest = np.abs(values), 1e300 if isinstance(given, np.ndarray) and given.dtype.kind == "f" else 2.0**53
+    ordinary = np.count_nonzero((size > 1e-300) & (size < largest)) == np.count_nonzero(values)
+    return values if ordinary and values.ndim <= 2 else None
 
 
 def _nests_plain_numbers(given: object, depth: int = 0) -> bool:

@@ -82,25 +82,26 @@ def smoothed(cells: Array, law: Law) -> Array | None:
 
     A step costs a third of an interior-point step, but has no safeguard: the result is only a guess.
     """
-    p, k = law.start(), cells.shape[1]
-    s = cells @ p
-    blur, level, system = np.abs(s).mean(), np.zeros(len(s)), np.zeros((k + 1, k + 1))
-    system[k, k], right = law.stiffness, np.zeros(k + 1)
+    p, (count, k) = law.start(), cells.shape
+    s, columns = cells @ p, cells.T.copy()
+    blur, level, system, right = np.abs(s).sum() / count, 0.0, np.zeros((k + 1, k + 1)), np.zeros(k + 1)
+    system[k, k] = law.stiffness
     if law.direction is not None:
         system[k, :k] = system[:k, k] = law.direction
-    stiffness = law.stiffness * np.eye(k)
     for share in _BLURS:
-        size = np.hypot(s, share * blur)
+        size = np.sqrt(s * s + (share * blur) ** 2)
         sign = s / size
         give = (1 - level * sign) / size
-        system[:k, :k] = (cells.T * give) @ cells + stiffness
-        right[:k] = law.base - sign @ cells - law.stiffness * p
+        system[:k, :k], right[:k] = (columns * give) @ cells, law.base - columns @ sign
+        if law.stiffness:
+            system.ravel()[: k * (k + 2) : k + 2] += law.stiffness
+            right[:k] -= law.stiffness * p
         _, _, step, singular = lapack.dgesv(system, right)
         if singular:
             return None
         change = cells @ step[:k]
         p, s, level = p + step[:k], s + change, np.maximum(np.minimum(sign + give * change, 1), -1)
-        blur = min(blur, np.abs(s).mean()) if law.stiffness else blur
+        blur = min(blur, np.abs(s).sum() / count) if law.stiffness else blur
     return p if np.abs(change).sum() < 0.02 * np.abs(s).sum() else None
 
 

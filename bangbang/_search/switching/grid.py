@@ -16,6 +16,7 @@ from .coarse import Relaxed
 
 _FEWEST_CELLS = 96
 _CELLS_PER_ROW = 12
+_SAMPLES = 48  # intervals on a segment
 _AROUND = np.array([0, -1 / 16, 1 / 16, -3 / 16, 3 / 16, -1 / 2, 1 / 2])  # new edges near a switch, in cells
 
 
@@ -38,6 +39,21 @@ def first_grid(zonoid: Zonoid) -> Grid:
     cells = (integrals @ zonoid.H * zonoid.width[:, None, None]).reshape(-1, zonoid.k)
     segment, cell = np.divmod(np.arange(len(cells)), each)
     return Grid(Steps(segment, x[cell], np.zeros(len(segment))), cells)
+
+
+def sampled_arcs(zonoid: Zonoid, p: Array) -> Steps:
+    """The sign of `p' H` as even samples show it. A short arc may fall between them."""
+    s = zonoid.H @ p @ _samples()
+    changes = np.concatenate([zonoid.first[:, None], (s[:, 1:] > 0) != (s[:, :-1] > 0)], 1)
+    segment, j = changes.nonzero()
+    before, after = s[segment, j - 1], s[segment, j]
+    x = np.where(j, (j + after / (before - after)) * (2 / _SAMPLES) - 1, -1.0)
+    return Steps(segment, x, np.where(after > 0, 1.0, -1.0))
+
+
+@functools.cache
+def _samples() -> Array:
+    return legendre.values(np.linspace(-1, 1, _SAMPLES + 1)).T
 
 
 def refined(zonoid: Zonoid, grid: Grid, *controls: Steps) -> Grid:

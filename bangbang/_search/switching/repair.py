@@ -110,7 +110,8 @@ def simplified(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candid
 
 def _levelled(zonoid: Zonoid, steps: Steps) -> Steps:
     """Neighbouring arcs whose levels differ only by rounding get their mean level, or the limit if they reach it."""
-    apart = (np.abs(np.diff(steps.level)) > _SAME_LEVEL) | (np.diff(zonoid.owner[steps.segment]) != 0)
+    owner = zonoid.owner[steps.segment]
+    apart = (np.abs(steps.level[1:] - steps.level[:-1]) > _SAME_LEVEL) | (owner[1:] != owner[:-1])
     if apart.all():
         return steps
     run, lengths = np.append(0, apart.cumsum()), zonoid.lengths(steps) + 1e-300

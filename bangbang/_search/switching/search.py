@@ -13,11 +13,11 @@ from ..._numerics.arrays import EPS, Array
 from ..._numerics.process.work import OutOfReach
 from .candidate import Candidate, Dual, better, paired
 from .coarse import Relaxed, smoothed, solve_on_grid
-from .grid import Grid, first_grid, refined, staircase, suggested_arcs
+from .grid import Grid, first_grid, refined, sampled_arcs, staircase, suggested_arcs
 from .laws import Law
 from .repair import simplified, with_pulses
 from .slack import axis_by_axis, in_layers
-from .times import follow, polished, through_switches
+from .times import SwitchingSystem, follow, polished, through_switches, worth_solving
 
 Searcher = Callable[[Zonoid, Law, float, Array | None], Candidate]
 
@@ -111,7 +111,7 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
         yield (best := follow(zonoid, law, Dual(zonoid, law, start), goal))
     grid, fallback, spare_rounds = first_grid(zonoid), None, 2
     if start is None and (guess := quick_guess(zonoid, grid, law)) is not None:
-        yield (best := follow(zonoid, law, Dual(zonoid, law, guess), goal))
+        yield (best := from_guess(zonoid, law, guess, goal))
     if apart := axis_by_axis(zonoid, law, tolerance, search):
         yield apart
     for depth in _DEPTHS:
@@ -133,6 +133,16 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
         grid = refined(zonoid, grid, dual.steps, newest.steps)
     if best and fallback and best.defect > tolerance:
         yield fallback
+
+
+def from_guess(zonoid: Zonoid, law: Law, p: Array, goal: float) -> Candidate:
+    """A rough p is not worth finding exact roots for, unless the arcs that its samples show turn out wrong."""
+    if worth_solving(zonoid, law, steps := sampled_arcs(zonoid, p)):
+        steps, solved = SwitchingSystem(zonoid, law, steps, p).solved()
+        found = paired(zonoid, law, Dual(zonoid, law, solved), steps)
+        if found.defect <= goal and is_plain(zonoid, found):
+            return found
+    return follow(zonoid, law, Dual(zonoid, law, p), goal)
 
 
 def quick_guess(zonoid: Zonoid, grid: Grid, law: Law) -> Array | None:

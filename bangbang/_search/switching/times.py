@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
@@ -23,41 +25,44 @@ class SwitchingSystem:
     `p . direction = 1`. The unknowns are each switch's move along x, p in units of its first size, and the reach.
     """
 
-    def __init__(self, zonoid: Zonoid, law: Law, steps: Steps, p: Array, moments: Array | None = None) -> None:
-        self.zonoid, self.law, self.steps = zonoid, law, steps
+    def __init__(self, zonoid: Zonoid, law: Law, steps: Steps, p: Array) -> None:
+        self.zonoid, self.steps = zonoid, steps
         self.which, rates = zonoid.switches(steps)
         self.places = steps.only(self.which)
-        self.width = zonoid.width[self.places.segment]
-        self.jumps, self.size = 2 * rates / self.width, np.linalg.norm(p)
+        self.width, self.size = zonoid.width[self.places.segment], math.sqrt(p @ p)
         self.falls, N, k = -rates, len(self.which), zonoid.k
-        found = zonoid.at(self.places.segment, self.places.x)
-        self.heads = found[:, 2] * self.width[:, None] / 2
-        self.excess = (zonoid.moments(steps) if moments is None else moments) - law.base
+        self.found = found = zonoid.at(self.places.segment, self.places.x)
+        self.excess = zonoid.at_last_levels(steps) - law.base
         # Each switch's equation is in units of its slope, so that a weak input counts as much as a strong one.
-        self.weights = 1 / (np.abs(found[:, 1] @ p) + np.abs(zonoid.H[self.places.segment] @ p).sum(1) + 1e-300)
-        self.start = np.concatenate([np.zeros(N), p / self.size, [] if law.direction is None else [p @ self.excess]])
-        self.fixed = np.zeros((len(self.start),) * 2)
-        self.fixed[:k, N : N + k] = law.stiffness * self.size * np.eye(k)
-        if law.direction is not None:
+        slopes = np.abs(found[:, 1] @ p) + np.abs(zonoid.H[self.places.segment] @ p).sum(1)
+        self.weights = (self.size / (slopes + 1e-300))[:, None, None]
+        reach = [] if law.direction is None else [p @ (self.excess - rates @ found[:, 2])]
+        self.start = np.concatenate([np.zeros(N), p / self.size, reach])
+        self.fixed, self.constant = np.zeros((len(self.start),) * 2), np.zeros(len(self.start))
+        self.constant[:k], self.constant[k + N :] = self.excess, -1
+        if law.direction is None:
+            self.fixed[:k, N:] = law.stiffness * self.size * np.eye(k)
+        else:
             self.fixed[:k, -1], self.fixed[-1, N:-1] = -law.direction, law.direction * self.size
 
     def __call__(self, unknowns: Array) -> tuple[Array, Array]:
         """The residual and its Jacobian."""
-        zonoid, N, k = self.zonoid, len(self.which), self.zonoid.k
-        segment, x = self._places(unknowns)
-        p = unknowns[N : N + k] * self.size
-        value, slope, head = zonoid.at(segment, x).transpose(1, 0, 2)
-        width = zonoid.width[segment]
-        swept = head * (width / 2)[:, None] - self.heads
+        zonoid, N, k, (segment, *_) = self.zonoid, len(self.which), self.zonoid.k, self.places
+        found = self.found
+        if np.count_nonzero(unknowns[:N]):
+            segment, x = self._places(unknowns)
+            found = zonoid.at(segment, x)
+        residual, jacobian, weighed = self.fixed @ unknowns + self.constant, self.fixed.copy(), found * self.weights
+        value, slope, _ = (weighed @ unknowns[N : N + k]).T
+        heads = found[:, 2]
         if segment is not self.places.segment:
-            swept += zonoid.before[segment] - zonoid.before[self.places.segment]
-        residual, jacobian = self.fixed @ unknowns, self.fixed.copy()
-        residual[:k] += self.excess - self.jumps @ swept
-        residual[k : k + N] = self.weights * (value @ p)
-        residual[k + N :] -= 1
-        jacobian[:k, :N] = value.T * self.falls
-        jacobian[k : k + N, N : N + k] = value * (self.weights * self.size)[:, None]
-        jacobian[k : k + N].ravel()[:: len(unknowns) + 1] = self.weights * (slope @ p) * self.width / width
+            passed, stretch = zonoid.before[segment] - zonoid.before[self.places.segment], zonoid.width[segment]
+            heads = (heads * stretch[:, None] + 2 * passed) / self.width[:, None]
+            slope = slope * self.width / stretch
+        residual[:k] += self.falls @ heads
+        residual[k : k + N] = value
+        jacobian[:k, :N], jacobian[k : k + N, N : N + k] = found[:, 0].T * self.falls, weighed[:, 0]
+        jacobian[k : k + N].ravel()[:: len(unknowns) + 1] = slope
         return residual, jacobian
 
     def _places(self, unknowns: Array) -> tuple[Array, Array]:
@@ -66,8 +71,13 @@ class SwitchingSystem:
 
     def solved(self) -> tuple[Steps, Array]:
         """The control and p where `scipy.optimize` ends. Arcs that shrank to nothing are dropped."""
-        options = {"xtol": 1e-8, "ftol": 1e-12, "maxiter": 12}
-        return self._at(optimize.root(self, self.start, jac=True, method="lm", options=options).x)
+        known: dict[bytes, tuple[Array, Array]] = {}
+
+        def at(unknowns: Array) -> tuple[Array, Array]:
+            return known.get(key := unknowns.tobytes()) or known.setdefault(key, self(unknowns))
+
+        limits = {"xtol": 1e-8, "ftol": 1e-12, "maxfev": 12, "full_output": True}  # the last keeps it from warning
+        return self._at(optimize.leastsq(lambda x: at(x)[0].copy(), self.start, Dfun=lambda x: at(x)[1], **limits)[0])
 
     def corrected(self) -> tuple[Steps, Array]:
         """The same from a start that may be all but exact, where a few bare Newton steps cost far less."""
@@ -107,7 +117,7 @@ def follow(zonoid: Zonoid, law: Law, dual: Dual, goal: float, rounds: int = 25) 
         if best.defect <= goal:
             return best
         if hope and worth_solving(zonoid, law, dual.steps):
-            steps, p = SwitchingSystem(zonoid, law, dual.steps, dual.p, dual.moments).solved()
+            steps, p = SwitchingSystem(zonoid, law, dual.steps, dual.p).solved()
             trial = Dual(zonoid, law, p)
             best = better(best, paired(zonoid, law, trial, steps))
             if best.defect <= goal or trial.value < dual.value:
