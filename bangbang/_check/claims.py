@@ -155,8 +155,7 @@ def excluded_by(record: Record) -> float:
     """The duration up to which the witnesses exclude every one."""
     exclusions, low = Exclusions(record.problem, float(record.bound.values), min(record.rtol, RTOL) / 16), 0.0
     for witness in record.exclusions:
-        if not witness.backward or exclusions.may_run_backward(0.0):
-            low = exclusions.advance(witness, low, witness.reach).low
+        low = exclusions.advance(witness, low, witness.reach).low
     return low
 
 

@@ -58,7 +58,7 @@ class Boundary:
 def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None, equations: Sequence[Equation]) -> Boundary:
     states, outputs = names.states, names.outputs
     n = len(states)
-    rows, targets, labels = [Table(np.zeros((0, n)))], [Table(np.zeros(0))], []
+    rows, targets, labels = [], [], []
     if "xf" in tables:
         fixed = tables["xf"].given
         rows.append(Table(np.eye(n)[fixed]))
@@ -91,5 +91,5 @@ def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None, equ
     start = tables["x0"] if "x0" in tables else Table(np.full(n, np.nan))
     only_states = "xf" in tables and not ({"yf", "e"} & set(tables) or equations)
     owners += [-1] * (len(labels) - stated)
-    E0, Ef, e = map(stacked, (on_start, rows, targets))
+    E0, Ef, e = map(stacked, (on_start, rows or on_start, targets or [Table(np.zeros(0))]))
     return Boundary(start, E0, Ef, e, tuple(labels), stated, only_states, tuple(owners))

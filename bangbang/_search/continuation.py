@@ -44,6 +44,7 @@ class Memory:
         self.neighbours: dict[str, Any] = {}  # for the local search, the last point of each question
         self.guesses: Any = None  # and from a search to the only starts that it is to try
         self.witnesses: list[Witness] = []
+        self.duration = 0.0  # the last least time
         self.bases: Any = None
         self.narrowest: Any = None  # on those bases, where it does not depend on the bound
         self._past: dict[str, list[_Past]] = {}
@@ -101,7 +102,7 @@ class Envelope(Memory):
 
     def afresh(self) -> Self:
         """Without what only a neighbour could use."""
-        self.neighbours, self.witnesses = {}, []
+        self.neighbours, self.witnesses, self.duration = {}, [], 0.0
         return self
 
     def keep(self, kind: str, reduced: Reduced, p: Array, steps: Steps | None = None) -> None:

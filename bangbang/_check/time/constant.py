@@ -44,17 +44,21 @@ class ConstantExclusion:
     """
 
     def __init__(self, problem: Problem, bound: float, backward: bool = False, settling: bool = False) -> None:
-        """`backward` runs time the other way, from a given final state. The multipliers are then the start's."""
+        """`backward` runs time the other way, from a given final state. The multipliers are then on the
+        given entries of the start, and the others may be free.
+        """
         tables, boundary, n = problem._tables, problem._boundary, len(problem.states)
         start = exact(tables["xf"] if backward else boundary.start)
         pushed = times(tables["A"], start * (not settling)) + (exact(tables["drift"]) if "drift" in tables else 0)
         A, B = tables["A"], np.column_stack([exact(tables["B"]), pushed])
-        self._rows, self._unmet = boundary.Ef, exact(boundary.start) - start if backward else unmet_at_once(problem)
+        given = boundary.start.given
+        self._rows = Table(np.eye(n)[given]) if backward else boundary.Ef
+        self._unmet = (exact(boundary.start) - start)[given] if backward else unmet_at_once(problem)
         self._settling, self._doubt = settling, doubt(problem).max(initial=0) if backward else doubt(problem)
         if settling:
             B, self._unmet = np.column_stack([B, start]), self._unmet + times(boundary.Ef, start)
         if backward:
-            A, B, self._rows = Table.of(-exact(A)), -B, Table(np.eye(n))
+            A, B = Table.of(-exact(A)), -B
         self._plant = {"A": A, "B": Table.of(B), "x0": Table(np.zeros(n))}
         # Most often each condition is on one state, and the multipliers only need putting in their places.
         self._picks = self._rows.values.argmax(1) if boundary.only_states or backward else None
@@ -74,6 +78,8 @@ class ConstantExclusion:
             return Stretch(limit if short > 0 else low)
         aim = {"C": Table.of(row[None]), "yf": Table.of(np.array([short], object))}
         plant, span = Problem._of(self._plant | aim), _GROWTH * low or _GROWTH * guess
+        if low < witness.reach < 1e300:  # rounded, so that a replay looks as far as the search did
+            span = 2 ** (math.ceil(2 * math.log2(witness.reach) + 0.5) / 2)
         for _ in range(40):
             tick("ruling out durations that are too short")
             try:

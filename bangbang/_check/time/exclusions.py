@@ -24,42 +24,33 @@ class Exclusions:
 
     def __init__(self, problem: Problem, bound: float, accuracy: float) -> None:
         self._problem, self._bound, self._accuracy = problem, bound, accuracy
-        self.is_constant = not (problem._varies or problem._box.varies or len(problem._boundary.free))
+        self.is_steady = not (problem._varies or problem._box.varies)
+        self.is_constant = self.is_steady and not len(problem._boundary.free)
+        xf = problem._tables.get("xf")
+        self.may_run_backward = bool(xf and xf.given.all() and not problem._boundary.E0.values.any())
         self._ways: dict[bool, ConstantExclusion] = {}
         rate = 0.0 if problem._tables["A"].varies else fastest_rate(problem.A)
-        self._guess = 1 / rate if rate > 1e-100 else problem._duration if problem.horizon else 1.0
+        self.guess = 1 / rate if rate > 1e-100 else problem._duration if problem.horizon else 1.0
         self._span = 4 / max(rate, 1.0)  # the data may move far faster than the plant
-        self.long = 1e4 * self._guess  # from here on, ask whether any horizon works before going further
-        self.far = self._guess * (1e12 if rate > 1e-100 else 1e60)  # the default for the longest horizon
-
-    def may_run_backward(self, duration: float) -> bool:
-        """That needs the whole final state, and no mode that would blow up on the way back."""
-        problem = self._problem
-        xf = problem._tables.get("xf")
-        is_given = xf and xf.given.all() and not problem._boundary.E0.values.any()
-        return bool(self.is_constant and is_given and self._decay * duration < 8)
+        self.long = 1e4 * self.guess  # from here on, ask whether any horizon works before going further
+        self.far = self.guess * (1e12 if rate > 1e-100 else 1e60)  # the default for the longest horizon
 
     @cached_property
     def _decay(self) -> float:
         return float(-np.linalg.eigvals(self._problem.A).real.min())
 
-    def stays_put(self, key: str) -> bool:
-        """Whether the plant, left alone, stays at this end state."""
-        problem = self._problem
-        return not (problem.A @ problem._tables[key].values + (0 if problem.drift is None else problem.drift)).any()
-
     def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
         """How far from `low` on, up to `limit`, any witness at all shows every duration to be too short."""
-        if not (low < limit and witness.multipliers.any()) or (witness.backward and not self.may_run_backward(0.0)):
+        if not (low < limit and witness.multipliers.any()) or (witness.backward and not self.may_run_backward):
             return Stretch(low)
         top = Fraction(np.abs(witness.multipliers).max())
         scale = Fraction(2) ** (top.denominator.bit_length() - top.numerator.bit_length())  # so that doubles hold it
         witness = witness._replace(multipliers=witness.multipliers * scale)
-        if not self.is_constant:
+        if not (self.is_steady if witness.backward else self.is_constant):
             return self._varying.advance(witness, low, limit)
         if witness.backward not in self._ways:
             self._ways[witness.backward] = ConstantExclusion(self._problem, self._bound, witness.backward)
-        guess = min(self._guess, limit)
+        guess = min(self.guess, limit)
         stretch = self._ways[witness.backward].advance(witness, low, guess, limit, self._accuracy)
         is_blurred = self._accuracy * stretch.low < stretch.high - stretch.low < math.inf
         if is_blurred and not witness.backward and self._decay * stretch.low > 4:

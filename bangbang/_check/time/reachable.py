@@ -20,18 +20,19 @@ from .course import Piece, nodes
 
 
 class Reachable(NamedTuple):
-    """The states `middle + free v + the sum over segments of the mean of G w`, for any v and `abs(w) <= 1`."""
+    """The states `middle + flow v + the sum over segments of the mean of G w`, for `abs(w) <= 1` and any v that is 0
+    where the start is given.
+    """
 
     middle: Array  # (copies, n)
-    free: Array  # (copies, n, free initial entries)
+    flow: Array  # (copies, n, n)
     G: Array  # (copies, segments, TERMS, n): a series for each input on each panel
 
     @staticmethod
     def at_first(problem: Problem, real: Real) -> Reachable:
         boundary, n = problem._boundary, len(problem.states)
-        free = np.tile(np.eye(n)[:, boundary.free], (COPIES, 1, 1))
         start = Shaker(extended.eps_of(real))(extended.values_of(boundary.start, real)[None])
-        return Reachable(start, free, np.zeros((COPIES, 0, TERMS, n)))
+        return Reachable(start, np.tile(np.eye(n), (COPIES, 1, 1)), np.zeros((COPIES, 0, TERMS, n)))
 
 
 class Steps(NamedTuple):
@@ -46,7 +47,7 @@ class Steps(NamedTuple):
         flow = shaken(self.flow[-1])
         G = np.concatenate([before.G @ flow.swapaxes(1, 2)[:, None], self.G[-1]], 1)
         middle = shaken(np.einsum("cij,cj->ci", flow, before.middle)) + self.middle[-1]
-        return Reachable(middle, shaken(flow @ before.free), G[:, G.any((0, 2, 3))])
+        return Reachable(middle, shaken(flow @ before.flow), G[:, G.any((0, 2, 3))])
 
 
 def steps(piece: Piece, shares: Array) -> Steps:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -65,8 +66,9 @@ class Sheet:
                 f"try a larger bound: by a duration of {a_duration(problem, f'{end:.6g}')} the plant's motion has "
                 "grown too large to follow"
             )
-        effect = E0[:, :, boundary.free] + self._carried @ before.free
-        felt = np.abs(E0[0][:, boundary.free]) + np.abs(self._Ef[0]) @ np.abs(flow[:, 0]) @ np.abs(before.free[0])
+        free = before.flow[:, :, boundary.free]
+        effect = E0[:, :, boundary.free] + self._carried @ free
+        felt = np.abs(E0[0][:, boundary.free]) + np.abs(self._Ef[0]) @ np.abs(flow[:, 0]) @ np.abs(free[0])
         self._scales = np.where(self._sizes, self._sizes, 1)
         self._moved = _directions(effect / self._scales[:, None], felt / self._scales[:, None], past.rank)
 
@@ -99,19 +101,41 @@ class Sheet:
         """For these multipliers, less the part on which the free initial entries act at each duration."""
         scaled, moved = multipliers * self._scales, self._moved
         z = (scaled - np.einsum("sckr,scr->sck", moved, scaled @ moved))[:, :, None] / self._scales
+        floor = EPS * np.abs(scaled).sum() if moved.size else self._course.eps * np.abs(multipliers) @ self._sizes
+        return self._row(z, floor)
+
+    def backward_row(self, costate: Array) -> Row | None:
+        """For the multipliers on a final state that is given in full, whose costate starts from these values in the
+        given entries and from 0 in the free ones. None where the flow is too near to singular to tell them.
+        """
+        boundary, n = self._problem._boundary, len(self._problem.states)
+        flows = (self._carried[:, :, :n] @ self.past.states.flow).mT
+        start, z = np.zeros((*flows.shape[:3], 1), flows.dtype), np.zeros((*self._d.shape, 1), flows.dtype)
+        start[:, :, boundary.start.given, 0] = -costate
+        try:
+            z[:, :, :n] = extended.refined(partial(np.linalg.solve, flows.astype(float)), flows.__matmul__, start)
+        except np.linalg.LinAlgError:
+            return None
+        sizes, spreads = np.abs(z[:, 0, :, 0]) @ self._sizes, np.abs(z - z[:, :1]).max(1)[..., 0] @ self._sizes
+        return self._row(z.mT, self._course.eps * sizes.max()) if (spreads < 1e-6 * sizes).all() else None
+
+    def _row(self, z: Array, floor: float) -> Row:
+        """z has shape (durations, copies, 1, conditions). `floor` is the least rounding to assume."""
         d = (z[:, :, 0] * self._d).sum(2)
-        earlier = np.einsum("cgtn,scn->scgt", self.past.states.G, (z @ self._carried)[:, :, 0], optimize=True)
-        g = np.concatenate([earlier, np.einsum("scgtn,scn->scgt", self._steps.G, (z @ self._Ef)[:, :, 0])], 2)
+        count, n = len(z), self._Ef.shape[-1]
+        earlier = (z @ self._carried)[:, :, 0].swapaxes(0, 1) @ self.past.states.G.reshape(COPIES, -1, n).mT
+        latest = z @ self._Ef @ self._steps.G.reshape(count, COPIES, -1, n).mT
+        g = np.concatenate([earlier.swapaxes(0, 1), latest[:, :, 0]], 2).reshape(count, COPIES, -1, TERMS)
         analysis = extended.gauss(self._course.real).analysis
         d_series, g_series = analysis @ d[:-1, 0], np.tensordot(analysis, g[:-1, 0], 1)
 
         def size(d: Array, g: Array) -> Array:
-            return np.abs(d) + np.sqrt(np.square(g) @ legendre.MEAN_SQUARES).sum(-1)
+            squares = np.square(g).reshape(-1, TERMS) @ legendre.MEAN_SQUARES
+            return np.abs(d) + np.sqrt(squares).reshape(g.shape[:-1]).sum(-1)
 
         # A series is most sensitive to its values at its ends. The far one was also worked out by itself.
         ends = np.vstack([np.eye(TERMS), legendre.values(np.array([-1.0, 1.0])) @ analysis])
         spread = size(*(np.tensordot(ends, one[:-1, 1:] - one[:-1, :1], 1) for one in (d, g))).max()
-        floor = EPS * np.abs(scaled).sum() if moved.size else self._course.eps * np.abs(multipliers) @ self._sizes
         tail = size(d_series[-2:], g_series[-2:]).sum() + np.abs(g[:, 0, :, -2:]).sum((1, 2)).max() / 10
         tail = max(tail, size(d_series.sum() - d[-1, 0], g_series.sum(0) - g[-1, 0]))
         return Row(d_series.astype(float), g_series.astype(float), float(SAFETY * spread + 4 * floor), float(tail))

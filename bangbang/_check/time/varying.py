@@ -45,7 +45,7 @@ class VaryingExclusion:
         self._sheets: dict[Real, Sheet] = {}
 
     def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
-        z = witness.multipliers.astype(float)
+        z = witness._replace(multipliers=witness.multipliers.astype(float))
         stretch = self._walk(z, low, limit, np.float64)
         for _ in range(0 if low else 10):  # data are followed, and errors arise, in proportion to the first span
             if stretch.high == 0 or stretch.low >= self._span / 64:
@@ -58,7 +58,7 @@ class VaryingExclusion:
                 stretch = self._walk(z, stretch.low, limit, extended.LONG)
         return stretch if stretch.low < limit else Stretch(limit)
 
-    def _walk(self, z: Array, start: float, limit: float, real: Real) -> Stretch:
+    def _walk(self, z: Witness, start: float, limit: float, real: Real) -> Stretch:
         """From sheet to sheet, until the shortfall ends or the sheet that holds `limit` does."""
         stretch = Stretch(start)
         while stretch.low < limit:
@@ -81,14 +81,17 @@ class VaryingExclusion:
         return self._sheets[real]
 
 
-def _across(sheet: Sheet, z: Array, low: float) -> Stretch:
+def _across(sheet: Sheet, z: Witness, low: float) -> Stretch:
     """How far from `low` the shortfall stays above its error on one sheet."""
-    row, half = sheet.row(z), (sheet.end - sheet.start) / 2
+    row, half = (sheet.backward_row if z.backward else sheet.row)(z.multipliers), (sheet.end - sheet.start) / 2
+    if row is None:
+        return Stretch(low)
     x, width = max((low - sheet.start) / half - 1 - 4 * EPS, -1.0), 2.0
     for _ in range(_TRIES):
         tick("ruling out durations that are too short")
         width = min(width, 1 - x)
-        least = _shortfalls(row, legendre.bernstein_on(np.array([x, x + width]))[:, 0].T) - row.error
+        forms = legendre.bernstein(1) if width == 2 else legendre.bernstein_on(np.array([x, x + width]))[:, 0]
+        least = _shortfalls(row, forms.T) - row.error
         if not least[0] > row.error / 16:
             break
         share = _positive_share(least)

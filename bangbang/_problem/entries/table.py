@@ -106,7 +106,8 @@ class Table:
         return entries.tolist()
 
     def reshaped(self, *shape: int) -> Table:
-        return Table(self.values.reshape(shape), self.exact, self.function)
+        is_same = shape == self.values.shape and self.source is None
+        return self if is_same else Table(self.values.reshape(shape), self.exact, self.function)
 
     def columns(self, which: Array) -> Table:
         return self.rows((slice(None), which))
@@ -121,8 +122,8 @@ class Table:
 
 def stacked(tables: list[Table]) -> Table:
     """The tables one below the other."""
-    if len(filled := [table for table in tables if len(table.values)]) == 1 and not filled[0].function:
-        return Table(filled[0].values, filled[0].exact)
+    if len(tables) == 1 and not (tables[0].function or tables[0].source):
+        return tables[0]
     exact, offset = {}, 0
     for table in tables:
         exact.update({offset + index: entry for index, entry in table.exact.items()})

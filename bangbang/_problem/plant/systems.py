@@ -19,6 +19,8 @@ Plain = Callable[[str, Any], Any]
 
 
 def is_system(value: Any) -> bool:
+    if type(value) in (list, np.ndarray):
+        return False
     return _has(value, "A", "B") or _is_transfer_function(value) or _has(value, "dt", "ninputs")
 
 

@@ -102,6 +102,8 @@ def smoothed(cells: Array, law: Law) -> Array | None:
         change = cells @ step[:k]
         p, s, level = p + step[:k], s + change, np.maximum(np.minimum(sign + give * change, 1), -1)
         blur = min(blur, np.abs(s).sum() / count) if law.stiffness else blur
+        if share < 0.1 and change @ change < 1e-5 * (s @ s):
+            return p
     return p if np.abs(change).sum() < 0.02 * np.abs(s).sum() else None
 
 

@@ -33,8 +33,8 @@ def _pattern(count: int) -> tuple[Array, Array]:
     return edges[:-1], np.diff(legendre.basis(edges)[:, 2], axis=0) / 2
 
 
-def first_grid(zonoid: Zonoid) -> Grid:
-    each = max(6, math.ceil(max(_FEWEST_CELLS, _CELLS_PER_ROW * zonoid.k) / zonoid.count))
+def first_grid(zonoid: Zonoid, fewest: int = _FEWEST_CELLS) -> Grid:
+    each = max(6, math.ceil(max(fewest, _CELLS_PER_ROW * zonoid.k) / zonoid.count))
     x, integrals = _pattern(each)
     cells = (integrals @ zonoid.H * zonoid.width[:, None, None]).reshape(-1, zonoid.k)
     segment, cell = np.divmod(np.arange(len(cells)), each)

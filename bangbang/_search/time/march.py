@@ -25,7 +25,9 @@ from ..continuation import Memory, bases_for
 from ..effort import Effort
 from ..reopened import as_reopened
 from .arrivals import Arrived, exactly_near, with_room
+from .ends import Ends
 from .hopeless import Hopeless
+from .leap import Wait, leap
 from .probes import Probe, at_the_bound, probed, rough_costate, sharpest
 
 _STEPS = 5000
@@ -51,19 +53,26 @@ class March:
         self._rtol, self._effort, self._neighbour, self._memory = min(effort.rtol, RTOL), effort, memory, Memory()
         self._exclusions = Exclusions(problem, self._bound, self._rtol / 16)
         self._hopeless = Hopeless(problem, limit, self._exclusions)
+        self._ends = Ends(problem, self._bound)
         self._used: list[Witness] = []
 
     def record(self, first: Witness, longest: float) -> Record:
         stretch, witnesses, stalls, is_far = Stretch(0.0), [first, *self._neighbour.witnesses], 0, True
         gain, pause = math.inf, self._exclusions.long
+        if leapt := self._leapt(min(longest, pause)):
+            stretch, probe = leapt
+            is_met = stretch.low <= probe.bases.problem._duration <= stretch.low * (1 + _TOUCH)
+            if is_met and (record := self._finished(probe, stretch.low)):
+                return record
+            witnesses, is_far = [], probe.infeasible(self._bound * _FAR)
         for step in range(_STEPS):
-            before, far = stretch, longest if math.isfinite(longest) else self._exclusions.far
+            before, far = stretch.low if step else 0.0, longest if math.isfinite(longest) else self._exclusions.far
             for witness in witnesses:
                 stretch = self._advanced(witness, stretch, min(far, pause))
                 if pause <= stretch.low < far:
                     self._hopeless.check(stretch.low)
                     stretch, pause = self._advanced(witness, stretch, far), math.inf
-            last, gain = gain, stretch.low - before.low
+            last, gain = gain, stretch.low - before
             is_slow = step >= 5 and gain > last / 10  # near a regular answer the gains shrink quadratically
             if stretch.low >= far or is_slow or stalls:
                 self._hopeless.check(stretch.low)
@@ -76,7 +85,7 @@ class March:
                 raise OutOfReach("a free entry of 'x0' may let the move take no time at all; give it a value")
             sharp = stretch.high - stretch.low <= self._rtol * stretch.low / 2
             duration = (stretch.low + stretch.high) / 2 if sharp else stretch.low
-            stalls = stalls + 1 if stretch.low <= before.low * (1 + 1e-15) else 0
+            stalls = stalls + 1 if stretch.low <= before * (1 + 1e-15) else 0
             problem = self._problem._over(duration)
             # A witness need not be the best one, so until the end is near a rough multiplier will do.
             rough = rough_costate(bases_for(problem, self._memory), self._bound) if is_far and not stalls else None
@@ -100,12 +109,37 @@ class March:
         self._memory.at = duration
         return probed(problem or self._problem._over(duration), self._bound, self._memory)
 
+    def _leapt(self, longest: float) -> tuple[Stretch, Probe] | None:
+        """What the multiplier of a guess at the answer excludes, where the plant can wait at an end."""
+        problem, ends, exclusions = self._problem, self._ends, self._exclusions
+        is_last = not ends.can_wait("x0")
+        if not exclusions.is_steady or (is_last and not (exclusions.may_run_backward and ends.can_wait("xf"))):
+            return None
+        wait = Wait(is_last, ends.steady["xf" if is_last else "x0"])
+        furthest = min(longest, ends.longest_backward()) if is_last else longest
+        start = min(self._neighbour.duration or 4 * len(problem.states) * exclusions.guess, furthest)
+        probe = leap(problem, self._bound, wait, self._memory, start, furthest)
+        if not (probe and probe.costate):
+            return None
+        witness = witness_of(problem, probe.costate, is_last)._replace(reach=probe.bases.problem._duration)
+        stretch = self._advanced(witness, Stretch(0.0), longest)
+        if stretch.low >= longest or abs(stretch.low / witness.reach - 1) > 1e-3:
+            self._hopeless.check(stretch.low)
+        return (stretch, probe) if stretch.low else None
+
+    def _ways(self, duration: float, is_slow: bool) -> list[bool]:
+        """Whether to run backward. A multiplier excludes most if it is held at an end where the plant can wait."""
+        exclusions, ends = self._exclusions, self._ends
+        if not exclusions.may_run_backward or (exclusions.is_constant and ends.can_wait("x0")):
+            return [False]
+        if not duration <= ends.longest_backward(duration):
+            return [False]
+        if exclusions.is_steady and not exclusions.is_constant:  # with a free start, only this way is one integral
+            return [True]
+        return [True, False] if is_slow else [ends.can_wait("xf", duration)]
+
     def _witnesses(self, costate: Costate, duration: float, is_slow: bool) -> list[Witness]:
-        """A multiplier excludes most if it is held at an end where the plant would otherwise drift away."""
-        ways = [False]
-        if self._exclusions.may_run_backward(duration) and not self._exclusions.stays_put("x0"):
-            ways = [True] if self._exclusions.stays_put("xf") and not is_slow else [True, False][not is_slow :]
-        return [witness_of(self._problem, costate, backward) for backward in ways]
+        return [witness_of(self._problem, costate, backward) for backward in self._ways(duration, is_slow)]
 
     def _advanced(self, witness: Witness, stretch: Stretch, far: float) -> Stretch:
         further = self._exclusions.advance(witness, stretch.low, far)
@@ -146,6 +180,7 @@ class March:
     def _answer(self, low: float, found: Arrived) -> Record:
         record, pinned = at_the_bound(found.probe, self._limit), found.arrival.pinned
         self._neighbour.witnesses = [witness for witness in self._used[-1:] if not witness.backward]
+        self._neighbour.duration = low
         record = replace(
             record,
             question="min_time",
