@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack, lu
 
 from .._numerics import legendre
@@ -166,8 +167,10 @@ def _taylor(step: Array, B: Array) -> tuple[Array, Array]:
         if (np.abs(terms[-1, 0]) <= EPS / 16 * np.abs(excess[0])).all():
             return excess, terms @ B
     term, excess, krylov = step, step.copy(), [B, step @ B]
+    is_sparse = n > 100 and np.count_nonzero(step) < step.size / 30
+    blocks = sparse.block_diag(list(map(sparse.csr_array, step.reshape(-1, n, n))), "csr") if is_sparse else None
     for order in range(2, 200):
-        term = term @ step / order
+        term = (term @ step if blocks is None else (blocks @ term.reshape(-1, n)).reshape(step.shape)) / order
         excess += term
         krylov.append(term @ B)
         if order >= 18 and (np.abs(term[0]) <= EPS / 16 * np.abs(excess[0])).all():
@@ -219,7 +222,6 @@ def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: Shaker
     done_series, floor = [], None
     for level, one in enumerate(series):
         tick("working out the response to the inputs")
-        check_size(COPIES * (len(starts) + sum(map(len, done_starts))) // 2, m, max(k, n // (m * TERMS)))
         terms = one[0].reshape(count, n, m, TERMS)
         tail = np.abs(at_ends[0] @ terms[..., -2:].reshape(count, n, -1)).reshape(count, -1, k, m, 2)
         size = (np.abs(at_ends[0]) @ np.abs(terms).max(3)).reshape(count, -1, k, m, 1)
@@ -232,6 +234,7 @@ def _panels(rows: Array, flows: list[Array], series: list[Array], shaken: Shaker
                 break
             starts, at_ends = starts[~done], at_ends[:, :, ~done.repeat(k)]
         starts = np.concatenate([starts, starts + 0.5 ** (level + 1)])
+        check_size(COPIES * (len(starts) + sum(map(len, done_starts))) // 2, m, max(k, n // (m * TERMS)))
         at_ends = np.concatenate([shaken(at_ends @ flows[level + 1]), at_ends], 2)
     starts = np.concatenate([*done_starts, [1.0]])
     order = starts.argsort()

@@ -72,6 +72,6 @@ def skew_of(G: Array, G_error: Array, widths: Array) -> Array:
 def check_size(panels: int, inputs: int, rows: int) -> None:
     if panels * inputs * TERMS * max(rows, 4) > limits.COEFFICIENTS or panels > limits.SWITCHES:
         raise OutOfReach(
-            "shorten the horizon or drop the fastest lightly damped modes: following the plant for so long "
-            "is beyond the limit on memory"
+            "shorten the horizon, fix fewer final states, or drop the fastest lightly damped modes: following the "
+            "plant for so long is beyond the limit on memory"
         )

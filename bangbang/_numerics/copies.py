@@ -43,7 +43,7 @@ class Shaker:
         self._at = (self._at + size + 1) % (_STOCK // 2)
         if self._at + size <= stock.shape[1]:
             return stock[:, self._at : self._at + size].reshape(COPIES, *shape)
-        return stock.take(np.arange(self._at, self._at + size), 1, mode="wrap").reshape(COPIES, *shape)
+        return np.tile(stock, size // stock.shape[1] + 2)[:, self._at : self._at + size].reshape(COPIES, *shape)
 
     def signs(self, *shape: int) -> Array:
         """Shape (COPIES, *shape): 0 for the first copy, and otherwise 1 or -1."""

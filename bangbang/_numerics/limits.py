@@ -3,6 +3,7 @@
 STATES = 600
 VARYING_STATES = 100  # where A depends on time
 INPUTS = 200
+PRECISE_CONDITIONS = 400  # end conditions, where doubles do not suffice
 SWITCHES = 200_000
 DIGITS = 1_000
 

@@ -1,4 +1,4 @@
-"""Many solves: a sweep, in which each starts from its neighbour, and a batch of independent problems."""
+"""Many solves: a sweep, in which each starts from its neighbour, and a batch of any problems."""
 
 from __future__ import annotations
 
@@ -81,7 +81,11 @@ def batch(
     executor: Executor | Client | None = None,
     effort: float = 1,
 ) -> Study:
-    """Solves independent problems, here, on a `concurrent.futures.Executor` or on Dask. Rows are as for `sweep`."""
+    """Solves any problems, here, on a `concurrent.futures.Executor` or on Dask. Rows are as for `sweep`.
+
+    Moves of one plant and horizon that follow each other share most of the work. The study's `worst` is the one that
+    asks most.
+    """
     each, name = _listed("problems", problems), name_of(call)
     for problem in each:
         check_options(problem, rtol)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._basis.bases import Bases
+from .._basis.conditioning import is_large, too_large
 from .._basis.control import Witness
 from .._basis.reduced import Reduced
 from .._basis.shared import Shared
@@ -162,6 +163,11 @@ class SearchBases(Bases):
     memory: Memory | None = None
     need: Any = None  # from `need_of`
     advice: str | None = None  # from `if_extreme`
+
+    def best(self, for_rays: bool) -> Reduced:
+        if is_large(self.problem) and not self.problem._varies:
+            raise too_large(self.problem)
+        return super().best(for_rays)
 
 
 def bases_for(problem: Problem, memory: Memory | None) -> SearchBases:

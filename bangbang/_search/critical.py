@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.bases import is_best
+from .._basis.conditioning import refuse_at_once
 from .._basis.control import Control, Costate, Interior
 from .._basis.reduced import Reduced
 from .._basis.zonoid import Steps
@@ -74,6 +75,7 @@ def find_critical(
             "as widening them, and no bound is the smallest; use solve to try these limits, or measure the input from "
             "a steady value that you put in the plant ('drift' or 'dynamics')"
         )
+    refuse_at_once(bases.problem, rtol)
     for whole in bases.for_rays():
         reduced = whole if about is None else whole.about_the_middle(about)
         if not (is_best(reduced) or _promising(reduced, rtol)):

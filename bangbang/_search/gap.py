@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basis.bases import is_best
+from .._basis.conditioning import refuse_at_once
 from .._basis.control import Control
 from .._basis.reduced import Immovable, Reduced
 from .._basis.zonoid import Steps
@@ -49,6 +50,7 @@ def clearly_short(bases: SearchBases, bound: float, rtol: float) -> Gap | None:
 
     It does without the critical bound, which the solution then finds only if it is asked for it.
     """
+    refuse_at_once(bases.problem, rtol)
     reduced = next(bases.for_distances())
     law = _law(bases, reduced, bound, rtol)
     if not (reduced.k and law.base.any()):

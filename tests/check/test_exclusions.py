@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize
+from scipy import integrate, linalg, optimize
 
 from bangbang import Infeasible, Problem, min_time, verify
 from bangbang._basis.control import Witness
@@ -88,7 +88,7 @@ def witness_from(multipliers, backward=False):
 
 
 def planted(rng, kind):
-    """A move that is only just feasible at some duration, with that duration and the multipliers that show it.
+    """A move that is only just feasible at some duration, with that, its multipliers and its first costate.
 
     Its control is an extremal, and SciPy integrates it from switch to switch.
     """
@@ -105,7 +105,7 @@ def planted(rng, kind):
 
     costates = flow(lambda t, X: (-plant(t).T @ X.reshape(n, -1)).ravel(), (duration, 0), C.T.ravel())
     z = rng.normal(size=len(C))
-    if kind == "free":
+    if "free" in kind:
         effect = costates(0).reshape(n, -1)[0]
         z -= effect * (effect @ z) / (effect @ effect)
 
@@ -120,18 +120,20 @@ def planted(rng, kind):
     formulas = [[f"{a} + {s}*sin(3*t)" for a, s in zip(*rows, strict=True)] for rows in zip(A, swing, strict=True)]
     keys = {"C": C, "yf": C @ x} if kind == "output" else {"xf": x}
     keys |= {"A": formulas, "upper": "1 + t"} if varies else {"A": A}
-    return Problem(B=b, drift=drift, x0=[None if kind == "free" else x0[0], *x0[1:]], **keys), duration, z
+    problem = Problem(B=b, drift=drift, x0=[None if "free" in kind else x0[0], *x0[1:]], **keys)
+    return problem, duration, z, -costates(0).reshape(n, -1) @ z
 
 
-@pytest.mark.parametrize("kind", ["constant", "free", "varying", "output"])
+@pytest.mark.parametrize("kind", ["constant", "free", "varying", "varying and free", "output"])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_spoiled_witness_passes_a_duration_that_works(kind, seed):
     rng = np.random.default_rng(seed)
-    problem, duration, z = planted(rng, kind)
+    problem, duration, z, initial = planted(rng, kind)
     exclusions = Exclusions(problem, 1, 1e-11)
     for spoil in (0, 1e-9, 1e-5, 1e-2, 1, 100):
-        scale, backward = Fraction(10) ** int(rng.integers(-400, 400)), kind == "constant" and rng.random() < 0.5
-        witness = witness_from([Fraction(x) * scale for x in z + spoil * rng.normal(size=len(z))], backward)
+        scale, backward = Fraction(10) ** int(rng.integers(-400, 400)), kind != "output" and rng.random() < 0.5
+        best = initial[problem._boundary.start.given] if backward else z
+        witness = witness_from([Fraction(x) * scale for x in best + spoil * rng.normal(size=len(best))], backward)
         for low, limit in ((0.0, 10.0), (0.99 * duration, 1e6), (0.9 * duration, 0.91 * duration)):
             with working():
                 reached = exclusions.advance(witness, low, limit).low
@@ -144,7 +146,9 @@ def test_a_witness_that_says_nothing_gets_nowhere(problem):
     with working():
         assert exclusions.advance(witness_from([0, 0]), 0.5, 9.0).low == 0.5
         assert exclusions.advance(witness_from([-1, 0]), 0.0, 9.0).low == 0
-        assert exclusions.advance(witness_from([1, 0], backward=True), 0.5, 9.0).low == 0.5
+        assert (
+            exclusions.advance(witness_from([1, 0][: problem._boundary.start.given.sum()], True), 0.5, 9.0).low == 0.5
+        )
         assert exclusions.advance(witness_from([1, 0]), 0.5, 0.25).low == 0.5
 
 
@@ -212,7 +216,7 @@ def test_a_growing_mode_is_split_off_where_its_pole_is_irrational():
 @pytest.mark.parametrize("seed", range(8))
 def test_no_spoiled_obstacle_makes_a_move_hopeless(seed):
     rng = np.random.default_rng(seed)
-    problem, duration, _ = planted(rng, "constant")
+    problem, duration, *_ = planted(rng, "constant")
     for way in (1, -1, 1, -1):
         with working():
             modes = Modes(problem, 1, Obstacle(rng.normal(size=len(problem.states)), rng.uniform(-1, 1), way))
@@ -222,3 +226,37 @@ def test_no_spoiled_obstacle_makes_a_move_hopeless(seed):
 def test_a_mode_that_decays_very_slowly_is_not_taken_to_stand_still():
     leaking = Problem([[-1e-17, 0], [0, -1]], [[1, 0], [0, 1]], lower=[0, -1], x0=[1, 0], xf=[0.5, 0])
     assert not is_one_way(leaking, ONE)
+
+
+def rod(nodes, loss=0):
+    """Heated at one end, by a heater that cannot cool."""
+    A = np.eye(nodes, k=-1) + np.eye(nodes, k=1) - (2 + loss) * np.eye(nodes)
+    A[0, 1] = A[-1, -2] = 2
+    return Problem(A / 8, np.eye(nodes)[0], lower=0, x0=-2, xf=1)
+
+
+@pytest.mark.parametrize("problem", [rod(11), rod(4, loss=0.25), rod(3).replace(x0=0, xf=[1, 2, 3])])
+def test_a_rod_that_is_heated_at_one_end_stays_warmest_there(problem):
+    with pytest.raises(Infeasible, match="cannot drive the plant toward the target"):
+        min_time(problem, 1)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_real_mode_makes_a_move_hopeless_that_was_made(seed):
+    """The poles are irrational as a rule. The input stays inside its limits, so targets near its own are in reach."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, 5))
+    A, b, x = np.diag(rng.integers(-3, 2, n)) + np.eye(n, k=1) + np.eye(n, k=-1), np.eye(n)[0], rng.integers(-1, 2, n)
+    keys = {"A": A, "B": b, "lower": 0, "x0": x}
+    for u in rng.uniform(0.1, 0.9, n + 1):
+        x = (linalg.expm(np.block([[A, b[:, None] * u], [np.zeros(n + 1)]]) / 2) @ np.append(x, 1))[:n]
+    assert not is_one_way(Problem(**keys, xf=x), ONE)
+
+
+def test_a_mode_is_decided_however_nearly_it_is_met():
+    """The modes are `x1 + g x2` and `x1 - x2/g`, for the golden ratio g. Fibonacci's numbers nearly cancel one."""
+    plant, (a, b) = Problem([[0, 1], [1, 1]], [1, 0], lower=0, x0=0, xf=0), (1, 1)
+    for _ in range(400):
+        a, b = b, a + b
+    assert is_one_way(plant.replace(xf=[a, b]), ONE) == (a * a + a * b - b * b < 0)
+    assert is_one_way(plant.replace(xf=[b, a + b]), ONE) == (a * a + a * b - b * b > 0)

@@ -92,7 +92,7 @@ def test_progress_shows_on_a_terminal_and_an_interrupt_clears_it(run, example, m
 
     path = example("machine-tool")
     monkeypatch.setattr(work, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr("bangbang._search.switching.search.follow", interrupt)
+    monkeypatch.setattr("bangbang._search.switching.search.from_guess", interrupt)
     assert run("critical", path) == (130, "", "bangbang: interrupted\n")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     err = run("critical", path)[2]

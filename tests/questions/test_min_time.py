@@ -169,7 +169,7 @@ def test_the_command_and_a_saved_answer(run, example):
     keys = json.loads(run("fastest", example("machine-tool"), "--bound", 2000, "--json")[1])
     assert verify(keys)[0] == pytest.approx(keys["value"], rel=1e-10)
     with pytest.raises(NotCertified):
-        verify(keys | {"exclusions": keys["exclusions"][:2]})
+        verify(keys | {"exclusions": keys["exclusions"][:-1]})
     keys["switch_times"][0][0] *= 1.0001
     with pytest.raises(NotCertified):
         verify(keys)

@@ -169,3 +169,13 @@ def test_no_message_speaks_of_the_solvers_insides():
             found += [(path.name, text) for text in phrases(node)]
     assert len(found) > 300
     assert [one for one in found if JARGON.search(one[1])] == []
+
+
+def test_a_large_move_that_doubles_cannot_hold_is_refused_before_its_basis_is_built(monkeypatch):
+    monkeypatch.setattr("bangbang._numerics.limits.PRECISE_CONDITIONS", 8)
+    chain = Problem(np.eye(12, k=1), np.eye(12)[-1], x0=1, xf=0, horizon=1)
+    pairs = Problem(np.kron(np.eye(6), [[0, 1], [0, 0]]), np.eye(12)[:, 1::2], x0=[1, 0] * 6, xf=0, horizon=1)
+    assert critical(pairs).value == pytest.approx(4, rel=1e-12)
+    monkeypatch.setattr("bangbang._basis.bases.cheap_moments", None)
+    with pytest.raises(NotCertified, match=r"fix fewer final states.* these 12 end conditions .* precision is 8"):
+        critical(chain)

@@ -161,3 +161,64 @@ def test_an_interrupted_sweep_shows_progress_and_keeps_its_rows(run, example, tm
     assert status == 130
     assert "1 of 5 solved" in err
     assert len((tmp_path / "kept.csv").read_text().splitlines()) == 3
+
+
+def chain_of(states):
+    return bangbang.Problem(np.eye(states, k=1), np.eye(states)[-1], x0=0, xf=0, horizon=1)
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        MACHINE_TOOL,
+        chain_of(14),  # beyond doubles
+        chain_of(2).replace(A=[[0, 1], ["-1 - t", 0]], drift=[0, "t"]),
+        chain_of(2).replace(B=[[0, 1], [1, 0]], upper=[100, 1], drift=[1, 0]),
+        chain_of(3).replace(A=np.diag([0, -1, -1]), B=[1, 1, 1]),  # most targets are out of reach
+    ],
+)
+@pytest.mark.parametrize("call", ["critical", "best_approximation"])
+def test_moves_that_share_a_basis_have_their_own_answers(plant, call):
+    rng, n = np.random.default_rng(0), len(plant.states)
+    first, sizes = rng.normal(size=(2, n)), [0, 0.01, 0.1, 1, 0]
+    moves = [plant.replace(x0=x0, xf=xf) for x0, xf in (first + size * rng.normal(size=(2, n)) for size in sizes)]
+    moves = [
+        plant.replace(x0=np.ones(n)),
+        *moves,
+        moves[0].replace(horizon=0.5),
+        moves[1].replace(x0=[None] + [0] * (n - 1)),
+    ]
+    moves += [moves[1].replace(B=2 * plant.B), moves[1].replace(xf=[None] + [0] * (n - 1))]
+    bound = None if call == "critical" else 0.01
+    for move, row in zip(moves, batch(moves, call, bound=bound), strict=True):
+        [alone] = batch([move], call, bound=bound)
+        assert str(row.error) == str(alone.error)
+        assert row.error or row.solution.value == pytest.approx(alone.solution.value, rel=1e-10)
+
+
+def test_plants_that_differ_beyond_doubles_share_nothing():
+    """Two modes can be told apart only by the thirtieth digit of a pole."""
+    twins = [bangbang.Problem([[1, 0], [0, f"1 + {k}e-30"]], [1, 1], x0=0, xf=[1, 0], horizon=1) for k in (1, 2)]
+    first, second = batch(twins).values
+    assert first == pytest.approx(2 * second, rel=1e-10)
+
+
+@pytest.mark.parametrize("keys", [{}, {"x0": [None, 1]}, {"drift": [0, 1]}, {"horizon": [0.3, 1]}, {"lower": -0.5}])
+def test_horizons_that_are_built_together_have_their_own_answers(keys):
+    spring, durations = chain_of(2).replace(**{"A": [[0, 1], [-30, -1]], "x0": [1, 0]} | keys), np.geomspace(0.1, 9, 45)
+    for row in sweep(spring, "horizon", durations):
+        alone = bangbang.critical(spring.replace(horizon=row.solution.horizon))
+        assert row.solution.value == pytest.approx(alone.value, rel=1e-11)
+        assert np.abs(row.solution.miss).max() < 1e-9
+
+
+def test_the_worst_case():
+    moves = [CART.replace(xf=[distance, 0], inputs=["force [N]"]) for distance in (1, -3, 2)]
+    study = batch(moves)
+    assert study.worst.at == study.to_dict()["worst"] == 1
+    assert "The worst case is problem 1, whose smallest bound is 12 N." in str(study)
+    assert batch(moves, "solve", bound=11.9).worst.at == 1  # its gap is a smaller number than the others' energies
+    assert batch(moves, "min_energy", bound=5).worst.error.critical_bound == pytest.approx(12)
+    stuck = batch([*moves, moves[0].replace(B=[1, 0], xf=[0, 1])])
+    assert "The worst case is problem 3, which has no answer." in str(stuck)
+    assert "worst" not in str(batch([moves[0], CART]))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._numerics.arrays import Array
-from ..._numerics.errors import BangBangError
+from ..._numerics.errors import BangBangError, Infeasible
 from ..solution.solution import Solution
 
 
@@ -39,6 +40,19 @@ class Rows:
     def values(self) -> Array:
         """Each row's answer, with NaN where it failed."""
         return np.array([row.solution.value if row.solution else np.nan for row in self.rows])
+
+    @property
+    def worst(self) -> Row | None:
+        """The row that asks most: one that failed, if any did, or else the largest value. For `solve` any gap is worse
+        than any energy. None if there are no rows.
+        """
+
+        def badness(row: Row) -> tuple[int, float]:
+            if row.solution is None:
+                return 3 if isinstance(row.error, Infeasible) else 2, getattr(row.error, "critical_bound", None) or inf
+            return not row.solution.feasible, float(row.solution.value)
+
+        return max(self.rows, key=badness, default=None)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -11,7 +11,7 @@ import numpy as np
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.nonlinear.record import LocalRecord
 from ..._motion.record import VALUES
-from ..._numerics.errors import NotCertified, listed
+from ..._numerics.errors import NotCertified, counted, listed
 from ..._problem.files.disk import PathLike, as_path
 from ..._problem.labels import labelled, unit_of, with_unit
 from .. import limits
@@ -85,7 +85,8 @@ def _sizing_cells(row: Row) -> dict[str, Any]:
 
 def to_dict(study: Rows) -> dict[str, Any]:
     rows = [_keys(row) | _sizing(row) for row in study.rows]
-    return {"format": 1, "over": study.over, "call": study.call, "interrupted": study.interrupted, "rows": rows}
+    about = {"format": 1, "over": study.over, "call": study.call, "interrupted": study.interrupted}
+    return about | {"worst": (worst := study.worst) and worst.at, "rows": rows}
 
 
 def write_csv(study: Rows, path: PathLike) -> None:
@@ -130,11 +131,26 @@ def report(study: Rows) -> str:
             lines.append([at, *values, *_cells(row.solution, keys, has_limits), _remarks(row.solution)])
         else:
             lines.append([at, *["-"] * (3 + len(questions) + has_limits), keys["reason"]])
-    below = [ONLY_LOCAL] * any(is_local(row.solution) for row in study.rows if row.solution)
+    below = _worst_case(study, units)
+    below += [ONLY_LOCAL] * any(is_local(row.solution) for row in study.rows if row.solution)
     below += [_FACTOR] * any(map(limits.is_a_factor, problems))
     below += dict.fromkeys(note for row in study.rows if row.solution for note in row.solution._unused)
     below += ["Interrupted: the other rows were not reached."] * study.interrupted
     return "\n".join([table(lines, most=200), *below])
+
+
+def _worst_case(study: Rows, units: dict[str, str]) -> list[str]:
+    """Only for a batch whose moves have the same inputs, since other values cannot be compared."""
+    problems = [row.solution.problem for row in study.rows if row.solution]
+    kinds = {repr((x.inputs, x.time_unit, x._box.limits_at(1.0, 17))) for x in problems}
+    if study.over != "problem" or len(study) < 2 or len(kinds) != 1 or (worst := study.worst) is None:
+        return []
+    name = f"The worst case{' so far' * study.interrupted} is {'problem ' * isinstance(worst.at, int)}{worst.at}"
+    if worst.solution is None:
+        failed = sum(row.solution is None for row in study.rows)
+        return [f"{name}, which has no answer" + (f", like {counted(failed - 1, 'other')}." if failed > 1 else ".")]
+    quantity = VALUES[worst.solution.question]
+    return [f"{name}, whose {quantity} is {with_unit(f'{worst.solution.value:.10g}', units.get(quantity))}."]
 
 
 def _shared(units: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.control import Forcing, Interior
+from ..._basis.control import Forcing, Interior, at_the_limits
 from ..._basis.reduced import Reduced
 from ..._basis.zonoid import Steps
 from ..._check.bounds import RTOL, Bounds
@@ -168,7 +168,7 @@ def record_of(bases: SearchBases, question: str, cost: Cost, evidence: Evidence)
         value * problem._duration,
         bounds.times(problem._duration)[:],
         Table(np.array(cost.bound)),
-        reduced.control(control.steps),
+        at_the_limits(reduced.control(control.steps), exact[1] if exact else {}),
         reduced.costate(p),
         feasible=True,
         critical_bound=None,

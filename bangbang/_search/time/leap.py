@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.bases import Bases
+from ..._basis.conditioning import refuse_at_once
+from ..._check.bounds import RTOL
 from ..._numerics.arrays import Array
 from ..._numerics.errors import Unreachable
 from ..._numerics.process.work import OutOfReach
 from ..._problem.box import level_of
 from ..._problem.problem import Problem
-from ..continuation import Memory
+from ..continuation import Memory, SearchBases
 from ..switching.coarse import smoothed, solve_on_grid
 from ..switching.grid import first_grid
 from ..switching.laws import Ray
@@ -82,7 +83,8 @@ class _Waiting:
     """The grid of one horizon, on which a move may wait for part of the time."""
 
     def __init__(self, problem: Problem, bound: float, wait: Wait) -> None:
-        reduced, box = next(Bases(problem).for_rays()).about_the_middle(bound), problem._box
+        refuse_at_once(problem, RTOL)
+        reduced, box = next(SearchBases(problem).for_rays()).about_the_middle(bound), problem._box
         if not reduced.d.any():
             raise OutOfReach("the move needs no control on this horizon")
         starts, self._cells = first_grid(zonoid := reduced.zonoid, _CELLS)

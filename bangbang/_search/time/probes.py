@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.bases import is_best
+from ..._basis.conditioning import refuse_at_once
 from ..._basis.control import Costate
 from ..._check.bounds import RTOL
 from ..._motion.record import Record
@@ -51,6 +52,7 @@ def probed(problem: Problem, bound: float, memory: Memory | None = None) -> Prob
 
 def rough_costate(bases: SearchBases, bound: float) -> Costate | None:
     """From the quick solve on a grid, if by that the horizon is clearly too short."""
+    refuse_at_once(bases.problem, RTOL)
     with suppress(Unreachable):
         reduced = next(bases.for_rays()).about_the_middle(bound)
         if size := math.hypot(*reduced.d.tolist()):
