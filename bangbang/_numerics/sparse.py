@@ -25,7 +25,10 @@ class Blocks:
 
     def add(self, rows: Any, columns: Any, values: Any) -> None:
         """The three are broadcast together."""
-        self._parts.append(tuple(part.ravel() for part in np.broadcast_arrays(rows, columns, values)))
+        shape = np.broadcast(rows, columns, values).shape
+        places, entries = np.empty((2, *shape), int), np.empty(shape)
+        places[0], places[1], entries[...] = rows, columns, values
+        self._parts.append((places[0].ravel(), places[1].ravel(), entries.ravel()))
 
     def place(self, rows: Any, columns: Any, blocks: Array) -> None:
         """Each block of shape (..., r, c) has its first entry at its row and column."""

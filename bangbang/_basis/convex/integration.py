@@ -128,14 +128,14 @@ def across(cells: Cells) -> Array:
 def followed(cells: Cells, anchors: Array, forcing: Array, adjoint: bool = False, jumps: Array | None = None) -> Array:
     """Shape (cells, TERMS, n). A cell whose anchor is NaN goes on from where its neighbour ends, plus its jump."""
     n, unknown, way = cells.programme.n, np.flatnonzero(np.isnan(anchors).any(1)), -1 if adjoint else 1
-    if len(unknown):
-        columns = np.concatenate([np.zeros((*forcing.shape, n)), forcing[..., None]], 3)
-        maps, anchors = (
-            along(ENDS, responses(cells, np.eye(n, n + 1), columns, adjoint))[:, int(not adjoint)],
-            anchors.copy(),
-        )
-        for j in unknown[::way].tolist():
-            anchors[j] = (
-                maps[j - way, :, :n] @ anchors[j - way] + maps[j - way, :, n] + (0 if jumps is None else jumps[j])
-            )
-    return responses(cells, anchors[..., None], forcing[..., None], adjoint)[..., 0]
+    if not len(unknown):
+        return responses(cells, anchors[..., None], forcing[..., None], adjoint)[..., 0]
+    columns = np.concatenate([np.zeros((*forcing.shape, n)), forcing[..., None]], 3)
+    series, anchors = (
+        responses(cells, np.eye(n, n + 1), columns, adjoint),
+        np.column_stack([anchors, np.ones(len(anchors))]),
+    )
+    maps = along(ENDS, series)[:, int(not adjoint)]
+    for j in unknown[::way].tolist():
+        anchors[j, :n] = maps[j - way] @ anchors[j - way] + (0 if jumps is None else jumps[j])
+    return (series @ anchors[:, None, :, None])[..., 0]

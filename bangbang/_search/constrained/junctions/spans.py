@@ -53,9 +53,9 @@ class Frozen:
         ]
 
     def at(self, anchors: Array, since: Array, until: Array) -> Array:
-        """v at some times after the span's start and before its end, which are at most 4 apart."""
+        """v for each anchor, at its times after the span's start and before its end, which are at most 4 apart."""
         each = zip(self._flows, self.parts, (since, until), strict=False)
-        return np.sum([flow.advance(anchors @ part.T, times.clip(0) / 4) for flow, part, times in each], 0)
+        return np.sum([flow.fanned(anchors @ part.T, times.clip(0) / 4) for flow, part, times in each], 0)
 
 
 class Ends(NamedTuple):
@@ -159,8 +159,7 @@ class Spans:
         v = np.zeros((*since.shape, vectors.shape[1]))
         for arc in set(self.arcs):
             own = np.array([self.arcs[j] is arc for j in span])
-            anchors = vectors[span[own]].repeat(len(places), 0)
-            v[own] = arc.at(anchors, since[own].ravel(), until[own].ravel()).reshape(v[own].shape)
+            v[own] = arc.at(vectors[span[own]], since[own], until[own])
         values = v @ self._outputs[span].swapaxes(1, 2)
         series = along(rule.analysis, values[:, 2:] - values[:, :1])
         series[:, 0] += values[:, 0]
