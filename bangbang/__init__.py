@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._questions.min_fuel import min_fuel
     from ._questions.min_time import min_time
     from ._questions.minimize import minimize
-    from ._questions.refine import refine
+    from ._questions.refining.refine import refine
     from ._questions.solve import solve
     from ._questions.studies import batch, sweep
     from ._questions.verify import verify
@@ -84,7 +84,7 @@ _HOMES = {
     "min_time": "_questions.min_time",
     "minimize": "_questions.minimize",
     "peaceman_rachford": "_paper.splitting",
-    "refine": "_questions.refine",
+    "refine": "_questions.refining.refine",
     "save": "_results.solution.solution",
     "solve": "_questions.solve",
     "sweep": "_questions.studies",

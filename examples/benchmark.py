@@ -2,8 +2,6 @@
 
     python examples/benchmark.py --plot benchmark.png [--problems FOLDER] [--iss iss.mat]
     python examples/benchmark.py --constraints
-    python examples/benchmark.py --goals
-    python examples/benchmark.py --nonlinear
 
 Every solve is cold: it starts from plain lists, and nothing is kept between solves. Run it on an idle machine.
 """
@@ -15,6 +13,7 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +21,11 @@ from threadpoolctl import threadpool_limits
 
 import bangbang
 import benchmark_goals
+import benchmark_hard
 import benchmark_nonlinear
 import peers
 from bangbang import Problem
-from measuring import judge, peak_memory, resident, timed
+from measuring import judge, resident, timed
 
 # For each of the paper's plants: a bound that is too small, and one that is enough but still active.
 BOUNDS = {"double-integrator": (1.5, 2.5), "damped-oscillator": (0.3, 0.6), "machine-tool": (1000, 2000)}
@@ -38,6 +38,14 @@ CRANE = {
     "x0": 0,
     "xf": [15, 0, 0, 0],
     "horizon": 12,
+}
+PARTS = {
+    "paper": "the paper's three plants",
+    "hard": "hard least times, large problems, and Ruckig",
+    "constraints": "problems with constraints",
+    "goals": "those with a tolerance, a norm, Q or a period",
+    "nonlinear": "nonlinear ones",
+    "rest": "the files given, two cores, and start-up",
 }
 COMMAND = str(Path(sys.executable).with_name("bangbang"))
 
@@ -88,7 +96,7 @@ def other_questions(keys, short, enough):
     critical, gap, energy, fastest = (took for took, _ in timed(*works, seconds=0.5))
     judge(f"best_approximation at {short} over critical", gap / critical, 1.5)
     judge(f"min_energy at {enough} over critical", energy / critical, 1.5)
-    judge(f"min_time at {enough} over critical", fastest / critical, 8)
+    judge(f"min_time at {enough} over critical", fastest / critical, 6)
     for over, values, call in (
         ("horizon", horizons, bangbang.critical),
         ("bound", bounds, bangbang.best_approximation),
@@ -99,6 +107,11 @@ def other_questions(keys, short, enough):
 
         (warm, _), (separate, _) = timed(cold(bangbang.sweep, keys, over, values), one_by_one, seconds=0.5)
         judge(f"a point of a sweep over the {over}, over a cold solve", warm / separate, 0.5)
+    rng, size = np.random.default_rng(0), np.abs(keys["x0"]) + np.abs(keys["xf"])
+    moves = [keys | {"x0": (keys["x0"] + size * rng.uniform(-0.3, 0.3, len(size))).tolist()} for _ in range(50)]
+    problems = [Problem(**move) for move in moves]
+    (shared, _), (separate, _) = timed(partial(bangbang.batch, problems), lambda: list(map(_critical, moves)))
+    judge("a move of a batch with starts up to 30% apart, over a cold solve", shared / separate, 0.4)
 
 
 def many_plants(folder):
@@ -115,21 +128,6 @@ def many_plants(folder):
     print(f"{1e3 * np.median(theirs):.1f} ms for {np.median(digits):.1f} digits")
     print(f"  ours is the faster on {np.count_nonzero(np.less(ours, theirs))} of them")
     judge("median of HiGHS 2000 over ours", np.median(np.divide(theirs, ours)), 1, at_least=True)
-
-
-def many_switches():
-    print("\nan oscillator with many switches")
-    before = None
-    for count in (100, 1000, 10_000):
-        keys = {"A": [[0, 1], [-(round(np.pi * count) ** 2), -0.5]], "B": [0, 1], "x0": [0, 1], "xf": 0, "horizon": 1}
-        [(took, solution)], memory = timed(cold(bangbang.critical, keys)), peak_memory(cold(bangbang.critical, keys))
-        print(
-            f"  {len(solution.switch_times[0]):6} switches: {1e3 * took:7.1f} ms, {memory / 2**20:6.2f} MiB allocated"
-        )
-        if before:
-            judge("growth in time", took / before[0], 12)
-            judge("growth in memory", memory / before[1], 12)
-        before = took, memory
 
 
 def _critical(keys):
@@ -226,44 +224,46 @@ def plot(results, path):
     figure.savefig(path, dpi=120)
 
 
+def the_rest(paths, tool, options):
+    if options.problems:
+        many_plants(options.problems)
+    if options.iss:
+        space_station(options.iss)
+    two_cores(tool)
+    start_up(paths["machine-tool"])
+
+
+def the_papers_plants(plants, figure):
+    results = {}
+    for name, bounds in BOUNDS.items():
+        results[name] = against_peers(name, plants[name])
+        other_questions(plants[name], *bounds)
+    if figure:
+        plot(results, figure)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--plot", metavar="FILE", help="draw accuracy against time")
     parser.add_argument("--problems", metavar="FOLDER", help="problem files with constant plants and a given start")
     parser.add_argument("--iss", metavar="FILE", help="iss.mat, of the SLICOT model reduction benchmarks")
-    only = parser.add_mutually_exclusive_group()
-    only.add_argument("--constraints", action="store_true", help="only the problems with constraints")
-    only.add_argument("--goals", action="store_true", help="only those with a tolerance, a norm, Q or a period")
-    only.add_argument("--nonlinear", action="store_true", help="only the nonlinear ones")
+    only = parser.add_argument_group("parts, which all run unless some are named")
+    for part, about in PARTS.items():
+        only.add_argument(f"--{part}", action="store_true", help=about)
     options = parser.parse_args()
-    if not (options.constraints or options.goals):
-        benchmark_nonlinear.run()
-    if options.nonlinear:
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        results = {}
-        for name, bounds in BOUNDS.items():
-            path = Path(folder, f"{name}.toml")
-            path.write_bytes(subprocess.run([COMMAND, "example", name], check=True, capture_output=True).stdout)
-            keys = as_lists(bangbang.load(path))
-            if not (options.constraints or options.goals):
-                results[name] = against_peers(name, keys)
-                other_questions(keys, *bounds)
-        if not options.goals:
-            with_constraints(keys)
-        if not options.constraints:
-            benchmark_goals.run(CRANE, keys)
-        if options.constraints or options.goals:
-            return
-        if options.problems:
-            many_plants(options.problems)
-        many_switches()
-        if options.iss:
-            space_station(options.iss)
-        two_cores(keys)
-        start_up(path)
-    if options.plot:
-        plot(results, options.plot)
+    paths = {name: files("bangbang") / "_examples" / f"{name}.toml" for name in BOUNDS}
+    plants = {name: as_lists(bangbang.load(path)) for name, path in paths.items()}
+    tool = plants["machine-tool"]
+    runs = {
+        "paper": partial(the_papers_plants, plants, options.plot),
+        "hard": benchmark_hard.run,
+        "constraints": partial(with_constraints, tool),
+        "goals": partial(benchmark_goals.run, CRANE, tool),
+        "nonlinear": benchmark_nonlinear.run,
+        "rest": partial(the_rest, paths, tool, options),
+    }
+    for part in [part for part in PARTS if getattr(options, part)] or PARTS:
+        runs[part]()
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from .._numerics.process.caching import cached_property
 from .._problem.box import within
 from .control import FREE, OFF
 from .reduced import Reduced
-from .zonoid import Steps, in_order
+from .zonoids.zonoid import Steps, in_order
 
 
 def overlaid(first: Steps, second: Steps) -> tuple[Steps, Array]:

@@ -21,8 +21,8 @@ def independent_rows(problem: Problem) -> Array:
 
 
 def _independent_in_balls(problem: Problem) -> Array:
-    from .._numerics import balls
-    from .._numerics.balls import with_enough_bits
+    from .._numerics.exact import balls
+    from .._numerics.exact.balls import with_enough_bits
 
     boundary = problem._boundary
 

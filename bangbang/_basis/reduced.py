@@ -19,8 +19,8 @@ from .._problem.box import level_of
 from .control import Arcs, Control, Costate
 from .moments import Moments, as_columns
 from .shape import Limits, Shape
-from .shares import shrunken
-from .zonoid import Steps, Zonoid, in_order
+from .zonoids.shares import shrunken
+from .zonoids.zonoid import Steps, Zonoid, in_order
 
 
 class Immovable(OutOfReach):

@@ -13,7 +13,7 @@ from .._basis.bases import Bases
 from .._basis.control import Costate
 from .._basis.quadrature import Nodes, overlaid
 from .._basis.reduced import Reduced
-from .._basis.zonoid import Steps
+from .._basis.zonoids.zonoid import Steps
 from .._motion.record import MISSES, Record
 from .._numerics.arrays import Array
 from .._numerics.errors import Unreachable
@@ -155,7 +155,10 @@ def excluded_by(record: Record) -> float:
     """The duration up to which the witnesses exclude every one."""
     exclusions, low = Exclusions(record.problem, float(record.bound.values), min(record.rtol, RTOL) / 16), 0.0
     for witness in record.exclusions:
-        low = exclusions.advance(witness, low, witness.reach).low
+        for _ in range(3):  # a replay may lose more to rounding than the search did, and from nearer it looks closer
+            low, before = exclusions.advance(witness, low, witness.reach).low, low
+            if not before < low < witness.reach * (1 - 1e-14):
+                break
     return low
 
 

@@ -14,8 +14,8 @@ from flint import arb, arb_mat, arb_poly, ctx
 from .._basis.control import Control, Switches
 from .._basis.precise.exponentials import Ladder
 from .._basis.precise.plant import BallPlant
-from .._numerics import balls
-from .._numerics.balls import Matrix, with_enough_bits
+from .._numerics.exact import balls
+from .._numerics.exact.balls import Matrix, with_enough_bits
 from .._numerics.process.precision import precision
 from .._numerics.process.work import OutOfReach
 from .._problem import checks

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._basis.bases import Bases
 from .._basis.reduced import Reduced
-from .._basis.roots import noise
-from .._basis.zonoid import Steps
+from .._basis.zonoids.roots import noise
+from .._basis.zonoids.zonoid import Steps
 from .._numerics.arrays import EPS, Array
 from .._numerics.legendre import bernstein
 from .bounds import Bounds

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from .._basis.roots import sign_pattern
-from .._basis.zonoid import Zonoid
+from .._basis.zonoids.roots import sign_pattern
+from .._basis.zonoids.zonoid import Zonoid
 from .._numerics.arrays import Array
 
 

@@ -34,8 +34,8 @@ def register(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from .._questions.guesses.files import load_guess
-    from .._questions.refine import refine
+    from .._questions.refining.guesses.files import load_guess
+    from .._questions.refining.refine import refine
 
     check_outputs(options)
     problem = read_problem(options)

@@ -23,14 +23,14 @@ def _ignore_interrupts() -> None:
 
 @contextmanager
 def workers(jobs: int) -> Iterator[Executor | None]:
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
     if not 1 <= jobs <= _MOST_JOBS:
         raise InvalidProblem(f"--jobs is {jobs}; give a number from 1 to {_MOST_JOBS}")
     if jobs == 1:
         yield None
         return
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
     jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(jobs, initializer=_ignore_interrupts) as pool:

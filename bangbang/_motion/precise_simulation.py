@@ -9,9 +9,9 @@ import numpy as np
 from .._basis.control import Costate
 from .._basis.precise.exponentials import driven
 from .._basis.precise.plant import BallPlant
-from .._numerics import balls
 from .._numerics.arrays import Array
-from .._numerics.balls import Matrix
+from .._numerics.exact import balls
+from .._numerics.exact.balls import Matrix
 from .._numerics.flow import Curve, Flow, Piecewise
 from .._numerics.process.precision import precision
 from .._numerics.process.work import tick

@@ -15,8 +15,8 @@ from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical
 from .._search.effort import Effort, solving
 from .._search.gap import Gap, bound_that_would_do, clearly_short, find_gap, record
+from .engines.proved import last_resort, to_digits
 from .options import check_options, memory_of
-from .proved import last_resort, to_digits
 
 
 def best_approximation(
@@ -48,11 +48,11 @@ def answer(
 ) -> Record:
     limit = problem._bound_for_call(bound)
     if problem._is_nonlinear:
-        from . import local
+        from .engines import local
 
         return local.answer("best_approximation", problem, limit, rtol, memory)
     if not problem._is_plain:
-        from . import constrained
+        from .engines import constrained
 
         return constrained.nearest(problem, limit, rtol, lambda free: answer(free, bound, rtol, memory))
     with solving("gap", rtol) as effort:

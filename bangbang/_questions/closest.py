@@ -42,10 +42,10 @@ def closest(
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None, relax: Any = None) -> Record:
     limit, weights = problem._bound_or_one(bound), weights_of(problem, relax)
     if problem._is_nonlinear:
-        from . import local
+        from .engines import local
 
         return local.answer("closest", problem, limit, rtol, memory, relaxed=weights)
-    from . import constrained
+    from .engines import constrained
 
     return constrained.least_miss(problem, limit, weights, rtol)
 

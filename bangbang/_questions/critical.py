@@ -14,8 +14,8 @@ from .._search.continuation import Memory, SearchBases, bases_for
 from .._search.critical import Critical, find_critical, record
 from .._search.effort import Effort, solving
 from .._search.need import with_advice
+from .engines.proved import last_resort, to_digits
 from .options import check_options, memory_of
-from .proved import last_resort, to_digits
 
 
 def critical(
@@ -44,11 +44,11 @@ def answer(
     problem: Problem, _bound: Any, rtol: float | None, memory: Memory | None, digits: int | None = None
 ) -> Record:
     if problem._is_nonlinear:
-        from . import local
+        from .engines import local
 
         return local.answer("critical", problem, None, rtol, memory)
     if not problem._is_plain:
-        from . import constrained
+        from .engines import constrained
 
         return constrained.critical(problem, rtol, lambda free: answer(free, None, rtol, memory))
     problem._box.require_closed()

@@ -42,11 +42,11 @@ def min_energy(
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     box, limit = problem._box, limit_if_any(problem, bound)
     if problem._is_nonlinear:
-        from . import local
+        from .engines import local
 
         return local.answer("min_energy", problem, limit, rtol, memory)
     if problem._couples or not problem._is_plain:
-        from . import constrained
+        from .engines import constrained
 
         free = None if problem._couples else partial(answer, bound=bound, rtol=rtol, memory=memory)
         return constrained.cheapest("min_energy", problem, limit, rtol, free)

@@ -33,11 +33,11 @@ def min_fuel(
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     limit = problem._bound_for_call(bound)
     if problem._is_nonlinear:
-        from . import local
+        from .engines import local
 
         return local.answer("min_fuel", problem, limit, rtol, memory)
     if not problem._is_plain:
-        from . import constrained
+        from .engines import constrained
 
         return constrained.cheapest("min_fuel", problem, limit, rtol, lambda free: answer(free, bound, rtol, memory))
     with solving("least fuel", rtol) as effort:

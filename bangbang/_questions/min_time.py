@@ -51,7 +51,7 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
     if max_horizon is not None and (longest := float(problem._reader.scalar("max_horizon", max_horizon).values)) <= 0:
         raise InvalidProblem(f"'max_horizon' is {longest:g}; give a positive duration")
     if problem._is_nonlinear:
-        from . import local
+        from .engines import local
 
         return local.answer("min_time", problem, limit, rtol, memory, longest=longest)
     problem = problem.replace(horizon=None) if problem._is_free else problem
@@ -66,7 +66,7 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
         remedy = "make a target that moves a state of the plant, or sweep the horizon of critical"
         raise InvalidProblem(f"min_time cannot take a waypoint in 'target' or 'final_cost', or t in 'target'; {remedy}")
     if not problem._is_plain:
-        from . import constrained
+        from .engines import constrained
 
         return constrained.shortest(
             problem, limit, rtol, lambda free: answer(free, bound, rtol, memory, max_horizon), longest

@@ -35,9 +35,9 @@ def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | No
             "'cost' is missing; give an integrand like \"x^2 + abs(u)\", or a 'final_cost' like \"-x\""
         )
     if problem._is_local("minimize"):
-        from . import local
+        from .engines import local
 
         return local.answer("minimize", problem, limit_if_any(problem, bound), rtol, memory)
-    from . import constrained
+    from .engines import constrained
 
     return constrained.cheapest("minimize", problem, limit_if_any(problem, bound), rtol, None)

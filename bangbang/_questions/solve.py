@@ -38,11 +38,11 @@ def solve(
 
 def answer(problem: Problem, bound: Any, rtol: float | None, memory: Memory | None) -> Record:
     if problem._is_nonlinear:
-        from . import local
+        from .engines import local
 
         return local.answer("solve", problem, problem._bound_for_call(bound), rtol, memory)
     if not problem._is_plain:
-        from . import constrained
+        from .engines import constrained
 
         cheapest = partial(min_energy.answer, problem, bound, rtol, memory)
         return constrained.nearest(

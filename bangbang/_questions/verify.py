@@ -17,9 +17,9 @@ from .._motion.nonlinear.record import LocalRecord
 from .._motion.record import Record
 from .._numerics.errors import BangBangError, Infeasible, InvalidProblem
 from .._problem.files.disk import PathLike, as_path, read_keys
-from .._results.solution.coupled import still_stated
-from .._results.solution.derived import misreported
-from .._results.solution.document import from_dict
+from .._results.solution.saved.coupled import still_stated
+from .._results.solution.saved.derived import misreported
+from .._results.solution.saved.document import from_dict
 from .._results.solution.solution import Solution
 from .._results.solution.view import View
 from .._search.continuation import SearchBases

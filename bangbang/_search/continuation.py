@@ -12,7 +12,7 @@ from .._basis.conditioning import is_large, too_large
 from .._basis.control import Witness
 from .._basis.reduced import Reduced
 from .._basis.shared import Shared
-from .._basis.zonoid import Steps, Zonoid
+from .._basis.zonoids.zonoid import Steps, Zonoid
 from .._numerics import legendre
 from .._numerics.arrays import Array
 from .._numerics.series import Series

@@ -12,7 +12,7 @@ from .._basis.bases import is_best
 from .._basis.conditioning import refuse_at_once
 from .._basis.control import Control
 from .._basis.reduced import Immovable, Reduced
-from .._basis.zonoid import Steps
+from .._basis.zonoids.zonoid import Steps
 from .._check.bounds import RTOL, Bounds
 from .._check.sizing import FLOOR, excess, floor, gap_bounds
 from .._motion.record import Record

@@ -9,8 +9,8 @@ from scipy import linalg
 from bangbang import Problem
 from bangbang._basis.constant import constant_moments
 from bangbang._basis.precise.rounded import precise_moments
-from bangbang._basis.roots import sign_pattern
-from bangbang._basis.zonoid import Zonoid
+from bangbang._basis.zonoids.roots import sign_pattern
+from bangbang._basis.zonoids.zonoid import Zonoid
 from bangbang._numerics import legendre
 
 

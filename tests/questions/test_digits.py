@@ -12,7 +12,7 @@ from bangbang import InvalidProblem, NotCertified, Problem, best_approximation, 
 from bangbang._check.proof.arcs import ExactArcs
 from bangbang._check.proof.bounds import Pair
 from bangbang._check.proof.enclosure import at_proof_precision
-from bangbang._numerics import balls
+from bangbang._numerics.exact import balls
 from known import DOUBLE_INTEGRATOR, axes, chain
 
 

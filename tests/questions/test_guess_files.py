@@ -5,7 +5,7 @@ import pytest
 
 import known
 from bangbang import InvalidProblem, Problem, load
-from bangbang._questions.guesses.files import load_guess
+from bangbang._questions.refining.guesses.files import load_guess
 
 TOML = 'name = "Größe"  # für\nA = [[0, 1], [0, -0.001]]\nB = [0, 0.5]\nx0 = 0\nxf = [1, 0]\nhorizon = 2\n'
 JSON = '{"name": "Größe",\n"A": [[0, 1], [0, -0.001]], "B": [0, 0.5],\n"x0": 0, "xf": [1, 0], "horizon": 2}'

@@ -11,7 +11,7 @@ import pytest
 import known
 from bangbang import InvalidProblem, Problem, critical, load_solution, refine
 from bangbang._numerics import limits
-from bangbang._questions.guesses.files import load_guess
+from bangbang._questions.refining.guesses.files import load_guess
 
 PLANT = known.DOUBLE_INTEGRATOR.replace(inputs=["force [N]"], states=["T [K]", "Force"], time_unit="s")
 SAMPLES = [[0, 0.75, 1], [-2.5, 1250, 0.001]]

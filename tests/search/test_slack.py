@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 from bangbang import InvalidProblem, NotCertified, Problem, best_approximation, critical, load_solution, refine, verify
-from bangbang._basis.zonoid import Steps
+from bangbang._basis.zonoids.zonoid import Steps
 from bangbang._numerics.process.work import working
 from bangbang._search.continuation import SearchBases
 from bangbang._search.switching.candidate import Dual, paired

@@ -7,8 +7,8 @@ import math
 
 from flint import ctx
 
-from ..._numerics import balls
-from ..._numerics.balls import Matrix, MoreBits
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Matrix, MoreBits
 from ..._problem.problem import Problem
 from ..control import Costate
 from ..ranks import rational

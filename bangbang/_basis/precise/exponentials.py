@@ -9,8 +9,9 @@ from fractions import Fraction
 
 from flint import arb, arb_mat, ctx, fmpq
 
-from ..._numerics import balls, legendre
-from ..._numerics.balls import Ball, Matrix
+from ..._numerics import legendre
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Ball, Matrix
 from ..._numerics.process.caching import cached_property
 from ..._numerics.process.work import OutOfReach, tick
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from ..._numerics import balls
 from ..._numerics.arrays import Array
-from ..._numerics.balls import Matrix, MoreBits
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Matrix, MoreBits
 from ..._numerics.process.work import OutOfReach, tick
 from ..._numerics.rates import MILD_GROWTH, balanced_units
 from ..._problem import checks

@@ -9,9 +9,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._numerics import balls, legendre
+from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
-from ..._numerics.balls import Matrix, MoreBits, with_enough_bits
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Matrix, MoreBits, with_enough_bits
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.precision import precision
 from ..._numerics.process.work import OutOfReach, tick

@@ -14,7 +14,7 @@ import sympy
 from flint import arb, fmpq
 
 from ..._numerics import limits
-from ..._numerics.balls import Ball
+from ..._numerics.exact.balls import Ball
 from ..._numerics.process.work import OutOfReach, tick
 from ..._problem.entries import expression
 from ..._problem.entries.expression import Tree

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb_mat, ctx
 
-from ..._numerics.balls import Matrix
+from ..._numerics.exact.balls import Matrix
 from ..._numerics.process.precision import precision
 from ..._numerics.process.work import OutOfReach, tick
 from ..._problem.entries.expression import Tree, depends_on_time

@@ -22,8 +22,8 @@ import numpy as np
 from ..._basis.bases import Bases
 from ..._basis.moments import as_columns
 from ..._basis.reduced import Reduced
-from ..._basis.roots import noise, sign_pattern
-from ..._basis.zonoid import Zonoid
+from ..._basis.zonoids.roots import noise, sign_pattern
+from ..._basis.zonoids.zonoid import Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.copies import combined

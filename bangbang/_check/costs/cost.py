@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._basis.quadrature import Nodes
 from ..._basis.reduced import Reduced
-from ..._basis.zonoid import Steps
+from ..._basis.zonoids.zonoid import Steps
 from ..._numerics.arrays import EPS, Array
 
 

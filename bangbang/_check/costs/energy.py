@@ -11,8 +11,8 @@ from ..._basis.control import FREE
 from ..._basis.moments import upper_triangle
 from ..._basis.quadrature import Nodes, overlaid, plain
 from ..._basis.reduced import Reduced
-from ..._basis.roots import sign_pattern
-from ..._basis.zonoid import Steps, Zonoid
+from ..._basis.zonoids.roots import sign_pattern
+from ..._basis.zonoids.zonoid import Steps, Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS

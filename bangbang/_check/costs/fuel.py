@@ -7,8 +7,8 @@ import numpy as np
 from ..._basis.control import OFF
 from ..._basis.quadrature import Nodes, overlaid, plain
 from ..._basis.reduced import Reduced, chain_starts, times_limit
-from ..._basis.roots import sign_pattern
-from ..._basis.zonoid import Steps, Zonoid
+from ..._basis.zonoids.roots import sign_pattern
+from ..._basis.zonoids.zonoid import Steps, Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import TERMS

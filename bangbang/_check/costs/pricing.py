@@ -10,7 +10,7 @@ import numpy as np
 from ..._basis.bases import Bases
 from ..._basis.control import FREE, OFF, Switches, at_the_limits
 from ..._basis.quadrature import Nodes, overlaid
-from ..._basis.zonoid import Steps
+from ..._basis.zonoids.zonoid import Steps
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.process.work import OutOfReach

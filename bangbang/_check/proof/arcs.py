@@ -13,8 +13,8 @@ from flint import arb
 
 from ..._basis.precise.conditions import Conditions
 from ..._basis.precise.exponentials import driven
-from ..._numerics import balls
-from ..._numerics.balls import Ball, Matrix
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Ball, Matrix
 from ..._numerics.process.work import tick
 from ..._problem.entries.table import as_balls
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from flint import arb
 
-from ..._numerics import balls
-from ..._numerics.balls import Ball, Matrix
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Ball, Matrix
 from .arcs import Columns, ExactArcs, moments
 from .signs import Signs
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ..._motion.record import Record
-from ..._numerics import balls
+from ..._numerics.exact import balls
 from ..._problem.entries.expression import to_ball
 from . import decimals, enclosure
 from .arcs import Columns

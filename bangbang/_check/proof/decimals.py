@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._basis.control import Arcs
 from ..._basis.precise.plant import BallPlant
-from ..._numerics import balls
 from ..._numerics.arrays import Array, frozen
-from ..._numerics.balls import Ball
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Ball
 from ..._problem.entries.expression import to_ball
 from .arcs import Columns, ExactArcs
 

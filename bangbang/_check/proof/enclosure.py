@@ -13,8 +13,8 @@ from ..._basis.control import Interior
 from ..._basis.precise.conditions import Conditions
 from ..._basis.precise.plant import BallPlant
 from ..._basis.precise.rounded import starting_bits
-from ..._numerics import balls
-from ..._numerics.balls import Ball, Matrix, MoreBits, with_enough_bits
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Ball, Matrix, MoreBits, with_enough_bits
 from ..._numerics.rates import fastest_rate
 from ..._problem.problem import Problem
 from . import decimals

@@ -14,8 +14,8 @@ from fractions import Fraction
 from flint import arb
 
 from ..._basis.precise.plant import BallPlant
-from ..._numerics import balls
-from ..._numerics.balls import Ball, Matrix
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Ball, Matrix
 from ..._numerics.process.work import tick
 
 _DEEPEST = 200

@@ -16,8 +16,8 @@ import numpy as np
 from ..._basis.build import best_moments, cheap_moments
 from ..._basis.control import Witness
 from ..._basis.moments import Moments
-from ..._basis.roots import sign_pattern
-from ..._basis.zonoid import Zonoid
+from ..._basis.zonoids.roots import sign_pattern
+from ..._basis.zonoids.zonoid import Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.errors import Unreachable
@@ -67,7 +67,10 @@ class ConstantExclusion:
         self._gains = np.abs(self._limits).max(0)
 
     def advance(self, witness: Witness, low: float, guess: float, limit: float, accuracy: float) -> Stretch:
-        """The stretch from `low` on, as far as `limit`. `guess` is a duration of the right order if `low` is 0."""
+        """The stretch from `low` on, as far as `limit`. `guess` is a duration of the right order if `low` is 0.
+
+        Then the witness's own `reach`, if it has one, is a better guess.
+        """
         z = witness.multipliers
         row, short = np.zeros(self._rows.shape[1], object), z @ self._unmet - (self._doubt * np.abs(z)).sum()
         if self._picks is None:
@@ -78,7 +81,7 @@ class ConstantExclusion:
             return Stretch(limit if short > 0 else low)
         aim = {"C": Table.of(row[None]), "yf": Table.of(np.array([short], object))}
         plant, span = Problem._of(self._plant | aim), _GROWTH * low or _GROWTH * guess
-        if low < witness.reach < 1e300:  # rounded, so that a replay looks as far as the search did
+        if low == 0 < witness.reach < 1e300:  # rounded, so that a replay looks as far as the search did
             span = 2 ** (math.ceil(2 * math.log2(witness.reach) + 0.5) / 2)
         for _ in range(40):
             tick("ruling out durations that are too short")

@@ -14,9 +14,9 @@ import numpy as np
 from flint import acb_poly, arb, arb_mat
 
 from ..._basis.control import Witness
-from ..._numerics import balls, rationals
 from ..._numerics.arrays import Array
-from ..._numerics.balls import Ball, Matrix, MoreBits, with_enough_bits
+from ..._numerics.exact import balls, rationals
+from ..._numerics.exact.balls import Ball, Matrix, MoreBits, with_enough_bits
 from ..._numerics.process.work import tick
 from ..._numerics.rates import balanced_units
 from ..._problem.entries.table import Table

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq_poly
 
-from ..._numerics import rationals
-from ..._numerics.algebraic import Algebraic
 from ..._numerics.arrays import Array
-from ..._numerics.balls import with_enough_bits
+from ..._numerics.exact import rationals
+from ..._numerics.exact.algebraic import Algebraic
+from ..._numerics.exact.balls import with_enough_bits
 from ..._numerics.process.work import tick
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem

@@ -18,10 +18,10 @@ import numpy as np
 
 from ..._basis.control import Witness
 from ..._basis.reach import independent_rows
-from ..._basis.roots import sign_pattern
 from ..._basis.varying import extended
 from ..._basis.varying.extended import Real
-from ..._basis.zonoid import Zonoid
+from ..._basis.zonoids.roots import sign_pattern
+from ..._basis.zonoids.zonoid import Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS

@@ -108,7 +108,7 @@ def _is_met_in_balls(problem: Problem) -> bool:
 
 def _beyond_the_free_entries(problem: Problem, unmet: Array) -> Array:
     """What least squares leaves of `unmet`. A ridge keeps the rounding of irrational numbers from passing for rank."""
-    from ..._numerics.rationals import echelon
+    from ..._numerics.exact.rationals import echelon
 
     boundary = problem._boundary
     effect = exact(boundary.E0.columns(boundary.free)) + exact(boundary.Ef.columns(boundary.free))

@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import arb_poly
 
-from ..._numerics import balls
+from ..._numerics.exact import balls
 from . import expression
 from .expression import Tree
 

@@ -15,7 +15,7 @@ from .expression import Tree
 from .table import Table, called, place_of
 
 _PI = Fraction("3.14159265358979323846264338327950288")
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in (*expression.SMOOTH, "floor")},
     **expression.ARITHMETIC,
     "^": np.power,
@@ -44,13 +44,13 @@ def tree_at(
     tree: Tree, t: Array, key: str = "", number: Callable[[Fraction], Any] = _double, bias: Array | None = None
 ) -> Array:
     """A tree's value at each time. It may be infinite or NaN. Each choice sees its first operand times `bias`."""
-    table: dict[str, Any] = _OPERATIONS | {
+    table: dict[str, Any] = OPERATIONS | {
         "t": lambda: t,
         "pi": lambda: number(_PI),
         expression.PYTHON: lambda function: _each(key, function, t, 1)[..., 0],
     }
     for name in () if bias is None else ("<", "<=", "floor"):
-        table[name] = lambda first, *rest, name=name: _OPERATIONS[name](first * bias, *rest)
+        table[name] = lambda first, *rest, name=name: OPERATIONS[name](first * bias, *rest)
     with np.errstate(all="ignore"):
         return expression.evaluate(tree, number, table) + np.zeros(t.shape)
 

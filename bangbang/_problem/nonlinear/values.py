@@ -14,17 +14,13 @@ import numpy as np
 from ..._numerics.arrays import Array
 from ..entries import expression
 from ..entries.expression import ARITHMETIC, SMOOTH, TIME, VARIABLE, Tree
+from ..entries.timed import OPERATIONS
 
 Function = Callable[[Any], Any]  # of the variables, and last the time
 
 _SHARED = ARITHMETIC | {"<": operator.lt, "<=": operator.le}
 _ON_NUMBERS = _SHARED | {name: getattr(math, name) for name in (*SMOOTH, "floor")} | {"^": math.pow, "norm": math.hypot}
-_ON_ARRAYS: dict[str, Callable[..., Any]] = {
-    **ARITHMETIC,
-    **{name: getattr(np, name) for name in (*SMOOTH, "floor")},
-    "<": lambda a, b: np.heaviside(b - a, 0.0),
-    "<=": lambda a, b: np.heaviside(b - a, 1.0),
-    "^": np.power,
+_ON_ARRAYS: dict[str, Callable[..., Any]] = OPERATIONS | {
     "norm": lambda *entries: reduce(np.hypot, entries),
     "if": lambda test, a, b: np.where(test != 0, a, b),
 }

@@ -12,7 +12,7 @@ from ..entries.affine import Nonlinear, affine
 from ..entries.expression import BadExpression, Tree, variables_in
 from ..entries.table import Reader, Table, within_limit
 from ..labels import checked_labels, listed_labels, name_of
-from .scope import Scope
+from .scope import Scope, real
 
 _LEFT_SIDE = re.compile(r"\s*(?:(\w+)\s*['\u2032\u2019]|d\s*(\w+)\s*/\s*dt|(\w+?)_?dot)\s*=(?!=)")
 
@@ -44,8 +44,9 @@ def linear_tables(reader: Reader, formulas: list[str], given: Mapping[str, Any])
         try:
             whole = right_side(scope, formula, i)
             has_input |= max(variables_in(whole), default=0) >= n
-            is_linear &= not isinstance(affine(whole), Nonlinear)
-            for j, tree in scope.affine(whole, "").items() if is_linear else ():
+            if isinstance(form := affine(whole), Nonlinear):
+                is_linear, form = False, {}
+            for j, tree in real(form).items() if is_linear else ():
                 key, index = ("drift", i) if j is None else ("A", i * n + j) if j < n else ("B", i * m + j - n)
                 parts[key][index] = tree
         except BadExpression as fault:

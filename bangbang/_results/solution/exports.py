@@ -17,9 +17,9 @@ from ..._problem.files.disk import PathLike, as_path
 from ..._problem.labels import with_unit
 from ..saving import inert, write_rows
 from ..text import signed, table
-from . import meshes, points
-from .document import plain, to_dict
 from .excess import passed
+from .saved import meshes, points
+from .saved.document import plain, to_dict
 from .view import View
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def sampling_report(solution: View, held: Sampled) -> str:
         blocks = [f"{textwrap.fill(f'{words} Holding them misses by:', 100)}\n{table([['', 'off by'], *rows])}"]
     if held.excess:
         kind = "condition" if problem._target else "constraint"
-        words = f"Only the exact control is proved to keep the {kind}s. With the samples held, a simulation gives:"
+        words = f"Only the exact control was checked to keep the {kind}s. With the samples held, a simulation gives:"
         if problem._forms.rated.any():
             words = f"A step has no rate, so here an input's rate is its change from one sample to the next. {words}"
         rows = [[" ".join(text.split()), f"passed by {x:.3g}" if x else "kept"] for text, x in held.excess.items()]

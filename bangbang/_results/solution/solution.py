@@ -9,12 +9,12 @@ from ..._numerics.errors import InvalidProblem, counted, shown
 from ..._numerics.process.decimal_context import own_decimals
 from ..._problem.files.disk import PathLike, as_path, read_keys
 from ..saving import save_by_ending
-from .document import from_dict, refinement_in, to_dict
 from .exports import json_text, write_csv
 from .reports.changes import changes
 from .reports.notebook import as_html
 from .reports.plain import report
 from .sampling import Sampled, sampled
+from .saved.document import from_dict, refinement_in, to_dict
 from .view import View
 
 if TYPE_CHECKING:

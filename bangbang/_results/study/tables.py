@@ -16,9 +16,9 @@ from ..._problem.files.disk import PathLike, as_path
 from ..._problem.labels import labelled, unit_of, with_unit
 from .. import limits
 from ..saving import inert, write_rows
-from ..solution.derived import SIZING, sizing_keys
 from ..solution.reports.local import MAY_BE_BETTER, caveat, is_local
 from ..solution.reports.verdict import unit_of_value
+from ..solution.saved.derived import SIZING, sizing_keys
 from ..solution.view import View
 from ..text import table
 from .rows import Row, Rows

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._basis.control import Forcing, Interior, at_the_limits
 from ..._basis.reduced import Reduced
-from ..._basis.zonoid import Steps
+from ..._basis.zonoids.zonoid import Steps
 from ..._check.bounds import RTOL, Bounds
 from ..._check.costs.cost import Cost
 from ..._check.costs.pricing import Evidence, Trial, priced

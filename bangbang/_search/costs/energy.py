@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from ..._basis.control import FREE
 from ..._basis.quadrature import plain
-from ..._basis.zonoid import Steps
+from ..._basis.zonoids.zonoid import Steps
 from ..._check.costs.energy import Energy
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.process.work import tick

@@ -12,7 +12,7 @@ from ..._basis.control import Control, Switches
 from ..._basis.moments import as_columns
 from ..._basis.quadrature import Nodes, overlaid, plain
 from ..._basis.reduced import Reduced
-from ..._basis.zonoid import Steps
+from ..._basis.zonoids.zonoid import Steps
 from ..._check.costs.correction import apart_from, orthonormalising, pinned_by
 from ..._check.sizing import most
 from ..._check.support import Support

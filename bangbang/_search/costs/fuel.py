@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._basis.moments import as_columns
 from ..._basis.quadrature import Nodes
-from ..._basis.zonoid import Steps, Zonoid, in_order
+from ..._basis.zonoids.zonoid import Steps, Zonoid, in_order
 from ..._check.bounds import RTOL
 from ..._check.costs.fuel import Fuel
 from ..._numerics import legendre

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._basis.quadrature import overlaid
-from ..._basis.zonoid import Steps, Zonoid
+from ..._basis.zonoids.zonoid import Steps, Zonoid
 from ..._numerics.arrays import Array
 from ..switching.candidate import Candidate, Dual
 from ..switching.laws import Law

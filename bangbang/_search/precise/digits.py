@@ -21,8 +21,8 @@ from ..._check.proof import decimals
 from ..._check.proof.arcs import Columns, ExactArcs
 from ..._check.proof.enclosure import GUARD, at_proof_precision, closed, full_scale, proved_bounds, shown
 from ..._motion.record import Record
-from ..._numerics import balls
-from ..._numerics.balls import Ball, Matrix
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Ball, Matrix
 from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.expression import to_ball
 from ..._problem.entries.table import Reader, Table

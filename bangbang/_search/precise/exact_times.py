@@ -9,8 +9,8 @@ from flint import arb, ctx
 
 from ..._basis.control import Control, Switches
 from ..._check.exact import Exact
-from ..._numerics import balls
-from ..._numerics.balls import Matrix, with_enough_bits
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Matrix, with_enough_bits
 
 _ITERATIONS = 40
 _FARTHEST = 1e-2  # no step may change the duration, or a switch, by more than this share

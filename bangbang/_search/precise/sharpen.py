@@ -10,8 +10,8 @@ from typing import NamedTuple
 from flint import arb, arb_mat
 
 from ..._check.proof.arcs import Columns, ExactArcs, moments
-from ..._numerics import balls
-from ..._numerics.balls import Ball, Matrix
+from ..._numerics.exact import balls
+from ..._numerics.exact.balls import Ball, Matrix
 
 _ITERATIONS = 60
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.control import Control
-from ..._basis.zonoid import Steps, Zonoid
+from ..._basis.zonoids.zonoid import Steps, Zonoid
 from ..._check.support import Support
 from ..._numerics.arrays import Array
 from .laws import Law

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.zonoid import Steps, Zonoid, in_order
+from ..._basis.zonoids.zonoid import Steps, Zonoid, in_order
 from ..._numerics import legendre, limits
 from ..._numerics.arrays import Array
 from ..._numerics.process.work import OutOfReach

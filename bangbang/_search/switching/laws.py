@@ -14,7 +14,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._basis.zonoid import Zonoid
+from ..._basis.zonoids.zonoid import Zonoid
 from ..._numerics.arrays import EPS, Array
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._basis.control import Control
 from ..._basis.reduced import Reduced
-from ..._basis.zonoid import Steps, in_order
+from ..._basis.zonoids.zonoid import Steps, in_order
 from ..._check.bounds import RTOL
 from ..._numerics.arrays import Array
 from .candidate import Candidate

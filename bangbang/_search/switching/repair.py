@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from ..._basis.zonoid import Steps, Zonoid, in_order
+from ..._basis.zonoids.zonoid import Steps, Zonoid, in_order
 from ..._numerics.arrays import EPS, Array
 from .candidate import Candidate, Dual, better, paired
 from .laws import Law

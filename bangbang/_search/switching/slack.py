@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basis.moments import as_columns
-from ..._basis.zonoid import Steps, Zonoid, in_order
+from ..._basis.zonoids.zonoid import Steps, Zonoid, in_order
 from ..._numerics.arrays import EPS, Array
 from .candidate import Candidate, Dual, Layer, paired
 from .laws import Law, Ray

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
-from ..._basis.zonoid import Steps, Zonoid
+from ..._basis.zonoids.zonoid import Steps, Zonoid
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.process.work import tick
 from .candidate import Candidate, Dual, better, paired

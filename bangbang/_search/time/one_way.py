@@ -9,8 +9,8 @@ from scipy import optimize
 
 from ..._check.time.never import LONGEST_CHAIN, chains, driven_away, limits_of, reversed_move
 from ..._check.time.witnesses import exact
-from ..._numerics import rationals
 from ..._numerics.arrays import Array
+from ..._numerics.exact import rationals
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
 

@@ -1,0 +1,1 @@
+"""Arithmetic that loses nothing, in python-flint: balls, fractions and algebraic numbers."""

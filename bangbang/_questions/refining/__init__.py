@@ -1,0 +1,1 @@
+"""`refine`: from anyone's rough control to the exact one."""

@@ -1,0 +1,1 @@
+"""A solution as a file: its JSON form, and the evidence of each engine in it."""
