@@ -21,17 +21,16 @@ from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
 from ..._problem.words import a_duration, the_bound
-from ..continuation import Memory, bases_for
+from ..continuation import Memory
 from ..effort import Effort
 from ..reopened import as_reopened
 from .arrivals import Arrived, exactly_near, with_room
 from .ends import Ends
 from .hopeless import Hopeless
 from .leap import Wait, leap
-from .probes import Probe, at_the_bound, probed, rough_costate, sharpest
+from .probes import Probe, at_the_bound, probed, sharpest
 
 _STEPS = 5000
-_FAR = 1.05  # times the bound: after a horizon that needs less than this, the next is probed exactly
 _WIDEST = 1e-4  # of an answer whose need is level in time, where no rtol was given
 _TOUCH = 1e-12  # a control that needs this much more than the bound is still the one to give
 _ONLY_JUST = (
@@ -57,14 +56,14 @@ class March:
         self._used: list[Witness] = []
 
     def record(self, first: Witness, longest: float) -> Record:
-        stretch, witnesses, stalls, is_far = Stretch(0.0), [first, *self._neighbour.witnesses], 0, True
+        stretch, witnesses, stalls = Stretch(0.0), [first, *self._neighbour.witnesses], 0
         gain, pause = math.inf, self._exclusions.long
         if leapt := self._leapt(min(longest, pause)):
             stretch, probe = leapt
             is_met = stretch.low <= probe.bases.problem._duration <= stretch.low * (1 + _TOUCH)
             if is_met and (record := self._finished(probe, stretch.low)):
                 return record
-            witnesses, is_far = [], probe.infeasible(self._bound * _FAR)
+            witnesses = []
         for step in range(_STEPS):
             before, far = stretch.low if step else 0.0, longest if math.isfinite(longest) else self._exclusions.far
             for witness in witnesses:
@@ -86,14 +85,7 @@ class March:
             sharp = stretch.high - stretch.low <= self._rtol * stretch.low / 2
             duration = (stretch.low + stretch.high) / 2 if sharp else stretch.low
             stalls = stalls + 1 if stretch.low <= before * (1 + 1e-15) else 0
-            problem = self._problem._over(duration)
-            # A witness need not be the best one, so until the end is near a rough multiplier will do.
-            rough = rough_costate(bases_for(problem, self._memory), self._bound) if is_far and not stalls else None
-            if rough is not None:
-                witnesses = self._witnesses(rough, duration, is_slow)
-                continue
-            probe = self._probe(duration, problem)
-            is_far = not stalls and probe.infeasible(self._bound * _FAR)
+            probe = self._probe(duration)
             if (stalls or not probe.infeasible(self._bound)) and (record := self._finished(probe, stretch.low)):
                 return record
             probe = sharpest(probe, self._bound) if stalls else probe
@@ -105,9 +97,9 @@ class March:
     def _duration(self, duration: float) -> str:
         return a_duration(self._problem, f"{duration:.6g}")
 
-    def _probe(self, duration: float, problem: Problem | None = None) -> Probe:
+    def _probe(self, duration: float) -> Probe:
         self._memory.at = duration
-        return probed(problem or self._problem._over(duration), self._bound, self._memory)
+        return probed(self._problem._over(duration), self._bound, self._memory)
 
     def _leapt(self, longest: float) -> tuple[Stretch, Probe] | None:
         """What the multiplier of a guess at the answer excludes, where the plant can wait at an end."""

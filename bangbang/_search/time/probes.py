@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._basis.bases import is_best
-from ..._basis.conditioning import refuse_at_once
 from ..._basis.control import Costate
 from ..._check.bounds import RTOL
 from ..._motion.record import Record
@@ -22,11 +18,6 @@ from .. import critical
 from ..continuation import Memory, SearchBases, bases_for
 from ..critical import Critical, find_critical, solve_ray
 from ..effort import Effort
-from ..switching.grid import first_grid
-from ..switching.laws import Ray
-from ..switching.search import quick_guess
-
-_NEAR = 1.003  # times the bound: a horizon that needs less than this is probed exactly
 
 
 class Probe(NamedTuple):
@@ -48,19 +39,6 @@ def probed(problem: Problem, bound: float, memory: Memory | None = None) -> Prob
         if error._costate is None:
             raise
         return Probe(bases, None, error._costate)
-
-
-def rough_costate(bases: SearchBases, bound: float) -> Costate | None:
-    """From the quick solve on a grid, if by that the horizon is clearly too short."""
-    refuse_at_once(bases.problem, RTOL)
-    with suppress(Unreachable):
-        reduced = next(bases.for_rays()).about_the_middle(bound)
-        if size := math.hypot(*reduced.d.tolist()):
-            grid = first_grid(reduced.zonoid)
-            p = quick_guess(reduced.zonoid, grid, Ray(0 * reduced.d, reduced.d / size))
-            if p is not None and size > _NEAR * bound * np.abs(grid.cells @ p).sum():
-                return reduced.costate(p)
-    return None
 
 
 def _with_costate(bases: SearchBases, least: Critical) -> Probe:
