@@ -50,9 +50,8 @@ class March:
             effort.offer(best.bounds)
             end, starts = best.control.value if best.control else self._end, best.stretches[:, 0]
             gap = min(end, starts[starts > best.low].min(initial=end))
-            is_near = best.low >= end
-            if best.control:
-                is_near = best.low >= end * (1 - effort.rtol / 2) or gap - best.low < 1e-13 * end
+            is_near = best.low >= end * (1 - effort.rtol / 2 * bool(best.control))
+            is_near |= gap - best.low < 1e-13 * end and bool(best.control or gap < end)  # a refusal needs all of `end`
             is_dear = failures or count > _CHEAP_PROBES or self._exact is None
             has_no_room = self._has_met_a_root and not best.control  # a later move would not enclose this one
             is_near |= bool(best.control and end * (1 - 1e-3) < best.reach <= best.low)
