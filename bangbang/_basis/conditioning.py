@@ -18,7 +18,7 @@ _LEAST_LOSS = 50.0  # times the rounding and the condition number; large coupled
 
 def is_large(problem: Problem) -> bool:
     boundary = problem._boundary
-    return len(boundary.labels) - len(boundary.free) > limits.PRECISE_CONDITIONS
+    return min(len(boundary.labels) - len(boundary.free), len(problem.states)) > limits.PRECISE_CONDITIONS
 
 
 def too_large(problem: Problem) -> OutOfReach:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.rates import fastest_rate
-from .._problem.entries.table import Table
+from .._problem.entries.table import are_the_same
 from .._problem.problem import Problem
 from .build import best_moments, cheap_moments
 from .constant import constant_moments_over
@@ -37,9 +37,9 @@ class Shared:
         kept, duration = self._kept.get(key := (best, weights is None)), problem._duration
         if kept and duration in kept.moments and _have_one_plant(problem, weights, kept):
             found, ends, known = kept.moments[duration], problem._boundary, kept.problem._boundary
-            if len(kept.moments) > 1 and _same(ends.start, known.start) and _same(ends.e, known.e):
+            if len(kept.moments) > 1 and are_the_same(ends.start, known.start) and are_the_same(ends.e, known.e):
                 return found
-            if _same(problem._horizon, kept.problem._horizon):
+            if len(kept.moments) > 1 or are_the_same(problem._horizon, kept.problem._horizon):
                 return found and found.for_ends(problem)
         if best or len(durations := self._from(problem)) < 2:
             durations, built = [duration], [(best_moments if best else cheap_moments)(problem, weights)]
@@ -60,15 +60,12 @@ def _have_one_plant(problem: Problem, weights: Array | None, kept: _Kept) -> boo
     """And end conditions on the same quantities."""
     ends, known = problem._boundary, kept.problem._boundary
     return (
-        all(_same(problem._tables.get(key), kept.problem._tables.get(key)) for key in _PLANT)
+        all(are_the_same(problem._tables.get(key), kept.problem._tables.get(key)) for key in _PLANT)
         and (ends.labels, problem.states) == (known.labels, kept.problem.states)
-        and (_same(ends.E0, known.E0) and _same(ends.Ef, known.Ef) and ends.free.tolist() == known.free.tolist())
+        and (
+            are_the_same(ends.E0, known.E0)
+            and are_the_same(ends.Ef, known.Ef)
+            and ends.free.tolist() == known.free.tolist()
+        )
         and (weights is None or weights.tolist() == np.asarray(kept.weights).tolist())
     )
-
-
-def _same(first: Table | None, second: Table | None) -> bool:
-    if first is None or second is None or first is second:
-        return first is second
-    numbers = first.shape == second.shape and first.values.tobytes() == second.values.tobytes()
-    return numbers and first.function is second.function and first.exact == second.exact

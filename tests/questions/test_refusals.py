@@ -176,6 +176,8 @@ def test_a_large_move_that_doubles_cannot_hold_is_refused_before_its_basis_is_bu
     chain = Problem(np.eye(12, k=1), np.eye(12)[-1], x0=1, xf=0, horizon=1)
     pairs = Problem(np.kron(np.eye(6), [[0, 1], [0, 0]]), np.eye(12)[:, 1::2], x0=[1, 0] * 6, xf=0, horizon=1)
     assert critical(pairs).value == pytest.approx(4, rel=1e-12)
+    repeated = Problem([[0, 1], [0, 0]], [0, 1], x0=0, C=[[1, k] for k in range(12)], yf=[1] * 12, horizon=1)
+    assert critical(repeated).value == pytest.approx(4, rel=1e-12)
     monkeypatch.setattr("bangbang._basis.bases.cheap_moments", None)
     with pytest.raises(NotCertified, match=r"fix fewer final states.* these 12 end conditions .* precision is 8"):
         critical(chain)

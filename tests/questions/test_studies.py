@@ -222,3 +222,19 @@ def test_the_worst_case():
     stuck = batch([*moves, moves[0].replace(B=[1, 0], xf=[0, 1])])
     assert "The worst case is problem 3, which has no answer." in str(stuck)
     assert "worst" not in str(batch([moves[0], CART]))
+    assert "No move is the worst" in str(batch(moves, "best_approximation", bound=100))
+
+
+@pytest.mark.parametrize(
+    ("call", "first", "second"),
+    [
+        ("critical", {"upper": "mass*(1 + t)"}, {"upper": "mass*(1 + t)", "parameters": {"mass": 2}}),
+        ("critical", {"upper": lambda t: 1}, {"upper": lambda t: 100}),
+        ("critical", {"constraints": ["abs(u) <= bound"]}, {"constraints": ["abs(u) <= bound/2"]}),
+        ("closest", {"bound": 1, "states": ["x [m]", "v"]}, {"bound": 1, "states": ["x [mm]", "v"]}),
+        ("solve", {"bound": 2}, {"bound": 100}),
+    ],
+)
+def test_no_worst_case_is_named_among_values_that_mean_different_things(call, first, second):
+    assert "worst" in str(batch([CART.replace(**first)] * 2, call))
+    assert "worst" not in str(batch([CART.replace(**first), CART.replace(**second)], call))

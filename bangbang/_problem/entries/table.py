@@ -120,6 +120,14 @@ class Table:
         return Table(self.values[which], {new: self.exact[i] for new, i in enumerate(old) if i in self.exact})
 
 
+def are_the_same(first: Table | None, second: Table | None) -> bool:
+    """Exactly, and with the very same Python functions."""
+    if first is None or second is None or first is second:
+        return first is second
+    numbers = first.shape == second.shape and first.values.tobytes() == second.values.tobytes()
+    return numbers and first.function is second.function and first.exact == second.exact
+
+
 def stacked(tables: list[Table]) -> Table:
     """The tables one below the other."""
     if len(tables) == 1 and not (tables[0].function or tables[0].source):

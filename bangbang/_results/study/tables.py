@@ -12,6 +12,7 @@ from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.nonlinear.record import LocalRecord
 from ..._motion.record import VALUES
 from ..._numerics.errors import NotCertified, counted, listed
+from ..._problem.entries.table import are_the_same
 from ..._problem.files.disk import PathLike, as_path
 from ..._problem.labels import labelled, unit_of, with_unit
 from .. import limits
@@ -140,17 +141,36 @@ def report(study: Rows) -> str:
 
 
 def _worst_case(study: Rows, units: dict[str, str]) -> list[str]:
-    """Only for a batch whose moves have the same inputs, since other values cannot be compared."""
-    problems = [row.solution.problem for row in study.rows if row.solution]
-    kinds = {repr((x.inputs, x.time_unit, x._box.limits_at(1.0, 17))) for x in problems}
-    if study.over != "problem" or len(study) < 2 or len(kinds) != 1 or (worst := study.worst) is None:
+    """Only for a batch whose values mean the same."""
+    solved, worst = [row.solution for row in study.rows if row.solution], study.worst
+    if study.over != "problem" or len(study) < 2 or not (worst and solved):
         return []
+    if not all(_measure_alike(solved[0], other) for other in solved):
+        return []
+    if worst.solution and not worst.solution.value:
+        return [f"No move is the worst{' so far' * study.interrupted}: each one's value is 0."]
     name = f"The worst case{' so far' * study.interrupted} is {'problem ' * isinstance(worst.at, int)}{worst.at}"
     if worst.solution is None:
         failed = sum(row.solution is None for row in study.rows)
         return [f"{name}, which has no answer" + (f", like {counted(failed - 1, 'other')}." if failed > 1 else ".")]
     quantity = VALUES[worst.solution.question]
     return [f"{name}, whose {quantity} is {with_unit(f'{worst.solution.value:.10g}', units.get(quantity))}."]
+
+
+def _measure_alike(first: View, second: View) -> bool:
+    """Whether they have the same actuator and the same cost, whatever their plants and moves."""
+
+    def said(solution: View) -> list[Any]:
+        problem, question = solution.problem, solution.question
+        words = [problem.inputs, problem.time_unit, problem.cost, problem.final_cost]
+        words += [problem.constraints, problem.target] * problem._uses_bound
+        words += [dict(problem.parameters)] * (problem._uses_bound or question == "minimize")
+        words += [problem.states, problem.outputs] * (question in ("closest", "minimize") or "Q" in problem._tables)
+        return words + [solution.bound] * (question != "critical")
+
+    tables = first.problem._tables, second.problem._tables
+    is_same = all(are_the_same(*(one.get(key) for one in tables)) for key in ("lower", "upper", "Q", "R"))
+    return is_same and said(first) == said(second)
 
 
 def _shared(units: Iterable[str]) -> str:

@@ -71,6 +71,8 @@ def _roughly(problem: Problem, bound: float, wait: Wait, duration: float, longes
         chord = (last.y - point.y) / (point.x - last.x) if last else point.power
         power = point.power if chord / 2 < point.power < 2 * chord else chord
         step = min(point.y / max(power, 1.0 if abs(point.y) > 1 else 0.1), _FARTHEST, math.log(longest / duration))
+        if point.y < 0 and power < 0.1:  # about the middle of a one-sided box, no long move needs much less than it
+            step = -0.7
         if not short <= point.x + step <= long:
             step = (short + long) / 2 - point.x
         last, duration = point, min(duration * math.exp(max(step, -30)), longest)

@@ -115,7 +115,7 @@ class March:
             return None
         witness = witness_of(problem, probe.costate, is_last)._replace(reach=probe.bases.problem._duration)
         stretch = self._advanced(witness, Stretch(0.0), longest)
-        if stretch.low >= longest or abs(stretch.low / witness.reach - 1) > 1e-3:
+        if stretch.low >= min(longest, 1.001 * witness.reach):  # the leap gave up on its way out
             self._hopeless.check(stretch.low)
         return (stretch, probe) if stretch.low else None
 
