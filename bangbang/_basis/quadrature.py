@@ -59,12 +59,6 @@ class Nodes:
             return np.array([-1.0, 1.0])
         return (self._basis @ self.reduced.limit_series[:, self.segment, :, None])[..., 0]
 
-    @property
-    def tau(self) -> Array:
-        reduced = self.reduced
-        starts, widths = reduced.moments.edges[self.segment % reduced.panels], reduced.zonoid.width[self.segment]
-        return starts[:, None] + widths[:, None] * (self.x + 1) / 2
-
     def control(self, bound: float, free: Array | None = None) -> Array:
         """The control's values. `free` holds those that it has between the limits."""
         lower, upper = bound * self.limits

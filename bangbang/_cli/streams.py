@@ -38,6 +38,7 @@ def plain_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         for category in (UserWarning, UnicodeWarning):
             warnings.simplefilter("always", category)
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries; some are UserWarnings too
         warnings.showwarning = show
         yield
 

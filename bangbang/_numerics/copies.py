@@ -72,8 +72,3 @@ def settled(copies: Array, floor: Array, smallest: float) -> tuple[Array, Array]
         error[lost] += legendre.rms(G[lost])
         G[lost] = 0
     return G, error
-
-
-def spread(copies: Array) -> Array:
-    """The error of the first copy, entry by entry."""
-    return SAFETY * np.abs(copies - copies[0]).max(0)

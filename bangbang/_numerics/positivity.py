@@ -54,11 +54,3 @@ def coefficients(degree: int) -> Array:
             terms = ((-1) ** (k + j) * comb(k, j) ** 2 * comb(degree - k, i - j) for j in range(min(i, k) + 1))
             table[i, k] = sum(terms) / comb(degree, i)
     return frozen(table)
-
-
-@functools.cache
-def densities(degree: int) -> Array:
-    """Shape (degree + 1, TERMS): the series of each Bernstein polynomial, scaled to a mean of 1."""
-    table = np.zeros((degree + 1, TERMS))
-    table[:, : degree + 1] = (degree + 1) * np.linalg.inv(coefficients(degree)[:, : degree + 1]).T
-    return frozen(table)

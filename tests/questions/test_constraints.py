@@ -187,3 +187,9 @@ def test_chattering_falls_back_on_a_mesh_and_says_so():
     ends, limits = np.column_stack([states[-1], -problem.xf]), [(-1, 1)] * steps + [(0, None)]
     on_a_grid = -1 / linprog(-np.eye(steps + 1)[-1], speeds, np.zeros(steps + 1), ends, np.zeros(4), limits).fun
     assert solution.enclosure[0] <= on_a_grid <= solution.enclosure[1] * 1.005
+
+
+def test_a_least_time_whose_start_is_bounded_only_from_the_target():
+    """It starts as fast as it can still stop from. With a braking force of `(1 + t)/2`, that takes `T^2/4 + T^3/6`."""
+    braking = CART.replace(dynamics=["v", "(1 + t)*u"], x0=[0, None], xf=["7/3", 0], constraints=["u >= -0.5"])
+    assert_encloses(min_time(braking, 1), 2, 1e-6)

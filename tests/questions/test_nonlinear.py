@@ -245,7 +245,9 @@ def test_a_point_that_a_short_jump_or_a_kink_would_improve_is_not_called_local(k
 
 
 def test_a_move_that_just_cannot_be_made_has_a_gap():
-    known, found = (bangbang.best_approximation(problem, 1 - 1e-8, **QUICK) for problem in (MOVE, barely(MOVE)))
+    known, found = (
+        bangbang.best_approximation(problem, 1 - 1e-8, rtol=1e-5, **QUICK) for problem in (MOVE, barely(MOVE))
+    )
     assert found.value == pytest.approx(known.value, rel=1e-5)
 
 

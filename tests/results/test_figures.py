@@ -167,6 +167,7 @@ def test_a_font_that_has_the_characters_is_found():
     script_a = "\U0001d49c"  # in Matplotlib's STIX fonts, and not in its default one
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)
         figure = critical(CART.replace(name=script_a, states=[script_a, "v"])).plot()
         figure.savefig(io.BytesIO())
     assert len(panels(figure)[script_a].yaxis.label.get_fontfamily()) == 2

@@ -188,7 +188,8 @@ def _explain_bounds(panels: list[Axes], solution: Solution, at: Array) -> Entrie
     elif is_a_factor(problem):
         panels[-1].set_xlabel("bound, a factor on the limits as written")
         if limit and (scale := limit.scale) > 0:
-            above = panels[0].secondary_xaxis("top", (lambda x: np.asarray(x) * scale, lambda x: np.asarray(x) / scale))
+            both_ways = lambda x: np.asarray(x) * scale, lambda x: np.asarray(x) / scale
+            above = panels[0].secondary_xaxis("top", functions=both_ways)
             above.set_xlabel(wrapped(limit.label, 100, 2), size=9)
             above.tick_params(labelsize=8)
     if least is None or not at.min() <= least <= at.max():
