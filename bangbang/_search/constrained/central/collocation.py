@@ -46,7 +46,8 @@ def gauss(count: int, with_ends: bool = False) -> Rule:
 
 @functools.cache
 def _lobatto(count: int) -> Rule:
-    return _interpolating(np.concatenate([[-1], polynomials.legroots(polynomials.legder(np.eye(count)[-1])), [1]]))
+    inner = polynomials.legroots(polynomials.legder(np.eye(count)[-1])).real  # NumPy 2.5 gives them as complex
+    return _interpolating(np.concatenate([[-1], inner, [1]]))
 
 
 def _interpolating(places: Array) -> Rule:
