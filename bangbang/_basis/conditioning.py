@@ -18,7 +18,8 @@ _LEAST_LOSS = 50.0  # times the rounding and the condition number; large coupled
 
 def is_large(problem: Problem) -> bool:
     boundary = problem._boundary
-    return min(len(boundary.labels) - len(boundary.free), len(problem.states)) > limits.PRECISE_CONDITIONS
+    most = limits.PRECISE_CONDITIONS
+    return len(problem.states) > most and len(boundary.labels) - len(boundary.free) > most
 
 
 def too_large(problem: Problem) -> OutOfReach:

@@ -99,7 +99,7 @@ class Problem(Variants):
         time_unit: str | None = None,
         **unknown: Any,
     ) -> None:
-        given = {key: value for key, value in locals().items() if key in KEYS and value is not None}
+        given = {key: value for key, value in locals().items() if value is not None and key in KEYS}
         refuse_unknown(unknown)
         given = forms.normalised({key: value for key, value in given.items() if key != "constraints"})
         self._fill(*read(given, xf, constraints, target))

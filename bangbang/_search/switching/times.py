@@ -16,6 +16,11 @@ from .laws import Law
 from .repair import restored
 
 _LARGEST_SYSTEM = 80  # unknowns; beyond this the times are eliminated
+_ROUNDING = 4 * EPS
+
+
+class _Solved(Exception):
+    pass
 
 
 class SwitchingSystem:
@@ -74,10 +79,18 @@ class SwitchingSystem:
         known: dict[bytes, tuple[Array, Array]] = {}
 
         def at(unknowns: Array) -> tuple[Array, Array]:
-            return known.get(key := unknowns.tobytes()) or known.setdefault(key, self(unknowns))
+            if (key := unknowns.tobytes()) not in known:
+                residual, _ = known[key] = self(unknowns)
+                if residual @ residual < _ROUNDING**2:  # MINPACK would take one more step to see that
+                    raise _Solved(unknowns.copy())
+            return known[key]
 
         limits = {"xtol": 1e-8, "ftol": 1e-12, "maxfev": 12, "full_output": True}  # the last keeps it from warning
-        return self._at(optimize.leastsq(lambda x: at(x)[0].copy(), self.start, Dfun=lambda x: at(x)[1], **limits)[0])
+        try:
+            found = optimize.leastsq(lambda x: at(x)[0].copy(), self.start, Dfun=lambda x: at(x)[1], **limits)[0]
+        except _Solved as solved:
+            [found] = solved.args
+        return self._at(found)
 
     def corrected(self) -> tuple[Steps, Array]:
         """The same from a start that may be all but exact, where a few bare Newton steps cost far less."""
