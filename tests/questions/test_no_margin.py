@@ -225,3 +225,8 @@ def test_a_cost_of_zero_that_rests_on_rounding_says_so():
 @pytest.mark.parametrize("size", [1e-162, 1e160])
 def test_fuel_whose_square_is_beyond_doubles(size):
     assert_encloses(min_fuel(Problem(0, 1, x0=0, xf=size, horizon=1), 2 * size), size)
+
+
+@pytest.mark.parametrize("level", [-0.8, -0.25, 0.3, 0.55])
+def test_a_move_with_limits_that_meet_is_found_feasible_wherever_it_ends(level):
+    assert_encloses(solve(PUMPS.replace(lower=[0.5, -1], upper=[0.5, 1], xf=[1, level])), (1 + level**2) / 4)

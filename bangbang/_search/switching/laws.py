@@ -53,7 +53,7 @@ class Ray:
 
 @dataclass(frozen=True, eq=False)
 class Nearest:
-    """The point of the zonoid nearest to `base`, which lies outside: the gap is p.
+    """The point of the zonoid nearest to `base`, which is p away. That is 0 if `base` lies inside.
 
     Below `floor`, a gap's accuracy counts as a share of `floor` and not of itself.
     """
@@ -81,7 +81,7 @@ class Nearest:
     def defect(self, zonoid: Zonoid, p: Array, support: float, moments: Array) -> float:
         """The enclosure's relative width, plus how far the gap is from p as a share of the whole move."""
         gap = self.base - moments
-        high, low = np.linalg.norm(gap), (p @ self.base - support) / np.linalg.norm(p)
+        high, low = np.linalg.norm(gap), np.fmax((p @ self.base - support) / np.linalg.norm(p), 0)
         size = float(np.maximum(np.linalg.norm(moments), high))
         width = max(float(abs(high - low)) - 8 * EPS * size, 0)
         return float(width / max(float(high), self.floor) + np.linalg.norm(gap - p) / size)
