@@ -75,6 +75,8 @@ class Ordinary:
         ends = (1,) if problem._varies or problem._box.varies else (0, 1)
         bound = Slope(*self._in_the_bound()) if math.isfinite(self._bound) else Slope(0.0, 0.0)
         value, terms = min(map(self._hamiltonian, ends), key=lambda pair: pair[1])
+        if record.question == "min_time":  # where the drift alone sets the time, s is only rounding
+            bound = bound._replace(terms=max(bound.terms, terms * problem._duration / self._bound / 100))
         if bound.terms:  # every term may vanish at an end, and leave only rounding
             terms += bound.terms * self._bound / problem._duration / 100
         changes |= {BOUND: [], HORIZON: []}
@@ -120,7 +122,9 @@ class Ordinary:
             gains = ((s - self._problem._weights[1] @ u if question == "min_energy" else s) * limits).max(0)
         if question == "min_energy":
             gains *= (u == self._bound * limits).any(0)
-        size = np.abs(s) * (np.abs(u) / self._bound if self._bound else np.abs(limits).max(0))
+        # The multiplier of a least time may do little but pin an input at 0, and all the rest is then its rounding.
+        is_whole = question == "min_time" or not self._bound
+        size = np.abs(s) * (np.abs(limits).max(0) if is_whole else np.abs(u) / self._bound)
         return -float(gains.sum(0) @ self._weights), float(size.sum(0) @ self._weights)
 
     def _hamiltonian(self, end: int) -> tuple[float, float]:
