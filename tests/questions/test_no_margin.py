@@ -232,6 +232,10 @@ def test_a_move_with_limits_that_meet_is_found_feasible_wherever_it_ends(level):
     assert_encloses(solve(PUMPS.replace(lower=[0.5, -1], upper=[0.5, 1], xf=[1, level])), (1 + level**2) / 4)
 
 
+def test_exact_switches_leave_the_levels_alone_where_limits_meet():
+    assert [outcome.verdict for outcome in stress.outcomes(917, question="fuel")] == ["certified"]
+
+
 @pytest.mark.parametrize("seed", [1094, 1333])
 def test_a_saved_least_time_has_no_slope_that_is_only_rounding(seed):
     """The drift sets the first one's time. The second one's multiplier does little but pin an idle input."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.control import Forcing, Interior, at_the_limits
+from ..._basis.control import Arcs, Control, Forcing, Interior, Switches
 from ..._basis.reduced import Reduced
 from ..._basis.zonoids.zonoid import Steps
 from ..._check.bounds import RTOL, Bounds
@@ -159,6 +159,11 @@ def _ascended(cost: Cost, p: Array, direction: Array, doubt: Array) -> Array:
     return best
 
 
+def _retimed(control: Control, switches: Switches) -> Control:
+    """A bound that is a rounding above the critical one moves the exact switches by the root of that."""
+    return tuple(Arcs.at(switches[i], arcs.levels) if i in switches else arcs for i, arcs in enumerate(control))
+
+
 def record_of(bases: SearchBases, question: str, cost: Cost, evidence: Evidence) -> Record:
     problem, reduced, (p, control, interior, forcing, exact) = bases.problem, cost.reduced, evidence
     value, bounds = priced(bases, cost, evidence)
@@ -168,7 +173,7 @@ def record_of(bases: SearchBases, question: str, cost: Cost, evidence: Evidence)
         value * problem._duration,
         bounds.times(problem._duration)[:],
         Table(np.array(cost.bound)),
-        at_the_limits(reduced.control(control.steps), exact[1] if exact else {}),
+        _retimed(reduced.control(control.steps), exact[1] if exact and math.isfinite(value) else {}),
         reduced.costate(p),
         feasible=True,
         critical_bound=None,
