@@ -17,8 +17,7 @@ _LEAST_LOSS = 50.0  # times the rounding and the condition number; large coupled
 
 
 def is_large(problem: Problem) -> bool:
-    boundary = problem._boundary
-    most = limits.PRECISE_CONDITIONS
+    boundary, most = problem._boundary, limits.PRECISE_CONDITIONS
     return len(problem.states) > most and len(boundary.labels) - len(boundary.free) > most
 
 

@@ -147,7 +147,7 @@ def _worst_case(study: Rows, units: dict[str, str]) -> list[str]:
         return []
     if not all(_measure_alike(solved[0], other) for other in solved):
         return []
-    if worst.solution and not worst.solution.value:
+    if worst.solution and not any(solution.value for solution in solved):
         return [f"No move is the worst{' so far' * study.interrupted}: each one's value is 0."]
     name = f"The worst case{' so far' * study.interrupted} is {'problem ' * isinstance(worst.at, int)}{worst.at}"
     if worst.solution is None:
