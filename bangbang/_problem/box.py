@@ -20,8 +20,8 @@ class Box:
 
     def __init__(self, tables: Mapping[str, Table], inputs: tuple[str, ...], reach: Array | None = None) -> None:
         self.inputs, self.reach = inputs, reach
-        lower = tables.get("lower") or Table(np.array([-1.0] * len(inputs)))
-        upper = tables.get("upper") or Table(np.array([1.0] * len(inputs)))
+        lower = tables.get("lower") or Table(np.full(len(inputs), -1.0))
+        upper = tables.get("upper") or Table(np.full(len(inputs), 1.0))
         self.lower, self.upper, self.varies = lower, upper, lower.varies or upper.varies
         self.open, self.is_unit = np.zeros((2, len(inputs)), bool), True
         if "lower" not in tables and "upper" not in tables:

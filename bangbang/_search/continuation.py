@@ -124,8 +124,7 @@ class Envelope(Memory):
         return _corrected(reduced.zonoid, law, steps, law.normalised(p))
 
     def _knows(self, reduced: Reduced) -> bool:
-        H = reduced.zonoid.H
-        return reduced.moments.knots is None and H.shape == self._H.shape and bool((H == self._H).all())
+        return reduced.moments.knots is None and np.array_equal(reduced.zonoid.H, self._H)
 
 
 def _corrected(zonoid: Zonoid, law: Law, steps: Steps, p: Array) -> Candidate | None:

@@ -38,12 +38,13 @@ def varying_moments(problem: Problem, weights: Array | None = None) -> Moments:
     def marched(is_long: bool) -> _Responses:
         return _Responses(sampler.longer() if is_long else sampler, weights)
 
-    def for_ends(problem: Problem) -> Moments:
-        independent_rows(problem)  # names a contradiction as such
-        moments = marched(False).moments(problem, for_ends)
+    def for_ends(move: Problem) -> Moments:
+        if move is not problem:  # for that one, the march does it
+            independent_rows(move)  # names a contradiction as such
+        moments = marched(False).moments(move, for_ends)
         if _error(moments) > _GOOD and extended.AVAILABLE:
             with suppress(OutOfReach):
-                return min(marched(True).moments(problem, for_ends), moments, key=_error)
+                return min(marched(True).moments(move, for_ends), moments, key=_error)
         return moments
 
     return for_ends(problem)

@@ -37,14 +37,14 @@ class SwitchingSystem:
         self.width, self.size = zonoid.width[self.places.segment], math.sqrt(p @ p)
         self.falls, N, k = -rates, len(self.which), zonoid.k
         self.found = found = zonoid.at(self.places.segment, self.places.x)
-        self.excess = zonoid.at_last_levels(steps) - law.base
+        excess = zonoid.at_last_levels(steps) - law.base
         # Each switch's equation is in units of its slope, so that a weak input counts as much as a strong one.
         slopes = np.abs(found[:, 1] @ p) + np.abs(zonoid.H[self.places.segment] @ p).sum(1)
         self.weights = (self.size / (slopes + 1e-300))[:, None, None]
-        reach = [] if law.direction is None else [p @ (self.excess - rates @ found[:, 2])]
+        reach = [] if law.direction is None else [p @ (excess - rates @ found[:, 2])]
         self.start = np.concatenate([np.zeros(N), p / self.size, reach])
         self.fixed, self.constant = np.zeros((len(self.start),) * 2), np.zeros(len(self.start))
-        self.constant[:k], self.constant[k + N :] = self.excess, -1
+        self.constant[:k], self.constant[k + N :] = excess, -1
         if law.direction is None:
             self.fixed[:k, N:] = law.stiffness * self.size * np.eye(k)
         else:

@@ -38,5 +38,4 @@ class Ends:
         return _E_FOLDINGS / float(decay) if decay > 1e-300 else math.inf
 
     def _at(self, key: str, duration: float) -> Array:
-        table = self._problem._plant[key]
-        return sampled(key, table, np.array([self._t0 + duration]))[0] if table.varies else table.values
+        return sampled(key, self._problem._plant[key], np.array([self._t0 + duration]))[0]
