@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy import integrate, linalg, optimize
+from scipy import integrate, linalg, optimize, special
 
 from bangbang import Infeasible, Problem, min_time, verify
 from bangbang._basis.control import Witness
@@ -41,6 +41,7 @@ def root(function, low, high):
         (Problem(-1, "1e-12 + 0*t", x0=1, xf=0), math.log1p(1e12)),
         (MASS.replace(B=[0, "1 + 0*t"], xf=[1e-18, 0]), 2e-9),
         (Problem(0, "sqrt(t)", x0=0, xf=18), 9),
+        (Problem(0, "sin(t)/t", x0=0, xf=1), root(lambda t: special.sici(t)[0] - 1, 1, 2)),
         (Problem(0, "1/(1 - t)", x0=0, xf=7), -math.expm1(-7)),
         (Problem([[0, 1], [0, 0]], [0, 1], E0=[[-1, 0], [0, 1], [0, 0]], Ef=[[1, 0], [0, 0], [0, 1]], e=[1, 0, 0]), 2),
     ],

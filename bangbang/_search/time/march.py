@@ -104,8 +104,10 @@ class March:
     def _leapt(self, longest: float) -> tuple[Stretch, Probe] | None:
         """What the multiplier of a guess at the answer excludes, where the plant can wait at an end."""
         problem, ends, exclusions = self._problem, self._ends, self._exclusions
+        if not exclusions.is_steady:
+            return None
         is_last = not ends.can_wait("x0")
-        if not exclusions.is_steady or (is_last and not (exclusions.may_run_backward and ends.can_wait("xf"))):
+        if is_last and not (exclusions.may_run_backward and ends.can_wait("xf")):
             return None
         wait = Wait(is_last, ends.steady["xf" if is_last else "x0"])
         furthest = min(longest, ends.longest_backward()) if is_last else longest
