@@ -161,3 +161,28 @@ def test_a_saved_solution_verifies_with_or_without_the_parameters_slopes(more, t
 def test_the_gear_ratio_of_the_example():
     """The move is a trapezoid, which lasts 3 N / top + top (J / N^2 + Jm) / 1.5."""
     assert sizing.main().x[0] == pytest.approx((2 * 300**2 * 2 / (3 * 1.5)) ** (1 / 3), rel=1e-4)
+
+
+RINGING = {"x0": [1, 0, "1 + c", 0], "xf": 0, "horizon": "6*pi"}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        RINGING | {"A": np.kron(np.eye(2), [[0, 1], [-1, 0]]), "B": np.kron(np.eye(2), [[0], [1]])},
+        RINGING | {"A": np.kron(np.diag([1, 3]), [[0, 1], [-1, 0]]), "B": [0, 1, 0, 3], "x0": [1, "c", 1, 0]},
+    ],
+    ids=["two axes that tie", "switches that repeat each other"],
+)
+def test_no_slope_at_a_kink_however_many_the_switches(keys):
+    left, middle, right = (bb.critical(bb.Problem(**keys, parameters={"c": c})) for c in (-1e-4, 0, 1e-4))
+    assert (left.value - 2 * middle.value + right.value) / 1e-4 > 0.01 * middle.value
+    assert sum(map(len, middle.switch_times)) >= 3
+    assert middle.sensitivities["c"] is None
+
+
+@pytest.mark.parametrize("slack", ["0", "1e-11"])
+def test_no_slope_of_a_least_time_whose_axes_tie_to_rounding(slack):
+    """Both lags take the time 1 at the bound 1. The first then gains more from a larger bound."""
+    lags = {"A": [[-1, 0], [0, -2]], "B": np.eye(2), "x0": ["1 - exp(1)", f"(1 - exp(2))/2 + {slack}"], "xf": 0}
+    assert bb.min_time(bb.Problem(**lags), 1).sensitivities["bound"] is None

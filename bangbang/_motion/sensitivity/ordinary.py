@@ -16,8 +16,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._basis.build import best_moments
+from ..._basis.build import best_moments, cheap_moments
 from ..._basis.control import FREE, OFF
+from ..._basis.moments import Moments
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem
@@ -29,9 +30,10 @@ from ..curves import Curves
 from ..record import Record
 from .nudges import BOUND, HORIZON, LOOSENING, Nudge
 from .plain import Curve, Plain
-from .slopes import SHARP, UNKNOWN, Slope, Slopes, null_space
+from .slopes import SHARP, SOUGHT, TIE, UNKNOWN, Slope, Slopes, null_space
 
 _NOISE = 1e-11
+_CLEAR = 1e-4  # a singular value of G that no error of a basis in doubles could make
 _SIMULATED = 1e-10  # of its size: the error of a motion
 
 
@@ -173,23 +175,32 @@ class Ordinary:
 
     @cached_property
     def _others(self) -> list[Curves]:
-        """Another multiplier serves if its s is the same at each switch, and wherever an input is inside its limits."""
-        record, problem = self._record, self._problem
-        needed = len(problem._boundary.labels) - (record.question in ("critical", "min_time"))
-        is_smooth = all((arcs.levels == FREE).any() for arcs in record.control)
-        if record.question == "best_approximation" or is_smooth or sum(map(len, record.times)) >= needed:
+        """Another multiplier serves if its s is the same at each switch, and wherever an input is inside its limits.
+
+        Counting the switches does not tell: those of one axis, or of one period after another, may all say the same.
+        """
+        record, problem = self._record, self._problem._unconstrained
+        is_smooth = not problem._varies and all((arcs.levels == FREE).any() for arcs in record.control)
+        if record.question == "best_approximation" or is_smooth:  # an analytic s is known from any stretch
             return []
-        moments, t = best_moments(problem._unconstrained), self._times(self._tau)
-        equations, u = [np.zeros((0, len(moments.d)))], record.u(t)
-        for G, arcs, times, row in zip(moments.G, record.control, record.times, u, strict=True):
-            levels = arcs.levels[times.searchsorted(t, "right")]
-            is_inside = ((np.abs(levels) < 1) | (levels == FREE) | (arcs.share < 1)) & (levels != OFF)
-            is_inside &= (row != 0) | (record.question != "min_fuel")
-            places = np.append(self._fractions(times), self._tau[is_inside])
-            equations.append(legendre.on_panels(moments.edges, G.transpose(2, 0, 1), places).T)
-        others = null_space(np.vstack(equations), 1e-9)
+        own = int(record.question in SOUGHT)  # there any multiple of the multiplier is one too
+        if (moments := cheap_moments(problem)) and null_space(self._decided(moments), _CLEAR).shape[1] <= own:
+            return []
+        others = null_space(self._decided(moments := best_moments(problem)), 1e-9)
         size = math.sqrt(np.square(self._curves.switching(self._tau)).sum(0) @ self._weights / problem._duration) or 1
         return [
             Curves(replace(record, question="critical", costate=moments.costate(p), series=moments.series(p)))
-            for p in size * others.T
+            for p in (size * others.T if others.shape[1] > own else ())
         ]
+
+    def _decided(self, moments: Moments) -> Array:
+        """G at the places where the control decides s. An input with next to no slack counts as at its limit."""
+        record, t = self._record, self._times(self._tau)
+        equations = [np.zeros((0, len(moments.d)))]
+        for G, arcs, times, u in zip(moments.G, record.control, record.times, record.u(t), strict=True):
+            levels = arcs.levels[times.searchsorted(t, "right")]
+            is_inside = ((np.abs(levels) * arcs.share < 1 - TIE) | (levels == FREE)) & (levels != OFF)
+            is_inside &= (u != 0) | (record.question != "min_fuel")
+            places = np.append(self._fractions(times), self._tau[is_inside])
+            equations.append(legendre.on_panels(moments.edges, G.transpose(2, 0, 1), places).T)
+        return np.vstack(equations)

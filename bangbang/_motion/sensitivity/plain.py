@@ -15,7 +15,7 @@ from ..._numerics.arrays import Array
 from ..curves import Curves
 from ..record import Record
 from .lagrangian import Lagrangian, Weights, knots_of, places_of
-from .slopes import SOUGHT
+from .slopes import SOUGHT, TIE
 
 Curve = Callable[[Array], Array]  # from N fractions of the horizon to shape (entries, N)
 
@@ -43,7 +43,7 @@ class Plain:
         self._tau, self._weights = t / duration, weights[..., None]
         u, s = _at(record.u, t0 + t), _at(curves.switching, self._tau)
         limits = problem._box.in_force(float(record.bound.values), t0 + t.ravel()).swapaxes(1, 2).reshape(2, *u.shape)
-        self._sides, self._u = np.isclose(u, limits, 1e-12, 0), u
+        self._sides, self._u = np.isclose(u, limits, TIE, 0), u
 
         z, ends = np.ones((*t.shape, statement.width)), np.ones((2, statement.n))
         z[..., :n] = z[..., statement.arriving] = _at(arriving, self._tau) - statement.origin.values

@@ -17,6 +17,7 @@ from .nudges import BOUND, HORIZON, LOOSENING, Nudge
 
 SHARP = 1e-9  # the share to which exact multipliers are trusted
 KINK = 1e-6  # of a slope's terms: a change by more with the choice of multipliers
+TIE = 1e-7  # of a limit: an input this near to it may be short of it only by the error of the answer
 SOUGHT = {"critical": BOUND, "min_time": HORIZON}  # the value is where the Lagrangian's least is zero
 
 
