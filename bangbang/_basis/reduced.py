@@ -148,7 +148,7 @@ class Reduced:
         changes = (steps.level[1:] != steps.level[:-1]) | (owner[1:] != owner[:-1])
         steps = steps.only(np.concatenate([[True], changes]))
         coarse = self.moments.edges[steps.segment % self.panels]
-        fine = self.zonoid.width[steps.segment] * (steps.x + 1) / 2
+        fine = self.zonoid.half[steps.segment] * (steps.x + 1)
         cuts = steps.segment.searchsorted(np.arange(0, self.zonoid.count + 1, self.panels)).tolist()
         return tuple(Arcs(coarse[a + 1 : b], fine[a + 1 : b], steps.level[a:b]) for a, b in pairwise(cuts))
 

@@ -38,7 +38,7 @@ def basis(x: Array) -> Array:
 
     Cosines give all orders in three array operations; the usual recurrence needs seventy.
     """
-    return (np.cos(np.arccos(x)[:, None] * _HARMONICS) @ _from_chebyshev()).reshape(len(x), 3, TERMS)
+    return np.cos(np.arccos(x)[:, None] * _HARMONICS).dot(_from_chebyshev()).reshape(len(x), 3, TERMS)
 
 
 def values(x: Array) -> Array:

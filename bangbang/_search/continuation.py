@@ -18,9 +18,9 @@ from .._numerics.arrays import Array
 from .._numerics.series import Series
 from .._problem.problem import Problem
 from .effort import Settings
-from .switching.candidate import Candidate, Dual, paired
+from .switching.candidate import Candidate, Dual
 from .switching.laws import Law
-from .switching.search import EXACT, Searcher, is_plain
+from .switching.search import EXACT, Searcher, if_plain, is_plain
 from .switching.times import SwitchingSystem, follow, worth_solving
 
 _KEPT = 4  # solves, so that the next is predicted by a cubic
@@ -88,7 +88,7 @@ class Memory:
         if steps is not None and is_alike and worth_solving(zonoid, law, steps):
             times = [zonoid.times(one.steps or steps) for one in past]
             steps = zonoid.pruned(zonoid.later(steps, np.dot(self._weights(past), times - times[-1])))
-            return _corrected(zonoid, law, steps, p)
+            return if_plain(zonoid, law, *SwitchingSystem(zonoid, law, steps, p).corrected())
         found = follow(zonoid, law, Dual(zonoid, law, p), EXACT, rounds=5)
         return found if is_plain(zonoid, found) else None
 
@@ -121,16 +121,10 @@ class Envelope(Memory):
         steps, p = self._pairs[nearest := cosines.argmax()]
         if not (cosines[nearest] > _ALIKE and worth_solving(reduced.zonoid, law, steps)):
             return None
-        return _corrected(reduced.zonoid, law, steps, law.normalised(p))
+        return if_plain(reduced.zonoid, law, *SwitchingSystem(reduced.zonoid, law, steps, law.normalised(p)).corrected())
 
     def _knows(self, reduced: Reduced) -> bool:
         return reduced.moments.knots is None and np.array_equal(reduced.zonoid.H, self._H)
-
-
-def _corrected(zonoid: Zonoid, law: Law, steps: Steps, p: Array) -> Candidate | None:
-    steps, p = SwitchingSystem(zonoid, law, steps, p).corrected()
-    found = paired(zonoid, law, Dual(zonoid, law, p), steps)
-    return found if is_plain(zonoid, found) else None
 
 
 def _same(first: Array, second: Array) -> bool:

@@ -34,7 +34,7 @@ class Zonoid:
 
     def __init__(self, H: Array, width: Array, first: Array, rest: Array, owner: Array, doubt: float = 0.0) -> None:
         self.H = H  # (segments, TERMS, k)
-        self.width = width
+        self.width, self.half = width, width / 2
         self.first = first  # whether a segment starts a chain
         self.rest = rest  # the level to hold where nothing is needed
         self.owner = owner  # the input that a segment belongs to
@@ -58,7 +58,7 @@ class Zonoid:
         """Shape (N, 3, k): H, its slope in x, and its integral in x from the segment's start."""
         size = max(1, _CHUNK // (legendre.TERMS * self.k or 1))
         if len(x) <= size:
-            return legendre.basis(x) @ self.H[segment]
+            return legendre.basis(x) @ self.H.take(segment, 0)
         return np.concatenate([self.at(segment[i : i + size], x[i : i + size]) for i in range(0, len(x), size)])
 
     def resting(self) -> Steps:
@@ -74,17 +74,18 @@ class Zonoid:
     def switches(self, steps: Steps) -> tuple[Array, Array]:
         """The indices of the switches, and the rate at which the moments fall as each moves along x, over H."""
         chain = self.chain[steps.segment]
-        which = (chain[1:] == chain[:-1]).nonzero()[0] + 1
-        return which, (steps.level[which] - steps.level[which - 1]) * self.width[steps.segment[which]] / 2
+        before = (chain[1:] == chain[:-1]).nonzero()[0]
+        which = before + 1
+        return which, (steps.level[which] - steps.level[before]) * self.half[steps.segment[which]]
 
     def moments(self, steps: Steps) -> Array:
         """The integral of H w."""
         which, jumps = self.switches(steps)
-        return self.at_last_levels(steps) - jumps @ self.at(steps.segment[which], steps.x[which])[:, 2]
+        return self.at_last_levels(steps) - jumps.dot(self.at(steps.segment[which], steps.x[which])[:, 2])
 
     def at_last_levels(self, steps: Steps) -> Array:
         """The moments if each segment held its last level throughout."""
-        return steps.level[steps.segment.searchsorted(self._each, "right") - 1] @ self.whole
+        return steps.level[steps.segment.searchsorted(self._each, "right") - 1].dot(self.whole)
 
     def rounding(self, steps: Steps) -> Array:
         """The rounding error of `moments`, for each row.
@@ -93,7 +94,7 @@ class Zonoid:
         """
         which, jumps = self.switches(steps)
         summed = EPS * (1 + math.sqrt(self.count + len(which)) / 8) * self._mass
-        return summed + (EPS / 2 * np.abs(jumps)) @ self.sizes[steps.segment[which]]
+        return summed + EPS / 2 * np.abs(jumps).dot(self.sizes.take(steps.segment[which], 0))
 
     @property
     def least_rounding(self) -> Array:
@@ -116,15 +117,14 @@ class Zonoid:
 
     def times(self, steps: Steps) -> Array:
         """How far each place is from the very first, along all chains in turn."""
-        return self._offsets[steps.segment] + self.width[steps.segment] * (steps.x + 1) / 2
+        return self._offsets[steps.segment] + self.half[steps.segment] * (steps.x + 1)
 
     def lengths(self, steps: Steps) -> Array:
         """How long each level is held; negative where two places are out of order."""
-        places = np.empty((2, len(steps.x) + 1))  # a segment's start and the way into it, kept apart for their digits
-        places[0, :-1], places[1, :-1] = self._offsets[steps.segment], self.width[steps.segment] * (steps.x + 1) / 2
-        places[:, -1] = self._offsets[-1], 0
-        apart = places[:, 1:] - places[:, :-1]
-        return apart[0] + apart[1]
+        # A segment's start and the way into it are kept apart, for their digits.
+        starts = self._offsets[np.concatenate([steps.segment, [self.count]])]
+        ways = np.concatenate([self.half[steps.segment] * (steps.x + 1.0), [0.0]])
+        return (starts[1:] - starts[:-1]) + (ways[1:] - ways[:-1])
 
     def moved(self, segment: Array, x: Array) -> tuple[Array, Array]:
         """Places whose x has left [-1, 1], carried into the right segment. They stop at their chain's ends."""

@@ -18,7 +18,7 @@ class Dual(Support):
 
     def __init__(self, zonoid: Zonoid, law: Law, p: Array) -> None:
         super().__init__(zonoid, law.normalised(p))
-        self.value = law.dual(self.p, float(self.p @ self.moments)) if np.isfinite(self.p).all() else np.inf
+        self.value = law.dual(self.p, float(self.p.dot(self.moments))) if np.isfinite(self.p).all() else np.inf
 
 
 class Layer(NamedTuple):
@@ -41,7 +41,7 @@ class Candidate(NamedTuple):
 
 def paired(zonoid: Zonoid, law: Law, dual: Dual, steps: Steps) -> Candidate:
     moments = dual.moments if steps is dual.steps else zonoid.moments(steps)
-    defect = law.defect(zonoid, dual.p, float(dual.p @ dual.moments), moments)
+    defect = law.defect(zonoid, dual.p, float(dual.p.dot(dual.moments)), moments)
     return Candidate(dual, steps, defect if defect >= 0 else np.inf, moments)
 
 

@@ -83,26 +83,26 @@ def smoothed(cells: Array, law: Law) -> Array | None:
     A step costs a third of an interior-point step, but has no safeguard: the result is only a guess.
     """
     p, (count, k) = law.start(), cells.shape
-    s, columns = cells @ p, cells.T.copy()
+    s, columns = cells.dot(p), cells.T.copy()
     blur, level, system, right = np.abs(s).sum() / count, 0.0, np.zeros((k + 1, k + 1)), np.zeros(k + 1)
     system[k, k] = law.stiffness
     if law.direction is not None:
         system[k, :k] = system[:k, k] = law.direction
     for share in _BLURS:
-        size = np.sqrt(s * s + (share * blur) ** 2)
+        size = np.hypot(s, share * blur)
         sign = s / size
-        give = (1 - level * sign) / size
-        system[:k, :k], right[:k] = (columns * give) @ cells, law.base - columns @ sign
+        give = (1.0 - level * sign) / size
+        system[:k, :k], right[:k] = (columns * give).dot(cells), law.base - columns.dot(sign)
         if law.stiffness:
             system.ravel()[: k * (k + 2) : k + 2] += law.stiffness
             right[:k] -= law.stiffness * p
         _, _, step, singular = lapack.dgesv(system, right)
         if singular:
             return None
-        change = cells @ step[:k]
-        p, s, level = p + step[:k], s + change, np.maximum(np.minimum(sign + give * change, 1), -1)
+        change = cells.dot(step := step[:k])
+        p, s, level = p + step, s + change, np.maximum(np.minimum(sign + give * change, 1.0), -1.0)
         blur = min(blur, np.abs(s).sum() / count) if law.stiffness else blur
-        if share < 0.1 and change @ change < 1e-5 * (s @ s):
+        if share < 0.1 and change.dot(change) < 1e-5 * s.dot(s):
             return p
     return p if np.abs(change).sum() < 0.02 * np.abs(s).sum() else None
 

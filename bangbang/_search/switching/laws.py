@@ -30,25 +30,25 @@ class Ray:
         return self.normalised(self.direction)
 
     def normalised(self, p: Array) -> Array:
-        return p / (p @ self.direction)
+        return p / p.dot(self.direction)
 
     def projected(self, basis: Array) -> Ray:
         return replace(self, base=self.base @ basis, direction=self.direction @ basis)
 
     def dual(self, p: Array, support: float) -> float:
         """To be minimised. `support` is the integral of abs(p' H)."""
-        return float(support - p @ self.base)
+        return float(support - p.dot(self.base))
 
     def wanted(self, p: Array, moments: Array) -> Array:
         """What moments near these should be."""
-        return self.base + (p @ (moments - self.base)) * self.direction
+        return self.base + p.dot(moments - self.base) * self.direction
 
     def defect(self, zonoid: Zonoid, p: Array, support: float, moments: Array) -> float:
         """The relative width of the enclosure that a pair gives, if H is exact."""
-        reach = p @ (moments - self.base)
-        if not reach > 0:
+        made = moments - self.base
+        if not (reach := p.dot(made)) > 0:
             return np.inf
-        return abs(self.dual(p, support) - reach) / reach + zonoid.peak(moments - self.wanted(p, moments))
+        return abs(self.dual(p, support) - reach) / reach + zonoid.peak(made - reach * self.direction)
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,12 @@ def is_plain(zonoid: Zonoid, found: Candidate) -> bool:
     return bool(found.defect <= EXACT and is_own and zonoid.pruned(steps, 1e-7) is steps)
 
 
+def if_plain(zonoid: Zonoid, law: Law, steps: Steps, p: Array) -> Candidate | None:
+    """The pair that a solve for the switching times has ended on, unless it needs more care."""
+    found = paired(zonoid, law, Dual(zonoid, law, p), steps)
+    return found if is_plain(zonoid, found) else None
+
+
 def _centred(zonoid: Zonoid, law: Law, best: Candidate, goal: float) -> Candidate:
     """With too few switches to fix p, one from the middle of the optimal set, which has no root to spare."""
     switches = len(best.steps.x) - len(zonoid.starts)
@@ -138,9 +144,8 @@ def _candidates(zonoid: Zonoid, law: Law, tolerance: float, goal: float, start: 
 def from_guess(zonoid: Zonoid, law: Law, p: Array, goal: float) -> Candidate:
     """A rough p is not worth finding exact roots for, unless the arcs that its samples show turn out wrong."""
     if worth_solving(zonoid, law, steps := sampled_arcs(zonoid, p)):
-        steps, solved = SwitchingSystem(zonoid, law, steps, p).solved()
-        found = paired(zonoid, law, Dual(zonoid, law, solved), steps)
-        if found.defect <= goal and is_plain(zonoid, found):
+        found = if_plain(zonoid, law, *SwitchingSystem(zonoid, law, steps, p).solved())
+        if found and found.defect <= goal:
             return found
     return follow(zonoid, law, Dual(zonoid, law, p), goal)
 

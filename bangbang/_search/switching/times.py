@@ -57,21 +57,21 @@ class SwitchingSystem:
         if np.count_nonzero(unknowns[:N]):
             segment, x = self._places(unknowns)
             found = zonoid.at(segment, x)
-        residual, jacobian, weighed = self.fixed @ unknowns + self.constant, self.fixed.copy(), found * self.weights
+        residual, jacobian, weighed = self.fixed.dot(unknowns) + self.constant, self.fixed.copy(), found * self.weights
         value, slope, _ = (weighed @ unknowns[N : N + k]).T
         heads = found[:, 2]
         if segment is not self.places.segment:
             passed, stretch = zonoid.before[segment] - zonoid.before[self.places.segment], zonoid.width[segment]
             heads = (heads * stretch[:, None] + 2 * passed) / self.width[:, None]
             slope = slope * self.width / stretch
-        residual[:k] += self.falls @ heads
+        residual[:k] += self.falls.dot(heads)
         residual[k : k + N] = value
         jacobian[:k, :N], jacobian[k : k + N, N : N + k] = found[:, 0].T * self.falls, weighed[:, 0]
         jacobian[k : k + N].ravel()[:: len(unknowns) + 1] = slope
         return residual, jacobian
 
     def _places(self, unknowns: Array) -> tuple[Array, Array]:
-        moves = np.fmin(np.fmax(unknowns[: len(self.which)], -4), 4)
+        moves = np.fmin(np.fmax(unknowns[: len(self.which)], -4.0), 4.0)
         return self.zonoid.moved(self.places.segment, self.places.x + moves)
 
     def solved(self) -> tuple[Steps, Array]:
@@ -81,7 +81,7 @@ class SwitchingSystem:
         def at(unknowns: Array) -> tuple[Array, Array]:
             if (key := unknowns.tobytes()) not in known:
                 residual, _ = known[key] = self(unknowns)
-                if residual @ residual < _ROUNDING**2:  # MINPACK would take one more step to see that
+                if residual.dot(residual) < _ROUNDING**2:  # MINPACK would take one more step to see that
                     raise _Solved(unknowns.copy())
             return known[key]
 
@@ -95,10 +95,10 @@ class SwitchingSystem:
     def corrected(self) -> tuple[Steps, Array]:
         """The same from a start that may be all but exact, where a few bare Newton steps cost far less."""
         unknowns, last = self.start, 1.0
-        for _ in range(4):
+        for _ in range(6):
             residual, jacobian = self(unknowns)
             *_, step, singular = lapack.dgesv(jacobian, residual)
-            if singular or not (size := np.abs(step).max()) < last / 4:
+            if singular or not (size := np.abs(step).max()) < last / 2:
                 break
             unknowns = unknowns - step
             if size**3 < 1e-16 * last**2 and (last < 1 or size < 1e-8):  # what the next step would be
