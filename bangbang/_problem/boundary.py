@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -56,19 +57,15 @@ class Boundary:
 
 
 def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None, equations: Sequence[Equation]) -> Boundary:
-    states, outputs = names.states, names.outputs
-    n = len(states)
+    n = len(names.states)
     rows, targets, labels = [], [], []
-    if "xf" in tables:
-        fixed = tables["xf"].given
-        rows.append(Table(np.eye(n)[fixed]))
-        targets.append(tables["xf"].rows(fixed))
-        labels += [f"final {states[i]}" for i in fixed.nonzero()[0].tolist()]
-    if "yf" in tables:
-        fixed = tables["yf"].given
-        rows.append(tables["C"].rows(fixed))
-        targets.append(tables["yf"].rows(fixed))
-        labels += [f"final {outputs[i]}" for i in fixed.nonzero()[0].tolist()]
+    for key, matrix, subjects in (("xf", _identity(n), names.states), ("yf", tables.get("C"), names.outputs)):
+        if matrix and key in tables:
+            fixed = tables[key].given.nonzero()[0].tolist()
+            is_whole = len(fixed) == len(subjects)
+            rows.append(matrix if is_whole else matrix.rows(fixed))
+            targets.append(tables[key] if is_whole else tables[key].rows(fixed))
+            labels += [f"final {subjects[i]}" for i in fixed]
     on_start = [Table(np.zeros((len(labels), n)))]
     if "e" in tables:
         absent = Table(np.zeros((tables["e"].values.size, n)))
@@ -89,7 +86,12 @@ def assembled(tables: Mapping[str, Table], names: Labels, rest: Rest | None, equ
         targets.append(rest.e)
         labels += rest.labels
     start = tables["x0"] if "x0" in tables else Table(np.full(n, np.nan))
-    only_states = "xf" in tables and not ({"yf", "e"} & set(tables) or equations)
+    only_states = "xf" in tables and not ("yf" in tables or "e" in tables or equations)
     owners += [-1] * (len(labels) - stated)
     E0, Ef, e = map(stacked, (on_start, rows or on_start, targets or [Table(np.zeros(0))]))
     return Boundary(start, E0, Ef, e, tuple(labels), stated, only_states, tuple(owners))
+
+
+@lru_cache(maxsize=8)
+def _identity(n: int) -> Table:
+    return Table(np.eye(n))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,8 +21,8 @@ class Box:
 
     def __init__(self, tables: Mapping[str, Table], inputs: tuple[str, ...], reach: Array | None = None) -> None:
         self.inputs, self.reach = inputs, reach
-        lower = tables.get("lower") or Table(np.full(len(inputs), -1.0))
-        upper = tables.get("upper") or Table(np.full(len(inputs), 1.0))
+        lower, upper = _unit_limits(len(inputs))
+        lower, upper = tables.get("lower", lower), tables.get("upper", upper)
         self.lower, self.upper, self.varies = lower, upper, lower.varies or upper.varies
         self.open, self.is_unit = np.zeros((2, len(inputs)), bool), True
         if "lower" not in tables and "upper" not in tables:
@@ -81,6 +82,11 @@ class Box:
             f"'lower' is above 'upper' for input {self.inputs[i]}{when}; keep lower <= upper "
             "(by default they are -1 and 1)"
         )
+
+
+@lru_cache
+def _unit_limits(inputs: int) -> tuple[Table, Table]:
+    return Table(np.full(inputs, -1.0)), Table(np.full(inputs, 1.0))
 
 
 def _limit_at(table: Table, i: int, bound: float, shown: Callable[[float], str]) -> str:

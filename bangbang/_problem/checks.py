@@ -13,14 +13,15 @@ from .._numerics import limits
 from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem, counted, shown
 from .entries import expression
-from .entries.table import Reader, Table, stacked, within_limit
+from .entries.table import Reader, Table, is_free, stacked, within_limit
 from .keys import GOALS
 
 
 def checked_tables(reader: Reader, given: Mapping[str, Any], plant: dict[str, Table], rests: bool) -> dict[str, Table]:
     """A table for each numeric key in `given`, beside those of a `plant` that was stated in another way."""
     tables = {"horizon": _horizon(reader, given["horizon"])} if "horizon" in given else {}
-    at = float(tables["horizon"].values @ [0.618, 0.382]) if tables else 0.0
+    t0, tf = tables["horizon"].values.tolist() if tables else (0.0, 0.0)
+    at = 0.618 * t0 + 0.382 * tf  # where a Python function is tried, for its shape
     tables |= plant or _plant(reader, given, at)
     n, m = tables["B"].shape
     if "drift" in given:
@@ -153,14 +154,13 @@ def _weight(reader: Reader, key: str, given: object, size: int) -> Table:
 
 
 def _horizon(reader: Reader, given: object) -> Table:
-    entries = given if isinstance(given, list | tuple) else [given]
-    if any(isinstance(entry, str) and entry.strip().lower() == "free" for entry in entries):
+    if any(map(is_free, given if isinstance(given, list | tuple) else [given])):
         raise InvalidProblem("a free 'horizon' starts at t = 0; write horizon = \"free\", and shift t in the formulas")
     table = reader.table("horizon", given)
     if table.values.size == 1:
-        if table.values.item() <= 0:
-            raise InvalidProblem(f"'horizon' is {table.values.item():g}; give a positive duration")
-        return stacked([Table(np.zeros(1)), table.reshaped(1)])
+        if (end := table.values.item()) <= 0:
+            raise InvalidProblem(f"'horizon' is {end:g}; give a positive duration")
+        return Table(np.array([0.0, end]), {1: table.exact[0]} if table.exact else {})
     if table.values.size != 2:
         raise InvalidProblem(f"'horizon' {_described(table)}; give a duration, or [t0, tf]")
     start, end = table.values.ravel().tolist()
@@ -200,11 +200,11 @@ def _outputs(reader: Reader, given: Mapping[str, Any], plant: Mapping[str, Table
 
 def _ends(reader: Reader, given: Mapping[str, Any], n: int, rests: bool) -> dict[str, Table]:
     tables = {key: _vector(reader, key, given[key], n, "state", True) for key in ("x0", "xf") if key in given}
-    if {"E0", "Ef", "e"} & set(given):
+    if "E0" in given or "Ef" in given or "e" in given:
         return tables | _general(reader, given, n)
     if "x0" not in given:
         raise InvalidProblem("'x0' is missing; give the initial state, with \"free\" for a free component")
-    if not (rests or {"xf", "yf", *GOALS} & set(given)):
+    if not rests and given.keys().isdisjoint(("xf", "yf", *GOALS)):
         raise InvalidProblem("'xf' is missing; give the final state, \"rest\", a 'target', or outputs as 'C' and 'yf'")
     return tables
 

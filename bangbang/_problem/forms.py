@@ -20,27 +20,26 @@ from .entries import matlab
 from .keys import GOALS
 from .plant import systems
 
-_TEXTS = ("name", "time_unit", "states", "inputs", "outputs", *GOALS)
+_TEXTS = {"name", "time_unit", "states", "inputs", "outputs", "constraints", *GOALS}
+# Text such as "1 -2", which is one number except where a list is needed.
+_SUM = re.compile(r"[ \t]*[-+]?[\d.eE]+([ \t]+[-+][\d.eE]+)+[ \t]*")
 
 
 def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     """Anything that is not recognised passes through untouched, for the checks to judge."""
-    keys = {key: value if key in _TEXTS or _is_sum(value) else plain(key, value) for key, value in given.items()}
-    lists = ("num", "den") if _is_scalar(keys.get("A")) and "A" in keys else ("num", "den", "x0", "xf", "B")
-    keys |= {key: plain(key, keys[key]) for key in lists if _is_sum(keys.get(key))}
-    for key in ("lower", "upper"):
-        if _is_sum(keys.get(key)):
+    sums = [key for key, value in given.items() if isinstance(value, str) and _SUM.fullmatch(value)]
+    keys = {key: value if key in _TEXTS or key in sums else plain(key, value) for key, value in given.items()}
+    for key in sums:
+        has_one_state = "A" in keys and _is_scalar(keys["A"])
+        if key in ("num", "den") or (key in ("x0", "xf", "B") and not has_one_state):
+            keys[key] = plain(key, keys[key])
+        elif key in ("lower", "upper"):
             warnings.warn(f"'{key}' = {keys[key]!r} was read as one sum; put a list in brackets", stacklevel=2)
     if systems.is_system(keys.get("A")):
         keys = systems.unpacked(keys.pop("A"), keys, plain)
     if isinstance(given.get("B"), str) and _is_scalar(keys.get("A")) and isinstance(keys["B"], list):
         keys["B"] = keys["B"] if any(isinstance(row, list) for row in keys["B"]) else [keys["B"]]
     return keys
-
-
-def _is_sum(value: Any) -> bool:
-    """Whether it is text such as "1 -2", which is one number except where a list is needed."""
-    return isinstance(value, str) and bool(re.fullmatch(r"[ \t]*[-+]?[\d.eE]+([ \t]+[-+][\d.eE]+)+[ \t]*", value))
 
 
 def _is_scalar(A: Any) -> bool:
@@ -56,12 +55,12 @@ def plain(key: str, value: Any) -> Any:
     if isinstance(value, str) and matlab.is_matrix(value):
         rows = matlab.matrix(key, value)
         return rows[0] if len(rows) == 1 else rows
-    if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(value):
+    if hasattr(value, "toarray") and (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(value):
         if max(value.shape) > 2 * limits.STATES:
             size = " by ".join(f"{length:,}" for length in value.shape)
             raise InvalidProblem(f"'{key}' is {size}, and the limit is {limits.STATES} states; reduce the model")
         return value.toarray()
-    if type(value).__name__ == "DM" and hasattr(value, "full"):  # CasADi's numeric matrix
+    if hasattr(value, "full") and type(value).__name__ == "DM":  # CasADi's numeric matrix
         return value.full()
     return _entries(key, value)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -65,12 +66,17 @@ def listed_labels(key: str, given: object) -> tuple[str, ...]:
 def checked_labels(key: str, given: object, count: int) -> tuple[str, ...]:
     """The labels of the states, the inputs or the outputs; x1, x2, ... by default."""
     if given is None:
-        return (STEMS[key],) if count == 1 else tuple(f"{STEMS[key]}{i + 1}" for i in range(count))
+        return _numbered(STEMS[key], count)
     labels = listed_labels(key, given)
     if len(labels) != count:
         has, wanted = counted(len(labels), "name"), counted(count, key.removesuffix("s"))
         raise InvalidProblem(f"'{key}' has {has} but the plant has {wanted}; give one name for each")
     return labels
+
+
+@lru_cache
+def _numbered(stem: str, count: int) -> tuple[str, ...]:
+    return (stem,) if count == 1 else tuple(f"{stem}{i + 1}" for i in range(count))
 
 
 def labelled(caption: str, unit: str | None) -> str:

@@ -101,8 +101,8 @@ class Problem(Variants):
     ) -> None:
         given = {key: value for key, value in locals().items() if value is not None and key in KEYS}
         refuse_unknown(unknown)
-        given = forms.normalised({key: value for key, value in given.items() if key != "constraints"})
-        self._fill(*read(given, xf, constraints, target))
+        given = forms.normalised(given)
+        self._fill(*read(given, xf))
         rated = self._constraints.rated if self._constraints else None
         if "period" in given and rated is not None and rated.any():
             remedy = "leave one out, or make the input a state and its rate the input"

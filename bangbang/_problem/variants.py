@@ -84,4 +84,4 @@ class Variants(Meaning):
         start, end = self._tables["horizon"].rows([0]) if "horizon" in self._tables else Table(np.zeros(1)), duration
         if start.values[0]:
             end = expression.to_fraction(start.trees()[0]) + Fraction(str(duration))
-        return self._with(horizon=stacked([start, Reader().table("horizon", [end])]))
+        return self._with(horizon=stacked([start, self._reader.table("horizon", [end])]))

@@ -17,7 +17,7 @@ def as_texts(key: str, given: Any, labels: Labels) -> list[str]:
     """Each condition once, in order."""
     given = given.tolist() if isinstance(given, np.ndarray) else given
     is_list = isinstance(given, list | tuple) and not _is_control_tuple(given)
-    entries = [] if given is None else given if is_list else [given]
+    entries = given if is_list else [given]
     return list(dict.fromkeys(text for k, entry in enumerate(entries) for text in _texts(key, k, entry, labels)))
 
 
@@ -86,9 +86,9 @@ def _linear(place: str, matrix: Any, lower: Any, upper: Any, labels: Labels) -> 
         chain = [repr(low)] * (low != -np.inf) + [" + ".join(terms or [f"0*{names[0]}"]).replace("+ -", "- ")]
         chain += [repr(high)] * (high != np.inf)
         if low == high and place.startswith("'target'") and len(chain) == 3:
-            chain = [f"{chain[1]} == {chain[2]}"]
-            texts += chain
-        texts += [" <= ".join(chain)] * (len(chain) > 1)
+            texts.append(f"{chain[1]} == {chain[2]}")
+        elif len(chain) > 1:
+            texts.append(" <= ".join(chain))
     return texts
 
 

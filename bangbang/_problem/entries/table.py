@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -20,8 +20,11 @@ from ..._numerics.process.decimal_context import own_decimals
 from . import expression
 from .expression import BadExpression, Tree
 
+_TINY = 1e-300
+_EXACT = 2.0**53  # a double holds every integer below this
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, init=False)
 class Table:
     """An array whose entries mean the shortest decimal of `values`, except those in `exact`.
 
@@ -30,12 +33,19 @@ class Table:
     """
 
     values: Array
-    exact: Mapping[int, tuple[Any, Tree]] = field(default_factory=dict)
-    function: Callable[[float], Any] | None = None
-    source: str | None = None  # the key with one entry for each row, if the table was worked out from one
+    exact: Mapping[int, tuple[Any, Tree]]
+    function: Callable[[float], Any] | None
+    source: str | None  # the key with one entry for each row, if the table was worked out from one
 
-    def __post_init__(self) -> None:
-        frozen(self.values)
+    def __init__(
+        self,
+        values: Array,
+        exact: Mapping[int, tuple[Any, Tree]] | None = None,
+        function: Callable[[float], Any] | None = None,
+        source: str | None = None,
+    ) -> None:
+        # The one that a frozen dataclass is given takes twice as long, and a short solve makes a dozen tables.
+        self.__dict__.update(values=frozen(values), exact=exact or {}, function=function, source=source)
 
     @staticmethod
     def of(fractions: Array) -> Table:
@@ -88,9 +98,8 @@ class Table:
 
     def trees(self) -> list[Tree]:
         """Every entry exactly, row by row. A free one counts as zero."""
-        zero = Fraction(0)
         flat = self.filled.ravel().tolist()
-        trees: list[Tree] = [Fraction(Decimal(repr(x))) if x else zero for x in flat]
+        trees: list[Tree] = [Fraction(Decimal(repr(x))) if x else expression.ZERO for x in flat]
         for index, (_, tree) in self.exact.items():
             trees[index] = tree
         return trees
@@ -134,7 +143,8 @@ def stacked(tables: list[Table]) -> Table:
         return tables[0]
     exact, offset = {}, 0
     for table in tables:
-        exact.update({offset + index: entry for index, entry in table.exact.items()})
+        for index, entry in table.exact.items():
+            exact[offset + index] = entry
         offset += table.values.size
     return Table(np.concatenate([table.values for table in tables]), exact)
 
@@ -220,7 +230,7 @@ class Reader:
 
     def _entry(self, entry: object, may_be_free: bool, may_vary: bool) -> tuple[float, tuple[Any, Tree] | None]:
         """The entry as a double, with its text and tree unless the double's shortest decimal says it all."""
-        if entry is None or (isinstance(entry, str) and entry.strip().lower() == "free"):
+        if entry is None or is_free(entry):
             if may_be_free:
                 return math.nan, None
             raise BadExpression("cannot be left free here; give a number")
@@ -239,6 +249,10 @@ class Reader:
             return value, None
         with own_decimals():
             return value, (str(entry if isinstance(entry, Decimal) else number), number)
+
+
+def is_free(entry: object) -> bool:
+    return isinstance(entry, str) and entry.strip().lower() == "free"
 
 
 def called(key: str, function: Callable[[float], Any], t: float) -> Array:
@@ -270,26 +284,30 @@ def _exact_number(entry: object) -> Fraction:
 
 def _all_floats(given: object) -> Array | None:
     """The common case at array speed: ordinary doubles and small integers, with nothing to report."""
-    if isinstance(given, np.ndarray):
-        if given.dtype.kind not in "fiu" or np.ma.is_masked(given):
-            return None
-    elif not _nests_plain_numbers(given):
+    if not (_is_ordinary_array(given) if isinstance(given, np.ndarray) else _are_ordinary((given,), 2)):
         return None
     try:
-        values = np.array(given, float, order="C")
-    except (ValueError, OverflowError):
+        return np.array(given, float, order="C")
+    except ValueError:  # the rows differ in length
         return None
-    size, largest = np.abs(values), 1e300 if isinstance(given, np.ndarray) and given.dtype.kind == "f" else 2.0**53
-    ordinary = np.count_nonzero((size > 1e-300) & (size < largest)) == np.count_nonzero(values)
-    return values if ordinary and values.ndim <= 2 else None
 
 
-def _nests_plain_numbers(given: object, depth: int = 0) -> bool:
-    if not isinstance(given, list | tuple):
-        return type(given) in (int, float)
-    return depth < 2 and (
-        set(map(type, given)) <= {int, float} or all(_nests_plain_numbers(row, depth + 1) for row in given)
-    )
+def _is_ordinary_array(given: Array) -> bool:
+    if given.dtype.kind not in "fiu" or given.ndim > 2 or np.ma.is_masked(given):
+        return False
+    size, largest = np.abs(np.asarray(given, float)), 1e300 if given.dtype.kind == "f" else _EXACT
+    return np.count_nonzero((size > _TINY) & (size < largest)) == np.count_nonzero(size)
+
+
+def _are_ordinary(entries: Sequence[Any], levels: int) -> bool:
+    """Whether each is such a number, or a list of them that nests no more than `levels` deep."""
+    for entry in entries:
+        if type(entry) is float or type(entry) is int:
+            if entry and not _TINY < abs(entry) < _EXACT:
+                return False
+        elif not (levels and isinstance(entry, (list, tuple)) and _are_ordinary(entry, levels - 1)):
+            return False
+    return True
 
 
 def _entries(key: str, given: object) -> Array:
