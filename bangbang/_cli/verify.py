@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from .._numerics.errors import InvalidProblem
+
 
 def register(commands: Any) -> None:
     description = (
@@ -20,8 +22,12 @@ def _run(options: argparse.Namespace) -> None:
     from .._problem.files.disk import as_path, read_keys
     from .._questions.verify import verify
 
-    low, high = verify(options.file)
-    if read_keys(as_path(options.file)).get("optimality", "global") != "global":
+    keys = read_keys(path := as_path(options.file))  # once, since a pipe is empty the second time
+    try:
+        low, high = verify(keys)
+    except InvalidProblem as error:
+        raise InvalidProblem(f"{path}: {error}") from None
+    if keys.get("optimality", "global") != "global":
         print("Verified: the simulation and the tests of a local optimum were repeated. A better control may exist.")
         print(f"The best of all lies between\n  {low} and\n  {high}")
         return

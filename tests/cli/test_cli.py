@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import known
-from bangbang import best_approximation, critical
+from bangbang import Problem, best_approximation, critical
 from bangbang._numerics.process import work
 
 
@@ -53,6 +53,19 @@ def test_digits_and_verify(run, example, tmp_path):
     (tmp_path / "good.json").write_text(text)
     (tmp_path / "bad.json").write_text(text.replace("0.70710678118", "0.70710678119"))
     assert [run("verify", name)[0] for name in ("good.json", "bad.json")] == [0, 4]
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="a pipe has no name here")
+def test_a_local_optimum_is_called_local_when_it_comes_through_a_pipe(run):
+    solution = critical(Problem(dynamics=["u - x^3"], x0=0, xf=1, horizon=1), effort=0.3)
+    assert solution.optimality == "local"
+    source, sink = os.pipe()
+    with os.fdopen(sink, "w") as file:
+        json.dump(solution.to_dict(), file)
+    status, out, _ = run("verify", f"/dev/fd/{source}")
+    os.close(source)
+    assert status == 0
+    assert "A better control may exist" in out
 
 
 @pytest.mark.parametrize(
