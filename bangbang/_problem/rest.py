@@ -10,12 +10,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics import limits
 from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem, listed
 from .entries import expression
@@ -143,11 +141,8 @@ def _output_rates(C: Table, rates: list[Row], outputs: tuple[str, ...]) -> dict[
 
 def _pruned(row: Row) -> Row:
     """Without the entries that are zero, which for irrational ones takes an evaluation."""
-    for x in row.values():
-        if not isinstance(x, Fraction) and any(
-            True for _ in islice(expression.parts(x), limits.EXPRESSION_LENGTH, None)
-        ):
-            raise BadExpression("has too many irrational entries; write them as decimals")
+    if any(not isinstance(x, Fraction) and expression.is_long(x) for x in row.values()):
+        raise BadExpression("has too many irrational entries; write them as decimals")
     return {j: x for j, x in row.items() if (x if isinstance(x, Fraction) else expression.to_float(x))}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from fractions import Fraction
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,12 @@ from .reading import labels_of, with_an_end
 class Variants(Meaning):
     """Each shares what it can with the original, since reading the keys again would cost more than a solve."""
 
+    def _copy(self, **members: Any) -> Self:
+        """With these members changed, and with none of the cached ones."""
+        other = object.__new__(type(self))
+        other.__dict__.update({key: self.__dict__[key] for key in Meaning.__annotations__}, **members)
+        return other
+
     @cached_property
     def _unconstrained(self) -> Self:
         """The same move with the box and `_boundary` alone."""
@@ -31,9 +37,9 @@ class Variants(Meaning):
         owners = list(dict.fromkeys(equation.owner for equation in self._equations))
         fixed = [equation._replace(owner=owners.index(equation.owner)) for equation in self._equations]
         written |= {"target": [self._target_texts[k] for k in owners]} if owners else {}
-        other = object.__new__(type(self))
-        other.__dict__.update({key: self.__dict__[key] for key in Meaning.__annotations__}, _constraints=None)
-        other.__dict__.update(_tables=with_an_end(tables, written), _written=written, _equations=fixed, _target=None)
+        other = self._copy(
+            _tables=with_an_end(tables, written), _written=written, _equations=fixed, _constraints=None, _target=None
+        )
         if fixed != self._equations:
             other.__dict__.update(_boundary=boundary.assembled(tables, self._labels, self._rest, fixed))
         return other
@@ -51,8 +57,8 @@ class Variants(Meaning):
 
     def _with(self, **tables: Table) -> Self:
         """The same problem with another start or another horizon, made without reading it again."""
-        other, tables = object.__new__(type(self)), self._tables | tables
-        other.__dict__.update({key: self.__dict__[key] for key in Meaning.__annotations__}, _tables=tables)
+        tables = self._tables | tables
+        other = self._copy(_tables=tables)
         if self._is_free and "horizon" in tables:
             other.__dict__.update(_written={key: x for key, x in self._written.items() if key != "horizon"})
         kept = ["_forms"]  # the rest is read again when it is needed: times and signs depend on the horizon
@@ -81,7 +87,7 @@ class Variants(Meaning):
         return other
 
     def _over(self, duration: float | Fraction) -> Self:
-        start, end = self._tables["horizon"].rows([0]) if "horizon" in self._tables else Table(np.zeros(1)), duration
-        if start.values[0]:
-            end = expression.to_fraction(start.trees()[0]) + Fraction(str(duration))
+        """The same problem from the same start, with this duration."""
+        start = self._tables["horizon"].rows([0]) if "horizon" in self._tables else Table(np.zeros(1))
+        end = expression.to_fraction(start.trees()[0]) + Fraction(str(duration)) if start.values[0] else duration
         return self._with(horizon=stacked([start, self._reader.table("horizon", [end])]))

@@ -15,7 +15,7 @@ from ..entries.affine import Affine, Nonlinear, affine, combined
 from ..entries.expression import ONE, ZERO, BadExpression, Tree, has_variables, plus, times
 from ..entries.signs import Span, is_nonnegative, is_semidefinite
 from .inequalities import Concave, depths, entries_of_norm, is_balanced, pieces, scaled_part
-from .rows import Variables, require_real
+from .rows import Variables
 
 _TERMS = 'add up linear terms and their squares, abs, max and norms, as in "(x - 1)^2 + abs(u)"'
 _SIGN = "give each square, abs, max and norm a weight that is not negative"
@@ -107,7 +107,7 @@ def _cost(tree: Tree, variables: Variables, span: Span | None) -> Cost:
         cost = _expanded(linear, products)._replace(greatest=greatest)
         if not is_semidefinite(cost.weights, span):
             raise BadExpression(_not_convex(list(cost.weights.values()), any(a != b for _, a, b in products)))
-    require_real(cost.coefficients)
+    expression.require_real(cost.coefficients)
     return cost
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from typing import ClassVar, NamedTuple
 
@@ -151,7 +151,7 @@ class Variables(ABC):
         else:
             meanings = [(small, 1, level)] * len(sums)
         for (form, tails), meaning in zip(sums, meanings, strict=True):
-            require_real(x for part in (form, *tails) for x in part.values())
+            expression.require_real(x for part in (form, *tails) for x in part.values())
             yield Row(owner, form, *meaning, tails)
 
 
@@ -184,13 +184,6 @@ def _as_equations(rows: list[Row]) -> list[Row]:
 def _has_squares(tree: Tree) -> bool:
     powers = (part for part in expression.parts(tree) if isinstance(part, tuple) and part[0] == "^")
     return any(power[2] == 2 and expression.has_variables(power) for power in powers)
-
-
-def require_real(coefficients: Iterable[Tree]) -> None:
-    """Refuses a constant that is no real number, or is out of range."""
-    for x in coefficients:
-        if not expression.depends_on_time(x):
-            expression.to_float(x)
 
 
 def row_of(table: Table, i: int) -> list[Tree]:

@@ -145,9 +145,20 @@ def parse(
     return tree
 
 
+def is_long(tree: Tree) -> bool:
+    return next(islice(parts(tree), limits.EXPRESSION_LENGTH, None), None) is not None
+
+
 def require_short(tree: Tree) -> None:
-    if next(islice(parts(tree), limits.EXPRESSION_LENGTH, None), None) is not None:
+    if is_long(tree):
         raise BadExpression(f"expands to over {limits.EXPRESSION_LENGTH:,} operations; simplify it")
+
+
+def require_real(coefficients: Iterable[Tree]) -> None:
+    """Refuses a constant that is no real number, or is out of range."""
+    for x in coefficients:
+        if not depends_on_time(x):
+            to_float(x)
 
 
 def parts(tree: Tree) -> Iterator[Tree]:
@@ -229,8 +240,7 @@ def folded(name: str, *operands: Tree) -> Tree:
     if name == "norm" and not any(map(has_variables, operands)):
         return "sqrt", reduce(plus, (folded("^", operand, Fraction(2)) for operand in operands))
     if name in _CHOICES and not any(map(depends_on_time, operands)):
-        for operand in operands:
-            to_float(operand)  # refuses what is not a real number
+        require_real(operands)
         return Fraction(_CHOICES[name](*map(to_fraction, operands)))
     if name == "if" and not depends_on_time(operands[0]):
         return operands[1] if to_float(operands[0]) else operands[2]

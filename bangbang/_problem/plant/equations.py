@@ -9,10 +9,10 @@ from typing import Any
 from ..._numerics import limits
 from ..._numerics.errors import InvalidProblem, counted, shown
 from ..entries.affine import Nonlinear, affine
-from ..entries.expression import BadExpression, Tree, variables_in
+from ..entries.expression import BadExpression, Tree, require_real, variables_in
 from ..entries.table import Reader, Table, within_limit
 from ..labels import checked_labels, listed_labels, name_of
-from .scope import Scope, real
+from .scope import Scope
 
 _LEFT_SIDE = re.compile(r"\s*(?:(\w+)\s*['\u2032\u2019]|d\s*(\w+)\s*/\s*dt|(\w+?)_?dot)\s*=(?!=)")
 
@@ -45,10 +45,12 @@ def linear_tables(reader: Reader, formulas: list[str], given: Mapping[str, Any])
             whole = right_side(scope, formula, i)
             has_input |= max(variables_in(whole), default=0) >= n
             if isinstance(form := affine(whole), Nonlinear):
-                is_linear, form = False, {}
-            for j, tree in real(form).items() if is_linear else ():
-                key, index = ("drift", i) if j is None else ("A", i * n + j) if j < n else ("B", i * m + j - n)
-                parts[key][index] = tree
+                is_linear = False
+            elif is_linear:
+                require_real(form.values())
+                for j, tree in form.items():
+                    key, index = ("drift", i) if j is None else ("A", i * n + j) if j < n else ("B", i * m + j - n)
+                    parts[key][index] = tree
         except BadExpression as fault:
             raise InvalidProblem(f"'dynamics' entry {i + 1}: {shown(formula)} {fault}") from None
     if not m or not ((parts["B"] if is_linear else has_input) or "inputs" in given):

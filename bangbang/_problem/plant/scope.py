@@ -60,12 +60,5 @@ class Scope:
         if isinstance(form, Nonlinear):
             what = form.what.format(listed([self.names[j] for j in dict.fromkeys(form.variables)]))
             raise BadExpression(f"is not linear, since it {what}; {remedy}")
-        return real(form)
-
-
-def real(form: Affine) -> Affine:
-    """Refuses a constant coefficient that is not a real number."""
-    for coefficient in form.values():
-        if not expression.depends_on_time(coefficient):
-            expression.to_float(coefficient)
-    return form
+        expression.require_real(form.values())
+        return form
