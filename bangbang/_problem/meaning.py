@@ -12,8 +12,9 @@ import numpy as np
 from .._numerics.arrays import Array
 from .._numerics.errors import InvalidProblem
 from .._numerics.process.caching import cached_property
-from . import boundary, checks, rest
+from . import checks
 from .box import Box
+from .conditions import boundary, rest
 from .conditions.constraints import Constraints
 from .conditions.costs import Cost, read_cost
 from .conditions.target import Points, Target, read_target

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.process.caching import cached_property
-from . import boundary
 from .box import Box
+from .conditions import boundary
 from .entries import expression
 from .entries.table import Reader, Table, stacked
 from .meaning import Meaning

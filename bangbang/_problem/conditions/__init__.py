@@ -1,1 +1,1 @@
-"""Conditions on states, inputs and outputs, read from text into affine inequalities."""
+"""What a motion must meet and what it costs: the end conditions in one form, and texts read into rows and terms."""

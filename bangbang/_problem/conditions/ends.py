@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
-from ..boundary import Boundary
 from ..entries import expression
 from ..entries.affine import Affine
 from ..entries.expression import ONE, PYTHON, BadExpression, Tree
 from ..entries.table import Table
+from .boundary import Boundary
 from .constraints import Constraints, row_of
 
 Exact = dict[int | None, Fraction]

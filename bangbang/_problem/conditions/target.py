@@ -8,12 +8,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..._numerics.errors import shown
-from ..boundary import Equation
 from ..entries import expression
 from ..entries.affine import Affine, combined
 from ..entries.expression import ONE, VARIABLE, ZERO, BadExpression, Tree
 from ..entries.table import Reader, Table
 from ..labels import Labels
+from .boundary import Equation
 from .inequalities import comparisons
 from .rows import DERIVATIVE, HINTS, Row, Variables
 

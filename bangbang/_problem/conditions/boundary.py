@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Array
-from .._numerics.process.caching import cached_property
-from .entries.expression import Tree
-from .entries.table import Table, stacked
-from .labels import Labels
+from ..._numerics.arrays import Array
+from ..._numerics.process.caching import cached_property
+from ..entries.expression import Tree
+from ..entries.table import Table, stacked
+from ..labels import Labels
 from .rest import Rest
 
 

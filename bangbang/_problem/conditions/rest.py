@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Array
-from .._numerics.errors import InvalidProblem, listed
-from .entries import expression
-from .entries.expression import ZERO, BadExpression, minus, over, plus, times
-from .entries.table import Table
-from .entries.timed import sampled
-from .labels import Labels, caption_of, labelled, unit_of
-from .rounding import Row, dependent_but_for_rounding, digits_of, shaken
+from ..._numerics.arrays import Array
+from ..._numerics.errors import InvalidProblem, listed
+from ..entries import expression
+from ..entries.expression import ZERO, BadExpression, minus, over, plus, times
+from ..entries.table import Table
+from ..entries.timed import sampled
+from ..labels import Labels, caption_of, labelled, unit_of
+from ..rounding import Row, dependent_but_for_rounding, digits_of, shaken
 
 _MOST_WORK = 2_000_000  # operations on exact numbers, each weighed by the pivots so far, which lengthen them
 
