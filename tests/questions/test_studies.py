@@ -232,6 +232,7 @@ def test_the_worst_case():
         ("critical", {"upper": lambda t: 1}, {"upper": lambda t: 100}),
         ("critical", {"constraints": ["abs(u) <= bound"]}, {"constraints": ["abs(u) <= bound/2"]}),
         ("closest", {"bound": 1, "states": ["x [m]", "v"]}, {"bound": 1, "states": ["x [mm]", "v"]}),
+        ("closest", {"bound": 1, "xf": [2, None]}, {"bound": 1, "xf": [None, 3]}),
         ("solve", {"bound": 2}, {"bound": 100}),
     ],
 )

@@ -18,7 +18,7 @@ from ..._problem.labels import labelled, unit_of, with_unit
 from .. import limits
 from ..saving import inert, write_rows
 from ..solution.reports.local import MAY_BE_BETTER, caveat, is_local
-from ..solution.reports.verdict import unit_of_value
+from ..solution.reports.verdict import missed_ends, unit_of_value
 from ..solution.saved.derived import SIZING, sizing_keys
 from ..solution.view import View
 from ..text import table
@@ -166,6 +166,7 @@ def _measure_alike(first: View, second: View) -> bool:
         words += [problem.constraints, problem.target] * problem._uses_bound
         words += [dict(problem.parameters)] * (problem._uses_bound or question == "minimize")
         words += [problem.states, problem.outputs] * (question in ("closest", "minimize") or "Q" in problem._tables)
+        words += [missed_ends(solution)] if question == "closest" else []
         return words + [solution.bound] * (question != "critical")
 
     tables = first.problem._tables, second.problem._tables

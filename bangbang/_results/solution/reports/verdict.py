@@ -35,6 +35,12 @@ def weights_of(solution: View) -> Array:
     return np.array(getattr(solution._record, "relaxed", ()))
 
 
+def missed_ends(solution: View) -> list[tuple[str, float]]:
+    """For `closest`, the label and the weight of each end condition that counts toward the miss."""
+    each = zip(solution.problem._boundary.labels, weights_of(solution).tolist(), strict=True)
+    return [(label, weight) for label, weight in each if weight]
+
+
 def held_for(solution: View) -> str:
     """A sentence on the period, if there is one."""
     problem, samples = solution.problem, solution._curves.samples
@@ -185,8 +191,7 @@ def _certain(solution: View) -> int:
 def unit_of_value(solution: View) -> str | None:
     problem = solution.problem
     if solution.question == "closest":
-        each = zip(problem._boundary.labels, weights_of(solution), strict=True)
-        units = {unit_of(label) if weight == 1 else "" for label, weight in each if weight}
+        units = {unit_of(label) if weight == 1 else "" for label, weight in missed_ends(solution)}
         return units.pop() if len(units) == 1 else None
     is_a_factor = limits.is_a_factor(problem) and not limits.holding_the_bound(problem)
     of_bound = "times 'lower' and 'upper'" if is_a_factor else limits.unit_of_bound(problem)
