@@ -192,3 +192,9 @@ def test_a_sweep_over_a_factor_says_so_and_gives_the_limit_too():
 def test_a_batch_of_unlike_problems_writes_each_ones_limits():
     text = words(batch([CART, PUMP]).plot())
     assert all(part in text for part in ("a factor", "-4 to 4 N for force", "0 to 50 mg/min for pump"))
+
+
+def test_a_batch_has_the_same_numbers_in_its_figure_as_in_its_table():
+    study = batch([CART.replace(name=None)] * 2)
+    assert [label.get_text() for label in study.plot().axes[-1].get_xticklabels()] == ["0", "1"]
+    assert [line.split()[0] for line in str(study).splitlines()[1:3]] == ["0", "1"]

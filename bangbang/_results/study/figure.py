@@ -20,7 +20,7 @@ from ..limits import has_no_box, in_words, is_a_factor
 from ..solution.reports.local import is_local
 from ..solution.reports.verdict import unit_of_value
 from ..solution.solution import Solution
-from .rows import Rows
+from .rows import Row, Rows
 from .tables import ONLY_LOCAL, notes_of
 
 _MOST_NAMES = 24  # of a batch's problems, along the axis
@@ -167,16 +167,18 @@ def _draw_switches(axes: Axes, solved: list[tuple[float, Solution]], is_batch: b
 
 
 def _name_problems(study: Rows, axes: Axes, at: Array) -> None:
-    """By their files, or else by their names and their places in the batch."""
+    """By their files, or else by their names, or by their numbers in the table."""
     if len(study) > _MOST_NAMES:
         axes.set_xlabel("problem, counted from 1")
         return
-    names = [
-        PurePath(row.at).name if isinstance(row.at, str) else (row.solution and row.solution.problem.name) or str(i)
-        for i, row in enumerate(study, 1)
-    ]
-    axes.set_xticks(at, [wrapped(name, 24, 1) for name in names], rotation=30, ha="right", rotation_mode="anchor")
+    axes.set_xticks(at, [wrapped(_name(row), 24, 1) for row in study], rotation=30, ha="right", rotation_mode="anchor")
     axes.set_xlim(0.5, len(study) + 0.5)
+
+
+def _name(row: Row) -> str:
+    if isinstance(row.at, str):
+        return PurePath(row.at).name
+    return (row.solution and row.solution.problem.name) or str(row.at)
 
 
 def _explain_bounds(panels: list[Axes], solution: Solution, at: Array) -> Entries:
