@@ -8,6 +8,7 @@ import numpy as np
 
 from .._problem.labels import STEMS, unit_of
 from .._problem.problem import Problem
+from .text import common
 
 
 def quantity_of(problem: Problem, subject: str) -> tuple[str, int] | None:
@@ -31,8 +32,7 @@ def unit_of_subject(problem: Problem, subject: str) -> str:
             return ""
         return f"{unit}^2" if unit.endswith(f"/{problem.time_unit}") else f"{unit}/{problem.time_unit}"
     if inside := re.fullmatch(r"(?:abs|norm)\s*\((.*)\)", subject):
-        units = {unit_of_subject(problem, entry.strip()) for entry in inside[1].split(",")}
-        return units.pop() if len(units) == 1 else ""
+        return common(unit_of_subject(problem, entry.strip()) for entry in inside[1].split(",")) or ""
     shifted = re.fullmatch(r"(\w+)\s*(?:\([^()]*\))?\s*(?:[-+]\s*([\w.]+))?", subject)  # as in x(1.5) - 2
     if shifted and not quantity_of(problem, shifted[2] or ""):
         subject = shifted[1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 _MOST_ROWS = 24
 
@@ -15,6 +15,12 @@ def printable(text: str) -> str:
 
 def signed(number: float, digits: int) -> str:
     return f"{number:+.{digits}g}" if number else "0"
+
+
+def common(texts: Iterable[str | None]) -> str | None:
+    """The one that they all are, if there is one."""
+    distinct = set(texts)
+    return distinct.pop() if len(distinct) == 1 else None
 
 
 def _width(text: str) -> int:

@@ -20,6 +20,7 @@ from ..limits import has_no_box, in_words, is_a_factor
 from ..solution.reports.local import is_local
 from ..solution.reports.verdict import unit_of_value
 from ..solution.solution import Solution
+from ..text import common
 from .rows import Row, Rows
 from .tables import ONLY_LOCAL, notes_of
 
@@ -57,7 +58,7 @@ def draw(study: Rows, figure: Figure) -> Figure:
     else:
         switches.set_xscale(_scale(at, 50))
         is_a_time = study.over in ("horizon", "period")
-        unit = _common([solution.problem.time_unit for solution in solutions]) if is_a_time else None
+        unit = common([solution.problem.time_unit for solution in solutions]) if is_a_time else None
         switches.set_xlabel(wrapped(labelled(study.over, unit), 80, 1))
     if study.over == "bound" and solutions:
         key += _explain_bounds([*panels, switches], solutions[0], at)
@@ -74,14 +75,10 @@ def _notes(solutions: list[Solution]) -> list[str]:
     return [f"{where} {noted[0][0]}"] if noted else []
 
 
-def _common(texts: list[str] | list[str | None]) -> str | None:
-    return texts[0] if len(set(texts)) == 1 else None
-
-
 def _headline(study: Rows, questions: list[str], solutions: list[Solution]) -> str:
     answers = " or ".join(VALUES.get(question, "answer") for question in questions).replace("bound", "limits")
     text = f"{answers} of each problem" if study.over == "problem" else f"{answers} against {study.over}"
-    return titled(_common([solution.problem.name for solution in solutions]), text)
+    return titled(common([solution.problem.name for solution in solutions]), text)
 
 
 def _details(study: Rows, solutions: list[Solution]) -> list[str]:
@@ -89,13 +86,13 @@ def _details(study: Rows, solutions: list[Solution]) -> list[str]:
     lines += [ONLY_LOCAL] * any(map(is_local, solutions))
     if study.call != "critical" and study.over != "bound":
         limited = [solution for solution in solutions if not has_no_box(solution.problem)]
-        limits = _common([in_words(solution.problem, float(solution.bound)) for solution in limited])
+        limits = common([in_words(solution.problem, float(solution.bound)) for solution in limited])
         lines += [f"Limits: {limits}."] * bool(limits)
     elif any(is_a_factor(solution.problem) for solution in solutions):
-        limits = _common([in_words(solution.problem, 1.0) for solution in solutions])
+        limits = common([in_words(solution.problem, 1.0) for solution in solutions])
         lines += [f"The limits as written, at bound 1: {limits}."] * bool(limits)
-    texts = _common([listed([*solution.problem.constraints]) for solution in solutions])
-    target = _common([listed([*solution.problem.target]) for solution in solutions])
+    texts = common([listed([*solution.problem.constraints]) for solution in solutions])
+    target = common([listed([*solution.problem.target]) for solution in solutions])
     return lines + [f"Constraints: {texts}."] * bool(texts) + [f"Target: {target}."] * bool(target)
 
 
@@ -118,7 +115,7 @@ def _draw_answers(study: Rows, axes: Axes, at: Array, question: str) -> None:
     values[rows] = study.values[rows]
     if question == "critical" and problems:
         limits = list(map(_limit_of, problems))
-        if shared := _common([limit and limit.label for limit in limits]):
+        if shared := common([limit and limit.label for limit in limits]):
             values[rows] *= [limit.scale for limit in limits if limit]
             label = f"smallest {shared}"
         elif any(map(is_a_factor, problems)):
@@ -129,9 +126,9 @@ def _draw_answers(study: Rows, axes: Axes, at: Array, question: str) -> None:
                 axes.annotate(text, (at[i], values[i]), (0, 5), textcoords="offset points", ha="center", size=7.5)
             axes.margins(y=0.3)
     elif question == "min_time":
-        label = labelled(label, _common([problem.time_unit for problem in problems]))
+        label = labelled(label, common([problem.time_unit for problem in problems]))
     elif question == "closest":
-        label = labelled(label, _common([unit_of_value(row.solution) for row in study if row.solution]))
+        label = labelled(label, common([unit_of_value(row.solution) for row in study if row.solution]))
     elif question == "best_approximation":
         label = "gap (size of the missing control)"
     order = np.argsort(at)
@@ -161,7 +158,7 @@ def _draw_switches(axes: Axes, solved: list[tuple[float, Solution]], is_batch: b
     if solved:
         ends = np.transpose([(x, solution.horizon[1]) for x, solution in solved])
         entries.append((axes.plot(*ends, "_" if is_batch else ":", color=GUIDE, lw=1)[0], "end of the move"))
-    unit = _common([solution.problem.time_unit for _, solution in solved])
+    unit = common([solution.problem.time_unit for _, solution in solved])
     axes.set_ylabel(axis_label(labelled("switching times", unit), _LABEL_WIDTH))
     return entries
 

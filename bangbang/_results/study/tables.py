@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..solution.reports.local import MAY_BE_BETTER, caveat, is_local
 from ..solution.reports.verdict import missed_ends, unit_of_value
 from ..solution.saved.derived import SIZING, sizing_keys
 from ..solution.view import View
-from ..text import table
+from ..text import common, table
 from .rows import Row, Rows
 
 _COLUMNS = ("question", "value", "low", "high", "feasible", "critical_bound", "switches", "reason")
@@ -44,8 +44,12 @@ def _keys(row: Row) -> dict[str, Any]:
         "switches": solution and sum(map(len, solution.switch_times)),
         "switch_times": solution and [times.tolist() for times in solution.switch_times],
         "notes": caveat(solution) + notes_of(solution) if solution else [],
-        "reason": error and f"{type(error).__name__}: {error}",
+        "reason": error and _reason(row),
     }
+
+
+def _reason(row: Row) -> str:
+    return f"{type(row.error).__name__}: {row.error}"
 
 
 def notes_of(solution: View) -> list[str]:
@@ -115,32 +119,32 @@ def _is_number(text: str) -> bool:
 
 def report(study: Rows) -> str:
     """Only the inputs' peaks are here, which take no simulation."""
-    problems = [row.solution.problem for row in study.rows if row.solution]
+    solutions = [row.solution for row in study.rows if row.solution]
+    problems = [solution.problem for solution in solutions]
     has_limits = any(not problem._box.is_unit or problem._box.open.any() for problem in problems)
-    time_unit, bound_unit = _shared([x.time_unit or "" for x in problems]), _shared(map(limits.unit_of_bound, problems))
-    units = {"horizon": time_unit, "shortest duration": time_unit, "bound": bound_unit, "smallest bound": bound_unit}
-    units["period"] = time_unit
+    units = dict.fromkeys(("horizon", "period", "shortest duration"), common(x.time_unit for x in problems))
+    units |= dict.fromkeys(("bound", "smallest bound"), common(map(limits.unit_of_bound, problems)))
     if study.call == "closest":
-        units["least miss"] = _shared(unit_of_value(row.solution) or "" for row in study.rows if row.solution)
+        units["least miss"] = common(map(unit_of_value, solutions))
     questions = ["min_energy", "best_approximation"] if study.call == "solve" else [study.call]
     header = [labelled(x, units.get(x)) for x in (study.over, *map(VALUES.__getitem__, questions))]
     lines = [[*header, "switches", *["limits"] * has_limits, "input peak", "input RMS", ""]]
-    for row, keys in zip(study.rows, map(_keys, study.rows), strict=True):
-        at = keys["at"] if isinstance(keys["at"], str) else f"{keys['at']:.10g}"
-        if row.solution:
-            values = [f"{keys['value']:.10g}" if question == keys["question"] else "-" for question in questions]
-            lines.append([at, *values, *_cells(row.solution, keys, has_limits), _remarks(row.solution)])
+    for row in study.rows:
+        at = row.at if isinstance(row.at, str) else f"{row.at:.10g}"
+        if solution := row.solution:
+            values = [f"{solution.value:.10g}" if question == solution.question else "-" for question in questions]
+            lines.append([at, *values, *_cells(solution, has_limits), _remarks(solution)])
         else:
-            lines.append([at, *["-"] * (3 + len(questions) + has_limits), keys["reason"]])
+            lines.append([at, *["-"] * (3 + len(questions) + has_limits), _reason(row)])
     below = _worst_case(study, units)
-    below += [ONLY_LOCAL] * any(is_local(row.solution) for row in study.rows if row.solution)
+    below += [ONLY_LOCAL] * any(map(is_local, solutions))
     below += [_FACTOR] * any(map(limits.is_a_factor, problems))
-    below += dict.fromkeys(note for row in study.rows if row.solution for note in row.solution._unused)
+    below += dict.fromkeys(note for solution in solutions for note in solution._unused)
     below += ["Interrupted: the other rows were not reached."] * study.interrupted
     return "\n".join([table(lines, most=200), *below])
 
 
-def _worst_case(study: Rows, units: dict[str, str]) -> list[str]:
+def _worst_case(study: Rows, units: dict[str, str | None]) -> list[str]:
     """Only for a batch whose values mean the same."""
     solved, worst = [row.solution for row in study.rows if row.solution], study.worst
     if study.over != "problem" or len(study) < 2 or not (worst and solved):
@@ -174,12 +178,7 @@ def _measure_alike(first: View, second: View) -> bool:
     return is_same and said(first) == said(second)
 
 
-def _shared(units: Iterable[str]) -> str:
-    distinct = set(units)
-    return distinct.pop() if len(distinct) == 1 else ""
-
-
-def _cells(solution: View, keys: dict[str, Any], has_limits: bool) -> list[str]:
+def _cells(solution: View, has_limits: bool) -> list[str]:
     """Several inputs share a cell, in their order."""
     problem, sizes = solution.problem, ["-", "-"]
     with suppress(NotCertified):
@@ -189,7 +188,7 @@ def _cells(solution: View, keys: dict[str, Any], has_limits: bool) -> list[str]:
             for numbers in (peaks, solution.rms.values())
         ]
     in_force = [listed(problem._box.limits_at(float(solution.bound)))] * has_limits
-    return [str(keys["switches"]), *in_force, *sizes]
+    return [str(sum(map(len, solution.switch_times))), *in_force, *sizes]
 
 
 def _binding(solution: View) -> str:

@@ -12,6 +12,7 @@ from ...._numerics.arrays import Array
 from ...._numerics.errors import counted, rounded_up
 from ...._problem.labels import unit_of, with_unit
 from ... import limits
+from ...text import common
 from ..view import View
 from .local import caveat, found, is_local
 
@@ -191,8 +192,7 @@ def _certain(solution: View) -> int:
 def unit_of_value(solution: View) -> str | None:
     problem = solution.problem
     if solution.question == "closest":
-        units = {unit_of(label) if weight == 1 else "" for label, weight in missed_ends(solution)}
-        return units.pop() if len(units) == 1 else None
+        return common(unit_of(label) if weight == 1 else "" for label, weight in missed_ends(solution))
     is_a_factor = limits.is_a_factor(problem) and not limits.holding_the_bound(problem)
     of_bound = "times 'lower' and 'upper'" if is_a_factor else limits.unit_of_bound(problem)
     return {"critical": of_bound, "min_time": problem.time_unit}.get(solution.question)
