@@ -16,6 +16,8 @@ from ...text import common
 from ..view import View
 from .local import caveat, found, is_local
 
+_SIMULATED_DIGITS = 12  # the most that are claimed of a local answer
+
 
 def nearest(solution: View) -> str:
     """What a control that does not make the move is best at."""
@@ -166,14 +168,14 @@ def answer(solution: View) -> list[str]:
     title = VALUES[question].capitalize() + found(solution) + " that makes the move" * (question == "critical")
     if not value:
         return [f"{title}: 0", *[f"  {meaning(solution)}"] * (question in ("minimize", "closest"))]
-    (low, high), digits = solution.enclosure, solution._record.digits
-    if digits:
+    record, (low, high) = solution._record, solution.enclosure
+    if digits := record.digits:
         certain = [f"{digits} digits, proved: it lies between", f"{low} and", f"{high}"]
-    elif is_local(solution):
-        digits = _certain(solution)
+    elif isinstance(record, LocalRecord):
+        digits = min(_digits(value, record.error), _SIMULATED_DIGITS)
         certain = [f"{counted(digits, 'digit')} of this control's value; the best of all is at most {high!r}"]
     else:
-        digits = _certain(solution)
+        digits = _digits(value, high - low)
         certain = [f"{counted(digits, 'digit')} certain: it lies between {low!r} and {high!r}"]
     lines = [*certain, *filter(None, [meaning(solution)])]
     return [
@@ -182,11 +184,9 @@ def answer(solution: View) -> list[str]:
     ]
 
 
-def _certain(solution: View) -> int:
-    """How many digits of a value that is not zero."""
-    record, (low, high) = solution._record, solution.enclosure
-    width = max(record.error, 1e-12 * abs(solution.value)) if isinstance(record, LocalRecord) else high - low
-    return min(15, max(0, math.floor(-math.log10(float(width / abs(solution.value)) or 1e-16) + 1e-9)))
+def _digits(value: float, error: float) -> int:
+    """The largest d from 0 to 15 with error <= |value| / 10^d, or else 0. The value is not zero."""
+    return min(15, max(0, math.floor(-math.log10(error / abs(value) or 1e-16))))
 
 
 def unit_of_value(solution: View) -> str | None:
