@@ -10,31 +10,37 @@ import numpy as np
 from ...._motion.record import VALUES
 from ...._motion.sizing.binding import Side
 from ...._motion.sizing.reached import Reached
-from ...._numerics.errors import listed
+from ...._numerics.errors import NotCertified, listed
 from ...._problem.labels import caption_of, labelled, with_unit
 from ...subjects import quantity_of, unit_of_subject
 from ...text import signed
 from ..view import View
-from .tables import Rows
+from .tables import Excerpt, Rows
 
 _MOST_ROWS, _MOST_PLACES = 12, 3
 _LINEAR = 5.0  # percent: a slope is not followed further than this
 _SLIGHT = 1e-6  # percent of the value for each percent of a limit
 
 
-def table(solution: View) -> tuple[Rows, int]:
-    """A row for each constraint, and how many were left out: first those that do not bind."""
-    sides, slopes, rows = _sides(solution), solution.sensitivities, []
+def table(solution: View) -> Excerpt | str:
+    """A row for each constraint, or a sentence on why there is none. Those that do not bind are left out first."""
+    try:
+        sides, slopes, rows = _sides(solution), solution.sensitivities, []
+    except NotCertified as reason:
+        return f"The constraints are kept, but no table of them is given, as {reason}."
     for text, own in sides.items():
         rows.append([text, _reach(solution, own), _when(solution, own), _slope(slopes.get(text))])
     header = ["constraint", "reaches", labelled("binds", solution.problem.time_unit), "sensitivity"]
     return _shortened(solution, header, rows)
 
 
-def target_table(solution: View) -> tuple[Rows, int]:
+def target_table(solution: View) -> Excerpt | str:
     """The same for each condition of the target."""
-    problem, slopes, rows = solution.problem, solution.sensitivities, []
-    every = solution._worked(lambda: solution._curves.reached)
+    try:
+        slopes, every = solution.sensitivities, solution._worked(lambda: solution._curves.reached)
+    except NotCertified as reason:
+        return f"No table of the target is given, as {reason}."
+    problem, rows = solution.problem, []
     for text in dict.fromkeys(problem.target):
         own = [one for one in every if problem.target[one.row.owner] == text]
         slope = _slope(slopes[text]) if text in slopes else "-"
@@ -64,11 +70,11 @@ def _slope(slope: float | None) -> str:
     return "no single slope" if slope is None else f"{slope:.4g}"
 
 
-def _shortened(solution: View, header: list[str], rows: Rows) -> tuple[Rows, int]:
+def _shortened(solution: View, header: list[str], rows: Rows) -> Excerpt:
     shown = sorted(sorted(range(len(rows)), key=lambda k: rows[k][2] in ("never", "has room"))[:_MOST_ROWS])
     shown = shown if len(rows) > _MOST_ROWS + 2 else list(range(len(rows)))
     columns = 4 if solution.value else 3  # nothing lowers a value of 0
-    return [row[:columns] for row in (header, *(rows[k] for k in shown))], len(rows) - len(shown)
+    return Excerpt([row[:columns] for row in (header, *(rows[k] for k in shown))], len(rows) - len(shown))
 
 
 def _sides(solution: View) -> dict[str, list[Side]]:

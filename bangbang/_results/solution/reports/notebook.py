@@ -7,7 +7,6 @@ from html import escape
 import numpy as np
 
 from ...._motion.record import VALUES
-from ...._numerics.errors import NotCertified
 from ...._numerics.process.decimal_context import own_decimals
 from ...._problem.labels import labelled, with_unit
 from ...text import printable, signed
@@ -26,7 +25,7 @@ def as_html(solution: View) -> str:
     problem, (low, high) = solution.problem, solution.enclosure
     parts = [[[problem.name or "Move"], *([line] for line in verdict(solution))]]
     if not solution.feasible:
-        (_, *header), *rows = _cut(*tables.misses(solution))
+        (_, *header), *rows = _rows(tables.misses(solution))
         parts += [[["where it ends instead", *header], *rows]] * bool(rows)
         parts.append([["This control does not make the move."], [nearest(solution)]])
     facts = [[VALUES[solution.question] + found(solution), with_unit(str(solution.value), unit_of_value(solution))]]
@@ -36,8 +35,13 @@ def as_html(solution: View) -> str:
     facts += [["largest miss", f"{np.abs(solution.miss).max(initial=0):.3g}"]] * (
         solution.feasible and len(solution.miss) > 0
     )
-    parts += [facts + [["note", note] for note in solution.notes], _motion(solution), tables.inputs(solution)]
-    parts += [*_target(solution), *_constraints(solution), _switches(solution)]
+    parts += [
+        facts + [["note", note] for note in solution.notes],
+        _rows(tables.motion(solution)),
+        tables.inputs(solution),
+    ]
+    parts += [_rows(constraints.target_table(solution))] if problem.target else []
+    parts += [*_constraints(solution), _switches(solution)]
     if refinement := solution.refinement:
         changed = [[label, summary(refinement, i)] for i, label in enumerate(problem.inputs)]
         parts += [side_by_side(solution, refinement), [["input", "changes to the guess"], *changed]]
@@ -45,32 +49,18 @@ def as_html(solution: View) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_table, parts))}</div>'
 
 
-def _cut(rows: tables.Rows, left_out: int) -> tables.Rows:
-    return rows + [[f"... {left_out:,} more rows"]] * bool(left_out)
-
-
-def _motion(solution: View) -> tables.Rows:
-    try:
-        return _cut(*tables.motion(solution))
-    except NotCertified as reason:
-        return [[f"No peaks are given, as {reason}."]]
-
-
-def _target(solution: View) -> list[tables.Rows]:
-    try:
-        return [_cut(*constraints.target_table(solution))] if solution.problem.target else []
-    except NotCertified as reason:
-        return [[[f"No table of the target is given, as {reason}."]]]
+def _rows(part: tables.Excerpt | str) -> tables.Rows:
+    if isinstance(part, str):
+        return [[part]]
+    return part.rows + [[f"... {part.left_out:,} more rows"]] * bool(part.left_out)
 
 
 def _constraints(solution: View) -> list[tables.Rows]:
     if not solution.problem.constraints:
         return []
-    try:
-        rows, remarks = _cut(*constraints.table(solution)), [[line] for line in constraints.remarks(solution)]
-        return [rows, [["on the constraints"], *remarks]] if remarks else [rows]
-    except NotCertified as reason:
-        return [[[f"The constraints are kept, but no table of them is given, as {reason}."]]]
+    part = constraints.table(solution)
+    remarks = [] if isinstance(part, str) else [[line] for line in constraints.remarks(solution)]
+    return [_rows(part), [["on the constraints"], *remarks]] if remarks else [_rows(part)]
 
 
 def _switches(solution: View) -> tables.Rows:

@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from ...._motion.sizing.usage import TIE
-from ...._numerics.errors import NotCertified, counted
+from ...._numerics.errors import counted
 from ...._numerics.process.decimal_context import own_decimals
 from ...._problem.labels import labelled, with_unit
 from ...text import printable, signed, table
@@ -31,11 +31,13 @@ def report(solution: View) -> str:
     blocks = [_heading(solution), *([value, said] if is_first else [said])]
     notes = [_wrapped([f"Note: {note}"]) for note in solution.notes]
     if not solution.feasible:
-        ends = _cut("Where it ends instead", *tables.misses(solution)) if len(solution.miss) else ""
+        ends = _titled("Where it ends instead", tables.misses(solution)) if len(solution.miss) else ""
         blocks += [*notes, ends, _wrapped([nearest(solution)])]
     blocks += [value] * (not is_first)
     blocks += notes * solution.feasible
-    blocks += [_motion(solution), table(tables.inputs(solution), most=200), _target(solution)]
+    title = "Motion" if solution.feasible else "Motion, which misses the target"
+    blocks += [_titled(title, tables.motion(solution)), table(tables.inputs(solution), most=200)]
+    blocks += [_titled("Target", constraints.target_table(solution))] if problem.target else []
     blocks += [*_constraints(solution), _start(solution)]
     blocks += [(_samples if solution._curves.samples else _arcs)(solution, i) for i in range(len(problem.inputs))]
     return "\n\n".join(filter(None, [*blocks, _simulated(solution)]))
@@ -56,31 +58,18 @@ def _heading(solution: View) -> str:
     return printable(f"{problem.name or 'Move'}: {plant}, {counted(len(problem.inputs), 'input')}, {when}")
 
 
-def _cut(title: str, rows: tables.Rows, left_out: int) -> str:
-    return f"{title}:\n{table(rows)}" + f"\n  ... {left_out:,} more; --json lists them all" * bool(left_out)
-
-
-def _motion(solution: View) -> str:
-    try:
-        return _cut("Motion" if solution.feasible else "Motion, which misses the target", *tables.motion(solution))
-    except NotCertified as reason:
-        return _wrapped([f"No peaks are given, as {reason}."])
-
-
-def _target(solution: View) -> str:
-    try:
-        return _cut("Target", *constraints.target_table(solution)) if solution.problem.target else ""
-    except NotCertified as reason:
-        return _wrapped([f"No table of the target is given, as {reason}."])
+def _titled(title: str, part: tables.Excerpt | str) -> str:
+    if isinstance(part, str):
+        return _wrapped([part])
+    more = f"\n  ... {part.left_out:,} more; --json lists them all" * bool(part.left_out)
+    return f"{title}:\n{table(part.rows)}{more}"
 
 
 def _constraints(solution: View) -> list[str]:
     if not solution.problem.constraints:
         return []
-    try:
-        return [_cut("Constraints", *constraints.table(solution)), _wrapped(constraints.remarks(solution))]
-    except NotCertified as reason:
-        return [_wrapped([f"The constraints are kept, but no table of them is given, as {reason}."])]
+    part = constraints.table(solution)
+    return [_titled("Constraints", part), "" if isinstance(part, str) else _wrapped(constraints.remarks(solution))]
 
 
 def _start(solution: View) -> str:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._numerics.arrays import Array
+from ...._numerics.errors import NotCertified
 from ...._problem.problem import Problem
 from ...limits import has_no_box, holding_the_bound
 from ...subjects import aimed_at
@@ -20,6 +21,13 @@ Rows = list[list[str]]
 _MOST_ROWS = 12
 _ROUNDING = 1e-9  # of a quantity's size: less than this is shown as 0
 _VISIBLE = 1e-5  # and less than this share of its range is no overshoot
+
+
+class Excerpt(NamedTuple):
+    """A header and rows, and how many more were left out."""
+
+    rows: Rows
+    left_out: int
 
 
 class _Quantity(NamedTuple):
@@ -48,15 +56,18 @@ class _Quantity(NamedTuple):
         return [self.label, *cells, target, f"overshoots by {self.overshoot:.4g}" if self.overshoot else ""]
 
 
-def motion(solution: View) -> tuple[Rows, int]:
-    """The outputs and the states, and how many were left out. Raises `NotCertified` as `peaks` does."""
-    quantities = _quantities(solution)
+def motion(solution: View) -> Excerpt | str:
+    """The outputs and the states, or a sentence on why they cannot be given."""
+    try:
+        quantities = _quantities(solution)
+    except NotCertified as reason:
+        return f"No peaks are given, as {reason}."
     shown = list(range(len(quantities)))
     if len(quantities) > _MOST_ROWS + 2:
         ranks = [(not x.is_watched, not x.overshoot, not abs(x.target - x.start) > 0) for x in quantities]
         shown = sorted(sorted(shown, key=ranks.__getitem__)[:_MOST_ROWS])
     rows = [["", "start", "least", "greatest", "end", "target", ""], *(quantities[i].cells() for i in shown)]
-    return rows, len(quantities) - len(shown)
+    return Excerpt(rows, len(quantities) - len(shown))
 
 
 def _quantities(solution: View) -> list[_Quantity]:
@@ -83,7 +94,7 @@ def _targets(problem: Problem, kind: str) -> Array:
     return np.array([e[rows[i]] if i in rows else np.nan for i in range(len(getattr(problem, kind)))])
 
 
-def misses(solution: View) -> tuple[Rows, int]:
+def misses(solution: View) -> Excerpt:
     """The end conditions, and how many were left out for missing by less, each beside the size of its motion."""
     boundary, miss, unseen = solution.problem._boundary, solution.miss, solution._curves.unseen
     shown = np.arange(len(miss))
@@ -99,7 +110,7 @@ def misses(solution: View) -> tuple[Rows, int]:
         rows.append([boundary.labels[i], f"{wanted:.6g}", f"{wanted + off:.6g}", signed(off, 4)])
         if len(weights):
             rows[-1].append({0: "must hold", 1: "relaxed"}.get(weights[i], f"relaxed, with weight {weights[i]:g}"))
-    return rows, len(miss) - len(shown)
+    return Excerpt(rows, len(miss) - len(shown))
 
 
 def inputs(solution: View) -> Rows:
