@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -27,21 +26,10 @@ from ..._search.constrained.start import Start
 from ..._search.constrained.verdicts import refuse_outside
 from ..._search.effort import solving
 from ..engines import constrained
-from .guesses.forms import Guess
-from .guesses.junctions import junctions
+from .guesses.forms import Guess, peak_of
 
 _STEPS = 2_000  # in which a control that is not held is followed
 _SEEDED = "Where a constraint binds, only the guess's switching times are used, as nodes of the first mesh."
-
-
-def guessed_times(problem: Problem, given: Any, guess: Guess) -> list[Array]:
-    """For each input."""
-    if isinstance(given, Solution):
-        spans = given.horizon, problem._horizon.values
-        return [np.interp(times.astype(float), *spans) for times in given.switch_times]
-    if not guess.sized:
-        return [guess.t[1:-1][np.diff(u) != 0] for u in guess.u]
-    return [junctions(guess.t, u) for u in guess.u]
 
 
 def solved(
@@ -111,7 +99,7 @@ def with_changes(record: Record, guess: Guess, times: list[Array], excuse: str |
     notes = [f"{excuse} The answer is certified all the same." if excuse else _SEEDED]
     if guess.sized and (beyond := passed(_of_no_rate(record.problem, played.excess))):
         notes.append(f"The guess itself, with each value held, passes {listed(beyond)}.")
-    peak = peak_of(record.problem, guess) if guess.sized else None
+    peak = peak_of(record.problem, guess)
     changes = Refinement(not excuse, peak, played.miss, tuple(flipped.tolist()), moved, added, dropped)
     return Solution(replace(record, notes=(*record.notes, *notes)), changes)
 
@@ -122,10 +110,3 @@ def _of_no_rate(problem: Problem, excess: dict[str, float]) -> dict[str, float]:
     rates = set(range(constraints.n + constraints.m, constraints.bound))
     rated = {constraints.texts[row.owner] for row in constraints.rows if any(map(row.holds, rates))}
     return {text: amount for text, amount in excess.items() if text not in rated}
-
-
-def peak_of(problem: Problem, guess: Guess) -> float:
-    """The smallest bound whose box holds the guess. A free limit holds anything."""
-    lower, upper = problem._box.in_force(1.0, guess.middles)
-    limit = np.where(guess.u > 0, upper, lower)
-    return float(np.divide(guess.u, limit, out=np.zeros_like(limit), where=limit != 0).max(initial=0))

@@ -28,10 +28,10 @@ from .. import best_approximation, critical
 from ..answers import ANSWERS
 from ..names import name_of
 from ..options import check_options
-from .guesses.forms import Guess, as_guess, duration_of, in_levels
+from .guesses.forms import Guess, as_guess, completed, duration_of, in_levels, peak_of
+from .guesses.junctions import guessed_times
 
 _SLACK = 0.8  # an input whose mean level is below this share of the busiest one's is taken to have slack
-_LIMIT_STEPS = 500
 _STILL_HOLDS = "The answer is certified all the same."
 
 
@@ -65,7 +65,6 @@ def refine(
         guess = load_guess(guess, spanned)
     rough = as_guess(spanned, guess, start)
     if problem._is_local(question):
-        from .constrained import guessed_times
         from .local import refined
 
         solve = partial(ANSWERS[question], problem, bound, rtol)
@@ -84,7 +83,7 @@ def _constrained(problem: Problem, given: Any, rough: Guess, limit: Table | None
         found[:] = found or [_unconstrained(without, rough, limit, rtol)]
         return found[0]._record
 
-    times = binding.guessed_times(problem, given, rough)
+    times = guessed_times(problem, given, rough)
     record, excuse = binding.solved(problem, limit, rtol, free, times)
     if isinstance(record, ConstrainedRecord):
         return binding.with_changes(record, rough, times, excuse)
@@ -92,14 +91,14 @@ def _constrained(problem: Problem, given: Any, rough: Guess, limit: Table | None
 
 
 def _unconstrained(problem: Problem, rough: Guess, limit: Table | None, rtol: float | None) -> Solution:
-    levels, peak = in_levels(problem, rough, None if limit is None else float(limit.values))
+    levels = in_levels(problem, rough, None if limit is None else float(limit.values))
     patterns = [sharpened(rough.t, one) for one in levels]
     busy = np.abs(levels) @ np.diff(rough.t)
     with solving("critical bound" if limit is None else "gap", rtol) as effort:
         record, excuse = _solved(problem, limit, effort, patterns, busy < _SLACK * busy.max())
     if excuse:
         record = replace(record, notes=(*record.notes, f"{excuse} {_STILL_HOLDS}"))
-    return Solution(record, _changes(Solution(record), rough, peak, patterns, used=not excuse))
+    return Solution(record, _changes(Solution(record), rough, patterns, used=not excuse))
 
 
 def _solved(
@@ -139,17 +138,9 @@ def _pattern(solution: Solution, i: int) -> Pattern:
     return Pattern.of(np.concatenate([[t0], solution.switch_times[i], [tf]]), np.sign(levels))
 
 
-def _changes(solution: Solution, guess: Guess, peak: float, patterns: list[Pattern], used: bool) -> Refinement:
+def _changes(solution: Solution, guess: Guess, patterns: list[Pattern], used: bool) -> Refinement:
     each = [compared(pattern, _pattern(solution, i)) for i, pattern in enumerate(patterns)]
     flipped, moved, added, dropped = zip(*each, strict=True)
-    t, u, box = guess.t, guess.u, solution.problem._box
-    if not guess.signed:
-        u, flipped = np.where(np.array(flipped)[:, None], -u, u), (False,) * len(u)
-    if not guess.sized:
-        if box.varies:  # the limits are followed in small steps
-            t = np.union1d(t, np.linspace(t[0], t[-1], _LIMIT_STEPS + 1))
-            u = u[:, guess.t.searchsorted(t[:-1], "right") - 1]
-        lower, upper = box.at((t[:-1] + t[1:]) / 2)
-        u = np.where(u > 0, upper, lower) * solution.input_bounds[:, None]
-    miss = held(solution, t, u).miss
-    return Refinement(used, peak if guess.sized else None, miss, flipped, moved, added, dropped)
+    played = completed(guess, solution, np.array(flipped))
+    miss, flips = held(solution, played.t, played.u).miss, tuple(bool(one) and guess.signed for one in flipped)
+    return Refinement(used, peak_of(solution.problem, guess), miss, flips, moved, added, dropped)

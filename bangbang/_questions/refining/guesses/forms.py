@@ -14,6 +14,7 @@ from ...._results.solution.solution import Solution
 
 _FORMS = "give (t, u), a list of switching times, a grid result, a solution, a response or the path of a table"
 _ROUNDING = 2e-3  # of the horizon: how far a time that was written with few digits may overshoot
+_LIMIT_STEPS = 500  # in which limits that depend on time are followed
 _SIGNS = {"+": 1.0, "-": -1.0, "\u2212": -1.0, "1": 1.0, "+1": 1.0, "-1": -1.0, "1.0": 1.0, "-1.0": -1.0}
 
 
@@ -30,16 +31,37 @@ class Guess(NamedTuple):
         return (self.t[:-1] + self.t[1:]) / 2
 
 
-def in_levels(problem: Problem, guess: Guess, bound: float | None) -> tuple[Array, float]:
-    """The guess from -1 at the lower limit to 1 at the upper, in the smallest box that holds it; and that bound."""
+def peak_of(problem: Problem, guess: Guess) -> float | None:
+    """The smallest bound whose box holds the guess, or None for bare switching times. A free limit holds anything."""
     if not guess.sized:
-        return guess.u, 1.0
-    lower, upper = problem._box.at(guess.middles)
+        return None
+    lower, upper = problem._box.in_force(1.0, guess.middles)
     limit = np.where(guess.u > 0, upper, lower)
-    peak = float(np.divide(guess.u, limit, out=np.zeros_like(limit), where=limit != 0).max(initial=0))
+    return float(np.divide(guess.u, limit, out=np.zeros_like(limit), where=limit != 0).max(initial=0))
+
+
+def in_levels(problem: Problem, guess: Guess, bound: float | None) -> Array:
+    """The guess from -1 at the lower limit to 1 at the upper, in the smallest box that holds it."""
+    if not guess.sized:
+        return guess.u
+    lower, upper = problem._box.at(guess.middles)
     holds_zero = ((lower <= 0) & (upper >= 0)).all()  # if not, no box of another size holds the guess better
-    levels = 2 * guess.u / ((peak if holds_zero else bound) or 1) - (upper + lower)
-    return np.divide(levels, upper - lower, out=np.zeros_like(levels), where=upper > lower).clip(-1, 1), peak
+    levels = 2 * guess.u / ((peak_of(problem, guess) if holds_zero else bound) or 1) - (upper + lower)
+    return np.divide(levels, upper - lower, out=np.zeros_like(levels), where=upper > lower).clip(-1, 1)
+
+
+def completed(guess: Guess, solution: Solution, flipped: Array) -> Guess:
+    """With what bare switching times leave open taken from the answer: the first signs, and the sizes."""
+    t, u, box = guess.t, guess.u, solution.problem._box
+    if not guess.signed:
+        u = np.where(flipped[:, None], -u, u)
+    if not guess.sized:
+        if box.varies:
+            t = np.union1d(t, np.linspace(t[0], t[-1], _LIMIT_STEPS + 1))
+            u = u[:, guess.t.searchsorted(t[:-1], "right") - 1]
+        lower, upper = box.at((t[:-1] + t[1:]) / 2)
+        u = np.where(u > 0, upper, lower) * solution.input_bounds[:, None]
+    return Guess(t, u)
 
 
 def as_guess(problem: Problem, given: Any, start: Any = None) -> Guess:

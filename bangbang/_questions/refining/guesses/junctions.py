@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ...._numerics.arrays import Array
+from ...._problem.problem import Problem
+from ...._results.solution.solution import Solution
+from .forms import Guess
 
 _BEND = 0.04  # of an input's range: a smaller departure from a straight line is no corner
 _MOST = 100  # corners of one input
 
 
-def junctions(t: Array, u: Array) -> Array:
+def guessed_times(problem: Problem, given: Any, guess: Guess) -> list[Array]:
+    """For each input. `guess` was made from what was `given`."""
+    if isinstance(given, Solution):
+        spans = given.horizon, problem._horizon.values
+        return [np.interp(times.astype(float), *spans) for times in given.switch_times]
+    if not guess.sized:
+        return [guess.t[1:-1][np.diff(u) != 0] for u in guess.u]
+    return [_junctions(guess.t, u) for u in guess.u]
+
+
+def _junctions(t: Array, u: Array) -> Array:
     """The jumps and corners of an input whose value `u[j]` is held from `t[j]` to `t[j + 1]`."""
     lasting = np.diff(t) > 0
     t, u = np.append(t[:-1][lasting], t[-1]), u[lasting]
