@@ -70,5 +70,4 @@ class Controllability:
         return {"format": 1, **keys, "inputs": [one.to_dict() for one in self.inputs], "notes": list(self.notes)}
 
     def __str__(self) -> str:
-
         return report(self)

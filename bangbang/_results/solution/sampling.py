@@ -53,18 +53,24 @@ def held(solution: View, t: Array, u: Array) -> Sampled:
     t, u = np.append(t[:-1][lasting], t[-1]), u[:, lasting]
     changes = np.append(True, np.diff(u).any(0))
     schedule = Schedule(t[np.append(changes, True)], u[:, changes].T)
-    record, problem = solution._record, solution.problem
-    if len(problem._boundary.free):  # otherwise the simulation would choose the free entries anew
-        record = replace(record, problem=problem._with(x0=Table(solution.x(t[0]))))
-    if isinstance(record, ConstrainedRecord) or not problem._is_plain:
-        # The motion of a control that is taken to arrive would be held to the target.
-        record = replace(record, feasible=False)
-    curves = solution._curves if isinstance(record, LocalRecord) else Curves(record)
+    problem, curves = solution.problem, _simulator(solution)
     motion = solution._worked(lambda: curves.simulate(schedule))
     found = Sampled(frozen(t), frozen(u), frozen(motion.miss))
     if not problem._is_plain:
         vars(found)["_excess"] = solution._worked(lambda: excess_of(problem, float(solution.bound), motion.x, t, u))
     return found
+
+
+def _simulator(solution: View) -> Curves:
+    record, problem = solution._record, solution.problem
+    if isinstance(record, LocalRecord):
+        return solution._curves
+    if len(problem._boundary.free):  # otherwise the simulation would choose the free entries anew
+        record = replace(record, problem=problem._with(x0=Table(solution.x(solution.horizon[0]))))
+    if isinstance(record, ConstrainedRecord) or not problem._is_plain:
+        # The motion of a control that is taken to arrive would be held to the target.
+        record = replace(record, feasible=False)
+    return Curves(record)
 
 
 def period_edges(problem: Problem, horizon: tuple[float, float], dt: Any) -> Array:

@@ -29,7 +29,6 @@ class Solution(View):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, which `verify` can check. docs/results.md describes it."""
-
         return to_dict(self)
 
     def sampled(self, dt: Any) -> Sampled:
@@ -47,7 +46,6 @@ class Solution(View):
 
     def save(self, path: PathLike) -> None:
         """Writes what the ending names: .json for `load_solution`, .csv, or a figure as .png, .svg or .pdf."""
-
         save(self, path)
 
     def plot(self, ax: Any = None) -> Figure:

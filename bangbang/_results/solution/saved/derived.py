@@ -68,12 +68,12 @@ def misreported(solution: View, keys: Mapping[str, Any]) -> str | None:
             return True
         return said.shape != np.shape(own) or not np.isclose(said, own, rtol, atol).all()
 
-    if "horizon" in keys and differs("horizon", solution.horizon, 0.0):
-        return "its horizon is not that of its problem"
     if not keys:
         return None
+    if "horizon" in keys and differs("horizon", solution.horizon, 0.0):
+        return "its horizon is not that of its problem"
     record = solution._record
-    steps_only, share = solution._record.steps_only, _repeatability(solution)
+    steps_only, share = record.steps_only, _repeatability(solution)
     rtol = share if steps_only or "peaks" in keys else 1e-2  # files without peaks have a smooth one to a few digits
     if "input_bounds" in keys and differs("input_bounds", needs := solution.input_bounds, rtol, 1e-7 * needs.max()):
         return "its input bounds are not those of its control"

@@ -17,6 +17,12 @@ from ...._problem.problem import Problem
 _POSITIONS = {"free": FREE, "off": OFF}
 
 
+def require(holds: object) -> None:
+    """The reader of the whole file catches this, and names the key that is damaged."""
+    if not holds:
+        raise ValueError
+
+
 def saved_costate(costate: Costate) -> dict[str, Any]:
     return {end: list(values) for end, values in costate._asdict().items()}
 
@@ -24,10 +30,8 @@ def saved_costate(costate: Costate) -> dict[str, Any]:
 def read_costate(saved: Any, states: int) -> Costate:
     """The inverse. Raises `ValueError`, `TypeError`, `KeyError` or `ArithmeticError` if it is damaged."""
     ends = [saved[end] for end in Costate._fields]
-    if not all(isinstance(end, list) and len(end) == states for end in ends):
-        raise ValueError
-    if not all(Decimal(str(entry)).is_finite() for end in ends for entry in end):
-        raise ValueError
+    require(all(isinstance(end, list) and len(end) == states for end in ends))
+    require(all(Decimal(str(entry)).is_finite() for end in ends for entry in end))
     return Costate(*(tuple(map(str, end)) for end in ends))
 
 
@@ -47,8 +51,7 @@ def _read_control(saved: Any, problem: Problem, is_cost: bool) -> Control:
         more = np.array(saved["corrections"][i], float) if "corrections" in saved else 0 * times
         in_order = (np.diff(np.concatenate([[0], times, [1]])) >= 0).all() and (np.abs(more) <= EPS).all()
         are_levels = (~np.isnan(levels) if is_cost else np.isfinite(levels)).all()
-        if not (in_order and are_levels and levels.shape == (len(times) + 1,) and more.shape == times.shape):
-            raise ValueError
+        require(in_order and are_levels and levels.shape == (len(times) + 1,) and more.shape == times.shape)
         control.append(Arcs(times, more, levels))
     return tuple(control)
 
@@ -62,8 +65,7 @@ def saved_interior(interior: Interior) -> dict[str, Any]:
 def read_interior(saved: Any, problem: Problem, is_cost: bool) -> Interior:
     """The inverse. Raises as `read_costate` does."""
     bound, share = float(saved["bound"]), float(saved.get("share", 1))
-    if not (0 < bound < np.inf and 0 <= share <= 1):
-        raise ValueError
+    require(0 < bound < np.inf and 0 <= share <= 1)
     costate = read_costate(saved["costate"], len(problem.states)) if "costate" in saved else None
     return Interior(bound, _read_control(saved, problem, is_cost), share, costate)
 
@@ -81,8 +83,7 @@ def read_exclusions(saved: Any, problem: Problem) -> tuple[Witness, ...]:
     for one in saved:
         count = problem._boundary.start.given.sum() if one["backward"] is True else len(problem._boundary.labels)
         numbers = list(map(_ratio, one["multipliers"]))
-        if not (len(numbers) == count and 0 < float(one["up_to"]) < math.inf):
-            raise ValueError
+        require(len(numbers) == count and 0 < float(one["up_to"]) < math.inf)
         witnesses.append(Witness(np.array(numbers, object), one["backward"] is True, float(one["up_to"])))
     return tuple(witnesses)
 
@@ -124,6 +125,6 @@ def saved_arrival(arrival: Arrival) -> dict[str, Any]:
 
 def read_arrival(saved: Any, problem: Problem) -> Arrival:
     """The inverse. Raises as `read_costate` does."""
-    if not 1e-300 < (duration := _ratio(saved["duration"])) < 1e300:
-        raise ValueError
+    duration = _ratio(saved["duration"])
+    require(1e-300 < duration < 1e300)
     return Arrival(duration, _read_control(saved, problem, False), _read_switches(saved, problem))

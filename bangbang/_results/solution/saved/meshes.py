@@ -22,6 +22,7 @@ from ...._numerics.arrays import Array
 from ...._numerics.legendre import TERMS
 from ...._problem.entries.table import Table
 from ...._problem.problem import Problem
+from .evidence import require
 
 KEYS = ("motion", "binds", "witness", "multipliers")
 _EXPONENT = 300  # of a unit: three multiply a coefficient, and if that underflowed the programme would be another
@@ -86,13 +87,13 @@ class MeshReader:
         return Course(motion, exact, float(self._bound.values))
 
     def duals(self, saved: Any) -> tuple[Dual, ...]:
-        _require(isinstance(saved, list))
+        require(isinstance(saved, list))
         return tuple(map(self._dual, saved))
 
     def _dual(self, saved: Any) -> Dual:
         cells = self._cells(saved)
         programme, atoms = cells.programme, np.zeros((cells.count, 2, cells.programme.cones.size))
-        _require(isinstance(saved["atoms"], list))
+        require(isinstance(saved["atoms"], list))
         for *place, mass in saved["atoms"]:
             index = tuple(_indices([j], size)[0] for j, size in zip(place, atoms.shape, strict=True))
             (atoms[index],) = _numbers([mass])
@@ -109,41 +110,36 @@ class MeshReader:
         problem, kept = self._problem, saved.get("kept")
         if "duration" in saved:
             (duration,) = _numbers([saved["duration"]]).tolist()
-            _require(duration > 0)
+            require(duration > 0)
             problem = problem._over(duration)
         elif "periods" in saved:
-            _require(isinstance(saved["periods"], int) and 0 < saved["periods"] <= limits.HELD_STATES)
+            require(isinstance(saved["periods"], int) and 0 < saved["periods"] <= limits.HELD_STATES)
             problem = problem._over(saved["periods"] * problem._period)
         kept = None if kept is None else tuple(_indices(kept, len(problem._boundary.labels)))
-        _require(saved["aim"] in (self._question, "critical", "arrival", "loosening"))
+        require(saved["aim"] in (self._question, "critical", "arrival", "loosening"))
         aim = Aim(saved["aim"], None if saved["aim"] == "critical" else self._bound, kept)
         relaxed, is_held = self._relaxed * (aim.name == "closest"), "duration" not in saved or not problem.period
         pinned = tuple(_indices(saved.get("pinned", []), 2 * len(problem.inputs)))
-        _require(len({source % len(problem.inputs) for source in pinned}) == len(pinned))
+        require(len({source % len(problem.inputs) for source in pinned}) == len(pinned))
         statement = Statement(problem, aim._replace(relaxed=relaxed, is_held=is_held, pinned=pinned))
         units, edges = _numbers(saved["units"], statement.width), _numbers(saved["edges"])
         mantissas, exponents = np.frexp(units)
-        _require((mantissas == 0.5).all() and (np.abs(exponents) <= _EXPONENT).all())
-        _require(len(edges) > 1 and (np.diff(edges) > 0).all())
+        require((mantissas == 0.5).all() and (np.abs(exponents) <= _EXPONENT).all())
+        require(len(edges) > 1 and (np.diff(edges) > 0).all())
         return Cells(Programme(statement, units), edges)
 
 
-def _require(holds: object) -> None:
-    if not holds:
-        raise ValueError
-
-
 def _numbers(saved: Any, count: int | None = None) -> Array:
-    _require(isinstance(saved, list) and count in (None, len(saved)))
+    require(isinstance(saved, list) and count in (None, len(saved)))
     numbers = np.array(saved, float)
-    _require(numbers.ndim == 1 and np.isfinite(numbers).all())
+    require(numbers.ndim == 1 and np.isfinite(numbers).all())
     return numbers
 
 
 def _indices(saved: Any, count: int) -> list[int]:
     """In rising order, each once."""
     numbers = _numbers(saved)
-    _require(np.isin(numbers, np.arange(count)).all() and (np.diff(numbers) > 0).all())
+    require(np.isin(numbers, np.arange(count)).all() and (np.diff(numbers) > 0).all())
     return numbers.astype(int).tolist()
 
 
@@ -151,7 +147,7 @@ def _series(saved: Any, cells: Cells, entries: int) -> Array:
     series = np.zeros((cells.count, TERMS, entries))
     for cell, listed in zip(series, saved, strict=True):
         for entry, terms in zip(cell.T, listed, strict=True):
-            _require(len(terms) <= TERMS)
+            require(len(terms) <= TERMS)
             entry[: len(terms)] = _numbers(terms)
     return series
 

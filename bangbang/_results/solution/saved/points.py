@@ -14,6 +14,7 @@ from ...._motion.nonlinear.record import LocalRecord
 from ...._motion.record import MISSES
 from ...._problem.entries.table import Table
 from ...._problem.problem import Problem
+from .evidence import require
 
 KEY = "collocation"
 _MOST_NODES, _HIGHEST_DEGREE = 20, 40
@@ -38,21 +39,21 @@ def saved_point(record: LocalRecord) -> dict[str, Any]:
 def read_point(saved: Any, problem: Problem, question: str, bound: Table, relaxed: tuple[float, ...]) -> Point:
     """Raises `ValueError` or the like for anything that `saved_point` could not have written for this question."""
     own, is_free = saved["question"], saved["is_free"]
-    _require(own == question or (own == "min_energy" and question in MISSES))
-    _require(is_free is (own == "min_time") or (own == "minimize" and is_free is True))
+    require(own == question or (own == "min_energy" and question in MISSES))
+    require(is_free is (own == "min_time") or (own == "minimize" and is_free is True))
     aim = Aim(own, None if own == "critical" else bound, is_free, relaxed if own == "closest" else ())
     statement = Statement(problem, aim)
     phases = tuple(_phase(one, statement) for one in saved["phases"])
-    _require(phases[0].is_pinned and sum(one.is_pinned for one in phases) == 1 + len(statement.instants))
-    _require(type(saved["nodes"]) is int and 1 <= saved["nodes"] <= _MOST_NODES and type(saved["is_grid"]) is bool)
+    require(phases[0].is_pinned and sum(one.is_pinned for one in phases) == 1 + len(statement.instants))
+    require(type(saved["nodes"]) is int and 1 <= saved["nodes"] <= _MOST_NODES and type(saved["is_grid"]) is bool)
     w, y = (np.array(saved[key], float) for key in ("unknowns", "multipliers"))
     point = restored(problem, aim, Mesh(phases, saved["nodes"], saved["is_grid"]), w, y)
     programme = point.programme
-    _require(w.shape == (programme.size,) and y.shape == (programme.count,) and np.isfinite([*w, *y]).all())
+    require(w.shape == (programme.size,) and y.shape == (programme.count,) and np.isfinite([*w, *y]).all())
     is_known, lengths = programme.lower == programme.upper, np.diff(point.junctions)
-    _require((w == programme.lower)[is_known].all() and point.bound >= 0)
-    _require((lengths > 0).all() or (own == "min_time" and not lengths.any()))
-    _require(not problem.horizon or math.isclose(problem.horizon[1], point.junctions[-1], rel_tol=1e-15))
+    require((w == programme.lower)[is_known].all() and point.bound >= 0)
+    require((lengths > 0).all() or (own == "min_time" and not lengths.any()))
+    require(not problem.horizon or math.isclose(problem.horizon[1], point.junctions[-1], rel_tol=1e-15))
     return point
 
 
@@ -60,18 +61,13 @@ def _phase(saved: Any, statement: Statement) -> Phase:
     keys: dict[str, Any] = {key: tuple(x) if isinstance(x, list) else x for key, x in saved.items()}
     phase = Phase(**keys)
     c, rows, cuts = len(statement.channels), len(statement.rows), np.array(phase.cuts, float)
-    _require(all(type(x) is int for x in (*phase.labels, *phase.touches, phase.degree, phase.tie or 0)))
-    _require(len(phase.labels) == c + rows and set(phase.labels[c:]) <= {0, HELD})
+    require(all(type(x) is int for x in (*phase.labels, *phase.touches, phase.degree, phase.tie or 0)))
+    require(len(phase.labels) == c + rows and set(phase.labels[c:]) <= {0, HELD})
     for label, limits in zip(phase.labels, zip(statement.lower, statement.upper, strict=True), strict=False):
-        _require(label in (INSIDE, IDLE) or (label in (LOWER, UPPER) and math.isfinite(limits[label == UPPER])))
-    _require(cuts.ndim == 1 and cuts[0] == 0 and cuts[-1] == 1 and (np.diff(cuts) > 0).all())
-    _require(set(phase.touches) <= set(range(rows)) and 0 <= phase.degree <= _HIGHEST_DEGREE)
-    _require(
+        require(label in (INSIDE, IDLE) or (label in (LOWER, UPPER) and math.isfinite(limits[label == UPPER])))
+    require(cuts.ndim == 1 and cuts[0] == 0 and cuts[-1] == 1 and (np.diff(cuts) > 0).all())
+    require(set(phase.touches) <= set(range(rows)) and 0 <= phase.degree <= _HIGHEST_DEGREE)
+    require(
         type(phase.is_pinned) is bool and (phase.tie is None or (0 <= phase.tie < c + rows and not phase.is_pinned))
     )
     return phase._replace(cuts=tuple(cuts.tolist()))
-
-
-def _require(holds: object) -> None:
-    if not holds:
-        raise ValueError
