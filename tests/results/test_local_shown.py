@@ -5,6 +5,7 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import bangbang
 from curved import QUICK, VAN_DER_POL, limited_swing, simulated
@@ -47,3 +48,14 @@ def test_the_starter_file_from_the_command_line(run, example, tmp_path):
     (tmp_path / "swing.json").write_text(out)
     assert "repeated" in run("verify", "swing.json")[1]
     assert simulated(bangbang.load_solution("swing.json"))[1][:, -1] == pytest.approx([np.pi, 0], abs=1e-7)
+
+
+def test_bare_switching_times_are_played_along_limits_that_move():
+    keys = {"dynamics": ["w", "u - sin(x)"], "states": ["x", "w"], "lower": -1, "upper": "1 + t"}
+    found = bangbang.refine(bangbang.Problem(**keys, x0=[0, 0], xf=[1, 0], horizon=2), [1.0], start="+")
+
+    def rates(t, x):
+        return [x[1], found.value * (1 + t if t < 1 else -1) - np.sin(x[0])]
+
+    end = solve_ivp(rates, (0, 2), [0, 0], rtol=1e-10, atol=1e-12).y[:, -1]
+    assert found.refinement.guess_miss == pytest.approx(end - [1, 0], abs=1e-5)

@@ -163,3 +163,9 @@ def test_a_limit_that_tapers_to_zero_does_not_stop_the_report():
     keys = {"x0": 0, "xf": 0.05, "lower": 0, "upper": ["1 - t/2", 1], "horizon": 2}
     found = bangbang.min_time(bangbang.Problem(dynamics=["1 - x1 - (u1 + u2)/1000"], **keys))
     assert f"{-math.log(0.95):.8g}"[:9] in str(found)
+
+
+def test_printing_a_study_solves_nothing_more(monkeypatch):
+    study = batch([CART] * 2, "min_energy")
+    monkeypatch.setattr("bangbang._results.solution.view.View.critical_bound", property(lambda _: 1 / 0))
+    assert "least energy" in str(study)

@@ -122,6 +122,7 @@ def report(study: Rows) -> str:
     solutions = [row.solution for row in study.rows if row.solution]
     problems = [solution.problem for solution in solutions]
     has_limits = any(not problem._box.is_unit or problem._box.open.any() for problem in problems)
+    units: dict[str, str | None]
     units = dict.fromkeys(("horizon", "period", "shortest duration"), common(x.time_unit for x in problems))
     units |= dict.fromkeys(("bound", "smallest bound"), common(map(limits.unit_of_bound, problems)))
     if study.call == "closest":
