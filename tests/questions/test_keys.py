@@ -10,7 +10,7 @@ import pytest
 import bangbang as bb
 from bangbang._questions.names import QUESTIONS
 
-PAGE = Path(__file__).parents[2] / "docs" / "goals.md"
+PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 CART = {"states": ["x", "v"], "inputs": ["a", "b"], "dynamics": ["v + b/4", "a"], "x0": 0, "xf": [1, 0], "horizon": 2}
 BOUNDS = {"best_approximation": 0.5, "closest": 0.5, "critical": None, "refine": None}  # otherwise one that is enough
 ROWS = {  # the keys that a row stands for; a refusal or a note names the first
