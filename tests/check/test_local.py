@@ -9,7 +9,7 @@ import pytest
 
 from bangbang import InvalidProblem, NotCertified, Problem, load_solution, verify
 from bangbang._basis.nonlinear.functions import Functions
-from bangbang._basis.nonlinear.mesh import INSIDE, LOWER, UPPER, Mesh, Phase
+from bangbang._basis.nonlinear.mesh import HELD, INSIDE, LOWER, UPPER, Mesh, Phase
 from bangbang._basis.nonlinear.point import Point
 from bangbang._basis.nonlinear.programme import Programme
 from bangbang._basis.nonlinear.statement import Aim, Statement
@@ -47,6 +47,12 @@ def test_an_arc_at_the_wrong_limit_breaks_the_maximum_principle():
     keys = PUSH | {"final_cost": "exp(x)"}
     assert stationary(keys, [(LOWER,)], [0, 1]).optimality == "local"
     assert "maximum principle" in stationary(keys, [(UPPER,)], [0, 1]).fault
+
+
+def test_channels_that_cancel_do_not_pass_for_a_large_input():
+    """With abs(u) in the cost, u has a channel for each sign. Their sum can be 0.5 while u is 0.1."""
+    keys = PUSH | {"cost": "1 + (u - 0.1)^2 + 1e-12*abs(u)", "constraints": ["abs(u) >= 0.5 + 0.1*x1^2"]}
+    assert "breaks a constraint" in stationary(keys, [(INSIDE, INSIDE, HELD)], [0, 1]).fault
 
 
 def test_a_constraint_that_is_passed_between_all_the_nodes_is_seen():

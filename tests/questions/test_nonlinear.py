@@ -277,6 +277,17 @@ def test_fuel_with_a_limit_that_passes_through_zero():
     )
 
 
+def test_fuel_under_a_limit_on_power():
+    """The cart gains a speed w, coasts and brakes. Above a speed of 0.5, w^2 changes at a rate of 1."""
+
+    def beyond(w):
+        time, distance = 0.5 + (w**2 - 0.25), 0.125 + 2 / 3 * (w**3 - 0.125)
+        return 2 * distance + w * (2.2 - 2 * time) - 1
+
+    found = bangbang.min_fuel(CART.replace(horizon=2.2, constraints=["abs(u)*v <= 0.5"]), 1, **QUICK)
+    assert (found.value, found.optimality) == (pytest.approx(2 * brentq(beyond, 0.5, 0.9), rel=1e-9), "local")
+
+
 def test_a_kink_in_a_parameter_has_no_sensitivity():
     problem = Problem(dynamics=["u - sin(x)"], x0=0, xf=0.5, horizon=1, parameters={"l": 0}, lower="l", upper=2)
     assert bangbang.min_fuel(problem, **QUICK).sensitivities["l"] is None

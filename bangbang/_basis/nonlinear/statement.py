@@ -52,6 +52,9 @@ class Statement:
 
     `final` and `ends` are in the states at each point, and then the bound. The points are the start, the `instants`
     and the end. A gap with constraints has two copies of the plant: the first keeps them, and the second arrives.
+
+    `running` and `rows` take the abs of an input as the sum of its channels, which is too much if both are in use. So
+    the checker takes the user's own `integrand`, and what must be `kept`: the rows without that, and then the limits.
     """
 
     def __init__(self, problem: Problem, aim: Aim) -> None:
@@ -82,13 +85,14 @@ class Statement:
 
         arriving = list(map(plus, self.inputs, self.added))
         drives = [(0, self.inputs)] * (self.n > model.n) + [(self.n - model.n, arriving)]
-        self.rates = [self._on_the_way(one.tree, *drive) for drive in drives for one in model.dynamics]
-        self.running = total(map(_square, self.added)) if is_gap else self._on_the_way(cost, 0, self.inputs)
+        self.rates = [rewritten(one.tree, self._meanings(*drive)) for drive in drives for one in model.dynamics]
+        self.running = total(map(_square, self.added)) if is_gap else self._with_sums(cost)
         self.conditions = [one for one in model.constraints if self._counts(one)]
-        self.rows = [self._on_the_way(_smooth(one), 0, self.inputs) for one in self.conditions]
+        rows = list(map(_smooth, self.conditions))
+        self.rows = list(map(self._with_sums, rows))
+        self.kept = [rewritten(tree, self._meanings(0, self.inputs)) for tree in (*rows, *self._limits())]
         self.final, self.ends = self._at_the_ends()
-        self.limits = [self._on_the_way(tree, 0, self.inputs) for tree in self._limits()]
-        self.arguments = arguments([*self.rates, self.running, *self.rows, *self.limits])
+        self.arguments = arguments([*self.rates, self.running, *self.kept])
 
     def value_of(self, objective: float) -> float:
         return math.sqrt(max(objective, 0.0)) if self.aim.question in _ROOTED else objective
@@ -139,13 +143,16 @@ class Statement:
             if (x.input, x.is_added) == (i, is_added)
         ]
 
-    def _on_the_way(self, tree: Tree, first: int, inputs: list[Tree]) -> Tree:
-        model = self.model
-        meanings = [*map(_variable, range(first, first + model.n)), *inputs, _variable(self.n + len(self.channels))]
-        table: dict[Tree, Tree] = {_variable(j): meaning for j, meaning in enumerate(meanings)}
-        if inputs is self.inputs and not any(tree is one.tree for one in model.dynamics):
-            signed = {x.input for x in self.channels if x.sign}
-            table |= {("abs", _variable(model.n + i)): total(self._shares(i, signed=True)) for i in signed}
+    def _meanings(self, first: int, inputs: list[Tree]) -> dict[Tree, Tree]:
+        """Of the model's variables, for the copy of the plant whose states begin at `first`."""
+        states, bound = map(_variable, range(first, first + self.model.n)), _variable(self.n + len(self.channels))
+        return {_variable(j): meaning for j, meaning in enumerate([*states, *inputs, bound])}
+
+    def _with_sums(self, tree: Tree) -> Tree:
+        """From the model's variables, with the sum of an input's signed channels for its abs."""
+        table = self._meanings(0, self.inputs)
+        for i in {x.input for x in self.channels if x.sign}:
+            table["abs", _variable(self.model.n + i)] = total(self._shares(i, signed=True))
         return rewritten(tree, table)
 
     def _at_the_ends(self) -> tuple[Tree, list[End]]:

@@ -95,8 +95,7 @@ def _on_the_way(course: Course, run: Run) -> tuple[float, Array, Array]:
     Those come from series, not from samples.
     """
     point, statement, model = course.point, course.statement, course.statement.model
-    edges, units = np.unique(point.edges), point.units
-    trees = [*statement.rows, *statement.limits]
+    edges, units, trees = np.unique(point.edges), point.units, statement.kept
     rows, cost = on_arrays(trees), on_arrays([statement.integrand])
     if len(edges) == 1 or not (trees or statement.running):
         return 0.0, rows(course.variables(edges[:1], run.x))[:, 0], np.zeros(len(trees))
