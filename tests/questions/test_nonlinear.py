@@ -244,6 +244,15 @@ def test_a_point_that_a_short_jump_or_a_kink_would_improve_is_not_called_local(k
     assert best.value < stuck.value - 0.2
 
 
+@pytest.mark.parametrize(("limit", "grade"), [("0.1*x1^2", "local"), ("abs(x1)", "stationary")])
+def test_a_constraint_that_is_held_on_its_kink_is_not_called_local(limit, grade):
+    """Under the kink, x1 = a t lets u2 rise by as much, and the cost changes by 4 a^2/3 - 0.9 a."""
+    keys = {"cost": "u1^2 + (u2 - 1)^2", "constraints": [f"u2 <= 0.1 + {limit}"]}
+    problem = Problem(dynamics=["u1", "u2 - x2^3"], x0=0, horizon=1, bound=2, **keys)
+    found = refine(problem, ([0, 1], [[0], [0.1]]), call="minimize")
+    assert (found.value, found.optimality) == (pytest.approx(0.81, rel=1e-9), grade)
+
+
 def test_a_move_that_just_cannot_be_made_has_a_gap():
     known, found = (
         bangbang.best_approximation(problem, 1 - 1e-8, rtol=1e-5, **QUICK) for problem in (MOVE, barely(MOVE))

@@ -26,6 +26,11 @@ class Units(NamedTuple):
     bound: float
     time: float
 
+    @property
+    def on_the_way(self) -> Array:
+        """Of a statement's variables and the time, of which only the states and the channels move."""
+        return np.concatenate([self.states, self.channels, [0, 0]])
+
 
 @dataclass(frozen=True, eq=False)
 class Point:

@@ -100,7 +100,7 @@ def _on_the_way(course: Course, run: Run) -> tuple[float, Array, Array]:
     if len(edges) == 1 or not (trees or statement.running):
         return 0.0, rows(course.variables(edges[:1], run.x))[:, 0], np.zeros(len(trees))
     z = course.variables(legendre.nodes_on(edges[:-1], np.diff(edges))[:, ::4].ravel(), run.x)
-    sizes = sizes_of([*trees, statement.running], z, np.concatenate([units.states, units.channels, [0, 0]]))
+    sizes = sizes_of([*trees, statement.running], z, units.on_the_way)
 
     lift = 10 * sizes * np.append(np.ones(len(trees)), bool(point.objective))  # a cost of 0 must come out as just that
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._basis.nonlinear.mesh import HELD
 from ..._basis.nonlinear.point import Point
 from ..._numerics.arrays import Array
 from ..._problem.entries.expression import Tree
@@ -52,15 +53,29 @@ def is_hamiltonian_least(point: Point, size: float) -> bool:
 
 
 def is_smooth(point: Point) -> bool:
-    """Whether the motion at most crosses each kink. One that it stays on, or ends on, has no one slope."""
-    programme, statement, units = point.programme, point.programme.statement, point.units
+    """Whether the motion at most crosses each kink. One that it stays on, or ends on, has no one slope.
 
-    def is_on(trees: list[Tree], z: Array, sizes: Array) -> Array:
+    That of a row counts only where the row binds.
+    """
+    programme, statement, units = point.programme, point.programme.statement, point.units
+    nodes = point.z.reshape(-1, programme.width).T[:-1]
+
+    def is_on(trees: list[Tree], z: Array, sizes: Array = units.on_the_way) -> Array:
         kinks = [kink for tree in trees for kink in kinks_in(tree)]
         return np.abs(on_arrays(kinks)(z)) <= 1e-7 * sizes_of(kinks, z, sizes)[:, None]
 
-    z, sizes = point.z.reshape(-1, programme.width).T[:-1], np.concatenate([units.states, units.channels, [0, 0]])
-    stays = is_on([*statement.rates, statement.running], z, sizes).reshape(-1, *point.z.shape[:2]).all(2)
-    e = programme.blocks[1].points(point.w).T
+    def stays_on(trees: list[Tree]) -> Array:
+        """For each cell."""
+        return is_on(trees, nodes).reshape(-1, *point.z.shape[:2]).all(2).any(0)
+
+    is_held = programme.labels[programme.phase_of, len(statement.channels) :] == HELD
+    if any((stays_on([row]) & is_held[:, k]).any() for k, row in enumerate(statement.rows)):
+        return False
+    for p, phase in enumerate(programme.mesh.phases):
+        touched = [statement.rows[k] for k in phase.touches]
+        if touched and is_on(touched, (programme.beside(p, True) @ point.w)[:-1, None]).any():
+            return False
+    ends = [statement.final, *(end.tree for end in statement.ends)]
     sizes = np.append(np.tile(units.states, len(programme.points)), [0, 0])
-    return not (stays.any() or is_on([statement.final, *(end.tree for end in statement.ends)], e, sizes).any())
+    ends_on = is_on(ends, programme.blocks[1].points(point.w).T, sizes)
+    return not (stays_on([*statement.rates, statement.running]).any() or ends_on.any())

@@ -54,7 +54,7 @@ def _has_a_limit_twice(point: Point) -> bool:
     programme, statement, z = point.programme, point.programme.statement, np.moveaxis(point.z[..., :-1], -1, 0)
     v, units, room = point.z[..., statement.n : -3], point.units, 1e-5 if programme.mesh.is_grid else 1e-8
     is_limited = (np.minimum(v - statement.lower, statement.upper - v) <= room * units.channels).all(1)
-    sizes = sizes_of(statement.rows, z.reshape(len(z), -1), np.concatenate([units.states, units.channels, [0, 0]]))
+    sizes = sizes_of(statement.rows, z.reshape(len(z), -1), units.on_the_way)
     is_zero = (np.abs(on_arrays(statement.rows)(z)).max(2) <= room * sizes[:, None]).T
     is_stuck = ~(programme.functions.movers & ~is_limited[:, None]).any(2)
     return bool(
