@@ -16,6 +16,7 @@ from ..._basis.nonlinear.statement import Statement
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem
 from ..._problem.nonlinear.values import on_arrays, sizes_of
+from ..record import MISSES
 from .record import LocalRecord
 
 _STEP = 1e-5  # of a parameter
@@ -26,7 +27,7 @@ def sensitivities(record: LocalRecord) -> dict[str, float | None]:
     """Each is None where the active rows cannot follow the change, since the multipliers are then not unique."""
     point, found = record.course.point, dict[str, float | None]()
     programme, scaled = point.programme, Scaled(point)
-    changes = dict(_changes(point))
+    changes = dict(_changes(point, scaled.rows[0]))
     # The multipliers of a grid are off by about the root of its value's error.
     blur = 3 * math.sqrt(record.error / (abs(point.value) or 1e-300)) if programme.mesh.is_grid else 1e-6
     if record.optimality == "global" or not blur <= 0.1:
@@ -43,7 +44,7 @@ def sensitivities(record: LocalRecord) -> dict[str, float | None]:
         pulls = factors.solve(np.append(np.zeros(len(free)), pushed))[len(free) :]
         slope, size = float(point.y @ change), scaled.rows[0] * np.abs(change / scaled.rows).max()
         slope *= abs(slope) > (1e-5 if programme.mesh.is_grid else 1e-9) * size
-        slope /= 2 * point.value if point.value != point.objective else 1
+        slope /= (2 * point.value or 1) if record.question in MISSES else 1  # their objective is the value squared
         is_unique = programme.mesh.is_grid or np.abs(pulls).max() <= _UNBOUNDED * np.abs(pushed).max()
         found[name] = float(f"{slope:.{digits}g}") + 0.0 if is_unique else None
     return found
@@ -62,8 +63,8 @@ def _has_a_limit_twice(point: Point) -> bool:
     )
 
 
-def _changes(point: Point) -> Iterator[tuple[str, Array | None]]:
-    """By name, how fast each row and the objective change while the free unknowns stay."""
+def _changes(point: Point, size: float) -> Iterator[tuple[str, Array | None]]:
+    """By name, how fast each row and the objective change while the free unknowns stay. `size` is the objective's."""
     programme, statement = point.programme, point.programme.statement
     problem, aim = statement.problem, statement.aim
     for text in dict.fromkeys([*problem.constraints, *problem.target]):
@@ -84,7 +85,7 @@ def _changes(point: Point) -> Iterator[tuple[str, Array | None]]:
         step, slopes = _STEP * (abs(value) or 1), None
         with suppress(InvalidProblem, ValueError, IndexError):
             up, down = ((_rows_at(point, name, value + one) - point.values) / one for one in (step, -step))
-            terms = np.abs(point.y) @ np.abs(up + down) + Scaled(point).rows[0] / (abs(value) or 1)
+            terms = np.abs(point.y) @ np.abs(up + down) + size / (abs(value) or 1)
             slopes = (up + down) / 2 if abs(point.y @ (up - down)) <= 1e-3 * terms else None
         key = "parameters." * (name in ("bound", "horizon")) + name
         yield key, slopes if slopes is not None and np.isfinite(slopes).all() else None
