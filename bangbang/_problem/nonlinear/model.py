@@ -164,16 +164,17 @@ class Model:
         small, large, is_equation = comparison
         below, above = (_as_a_norm(self._tree(key, side)) for side in (small, large))
         inside = re.fullmatch(r"abs\s*\((.*)\)", small, re.DOTALL)
-        for a in [below] if is_equation else shapes.branches(below, 1):
-            for b in [above] if is_equation else shapes.branches(above, -1):
+        lows, highs = ([below], [above]) if is_equation else (shapes.branches(below, 1), shapes.branches(above, -1))
+        for a in lows:
+            for b in highs:
                 meaning: tuple[str, int, Tree, Tree] = small, 1, a, above
                 if not self._moves(below):
                     meaning = large, -1, b, below
                 elif self._moves(above):
                     meaning = f"{small} - {large if large.isidentifier() else f'({large})'}", 1, minus(a, b), ZERO
-                elif inside and is_balanced(inside[1]) and not is_equation and len(shapes.branches(below, 1)) == 2:
+                elif inside and is_balanced(inside[1]) and len(lows) == 2:
                     assert isinstance(below, tuple)
-                    sign = 1 if a == shapes.branches(below, 1)[0] else -1
+                    sign = 1 if a == lows[0] else -1
                     meaning = inside[1].strip(), sign, below[1], above if sign > 0 else minus(ZERO, above)
                 yield Condition(owner, place, *meaning, is_equation, (a, b))
 

@@ -26,11 +26,7 @@ from ..entries.expression import (
 
 
 def substituted(tree: Tree, variable: Callable[[int], Tree]) -> Tree:
-    if isinstance(tree, Fraction) or tree[0] == PYTHON:
-        return tree
-    if tree[0] == VARIABLE:
-        return variable(tree[1])
-    return (tree[0], *(substituted(operand, variable) for operand in tree[1:]))
+    return rewritten(tree, {(VARIABLE, j): variable(j) for j in sorted(variables_in(tree))})
 
 
 def rewritten(tree: Tree, table: Mapping[Tree, Tree]) -> Tree:

@@ -20,10 +20,7 @@ Function = Callable[[Any], Any]  # of the variables, and last the time
 
 _SHARED = ARITHMETIC | {"<": operator.lt, "<=": operator.le}
 _ON_NUMBERS = _SHARED | {name: getattr(math, name) for name in (*SMOOTH, "floor")} | {"^": math.pow, "norm": math.hypot}
-_ON_ARRAYS: dict[str, Callable[..., Any]] = OPERATIONS | {
-    "norm": lambda *entries: reduce(np.hypot, entries),
-    "if": lambda test, a, b: np.where(test != 0, a, b),
-}
+_ON_ARRAYS: dict[str, Callable[..., Any]] = OPERATIONS | {"norm": lambda *entries: reduce(np.hypot, entries)}
 
 
 def function_of(tree: Tree, table: dict[str, Callable[..., Any]] = _ON_NUMBERS) -> Function:
