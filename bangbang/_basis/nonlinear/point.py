@@ -13,7 +13,7 @@ from ..._numerics.series import Series
 from ..._problem.problem import Problem
 from .features import features
 from .functions import Functions
-from .mesh import Mesh
+from .mesh import INSIDE, LOWER, UPPER, Mesh
 from .programme import Programme
 from .statement import Aim, Statement
 
@@ -149,6 +149,12 @@ class Point:
             sizes = np.where(own > 1e-7 * causes, own, 1e-2 * causes)
         sizes = np.maximum(sizes, 1e-4 * np.abs(x).max(0))
         return Units(np.where(sizes > 0, sizes, 1.0), channels, bound, self.duration or 1.0)
+
+    def sides(self, share: float) -> Array:
+        """Shape (cells, channels): the labels on a grid, where within this share of its unit is at a limit."""
+        statement, room = self.programme.statement, share * self.units.channels
+        v = self.z[:, 0, statement.n : -3]
+        return np.select([v <= statement.lower + room, v >= statement.upper - room], [LOWER, UPPER], INSIDE)
 
     def on(self, programme: Programme, junctions: Array) -> Point:
         """The same functions of time on another mesh, whose horizon may be another too."""

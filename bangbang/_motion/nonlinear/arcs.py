@@ -20,9 +20,7 @@ def _labels(course: Course) -> Array:
     point, statement, programme = course.point, course.statement, course.point.programme
     if not programme.mesh.is_grid:
         return programme.labels[programme.phase_of]
-    v, room = point.z[:, 0, statement.n : -3], ON_A_MESH * point.units.channels
-    channels = np.select([v <= statement.lower + room, v >= statement.upper - room], [LOWER, UPPER], INSIDE)
-    return np.pad(channels, ((0, 0), (0, len(statement.rows))))
+    return np.pad(point.sides(ON_A_MESH), ((0, 0), (0, len(statement.rows))))
 
 
 def arcs_of(course: Course) -> tuple[tuple[Stretch, ...], ...]:

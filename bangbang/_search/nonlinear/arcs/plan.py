@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -38,6 +39,11 @@ class Plan(NamedTuple):
         every = np.union1d(self.times, np.clip(times, *self.times[[0, -1]]))
         return self._replace(times=every, labels=self.at(every[:-1]))
 
+    def merged(self, kept: Sequence[float] = ()) -> Plan:
+        """Without the times at which no label changes, but for those that are `kept`."""
+        is_new = np.append(True, np.diff(self.labels, axis=0).any(1)) | np.isin(self.times[:-1], kept)
+        return self._replace(times=self.times[np.append(is_new, True)], labels=self.labels[is_new])
+
     def painted(self, track: int, start: float, end: float, label: int) -> Plan:
         plan = self.cut([start, end])
         plan.labels[(plan.times[:-1] >= start) & (plan.times[:-1] < end), track] = label
@@ -52,10 +58,8 @@ class Plan(NamedTuple):
     @property
     def key(self) -> tuple:
         """The same for the same sequence of arcs."""
-        is_new = np.append(True, np.diff(self.labels, axis=0).any(1))
-        return self.labels[is_new].tobytes(), tuple(
-            (self.times[:-1][is_new].searchsorted(t), k) for t, k in self.touches
-        )
+        times, labels, touches = self.merged()
+        return labels.tobytes(), tuple((times[:-1].searchsorted(t), k) for t, k in touches)
 
 
 def meshed(plan: Plan, source: Point) -> Point:
@@ -69,8 +73,7 @@ def meshed(plan: Plan, source: Point) -> Point:
         for count, k in enumerate(held := np.flatnonzero(labels[c:] == HELD), 1):
             if (functions.movers[held[:count]].any(0) & (labels[:c] == INSIDE)).sum() < count:
                 labels[np.flatnonzero(functions.movers[k] & (labels[:c] != INSIDE))[:1]] = INSIDE
-    is_new = np.append(True, np.diff(plan.labels, axis=0).any(1)) | np.isin(plan.times[:-1], kept)
-    times, labels, phases = np.append(plan.times[:-1][is_new], plan.times[-1]), plan.labels[is_new], []
+    (times, labels, _), phases = plan.merged(kept), []
     for p, (start, end) in enumerate(pairwise(times)):
         inner = (source.edges[(source.edges > start) & (source.edges < end)] - start) / (end - start)
         if old.mesh.is_grid:

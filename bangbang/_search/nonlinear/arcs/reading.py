@@ -56,16 +56,14 @@ def _without_passages(plan: Plan, point: Point) -> Plan:
     def is_holding(labels: Array) -> Array:
         return functions.movers[labels[c:] == HELD].any(0)
 
-    is_new = np.append(True, np.diff(plan.labels, axis=0).any(1))
-    plan = Plan(np.append(plan.times[:-1][is_new], plan.times[-1]), plan.labels[is_new])
+    plan = plan.merged()
     for p, labels in enumerate(plan.labels):
         is_loose = (labels[:c] == INSIDE) & ~functions.is_regular & ~is_holding(labels)
         if np.diff(point.edges.searchsorted(plan.times[p : p + 2]))[0] <= _BRIEF:
-            for other in (
-                other for other in plan.labels[max(p - 1, 0) : p + 2] if (is_holding(other) & is_loose).any()
-            ):
-                labels[c:] |= other[c:] * functions.movers[:, is_loose].any(1)
-                break
+            for other in plan.labels[max(p - 1, 0) : p + 2]:
+                if (is_holding(other) & is_loose).any():
+                    labels[c:] |= other[c:] * functions.movers[:, is_loose].any(1)
+                    break
     return plan
 
 
@@ -78,10 +76,11 @@ def _is_clear(point: Point, row: int, junction: int) -> bool:
 
 def _rows(point: Point) -> tuple[list[tuple[int, int, int]], list[tuple[float, int]]]:
     """The cells on which each is held, and the touches."""
-    programme, holds, touches = point.programme, [], []
-    functions, scaled = programme.functions, Scaled(point) if programme.path.size else None
+    programme, functions = point.programme, point.programme.functions
+    if not programme.statement.rows:
+        return [], []
+    scaled, holds, touches = Scaled(point), [], []
     for k, order in enumerate(functions.orders):
-        assert scaled is not None
         rows = programme.path[..., k]
         slacks, pulls = -(point.values / scaled.rows)[rows], scaled.multipliers(point.y)[rows]
         is_on = ((pulls * programme.cells > slacks) & (slacks < 1e-3)).any(1) | (slacks.min(1) < 1e-7)
@@ -102,8 +101,7 @@ def _arcs(point: Point, k: int, is_holding: Array) -> list[tuple[float, float, i
     """Of one channel; each is painted over those before. A smeared switch keeps its area."""
     statement, edges = point.programme.statement, point.edges
     v, limits = point.z[:, 0, statement.n + k], {LOWER: statement.lower[k], UPPER: statement.upper[k]}
-    room = _AT_A_LIMIT * point.units.channels[k]
-    labels = np.select([v <= limits[LOWER] + room, v >= limits[UPPER] - room], [LOWER, UPPER], INSIDE)
+    labels = point.sides(_AT_A_LIMIT)[:, k]
     arcs = [(edges[a], edges[b], side) for side in limits for a, b in _runs(labels == side)]
     if point.programme.functions.is_regular[k]:
         return arcs
