@@ -81,7 +81,7 @@ class Layout:
             for k, label in enumerate(phase.labels[: len(statement.channels)]):
                 places, limit = self.places[cells, :, statement.n + k], (statement.lower[k], statement.upper[k])
                 if label != INSIDE:
-                    at, limit = np.array([0.5]), (np.clip(0.0, *limit) if label == IDLE else limit[label == UPPER],) * 2
+                    at, limit = np.array([0.5]), (statement.idle[k] if label == IDLE else limit[label == UPPER],) * 2
                     parts.append((places, np.array(first), np.array(1.0)))
                 elif self.is_singular[p, k]:
                     at = lobatto(phase.degree)
@@ -101,7 +101,7 @@ class Layout:
         bounds[self.controls] = table[:, 3:]
         given = ~np.isnan(statement.first)
         bounds[self.states[0, given]] = statement.first[given, None]
-        bounds[self.pinned] = np.array([statement.start, *statement.instants, statement.end])[:, None]
+        bounds[self.pinned] = statement.points(statement.end)[:, None]
         if statement.aim.is_free:
             bounds[self.junctions[-1]] = statement.start, statement.start + statement.aim.longest
         bounds[self.bound] = (0.0, np.inf) if statement.aim.bound is None else statement.bound

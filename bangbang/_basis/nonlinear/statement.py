@@ -116,6 +116,20 @@ class Statement:
         """The initial state, with NaN where it is free."""
         return np.tile(self.problem._boundary.start.values, self.n // self.model.n)
 
+    @property
+    def idle(self) -> Array:
+        """The value of each channel that is nearest to zero."""
+        return np.clip(0.0, self.lower, self.upper)
+
+    @property
+    def trial_bound(self) -> float:
+        """The bound, or 1 where it is sought."""
+        return 1.0 if self.aim.bound is None else self.bound
+
+    def points(self, end: float) -> Array:
+        """Their times, for a move that lasts until `end`."""
+        return np.array([self.start, *self.instants, end])
+
     def _counts(self, condition: Condition) -> bool:
         return self.is_limited or self.model.bound not in variables_in(condition.tree)
 
@@ -157,7 +171,7 @@ class Statement:
 
     def _at_the_ends(self) -> tuple[Tree, list[End]]:
         problem, model, n, boundary = self.problem, self.model, self.n, self.problem._boundary
-        points, arriving = [self.start, *self.instants, self.end], n - model.n
+        points, arriving = self.points(self.end).tolist(), n - model.n
         last, bound = (len(points) - 1) * n, _variable(len(points) * n)
 
         def variable(j: int, first: int = last + arriving) -> Tree:

@@ -37,4 +37,5 @@ def judged(course: Course, tests: Optimality | None = None, is_for_a_miss: bool 
         return Verdict(0.0, Bounds(0.0, 0.0), 0.0, "global", is_guided)
     tests, high = tests or Optimality(point), statement.value_of(point.objective + error)
     bounds = Bounds(statement.floor, high and math.nextafter(high, math.inf))
-    return Verdict(point.value, bounds, bounds.high - point.value, tests.grade, is_guided, tests.fault)
+    fault = tests.fault
+    return Verdict(point.value, bounds, bounds.high - point.value, "" if fault else tests.grade, is_guided, fault)

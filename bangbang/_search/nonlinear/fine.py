@@ -50,7 +50,7 @@ def _split(point: Point) -> Mesh:
     programme, units, widths = point.programme, point.units, np.diff(point.edges) / point.duration
     steps = np.abs(np.diff(point.z[:, 0, programme.statement.n : -3] / units.channels, axis=0)).max(1)
     steps = np.maximum(np.append(0, steps), np.append(steps, 0))
-    is_bound = (Scaled(point).multipliers(np.append(point.y, 0)[:-1])[programme.path] > 1e-6).any((1, 2))
+    is_bound = (Scaled(point).multipliers(point.y)[programme.path] > 1e-6).any((1, 2))
     losses = widths**2 * steps * (steps + widths) + widths**3 * is_bound
     tails = (np.abs(point.states.series[..., programme.mesh.nodes]) / units.states[:, None]).max(0)
     is_split = (losses > losses.max() / 20) | (losses > 2 * losses.mean()) | (tails > 1e-6)

@@ -21,7 +21,7 @@ def idle(functions: Functions, is_forced: bool = True) -> Point | None:
     """
     statement = functions.statement
     aim, is_quickest = statement.aim, statement.aim.question == "min_time"
-    may_idle = aim.bound is None or is_quickest or ((statement.lower <= 0) & (statement.upper >= 0)).all()
+    may_idle = aim.bound is None or is_quickest or not statement.idle.any()
     if (
         (is_forced and statement.floor)
         or (aim.is_free and not is_quickest)
@@ -29,7 +29,7 @@ def idle(functions: Functions, is_forced: bool = True) -> Point | None:
         or not may_idle
     ):
         return None
-    junctions = np.array([statement.start, *statement.instants, statement.start if is_quickest else statement.end])
+    junctions = statement.points(statement.start if is_quickest else statement.end)
     sides = np.select(
         [np.full(len(statement.lower), is_forced), statement.lower == 0, statement.upper == 0],
         [IDLE, LOWER, UPPER],

@@ -97,7 +97,7 @@ class Search:
             best = self.optima[0].course.point if self.optima else None
             if best is None or point.objective < best.objective + _NEAR * _size(best):
                 if (rivals := rivals + 1) <= _RIVALS:
-                    self._keep(self._rival(point))
+                    self._rival(point)
             elif point.objective > best.objective + _FAR * abs(best.objective):
                 return
             elif point in clearly and (others := others + 1) <= _OTHERS:
@@ -127,8 +127,11 @@ class Search:
                 return
             yield (point := found.point)
 
-    def _rival(self, rough: Point) -> Optimum | None:
-        """Arcs that cost more than the grid did belong to another optimum, so then a finer grid is read."""
+    def _rival(self, rough: Point) -> None:
+        """Keeps the optimum near it, or else lists it as doubtful.
+
+        Arcs that cost more than the grid did belong to another optimum, so then a finer grid is read.
+        """
         point, why = rough, "its arcs could not be found"
         try:
             _ = Course(rough).guided  # a grid can step over a pole
@@ -136,19 +139,19 @@ class Search:
                 if found := self._exact(point):
                     self._keep(found)
                     if found.course.point.objective <= point.objective + 1e-3 * _size(point):
-                        return found
+                        return
             if self.optima and self.optima[0].course.point.objective <= point.objective + 1e-4 * _size(point):
-                return None
+                return
             if len(self.doubtful) < 2 and (fine := on_a_fine_grid(point, self._rtol or WIDEST / 3)):
                 verdict = judged(course := Course(fine[0]))
                 if not verdict.fault:
                     gain = self.statement.value_of(fine[0].objective + 2 * fine[1]) - verdict.value
-                    return Optimum(course, verdict._replace(error=verdict.error + gain))
+                    self._keep(Optimum(course, verdict._replace(error=verdict.error + gain)))
+                    return
                 why = verdict.fault
         except OutOfReach as reason:
             why = str(reason)
         self.doubtful.append((point, why))
-        return None
 
     def _exact(self, rough: Point, plans: int = junctions.PLANS) -> Optimum | None:
         point, best = meshed(read(rough), rough), None

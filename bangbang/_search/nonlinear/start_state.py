@@ -17,8 +17,8 @@ def refuse_at_the_start(statement: Statement) -> None:
     """A formula with no value there is bad input. A constraint that a given end plainly breaks is infeasible."""
     model, problem = statement.model, statement.problem
     first = statement.first[: model.n]
-    inputs = (statement.problem._box.at(np.array([statement.start]))[1][:, 0] * 0.618).tolist()
-    z = [*first.tolist(), *inputs, np.nan_to_num(statement.bound, nan=1.0), statement.start]
+    inputs = (problem._box.at(np.array([statement.start]))[1][:, 0] * 0.618).tolist()
+    z = [*first.tolist(), *inputs, statement.trial_bound, statement.start]
     known = {*np.flatnonzero(~np.isnan(first)).tolist(), *range(model.n, model.bound + 1)}
     if fault := undefined([one for one in model.dynamics if variables_in(one.tree) <= known], z):
         raise InvalidProblem(f"{fault}, the start; change 'x0', or the formula")

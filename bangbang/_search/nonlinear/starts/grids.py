@@ -31,7 +31,7 @@ _HALVINGS = 16
 def grid(functions: Functions, cells: int) -> Programme:
     """Where a cell would last many time constants, those at both ends are halved repeatedly, for the transients."""
     statement = functions.statement
-    times = [statement.start, *statement.instants, statement.end]
+    times = statement.points(statement.end)
     shares = np.diff(times) / (statement.end - statement.start) if statement.instants else [1.0]
     labels = (0,) * (len(statement.channels) + len(statement.rows))
     cuts = [np.linspace(0, 1, 1 + max(3, round(share * cells))) for share in shares]
@@ -91,9 +91,7 @@ class Grids:
         """It may be of a similar problem."""
         solver, statement = self._solver(cells, True), self.functions.statement
         end = statement.start + min(point.duration, statement.aim.longest) if statement.aim.is_free else statement.end
-        return solver.solve(
-            point.on(solver.programme, np.array([statement.start, *statement.instants, end])), price=price
-        )
+        return solver.solve(point.on(solver.programme, statement.points(end)), price=price)
 
     def each(
         self, cells: int, units: Units, longest: float, seeds: range, executor: Executor | None

@@ -35,7 +35,7 @@ def seeded(programme: Programme, units: Units, seed: int) -> tuple[Point, Units]
 def _placed(programme: Programme, duration: float, bound: float, x: Array, controls: Array) -> Point:
     """From the states at the ends of even steps, and the channels on each."""
     statement, steps = programme.statement, len(controls)
-    junctions = np.array([statement.start, *statement.instants, min(statement.end, statement.start + duration)])
+    junctions = statement.points(min(statement.end, statement.start + duration))
     w, knots = np.zeros(programme.size), programme.times_at(junctions, programme.rule.knots)
     for i in range(statement.n):
         w[programme.knots[..., i]] = np.interp((knots - statement.start) / duration * steps, range(steps + 1), x[:, i])

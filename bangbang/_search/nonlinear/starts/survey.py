@@ -12,25 +12,14 @@ from ...._basis.nonlinear.scaled import Scaled
 from ...._numerics.process.work import tick
 from ..ipopt import FARTHEST, FEASIBLE, PRICE, Outcome
 from .grids import MOST_CELLS, Grids, cells_for, grid_error
-from .trials import sizes_of
+from .trials import trial_sizes
 
 _ROUND, _FEWEST, _MOST = 6, 18, 60  # starts, at the usual effort
 _UNSEEN = 0.07
 _RESOLVED = 5e-3  # of the objective's size
 _SAME = 2e-3  # of the objective's size: grids cannot tell optima apart that are closer
-_FIRST_STRETCH = (
-    3,
-    12,
-    1,
-    48,
-    6,
-    200,
-    24,
-    800,
-    0.3,
-    3000,
-)  # of the trial runs' duration or bound, while nothing is found
 _LONGER = 3.0  # than the least time so far: no start may wander further
+_FIRST_STRETCH = (3, 12, 1, 48, 6, 200, 24, 800, 0.3, 3000)  # of the trial duration or bound, while nothing is found
 _LATER_STRETCH = (1.0, 0.7, 1.4)  # and then of the best one's
 
 
@@ -39,7 +28,7 @@ class Survey:
 
     def __init__(self, grids: Grids) -> None:
         self.grids, self.starts, self.found, self.failed = grids, 0, list[Point](), list[Outcome]()
-        self.units, self._rate = sizes_of(grids.functions)
+        self.units, self._rate = trial_sizes(grids.functions)
         self.runaways: list[Point] = []  # whose duration would not settle
         self._insisted, self._fewest_cells = set[Point](), 0
 
@@ -68,7 +57,7 @@ class Survey:
                 best = f", best about {self.found[0].value:.4g}" if self.found else ""
                 tick(f"searching: {self.starts} starts{best}")
             self._insist()
-            self.resolve()
+            self._resolve()
             if self.starts >= most or (self.starts >= fewest and self._is_thorough(effort)):
                 return
             if (may_be_zero and self.seems_zero) or (len(self.runaways) >= fewest and not self.found):
@@ -86,7 +75,7 @@ class Survey:
             self._insisted.add(outcome.point)
             self.add(outcome)
 
-    def resolve(self) -> None:
+    def _resolve(self) -> None:
         """Ipopt makes use of a grid's own error. While the best point rests on that, it is put on a finer grid."""
         for _ in range(2 * _ROUND):
             if (

@@ -59,8 +59,7 @@ def random_levels(random: np.random.Generator, steps: int, channels: int, switch
 
 def within(functions: Functions, levels: Array, sizes: Array) -> Array:
     """From -1 to 1 about the value nearest to zero, as far as `sizes` and the limits allow."""
-    lower, upper = functions.statement.lower, functions.statement.upper
-    idle = np.clip(0, lower, upper)
+    lower, upper, idle = functions.statement.lower, functions.statement.upper, functions.statement.idle
     low, high = np.maximum(lower, idle - sizes), np.minimum(upper, idle + sizes)
     return (low + high) / 2 + levels * (high - low) / 2
 
@@ -76,7 +75,7 @@ def _misses(functions: Functions, x: Array, durations: Array, bounds: Array) -> 
     return np.nan_to_num(found[..., int(statement.aim.question != "closest") :], posinf=0, neginf=0)
 
 
-def sizes_of(functions: Functions) -> Sizes:
+def trial_sizes(functions: Functions) -> Sizes:
     """What is not known is raised by decades, until random controls move the ends about as far as they must go."""
     statement, random = functions.statement, np.random.default_rng(0)
     aim, c, widths = statement.aim, len(statement.channels), statement.upper - statement.lower
@@ -86,9 +85,9 @@ def sizes_of(functions: Functions) -> Sizes:
     levels[:2] = np.array([1.0, -1.0])[:, None, None]
     levels = np.append(np.zeros((1, STEPS, c)), levels, 0)
     is_boxed, is_scaled = np.isfinite(widths), np.array([x.is_scaled for x in statement.channels])
-    (first, last), bound = first_and_last(functions), np.nan_to_num(statement.bound, nan=1.0)
+    (first, last), bound = first_and_last(functions), statement.trial_bound
     # Over many time constants of an unstable plant, the least touch would seem to be enough.
-    growth = _rate(functions, first[None], np.clip(0, statement.lower, statement.upper), bound, np.real)
+    growth = _rate(functions, first[None], statement.idle, bound, np.real)
     duration = min(statement.end - statement.start, 3 / growth if growth > 0 else np.inf)
 
     def tried(factor: float) -> tuple[float, float, Array]:
@@ -103,7 +102,7 @@ def sizes_of(functions: Functions) -> Sizes:
     each = [tried(factor) for factor in _DECADES]
     durations, bounds = (np.repeat([one[k] for one in each], len(levels)) for k in (0, 1))
     controls = np.array([within(functions, levels, sizes) for *_, sizes in each])
-    controls[:, 0] = np.clip(0, statement.lower, statement.upper)
+    controls[:, 0] = statement.idle
     x = trial_runs(functions, durations, bounds, controls.reshape(-1, STEPS, c))
     misses = _misses(functions, x, durations, bounds).reshape(len(each), len(levels), STEPS + 1, -1)
     if aim.is_free:
@@ -144,8 +143,7 @@ def _spanning(misses: Array) -> Array:
 def quickest_rate(functions: Functions) -> float:
     """At the start."""
     statement, first = functions.statement, first_and_last(functions)[0]
-    idle, bound = np.clip(0, statement.lower, statement.upper), np.nan_to_num(statement.bound, nan=1.0)
-    return _rate(functions, first[None], idle, bound, np.abs)
+    return _rate(functions, first[None], statement.idle, statement.trial_bound, np.abs)
 
 
 def _rate(functions: Functions, x: Array, v: Array, bound: float, part: Callable[[Array], Array]) -> float:
