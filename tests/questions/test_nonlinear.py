@@ -123,6 +123,37 @@ def test_a_barely_nonlinear_problem_has_the_certified_answer(name):
     assert bangbang.verify(found.to_dict())[1] >= known.enclosure[0]
 
 
+def test_a_limit_that_is_just_out_of_reach_is_not_touched():
+    """With u = -2 throughout, x peaks at 0.25. A grid reads that as a touch, whose multiplier has the wrong sign."""
+    found = min_energy(barely(BOUNCE.replace(constraints=["x <= 0.25006"])), effort=0.05)
+    assert (found.value, found.sensitivities["x <= 0.25006"]) == (pytest.approx(2, rel=1e-12), 0)
+
+
+def test_a_hold_that_is_too_brief_for_the_grid_is_put_in():
+    found = min_time(barely(CART.replace(constraints=["v <= 0.995"])), 1, effort=0.05)
+    assert (found.value, found.optimality) == (pytest.approx(0.995 + 1 / 0.995, rel=1e-11), "local")
+    assert kinds(found) == ["upper", "holding", "lower"]
+
+
+def test_a_singular_arc_that_is_too_brief_for_the_grid_is_put_in():
+    found = minimize(barely(Problem(dynamics=["u"], x0=1, xf=1, horizon=2.002, cost="x1^2")), 1, effort=0.05)
+    assert (found.value, kinds(found)) == (pytest.approx(2 / 3, rel=1e-11), ["lower", "singular", "upper"])
+
+
+def test_a_hold_is_left_where_the_input_runs_out_of_room():
+    """The ceiling briefly rises faster than x can, from t = a until x has caught up at b. The cost is -x."""
+
+    def ceiling(t):
+        return 0.5 * t + 0.1252 * math.sin(4 * t)
+
+    keys = {"cost": "-x1", "constraints": ["x1 <= 0.1 + 0.5*t + 0.1252*sin(4*t)"]}
+    found = minimize(barely(Problem(dynamics=["u"], x0=0, horizon=2, **keys)), 1, effort=0.05)
+    a = (2 * math.pi - math.acos(0.5 / 0.5008)) / 4
+    b = brentq(lambda t: ceiling(t) - ceiling(a) - (t - a), math.pi / 2, 2)
+    assert kinds(found) == ["upper", "holding", "upper", "holding"]
+    assert found.switch_times[0][1:] == pytest.approx([a, b], rel=1e-7)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_disguised_linear_problem(seed):
     assert disguised.outcome(seed)[0] == "agrees"

@@ -124,7 +124,8 @@ class Optimality:
     def _of_measures(self) -> Iterator[Breach]:
         """A row of order r is held by its r-th derivative, whose multiplier is the r-fold integral of the row's own.
 
-        That must have no negative density, and no negative atom where the derivative before jumps.
+        That must have no negative density, and no negative atom where the derivative before jumps. Each
+        derivative of the multiplier costs digits, but the atom of a touch needs none.
         """
         point, programme = self.point, self.programme
         widths, densities = np.maximum(np.diff(point.edges), 1e-300)[:, None], point.series(point.densities).series
@@ -139,10 +140,10 @@ class Optimality:
             density, allowed = self._along(series), _WRONG * 30**order
             size = max(unit, np.abs(atoms[1:-1]).max(initial=0), np.abs(density).max() * point.duration)
             yield from self._where(self._c + k, -density * point.duration / size, allowed, 0)
-            for p in 1 + np.flatnonzero(atoms[1:-1] < -allowed * size):
-                wanted = TOUCH if k in programme.mesh.phases[p].touches else 0
-                t = point.junctions[p]
-                yield Breach(self._c + k, t, t, t, wanted, -atoms[p] / size)
+            for p, phase in enumerate(programme.mesh.phases[1:], 1):
+                is_touch, t = k in phase.touches, point.junctions[p]
+                if atoms[p] < -(_WRONG if is_touch else allowed) * size:
+                    yield Breach(self._c + k, t, t, t, TOUCH if is_touch else 0, -atoms[p] / size)
 
     @cached_property
     def curvature(self) -> float:
