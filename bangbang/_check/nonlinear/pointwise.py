@@ -66,7 +66,7 @@ def is_smooth(point: Point) -> bool:
 
     def stays_on(trees: list[Tree]) -> Array:
         """For each cell."""
-        return is_on(trees, nodes).reshape(-1, *point.z.shape[:2]).all(2).any(0)
+        return np.asarray(is_on(trees, nodes).reshape(-1, *point.z.shape[:2]).all(2).any(0))
 
     is_held = programme.labels[programme.phase_of, len(statement.channels) :] == HELD
     if any((stays_on([row]) & is_held[:, k]).any() for k, row in enumerate(statement.rows)):
