@@ -15,6 +15,7 @@ from .._numerics.legendre import TERMS
 from .._numerics.process.caching import cached_property
 from .._numerics.series import Series
 from .._problem.entries.timed import sampled
+from .._problem.problem import Problem
 from . import simulation
 from .fragility import fragility
 from .record import Record
@@ -23,6 +24,7 @@ from .simulation import Motion, Schedule
 from .sizing import peaks
 from .sizing.binding import Binding
 from .sizing.reached import Reached, reached
+from .sizing.transients import with_transients
 from .sizing.usage import TIE, Arc, Usage
 
 _VISIBLE = 1e-8  # a miss beyond this share of the motion's own size is worth a warning
@@ -89,6 +91,15 @@ class Curves:
             edges = np.union1d(edges, (t0 + (tf - t0) * record.functions.follows.edges[1:-1]).clip(t0, tf))
         return edges
 
+    def edges_for(self, problem: Problem) -> Array:
+        """With still more, so that the same holds for the motion and for this problem's constraints."""
+        edges = self.fine_edges
+        if problem._forms.table.varies:
+            from .._basis.varying.timeline import Timeline
+
+            edges = np.union1d(edges, Timeline(problem, ("constraints",)).edges)
+        return with_transients(edges, self.x)
+
     @cached_property
     def costate(self) -> Callable[[Array], Array]:
         if self._problem._varies and (series := self._record.functions.costate):
@@ -148,17 +159,13 @@ class Curves:
 
     @cached_property
     def binding(self) -> Binding:
-        record, problem, edges = self._record, self._problem, self.fine_edges
+        record, problem = self._record, self._problem
 
         def variables(t: Array) -> Array:
             tau = (t - problem._horizon.values[0]) / (problem._duration or 1)
             return np.vstack([self.x(tau), record.u(t), self.rates(t)])
 
-        if problem._duration and problem._constraints and problem._constraints.table.varies:
-            from .._basis.varying.timeline import Timeline
-
-            edges = np.union1d(edges, Timeline(problem, ("constraints",)).edges)
-        usage = Usage(record, self.edges, lambda: edges)
+        usage = Usage(record, self.edges, lambda: self.edges_for(problem))
         return Binding(problem, float(record.bound.values), variables, usage, self.blur)
 
     @cached_property

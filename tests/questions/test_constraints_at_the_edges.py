@@ -9,6 +9,8 @@ import pytest
 import against_ruckig
 import bangbang
 from bangbang import Infeasible, InvalidProblem, NotCertified, Problem, Unreachable, critical, min_energy, min_time
+from bangbang._check.constrained.slack import keeps
+from bangbang._numerics.process.work import OutOfReach
 from known import assert_encloses
 
 CART = Problem(dynamics=["v", "u"], states=["x", "v"], x0=0, xf=[1, 0], horizon=1)
@@ -106,3 +108,25 @@ def test_a_limit_that_many_multipliers_fit():
     least = min_energy(CART.replace(xf=[1, "free"], constraints=["v <= 0.8 + t/2"]), 7)
     assert [arc.kind for arc in least.arcs[0]] == ["upper", "free", "holding", "free"]
     assert least.x(1.0)[0] == pytest.approx(1, abs=1e-12)
+
+
+@pytest.mark.parametrize("push", ["u", "u + (0 if t < 2 else 1)*t"])
+@pytest.mark.parametrize("rate", [1e5, 1e8])
+def test_a_brief_spike_after_a_switch_is_seen(push, rate):
+    """A step of 8 in u makes c = 4 (L t)^2 exp(-L t), whose peak is 16 / e^2."""
+    keys = {"states": ["x", "v", "a", "b", "c"], "inputs": ["u"], "parameters": {"L": rate}, "horizon": 1}
+    dynamics = ["v", push, "L*(u - a)", "L*(u - a - b)", "L*(b - c)"]
+    plant = Problem(dynamics=dynamics, x0=0, xf=[1, 0, "free", "free", "free"], **keys)
+    free, peak = critical(plant), 16 / math.e**2
+    for share in (0.999, 1.001):
+        limited = plant.replace(constraints=[f"c >= -{share * peak}"])
+        assert keeps(limited, free._record, free._curves) == (share > 1)
+    (side,) = critical(plant.replace(constraints=["c + x >= -3"]))._curves.binding.sides
+    assert side.peak == pytest.approx(0.5 - peak, rel=1e-4)
+
+
+def test_a_spike_within_the_rounding_of_the_clock_is_not_taken_to_be_absent():
+    plant = Problem([[0, 0], [0, -1e9]], [1, 1e9], x0=0, xf=[1, "free"], horizon=[1e9, 1e9 + 1])
+    free = critical(plant)
+    with pytest.raises(OutOfReach, match="rounding of t"):
+        keeps(plant.replace(constraints=["x2 <= 2"]), free._record, free._curves)

@@ -52,11 +52,7 @@ def keeps(problem: Problem, record: Record, curves: Curves) -> bool:
         return False
     if not problem._duration:
         return True
-    edges = curves.fine_edges
-    if constraints.table.varies:
-        from ..._basis.varying.timeline import Timeline
-
-        edges = np.union1d(edges, Timeline(problem, ("constraints",)).edges)
+    edges = curves.edges_for(problem)
     terms = (np.abs(sampled("constraints", constraints.table, t)) @ np.abs(variables(t)).max(0)).max(0)
     found = resolved(lambda t: rows(t) - terms, edges)  # lifted, so that rounding in a small row is not followed
     series, margins = found.series.copy(), cones.summed(room * terms + 8 * found.error)
