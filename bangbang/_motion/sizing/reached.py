@@ -49,6 +49,8 @@ def times_of(problem: Problem) -> Array:
 
 def _convex_rows(problem: Problem) -> tuple[list[Row], list[Row]]:
     """The inequalities and the equations. Of a nonlinear problem, some conditions have none."""
+    if not problem._is_nonlinear:
+        return problem._points.read("target", problem.target)
     found: tuple[list[Row], list[Row]] = [], []
     for k, text in enumerate(problem.target):
         with suppress(InvalidProblem):
