@@ -84,11 +84,4 @@ def recast(primal: Primal, aim: Aim, problem: Problem | None = None) -> Primal:
     programme, old = primal.cells.programme.with_aim(aim), primal.cells.programme.statement
     if problem:  # one that differs only in its costs
         programme = Programme(Statement(problem, aim), programme.units)
-    new, z = programme.statement, np.zeros((*primal.z.shape[:2], programme.width))
-    shared, m = new.constraints.n + new.constraints.rated.sum(), new.constraints.m
-    z[..., :shared], z[..., -1] = primal.z[..., :shared], primal.z[..., -1]
-    z[..., new.arriving], z[..., new.n : new.n + m] = (
-        primal.z[..., : new.constraints.n],
-        primal.z[..., old.n : old.n + m],
-    )
-    return Primal(Cells(programme, primal.cells.edges), z)
+    return Primal(Cells(programme, primal.cells.edges), programme.statement.carried_over(old, primal.z, 0.0))

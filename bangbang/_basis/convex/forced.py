@@ -27,13 +27,13 @@ def forced_rows(statement: Statement, scales: Array, sizes: Array, units: Array)
     terms, forced = statement.path, {}
     on_inputs = terms.cones.summed(sizes[:, statement.n : -1].any(1)) > 0
     rows = np.flatnonzero(~on_inputs & (terms.owners != OWN)).tolist()
-    ends = statement.ends() if rows else None
+    if not rows:
+        return {}
+    ends = statement.ends()
     for k, end in ((k, end) for k in rows for end in (0, 1) if statement.aim.only in (None, end)):
-        assert ends is not None
         size, row = units[k], terms.rows[k]
-        for order, entries in enumerate(
-            zip(*(_values(ends, form, end) for form in (row.form, *row.tails)), strict=False)
-        ):
+        derivatives = zip(*(_values(ends, form, end) for form in (row.form, *row.tails)), strict=False)
+        for order, entries in enumerate(derivatives):
             (head, *tails), forms = [value for _, value in entries], [form for form, _ in entries]
             if order:
                 try:

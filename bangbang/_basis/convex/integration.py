@@ -131,10 +131,8 @@ def followed(cells: Cells, anchors: Array, forcing: Array, adjoint: bool = False
     if not len(unknown):
         return responses(cells, anchors[..., None], forcing[..., None], adjoint)[..., 0]
     columns = np.concatenate([np.zeros((*forcing.shape, n)), forcing[..., None]], 3)
-    series, anchors = (
-        responses(cells, np.eye(n, n + 1), columns, adjoint),
-        np.column_stack([anchors, np.ones(len(anchors))]),
-    )
+    series = responses(cells, np.eye(n, n + 1), columns, adjoint)
+    anchors = np.column_stack([anchors, np.ones(len(anchors))])
     maps = along(ENDS, series)[:, int(not adjoint)]
     for j in unknown[::way].tolist():
         anchors[j, :n] = maps[j - way] @ anchors[j - way] + (0 if jumps is None else jumps[j])

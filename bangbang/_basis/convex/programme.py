@@ -38,8 +38,8 @@ class Programme:
     """
 
     def __init__(self, statement: Statement, units: Array) -> None:
-        if (states := statement.constraints.n + statement.constraints.rated.sum()) > limits.CONSTRAINED_STATES:
-            count = f"at most {limits.CONSTRAINED_STATES} states, and this has {states}"
+        if statement.shared > limits.CONSTRAINED_STATES:
+            count = f"at most {limits.CONSTRAINED_STATES} states, and this has {statement.shared}"
             raise InvalidProblem(f"reduce the model: constraints, targets, costs and periods take plants of {count}")
         self.statement, self.problem, self.units = statement, statement.problem, units
         self.n, self.m, self.width, self.cones = statement.n, statement.m, statement.width, statement.path.cones
@@ -67,13 +67,12 @@ class Programme:
     def with_aim(self, aim: Aim, duration: float | Fraction | None = None) -> Programme:
         """In the same units, for the plant and the inputs. The level of a loosening has the unit 1."""
         statement = Statement(self.problem if duration is None else self.problem._over(duration), aim)
-        units, old = np.ones(statement.width), self.statement
-        shared = statement.constraints.n + statement.constraints.rated.sum()
-        units[:shared], units[-1] = self.units[:shared], self.time
-        units[statement.arriving] = self.units[: statement.constraints.n]
-        units[statement.n :][: statement.constraints.m] = self.units[old.n :][: statement.constraints.m]
+        old = self.statement
+        if aim.name == old.aim.name:
+            return Programme(statement, self.units)
+        units = statement.carried_over(old, self.units, 1.0)
         units[statement.added] = self.units[old.control][: len(statement.added)]
-        return Programme(statement, self.units if aim.name == old.aim.name else units)
+        return Programme(statement, units)
 
     def over(self, duration: float | Fraction) -> Programme:
         """On another horizon, with a unit of time to suit."""
@@ -83,9 +82,8 @@ class Programme:
 
     def has_room_for(self, cells: float) -> bool:
         """Each period may have a few cells of its own."""
-        return (cells - 4 * self.periods) * max(
-            self.n, 4
-        ) <= limits.CELL_STATES and cells * self.n <= limits.HELD_STATES
+        shared = cells - 4 * self.periods
+        return shared * max(self.n, 4) <= limits.CELL_STATES and cells * self.n <= limits.HELD_STATES
 
     def require_room_for(self, cells: float) -> None:
         if not self.has_room_for(cells):

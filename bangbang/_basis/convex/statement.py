@@ -39,20 +39,21 @@ _Key = TypeVar("_Key")
 
 
 class Statement:
-    """The owner of a row is its place among the problem's constraints and then its target's conditions."""
+    """The owner of a row is its place among the problem's constraints and then its target's conditions.
+
+    What concerns the points is worked out when it is first read, since an answer without the constraints needs none.
+    """
 
     def __init__(self, problem: Problem, aim: Aim) -> None:
         self.problem, self.aim, self.constraints = problem, aim, problem._forms
-        (cost, final_cost), n, m, rated = (
-            aim.costs(problem),
-            self.constraints.n,
-            self.constraints.m,
-            self.constraints.rated,
-        )
+        cost, self._final_cost = aim.costs(problem)
+        n, m, rated = self.constraints.n, self.constraints.m, self.constraints.rated
         is_gap, has_level = aim.name == "best_approximation", aim.name in ("critical", LOOSENING)
-        self.arriving = np.arange(n) + (n + rated.sum()) * is_gap  # the states that meet the end conditions
-        self.moving = int(n + rated.sum() + n * is_gap)  # the other states are constant
-        self.n, self.m = self.moving + len(final_cost.greatest) + has_level, m * (1 + is_gap) + len(cost.greatest)
+        self.shared = n + int(rated.sum())  # the first states, which every aim has
+        self.arriving = np.arange(n) + self.shared * is_gap  # the states that meet the end conditions
+        self.moving = self.shared + n * is_gap  # the other states are constant
+        self.n = self.moving + len(self._final_cost.greatest) + has_level
+        self.m = m * (1 + is_gap) + len(cost.greatest)
         self.width, self.level = self.n + self.m + 1, self.n - 1 if has_level else None
         self.control = np.where(rated, n + rated.cumsum() - 1, self.n + np.arange(m))  # the columns of u
         self.added = self.n + m + np.arange(m * is_gap)
@@ -60,8 +61,15 @@ class Statement:
         if not ((self.times >= self.times[0]) & (self.times <= self.times[1])).all():
             raise InvalidProblem("a waypoint lies outside the horizon; move it, or lengthen the horizon")
         self.origin = Origin(problem)
-        self.path, self.points = self._path(cost), self._points(final_cost)
-        self.E = self._ends()
+        self.path = self._path(cost)
+
+    def carried_over(self, old: Statement, z: Array, others: float) -> Array:
+        """The plant's states and inputs, and the last entry, from a z of another aim. The rest are `others`."""
+        n, m = self.constraints.n, self.constraints.m
+        new = np.full((*z.shape[:-1], self.width), others)
+        new[..., : self.shared], new[..., -1] = z[..., : self.shared], z[..., -1]
+        new[..., self.arriving], new[..., self.n : self.n + m] = z[..., :n], z[..., old.n : old.n + m]
+        return new
 
     def _embedding(self, columns: Array, variables: int, width: int) -> Array:
         """Takes a vector to some forms' variables, which end in the bound and 1. `columns` has (variable, entry)."""
@@ -113,8 +121,9 @@ class Statement:
         epigraph = np.arange(self.width - 1 - len(cost.greatest), self.width - 1)
         return Terms(self.on_the_path, self._limiting(rows, constraints.bound), cost, epigraph, self.added, rates)
 
-    def _points(self, cost: Cost) -> Terms:
-        target, first = self.problem._target, len(self.problem.constraints)
+    @cached_property
+    def points(self) -> Terms:
+        cost, target, first = self._final_cost, self.problem._target, len(self.problem.constraints)
         rows = enumerate(target.rows if target and self.aim.only is None else [])
         kept = self._limiting(
             [Condition(first + r.owner, k, r.form, r.tails) for k, r in rows], self.problem._points.bound
@@ -123,18 +132,28 @@ class Statement:
         epigraph = self.n + self.moving + np.arange(len(cost.greatest))  # at the end
         return Terms(self.at_the_points, kept, cost, epigraph, self.added[:0], np.zeros(len(self.times) * self.n + 1))
 
-    def _ends(self) -> Array:
-        """The first rows are the end conditions that are kept, and the next are the target's other `equations`."""
+    @cached_property
+    def kept(self) -> Array:
+        """The numbers of the end conditions that count."""
+        aim, boundary = self.aim, self.problem._boundary
+        kept = np.array(aim.required(self.problem) if aim.kept is None else aim.kept, int)
+        return kept if aim.only is None else kept[~(boundary.E0 if aim.only else boundary.Ef).values[kept].any(1)]
+
+    @cached_property
+    def equations(self) -> list[Row]:
+        """Those of the target that count, and are no ordinary end conditions."""
+        target = self.problem._target
+        return self._limiting(target.equations if target and self.aim.only is None else [], self.problem._points.bound)
+
+    @cached_property
+    def E(self) -> Array:
+        """The first rows are the end conditions that are `kept`, and the next are the `equations`."""
         boundary, tables, rated = self.problem._boundary, self.problem._tables, self.constraints.rated
         size, n, unit = self.n, self.constraints.n, np.eye(len(self.times) * self.n + 1)
-        kept = np.array(self.aim.required(self.problem) if self.aim.kept is None else self.aim.kept, int)
-        if (only := self.aim.only) is not None:
-            kept = kept[~(boundary.E0 if only else boundary.Ef).values[kept].any(1)]
+        kept, only = self.kept, self.aim.only
         E = np.zeros((len(kept), len(unit)))
         E[:, self.arriving], E[:, size + self.arriving] = boundary.E0.values[kept], boundary.Ef.values[kept]
-        E[:, -1], self.kept = self.origin.rest(boundary.e, -1, boundary.E0, boundary.Ef)[kept], kept
-        equations = target.equations if (target := self.problem._target) and only is None else []
-        self.equations = self._limiting(equations, self.problem._points.bound)
+        E[:, -1] = self.origin.rest(boundary.e, -1, boundary.E0, boundary.Ef)[kept]
         E = np.vstack([E, self.at_the_points([row.form for row in self.equations])(self.times[1:2])[0]])
         given = boundary.start.given & (only != 1)
         rows = [unit[i] - self.origin.start(boundary.start, i) * unit[-1] for i in np.flatnonzero(given).tolist()]
@@ -153,9 +172,8 @@ class Statement:
                 return False
         rows = np.vstack([E, *(matrix(self.times[1:2])[0] for matrix in (self.points.G, self.points.S, self.points.q))])
         own, boundary = rows[:, self.arriving[i] : -1 : self.n], self.problem._boundary
-        is_rounded = bool(
-            self.problem._points.is_timed or boundary.E0.exact or boundary.Ef.exact
-        )  # so a sum says little
+        # Of rounded coefficients, a sum that vanishes says little.
+        is_rounded = bool(self.problem._points.is_timed or boundary.E0.exact or boundary.Ef.exact)
         return not (own if is_rounded else own.sum(1)).any()
 
     def F(self, t: Array) -> Array:

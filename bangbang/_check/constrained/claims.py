@@ -74,10 +74,8 @@ def _is_of_its_question(record: ConstrainedRecord) -> bool:
     aims = [ARRIVAL] if is_timed else [question, ARRIVAL] if question in MISSES else [question]
 
     def suits(cells: Cells, names: list[str], may_last_otherwise: bool) -> bool:
-        aim, is_as_long = (
-            cells.programme.statement.aim,
-            cells.programme.problem._exact_horizon == record.problem._exact_horizon,
-        )
+        aim = cells.programme.statement.aim
+        is_as_long = cells.programme.problem._exact_horizon == record.problem._exact_horizon
         is_relaxed = aim.relaxed == (record.relaxed if aim.name == "closest" else ())
         return aim.name in names and is_relaxed and (is_as_long or may_last_otherwise)
 
@@ -112,16 +110,12 @@ def _costs(record: ConstrainedRecord, witness: Feasibility) -> Bounds:
 
 def _durations(record: ConstrainedRecord, witness: Feasibility) -> Bounds:
     """What is too short for the plain problem is too short for this one, and the multipliers go on from there."""
-    low, proofs = (
-        excluded_by(without_constraints(record)) if record.exclusions else 0.0,
-        list(map(Lagrangian, record.duals)),
-    )
+    low = excluded_by(without_constraints(record)) if record.exclusions else 0.0
+    proofs = list(map(Lagrangian, record.duals))
     low = covered(np.vstack([np.zeros((0, 2)), *map(excluded, proofs)]), low)
     if record.problem.period and low:
-        count, too_few = (
-            first_count(record.problem, low),
-            {x.dual.cells.programme.periods for x in proofs if rules_out(x)},
-        )
+        count = first_count(record.problem, low)
+        too_few = {x.dual.cells.programme.periods for x in proofs if rules_out(x)}
         while count in too_few:
             count += 1
         low = math.nextafter(float(count * record.problem._period), 0)
@@ -135,7 +129,7 @@ def _wrong_motion(record: ConstrainedRecord, check: Feasibility, shrink: float) 
     """The witness has room, but the motion that is returned may lie on its limits, and so keeps them to rounding."""
     cells, exact, share = record.course.motion.cells, record.course.exact, 4 * ROUNDED * shrink
     is_whole = set(cells.programme.statement.kept) >= set(record.witness.cells.programme.statement.kept)
-    if not (is_whole and check.transitions.follows_the_data and check.drift.max() <= 1e3 * share):
+    if not (is_whole and cells.follows_the_data and check.drift.max() <= 1e3 * share):
         return "its control does not make the move"
     if not check.is_within(share):
         return "its control does not keep its constraints and its limits"

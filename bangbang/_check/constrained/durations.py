@@ -29,7 +29,7 @@ _MOST = 64  # pieces that are followed at once
 def excluded(lagrangian: Lagrangian) -> Array:
     """Shape (stretches, 2), in the user's units: closed stretches of durations on which no control makes the move."""
     programme = lagrangian.dual.cells.programme
-    if not lagrangian.transitions.follows_the_data or programme.statement.aim.only is not None:
+    if not lagrangian.dual.cells.follows_the_data or programme.statement.aim.only is not None:
         return np.zeros((0, 2))
     target = programme.problem._target
     if programme.periods or len(programme.places) > 2 or (target and target.depends_on_time):
@@ -112,9 +112,8 @@ def positive_stretches(f: Array, r: Array, edges: Array) -> Array:
         least = forms[..., 0] - np.abs(forms[..., 1:]).sum(2)
         holds = least.min(1) > 0
         found.append(pieces[holds])
-        unclear = np.flatnonzero(~holds & (least.max(1) > 0) & (pieces[:, 1] - pieces[:, 0] > 2e-14 * edges[-1]))[
-            :_MOST
-        ]
+        is_wide = pieces[:, 1] - pieces[:, 0] > 2e-14 * edges[-1]
+        unclear = np.flatnonzero(~holds & (least.max(1) > 0) & is_wide)[:_MOST]
         if not len(unclear):
             break
         forms = along(legendre.bernstein_halves().T, forms[unclear]).reshape(-1, *forms.shape[1:])

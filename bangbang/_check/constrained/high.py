@@ -16,6 +16,7 @@ from ..._basis.convex.evidence import Primal
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.positivity import upper_bounds
+from ..._numerics.process.caching import cached_property
 from ..._numerics.sparse import right_inverse
 from .transitions import Transitions, residual
 
@@ -61,10 +62,8 @@ class Feasibility:
                     continue
                 is_shut = upper_bounds(-width).max(1) > -_SHUT * (np.abs(width).sum(1) + 1e-6)
                 if programme.periods and programme.problem._box.varies:  # a cut must be the same throughout a period
-                    limits, first = (
-                        cells.G.series[:, 0, pair] + np.zeros((cells.count, 1, 1)),
-                        cells.periods.searchsorted(cells.periods),
-                    )
+                    limits = cells.G.series[:, 0, pair] + np.zeros((cells.count, 1, 1))
+                    first = cells.periods.searchsorted(cells.periods)
                     is_shut &= ~(cells.G.swing[:, pair] + np.abs(limits - limits[first])).any((1, 2))
                     is_shut = np.bincount(cells.periods, ~is_shut)[cells.periods] == 0
                 beyond = upper_bounds(rows.swapaxes(1, 2)).max(2).clip(0) + doubt[:, pair] * factors
@@ -72,7 +71,13 @@ class Feasibility:
         return excused, cuts
 
     def _drift(self, cuts: Array) -> tuple[Array, Array]:
-        """On each cell, and of e with its rounding."""
+        """On each cell, and of e with its rounding.
+
+        The change w of the states at the edges and of the inputs solves `K w = b`, where `abs(b) <= defects`. With
+        `K Y = I - E` it may be `Y (I - E)^-1 b`. So if no row of abs(E) sums to more than a leak below 1,
+
+            abs(w) <= abs(Y) (defects + max(defects) leak / (1 - leak)).
+        """
         (cells, z), transitions = self.primal, self.transitions
         programme, n, sizes, steered = cells.programme, cells.programme.n, np.abs(z).sum(1), transitions.steered
         shares = np.bincount(steered, transitions.stretches.widths) * (steered[-1] + 1)
@@ -125,11 +130,11 @@ class Feasibility:
         u = self.primal.z[..., programme.n : -1][..., programme.held]
         return not (u[:, 1:].any() or np.diff(u[:, 0], axis=0)[np.diff(cells.periods) == 0].any())
 
-    @property
+    @cached_property
     def holds(self) -> bool:
         has_room = ((self.tops.max(2) + self.margins <= 0) | self.excused).all()
         has_room &= (self.point_tops + self.point_margins <= 0).all() and np.isfinite(self.drift).all()
-        return bool(has_room) and self._is_held and self.transitions.follows_the_data
+        return bool(has_room) and self._is_held and self.primal.cells.follows_the_data
 
     def high(self) -> float:
         """In the programme's units."""

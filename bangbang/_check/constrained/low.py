@@ -19,6 +19,7 @@ from ..._basis.convex.cells import ENDS, ROUNDING, along, sum_rounding
 from ..._basis.convex.evidence import Dual
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
+from ..._numerics.process.caching import cached_property
 from .sizes import sizes_of
 from .squares import Spread
 from .transitions import Transitions
@@ -125,7 +126,7 @@ class Lagrangian:
         np.add.at(sums, self.dual.cells.nodes, ends[:-1].reshape(-1, sides.shape[2]))
         return sums
 
-    @property
+    @cached_property
     def value(self) -> float:
         """What the evidence would prove if it had no residuals."""
         widths = self.dual.cells.widths
@@ -157,12 +158,11 @@ class Lagrangian:
 
     def margin(self, ceiling: float, cap: float = math.inf) -> float:
         """A low end for every motion that costs at most `ceiling`, and whose inputs stay within `cap`."""
-        if not self.transitions.follows_the_data:
-            return -math.inf
         cells, spread = self.dual.cells, None
-        near = float(
-            np.clip(np.sqrt(1e3 * (cells.widths @ self.loose.sum(1) + self.jumps.sum())), 1e-6, 1)
-        )  # any D would do
+        if not cells.follows_the_data:
+            return -math.inf
+        residuals = cells.widths @ self.loose.sum(1) + self.jumps.sum()
+        near = float(np.clip(np.sqrt(1e3 * residuals), 1e-6, 1))  # any D would do
         if self._tangents:
             point, off = self._tangents
             spread = Spread(cells, point, near / np.sqrt(cells.widths) + off, near + math.sqrt(abs(2 * self._offset)))

@@ -33,7 +33,7 @@ def pinned_cost(proof: Lagrangian, witness: Feasibility, priced: Primal) -> Boun
     assert statement.aim.bound is not None
     bound, high = float(statement.aim.bound.values), high_end(witness)
     is_simple = problem._boundary.start.given.all() and not (problem._varies or statement.constraints.rated.any())
-    is_simple &= not statement.path.cost_varies and Transitions(cells).follows_the_data
+    is_simple &= not statement.path.cost_varies and cells.follows_the_data
     is_simple &= np.array_equal(programme.units, witness.primal.cells.programme.units)
     if not (is_simple and (n, own.m) == (programme.n - 1, programme.m) and bound >= low_end(proof) * (1 - TIE)):
         return None
@@ -67,9 +67,6 @@ def _astray(proof: Lagrangian, i: int, gap: float, width: float) -> float:
         firm: Array = positive_stretches(
             larger - level * np.eye(larger.shape[1])[0], np.zeros((*larger.shape, 0)), cells.edges
         )
-        least = (
-            min(least, 2 * gap / level + width * (programme.span * (1 + 1e-14) - np.diff(firm).sum()))
-            if level
-            else least
-        )
+        if level:
+            least = min(least, 2 * gap / level + width * (programme.span * (1 + 1e-14) - np.diff(firm).sum()))
     return min(least, width * programme.span)

@@ -108,7 +108,14 @@ def _known(cells: Cells, limits: Array, only: int | None, spread: Spread | None)
 def _nodes(
     transitions: Transitions, pushes: Array, known: Bands, seen: Array | None = None, means: Array | None = None
 ) -> Array:
-    """Shape (stretches + 1, n). A row with a large right side is weighed less."""
+    """Shape (stretches + 1, n): bounds on the states x at the edges, given `abs(K x) <= right`.
+
+    With `Y K = I - E` they are `Y K x + E x`. So if the rows of abs(E) sum to `leaks`, all below 1,
+
+        abs(x) <= abs(Y) right + leaks max(abs(Y) right) / (1 - max(leaks)).
+
+    A row with a large right side is weighed less.
+    """
     rights = [pushes, np.abs(known.middles) + known.radii] + ([] if means is None else [means])
     scales = [np.where(np.isfinite(right), 1 / np.maximum(right, 1), 0) for right in rights[1:]]
     if seen is not None:

@@ -27,14 +27,8 @@ class Spread:
     """
 
     def __init__(self, cells: Cells, point: Array, radii: Array, final: float) -> None:
-        self._cells, self._point, self._radii, self._final, (S, W, _) = (
-            cells,
-            point[..., :-1],
-            radii,
-            final,
-            cells.costs,
-        )
-        self._H, self._varies = _least(S, W)
+        self._cells, self._point, self._radii, self._final = cells, point[..., :-1], radii, final
+        self._H, self._varies = _least(*cells.costs[:2])
         self.entries = np.full((cells.count, cells.programme.width), np.inf)
         count, block = connected_components(self._H.any(0), directed=False)
         for own in (np.flatnonzero(block == k) for k in range(count)):

@@ -103,23 +103,6 @@ class Transitions:
         return K.matrix(shape), doubt.matrix(shape)
 
     @cached_property
-    def follows_the_data(self) -> bool:
-        """Whether the mesh runs over the horizon, has an edge at each knot and each period's end, and is nearly as fine
-        as the data need."""
-        programme, edges, widths = self.cells.programme, self.cells.edges, self.cells.widths
-        if not (edges[0] == 0 and edges[-1] == programme.span and (widths > 0).all() and len(widths) > 1):
-            return False
-        if not np.isin(programme.beats, edges).all():
-            return False
-        if not programme.varies and len(programme.knots) == 2:
-            return True
-        grain = programme.grain
-        after, panels = edges.searchsorted(programme.knots[1:-1]), programme.panels
-        gaps = np.minimum(edges[after] - programme.knots[1:-1], programme.knots[1:-1] - edges[after - 1])
-        holding = edges.searchsorted((panels[:-1] + panels[1:]) / 2) - 1
-        return bool((gaps <= grain).all() and (widths[holding] <= 4 * np.diff(panels) + grain).all())
-
-    @cached_property
     def slips(self) -> Array:
         """Shape (cells, n, width): the change in F's integral over a cell from the doubt in the time of a jump."""
         cells, programme = self.cells, self.cells.programme

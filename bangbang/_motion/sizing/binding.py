@@ -56,10 +56,8 @@ class Binding:
         return (sampled("constraints", self._constraints.levels, t) @ self._constants).T + 0.0
 
     def _product(self, t: Array, taken: Callable[[Array], Array] = np.asarray) -> Array:
-        table, variables = (
-            self._constraints.table,
-            np.vstack([self._variables(t), np.outer(self._constants, 1 + 0 * t)]),
-        )
+        table = self._constraints.table
+        variables = np.vstack([self._variables(t), np.outer(self._constants, 1 + 0 * t)])
         if not table.varies:
             return taken(table.values) @ taken(variables)
         return np.einsum("tkj,jt->kt", taken(sampled("constraints", table, t)), taken(variables))

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._basis.convex.cells import ENDS
 from ..._numerics import legendre, limits
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.flow import Curve
-from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import OutOfReach, tick
 from ..._numerics.series import Series
 from ..._problem.problem import Problem
@@ -146,7 +146,7 @@ def _fitted(values: Array, extremes: Extremes) -> tuple[Array, Array]:
     extremes.include(values.reshape(-1, values.shape[2]))
     change = values - values[:, :1]  # taking this off keeps a constant exact
     series = legendre.gauss().analysis @ change[:, 1:-1]
-    at_ends = np.array([(-1.0) ** legendre.ORDERS, np.ones(TERMS)]) @ series - change[:, [0, -1]]
+    at_ends = ENDS @ series - change[:, [0, -1]]
     misfit = np.maximum(np.abs(series[:, -2:]).max(1), np.abs(at_ends).max(1) / 8)
     series[:, 0] += values[:, 0]
     return series, misfit
