@@ -34,7 +34,8 @@ class _Free:
         low, high = map(float, record.enclosure)
         self._room = _ROOM + 100 * (high - low) / (high or 1)
         self._constants = [float(record.bound.values) if problem._uses_bound else 0.0, 1.0]
-        self._few = np.union1d(np.linspace(*problem._horizon.values, 33), record.edges)
+        t0, tf = problem._horizon.values
+        self._few = np.union1d(np.linspace(t0, tf, 33), record.edges)
 
     def _variables(self, t: Array) -> Array:
         """Shape (N, variables): the states, the inputs, their rates as 0, the bound and 1."""
