@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, optimize, special
 
-from bangbang import Infeasible, Problem, min_time, verify
+from bangbang import Infeasible, NotCertified, Problem, min_time, verify
 from bangbang._basis.control import Witness
 from bangbang._check.time import never
 from bangbang._check.time.exclusions import Exclusions
@@ -227,6 +227,14 @@ def test_no_spoiled_obstacle_makes_a_move_hopeless(seed):
 def test_a_mode_that_decays_very_slowly_is_not_taken_to_stand_still():
     leaking = Problem([[-1e-17, 0], [0, -1]], [[1, 0], [0, 1]], lower=[0, -1], x0=[1, 0], xf=[0.5, 0])
     assert not is_one_way(leaking, ONE)
+
+
+@pytest.mark.parametrize("k", [13, 15])
+def test_an_irrational_drift_that_the_input_just_holds_is_no_obstacle(k):
+    """The first input stays at its limit, and the second state, `3 (1 - exp(-t))`, arrives at log(30) = 3.4."""
+    held = Problem([[0, 0], [0, -1]], [[f"sqrt({k})", 0], [0, 1]], drift=[f"-sqrt({9 * k})", 0], x0=0, xf=[0, 2.9])
+    with pytest.raises(NotCertified, match="every duration up to 3 is too short"):
+        min_time(held, 3, max_horizon=3)
 
 
 def rod(nodes, loss=0):

@@ -52,20 +52,16 @@ def pinned_by(reduced: Reduced, forcing: Array | None) -> Array:
 class Correction:
     """`doubt` is how far the target of the control that makes the move may be from d.
 
-    Without a forcing multiplier, inputs may be `pinned` as they are, if the others are known to suffice.
+    The `pinned` inputs are those of the `forcing` multiplier. Without one they stay as they are, if the others are
+    known to suffice.
     """
 
     def __init__(
-        self,
-        bases: Bases,
-        reduced: Reduced,
-        bound: float,
-        forcing: Array | None = None,
-        pinned: Array | None = None,
+        self, bases: Bases, reduced: Reduced, bound: float, pinned: Array, forcing: Array | None = None
     ) -> None:
         self._reduced, self._bound, self._forcing = reduced, bound, forcing
         self.doubt: Array | float = 0.0
-        self.pinned, zonoid = pinned_by(reduced, forcing) if pinned is None else pinned, reduced.zonoid
+        self.pinned, zonoid = pinned, reduced.zonoid
         free = ~self.pinned[zonoid.owner]
         rank = bases.rank(~self.pinned) if self.pinned.any() else reduced.k
         self._mix = np.eye(reduced.k)

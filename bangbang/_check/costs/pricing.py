@@ -68,7 +68,7 @@ def priced(bases: Bases, cost: Cost, evidence: Evidence) -> Priced:
     high += cost.repair(evidence.control.p, own.nodes, own.u, own.residual, own.error)
     low = cost.low(evidence.p)
     if not Bounds(low, high).closed(1e-12):
-        correction = Correction(bases, reduced, cost.bound, evidence.forcing, pinned=pinned)
+        correction = Correction(bases, reduced, cost.bound, pinned, evidence.forcing)
         if evidence.forcing is not None:
             beyond, size = correction.beyond(own.residual), own.nodes.integral(np.abs(own.u))
             if not np.abs(beyond).sum() <= _TIE * (np.abs(reduced.d).sum() + size):

@@ -34,9 +34,9 @@ from .witnesses import unmet_at_once
 def high_end(problem: Problem, limit: Table, arrival: Arrival, bases: Bases | None = None) -> float:
     """The arrival's duration, or infinity if it shows nothing. `bases` are used if they are of that duration."""
     duration, high = arrival.duration, float(arrival.duration)
-    over = problem._over(duration)
-    if not (bases and bases.problem._exact_horizon == over._exact_horizon):
-        bases = Bases(over)
+    t0 = problem._exact_horizon[0] if problem.horizon else 0
+    if not (bases and bases.problem._exact_horizon == (t0, t0 + duration)):
+        bases = Bases(problem._over(duration))
     with suppress(Unreachable, OutOfReach):
         if high > 0 and (_exactly if arrival.pinned is not None else _with_room)(bases, limit, arrival):
             return high if Fraction(high) >= duration else math.nextafter(high, math.inf)
@@ -84,7 +84,7 @@ def _exactly(bases: Bases, limit: Table, arrival: Arrival) -> bool:
     nodes = Nodes(reduced, reduced.steps(control))
     u, reach = nodes.control(bound), np.abs(nodes.level[~pinned[nodes.owner]]).max(initial=0)
     residual, error = reduced.d - nodes.moments(u), nodes.error(u, nodes.limit_error(u, bound))
-    peak = Correction(bases, reduced, bound, pinned=pinned).of(residual, error).peak
+    peak = Correction(bases, reduced, bound, pinned).of(residual, error).peak
     if not (reach <= 1 and (peak == 0 or peak <= bound * (1 - reach - 4 * EPS))):
         return False
     if problem._varies:  # there are no balls to go to, but an input that is off leaves the data as they are

@@ -25,7 +25,7 @@ from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import tick
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from .witnesses import Stretch, doubt, exact, times, unmet_at_once
+from .witnesses import Stretch, doubt, exact, negated, pushes, times, unmet_at_once
 
 _ONE = np.ones(1)
 _GROWTH = 4.0  # a stretch is looked for up to this many times as far as is already excluded
@@ -49,16 +49,14 @@ class ConstantExclusion:
         """
         tables, boundary, n = problem._tables, problem._boundary, len(problem.states)
         start = exact(tables["xf"] if backward else boundary.start)
-        pushed = times(tables["A"], start * (not settling)) + (exact(tables["drift"]) if "drift" in tables else 0)
-        A, B = tables["A"], np.column_stack([exact(tables["B"]), pushed])
-        given = boundary.start.given
+        A, B, given = tables["A"], pushes(problem, 0 * start if settling else start), boundary.start.given
         self._rows = Table(np.eye(n)[given]) if backward else boundary.Ef
         self._unmet = (exact(boundary.start) - start)[given] if backward else unmet_at_once(problem)
         self._settling, self._doubt = settling, doubt(problem).max(initial=0) if backward else doubt(problem)
         if settling:
             B, self._unmet = np.column_stack([B, start]), self._unmet + times(boundary.Ef, start)
         if backward:
-            A, B = Table.of(-exact(A)), -B
+            A, B = negated(A), -B
         self._plant = {"A": A, "B": Table.of(B), "x0": Table(np.zeros(n))}
         # Most often each condition is on one state, and the multipliers only need putting in their places.
         self._picks = self._rows.values.argmax(1) if boundary.only_states or backward else None

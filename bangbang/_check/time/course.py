@@ -31,8 +31,7 @@ class Course:
         self._problem, self._bound, self._span, self.real = problem, bound, span, real
         self._t0 = problem.horizon[0] if problem.horizon else 0.0
         self._clock = extended.rounded(problem._exact_horizon[0], real) if problem.horizon else real(0)
-        self._tables = problem._plant
-        self._tables |= {"lower": problem._box.lower, "upper": problem._box.upper}
+        self._tables = problem._plant | {"lower": problem._box.lower, "upper": problem._box.upper}
         shaken = Shaker(extended.eps_of(real))
         self._copies = {key: Disturbed(key, table, shaken, real) for key, table in self._tables.items()}
         # A function's own rounding is unseen and follows no pattern of the copies, so it is allowed for outright.

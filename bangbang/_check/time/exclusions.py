@@ -9,14 +9,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._basis.control import Witness
+from ..._numerics.arrays import Array
 from ..._numerics.process.caching import cached_property
 from ..._numerics.rates import fastest_rate
 from ..._problem.problem import Problem
 from .constant import ConstantExclusion
-from .witnesses import Stretch
+from .witnesses import Stretch, whole_state
 
 if TYPE_CHECKING:
     from .varying import VaryingExclusion
+
+
+def fastest_decay(A: Array) -> float:
+    """The rate of the mode that dies soonest, which is negative if all grow."""
+    return float(-np.linalg.eigvals(A).real.min())
 
 
 class Exclusions:
@@ -26,18 +32,13 @@ class Exclusions:
         self._problem, self._bound, self._accuracy = problem, bound, accuracy
         self.is_steady = not (problem._varies or problem._box.varies)
         self.is_constant = self.is_steady and not len(problem._boundary.free)
-        xf = problem._tables.get("xf")
-        self.may_run_backward = bool(xf and xf.given.all() and not problem._boundary.E0.values.any())
+        self.may_run_backward = bool(whole_state(problem, "xf")) and not problem._boundary.E0.values.any()
         self._ways: dict[bool, ConstantExclusion] = {}
         rate = 0.0 if problem._tables["A"].varies else fastest_rate(problem.A)
         self.guess = 1 / rate if rate > 1e-100 else problem._duration if problem.horizon else 1.0
         self._span = 4 / max(rate, 1.0)  # the data may move far faster than the plant
         self.long = 1e4 * self.guess  # from here on, ask whether any horizon works before going further
         self.far = self.guess * (1e12 if rate > 1e-100 else 1e60)  # the default for the longest horizon
-
-    @cached_property
-    def _decay(self) -> float:
-        return float(-np.linalg.eigvals(self._problem.A).real.min())
 
     def advance(self, witness: Witness, low: float, limit: float) -> Stretch:
         """How far from `low` on, up to `limit`, any witness at all shows every duration to be too short."""
@@ -53,7 +54,7 @@ class Exclusions:
         guess = min(self.guess, limit)
         stretch = self._ways[witness.backward].advance(witness, low, guess, limit, self._accuracy)
         is_blurred = self._accuracy * stretch.low < stretch.high - stretch.low < math.inf
-        if is_blurred and not witness.backward and self._decay * stretch.low > 4:
+        if is_blurred and not witness.backward and fastest_decay(self._problem.A) * stretch.low > 4:
             other = self._settling.advance(witness, stretch.low, guess, limit, self._accuracy)
             return Stretch(other.low, min(other.high, stretch.high))
         return stretch

@@ -22,7 +22,7 @@ from ..._numerics.rates import balanced_units
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
 from .exclusions import Exclusions
-from .witnesses import exact, times
+from .witnesses import exact, stated_limits, times
 
 _BITS = 256  # to which the modes' data are held, like any irrational number in a problem
 _SPARE = 2.0**-80  # of the move's size: what is set aside for the time beyond the horizon
@@ -64,10 +64,9 @@ class Modes:
         mixes, values = _fixed(W, np.column_stack([Ef, wanted]))
         if not mixes.nrows() or (way < 0 and mixes.nrows() < W.nrows()):
             return None
-        drift = exact(tables["drift"]) if "drift" in tables else 0 * scales
         B, drift, start = (
             W * balls.from_fractions((x.reshape(len(A), -1) / scales[:, None]).tolist())
-            for x in (way * exact(tables["B"]), way * drift, exact(boundary.start))
+            for x in (way * exact(tables["B"]), way * exact(problem._plant["drift"]), exact(boundary.start))
         )
         F, C = W * balls.from_fractions(A.tolist()) * own, balls.row((row * units).tolist()) * own
         if way > 0:
@@ -82,8 +81,7 @@ class Modes:
             return None
         parts = {"A": F, "B": B, "C": C, "drift": drift, "x0": start, "yf": target - arb_mat([[spare]])}
         move = {key: _table(part, key in ("A", "B", "C")) for key, part in parts.items()}
-        limits = {key: tables[key] for key in ("lower", "upper") if key in tables}
-        return Problem._of(move | limits)._over(_horizon(F, decay))
+        return Problem._of(move | stated_limits(problem))._over(_horizon(F, decay))
 
 
 def _decaying(A: Array, rate: float) -> tuple[Matrix, Matrix, Ball] | None:

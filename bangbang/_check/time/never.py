@@ -15,7 +15,7 @@ from ..._numerics.exact.balls import with_enough_bits
 from ..._numerics.process.work import tick
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
-from .witnesses import doubt, exact, is_rational, times, unmet_at_once
+from .witnesses import doubt, exact, is_rational, negated, pushes, stated_limits, unmet_at_once, whole_state
 
 LONGEST_CHAIN = 12
 _MOST_MODES = 64
@@ -33,14 +33,14 @@ class Chain(NamedTuple):
 
 def chains(problem: Problem, mixes: Array) -> list[Chain | None]:
     """For each row of multipliers on the end conditions, its chain if it is one."""
-    A, pushes = exact(problem._tables["A"]), _pushes(problem)
+    A, columns = exact(problem._tables["A"]), pushes(problem, exact(problem._boundary.start))
     Ef, unmet = exact(problem._boundary.Ef), unmet_at_once(problem)
 
     def chain(mix: Array) -> Chain | None:
-        row, gains = mix[mix != 0] @ Ef[mix != 0], np.zeros((LONGEST_CHAIN, pushes.shape[1]), object)
+        row, gains = mix[mix != 0] @ Ef[mix != 0], np.zeros((LONGEST_CHAIN, columns.shape[1]), object)
         for j in range(LONGEST_CHAIN):
             used = row != 0
-            gains[j], row = row[used] @ pushes[used], row[used] @ A[used]
+            gains[j], row = row[used] @ columns[used], row[used] @ A[used]
             if not row.any():
                 return Chain(gains[: j + 1], Fraction((mix * unmet).sum()))
         return None
@@ -48,25 +48,20 @@ def chains(problem: Problem, mixes: Array) -> list[Chain | None]:
     return list(map(chain, mixes))
 
 
-def _pushes(problem: Problem) -> Array:
-    tables = problem._tables
-    coasting = times(tables["A"], exact(problem._boundary.start)) + (exact(tables["drift"]) if "drift" in tables else 0)
-    return np.column_stack([exact(tables["B"]), coasting])
-
-
 def _real_modes(problem: Problem) -> list[Chain]:
     """One for each real pole r, where the final state is given.
 
     If `q(A) = 0` and `q(r) = 0`, then `w = v q(A) / (A - r)` has `w A = r w`, and is a polynomial in r for any row v.
     """
-    tables, n = problem._tables, len(problem.states)
-    if "xf" not in tables or not tables["xf"].given.all() or n > _MOST_MODES:
+    xf, n = whole_state(problem, "xf"), len(problem.states)
+    if xf is None or n > _MOST_MODES:
         return []
-    A, v = rationals.matrix(exact(tables["A"])), rationals.matrix(np.arange(1, n + 1)[None].astype(object) ** 3)
+    A, start = rationals.matrix(exact(problem._tables["A"])), exact(problem._boundary.start)
+    v = rationals.matrix(np.arange(1, n + 1)[None].astype(object) ** 3)
     minimal, rows = A.minpoly(), [0 * v]
     for term in reversed(minimal.coeffs()[1:]):
         rows.append(rows[-1] * A + term * v)
-    seen = rationals.matrix(np.column_stack([_pushes(problem), exact(tables["xf"]) - exact(problem._boundary.start)]))
+    seen = rationals.matrix(np.column_stack([pushes(problem, start), exact(xf) - start]))
     terms = zip(*((row * seen).entries() for row in reversed(rows)), strict=True)
     polynomials, found = [fmpq_poly(list(one)) for one in terms], []
     for factor, _ in minimal.factor()[1]:
@@ -116,9 +111,8 @@ def _settled(found: list[Chain], lower: Array, upper: Array, near: Fraction, slo
 
 def reversed_move(problem: Problem) -> Problem | None:
     """The move with time running backward, if the final state is given. It is feasible whenever this one is."""
-    tables = problem._tables
-    if "xf" not in tables or not tables["xf"].given.all():
+    tables, xf = problem._tables, whole_state(problem, "xf")
+    if xf is None:
         return None
-    plant = {key: Table.of(-exact(tables[key])) for key in ("A", "B", "drift") if key in tables}
-    limits = {key: tables[key] for key in ("lower", "upper") if key in tables}
-    return Problem._of(plant | limits | {"x0": tables["xf"], "xf": tables["x0"]})
+    plant = {key: negated(tables[key]) for key in ("A", "B", "drift") if key in tables}
+    return Problem._of(plant | stated_limits(problem) | {"x0": xf, "xf": tables["x0"]})

@@ -13,7 +13,7 @@ from ..._basis.control import Costate, Witness
 from ..._numerics.arrays import Array
 from ..._numerics.process.precision import precision
 from ..._numerics.process.work import OutOfReach
-from ..._problem.entries.expression import to_fraction
+from ..._problem.entries.expression import folded, to_fraction
 from ..._problem.entries.table import Table, as_balls
 from ..._problem.problem import Problem
 
@@ -22,6 +22,11 @@ _WIDE = Context(MAX_PREC, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[])
 
 def exact(table: Table) -> Array:
     return np.array([to_fraction(tree) for tree in table.trees()], object).reshape(table.shape)
+
+
+def negated(table: Table) -> Table:
+    """An irrational entry stays one, so that its rounding is not taken for the number itself."""
+    return Table(-table.values, {i: (None, folded("neg", tree)) for i, (_, tree) in table.exact.items()})
 
 
 def witness_of(problem: Problem, costate: Costate, backward: bool) -> Witness:
@@ -54,8 +59,27 @@ def _mix_of(rows: Array, wanted: Array) -> Array:
 
 def times(table: Table, vector: Array) -> Array:
     """`table @ vector` exactly, without working out the entries that meet a zero."""
-    used = np.array([bool(entry) for entry in vector], bool)
-    return exact(table.columns(used)) @ vector[used] if used.any() else np.zeros(table.shape[0], object)
+    if not (used := vector.astype(bool)).any():
+        return np.zeros(table.shape[0], object)
+    rows, factors = exact(table.columns(used)).tolist(), vector[used].tolist()
+    return np.array([sum(a * b for a, b in zip(row, factors, strict=True) if a) for row in rows], object)
+
+
+def pushes(problem: Problem, state: Array) -> Array:
+    """The columns of B and then `A state + drift`, exactly."""
+    plant = problem._plant
+    return np.column_stack([exact(plant["B"]), times(plant["A"], state) + exact(plant["drift"])])
+
+
+def whole_state(problem: Problem, key: str) -> Table | None:
+    """The table of "x0" or "xf", if every entry of it is given."""
+    state = problem._tables.get(key)
+    return state if state and state.given.all() else None
+
+
+def stated_limits(problem: Problem) -> dict[str, Table]:
+    """The tables that give another move the same box."""
+    return {key: problem._tables[key] for key in ("lower", "upper") if key in problem._tables}
 
 
 def unmet_at_once(problem: Problem) -> Array:
@@ -72,6 +96,8 @@ def is_rational(*tables: Table) -> bool:
 def doubt(problem: Problem) -> Array:
     """For each condition, more than the error in `unmet_at_once` from holding irrational numbers as fractions."""
     boundary = problem._boundary
+    if is_rational(boundary.E0, boundary.Ef, boundary.e, boundary.start):
+        return np.zeros(len(boundary.labels), object)
 
     def irrational(table: Table) -> Array:
         marks = np.zeros(table.values.size, bool)

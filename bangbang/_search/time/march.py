@@ -25,7 +25,7 @@ from ..continuation import Memory
 from ..effort import Effort
 from ..reopened import as_reopened
 from .arrivals import Arrived, exactly_near, with_room
-from .ends import Ends
+from .ends import holding, longest_backward
 from .hopeless import Hopeless
 from .leap import Wait, leap
 from .probes import Probe, at_the_bound, probed, sharpest
@@ -52,7 +52,6 @@ class March:
         self._rtol, self._effort, self._neighbour, self._memory = min(effort.rtol, RTOL), effort, memory, Memory()
         self._exclusions = Exclusions(problem, self._bound, self._rtol / 16)
         self._hopeless = Hopeless(problem, limit, self._exclusions)
-        self._ends = Ends(problem, self._bound)
         self._used: list[Witness] = []
 
     def record(self, first: Witness, longest: float) -> Record:
@@ -91,7 +90,8 @@ class March:
             probe = sharpest(probe, self._bound) if stalls else probe
             if stalls > 2 or probe.costate is None:
                 return self._blurred(stretch.low)
-            witnesses = self._witnesses(probe.costate, duration, is_slow or stalls > 0)
+            ways = self._ways(duration, is_slow or stalls > 0)
+            witnesses = [witness_of(self._problem, probe.costate, backward) for backward in ways]
         raise self._effort.too_wide()
 
     def _duration(self, duration: float) -> str:
@@ -103,19 +103,20 @@ class March:
 
     def _leapt(self, longest: float) -> tuple[Stretch, Probe] | None:
         """What the multiplier of a guess at the answer excludes, where the plant can wait at an end."""
-        problem, ends, exclusions = self._problem, self._ends, self._exclusions
+        problem, exclusions = self._problem, self._exclusions
         if not exclusions.is_steady:
             return None
-        is_last = not ends.can_wait("x0")
-        if is_last and not (exclusions.may_run_backward and ends.can_wait("xf")):
+        if (u := holding(problem, self._bound, "x0")) is not None:
+            wait, furthest = Wait(False, u), longest
+        elif exclusions.may_run_backward and (u := holding(problem, self._bound, "xf")) is not None:
+            wait, furthest = Wait(True, u), min(longest, longest_backward(problem))
+        else:
             return None
-        wait = Wait(is_last, ends.steady["xf" if is_last else "x0"])
-        furthest = min(longest, ends.longest_backward()) if is_last else longest
         start = min(self._neighbour.duration or 4 * len(problem.states) * exclusions.guess, furthest)
         probe = leap(problem, self._bound, wait, self._memory, start, furthest)
         if not (probe and probe.costate):
             return None
-        witness = witness_of(problem, probe.costate, is_last)._replace(reach=probe.bases.problem._duration)
+        witness = witness_of(problem, probe.costate, wait.is_last)._replace(reach=probe.bases.problem._duration)
         stretch = self._advanced(witness, Stretch(0.0), longest)
         if stretch.low >= min(longest, 1.001 * witness.reach):  # the leap gave up on its way out
             self._hopeless.check(stretch.low)
@@ -123,17 +124,14 @@ class March:
 
     def _ways(self, duration: float, is_slow: bool) -> list[bool]:
         """Whether to run backward. A multiplier excludes most if it is held at an end where the plant can wait."""
-        exclusions, ends = self._exclusions, self._ends
-        if not exclusions.may_run_backward or (exclusions.is_constant and ends.can_wait("x0")):
+        problem, bound, exclusions = self._problem, self._bound, self._exclusions
+        if not exclusions.may_run_backward or (exclusions.is_constant and holding(problem, bound, "x0") is not None):
             return [False]
-        if not duration <= ends.longest_backward(duration):
+        if not duration <= longest_backward(problem, duration):
             return [False]
         if exclusions.is_steady and not exclusions.is_constant:  # with a free start, only this way is one integral
             return [True]
-        return [True, False] if is_slow else [ends.can_wait("xf", duration)]
-
-    def _witnesses(self, costate: Costate, duration: float, is_slow: bool) -> list[Witness]:
-        return [witness_of(self._problem, costate, backward) for backward in self._ways(duration, is_slow)]
+        return [True, False] if is_slow else [holding(problem, bound, "xf", duration) is not None]
 
     def _advanced(self, witness: Witness, stretch: Stretch, far: float) -> Stretch:
         further = self._exclusions.advance(witness, stretch.low, far)
@@ -206,8 +204,8 @@ def _already_there(problem: Problem, limit: Table) -> Record:
         limit,
         control,
         costate,
-        True,
-        None,
-        RTOL,
-        DOUBLE_BITS,
+        feasible=True,
+        critical_bound=None,
+        rtol=RTOL,
+        bits=DOUBLE_BITS,
     )

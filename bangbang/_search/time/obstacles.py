@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._check.time.modes import Obstacle
+from ..._check.time.witnesses import stated_limits
 from ..._numerics.arrays import Array
 from ..._numerics.process.work import OutOfReach
 from ..._numerics.rates import balanced_units
@@ -55,5 +56,5 @@ def _move(problem: Problem, units: Array, A: Array, basis: Array, way: int) -> P
     drift = np.zeros(len(A)) if problem.drift is None else way * problem.drift / units @ basis
     B = way * basis.T @ (problem.B / units[:, None])
     values = {"A": A, "B": B, "drift": drift, "x0": start, "C": C, "yf": C @ end}
-    limits = {key: problem._tables[key] for key in ("lower", "upper") if key in problem._tables}
-    return Problem._of({key: Table(np.array(value)) for key, value in values.items()} | limits)._over(float(horizon))
+    tables = {key: Table(np.array(value)) for key, value in values.items()}
+    return Problem._of(tables | stated_limits(problem))._over(float(horizon))
