@@ -29,7 +29,7 @@ _GRIDS, _PROBES, _CELLS = 16, 8, 400
 _FARTHEST = math.log(16)  # of a step up, since a long horizon is dear
 _NEAR = 2e-3  # a step after which a grid can tell no more
 _SETTLED = 2e-14  # and one that is rounding
-_ROOM = 5e-13  # of the bound, at most
+_ROOM = 5e-13  # of the duration, at most
 
 
 class Wait(NamedTuple):
@@ -115,8 +115,9 @@ def _point(probe: Probe, bound: float) -> _Point | None:
     state, row = problem._tables["xf" if is_free else "x0"].values, -np.array(probe.costate[is_free], float)
     pushes, drive = row @ problem.B, row @ (problem.A @ state + problem._plant["drift"].values)
     drive += (bound * pushes @ (upper + lower) + least.value * np.abs(pushes) @ (upper - lower)) / 2
-    room = min(1.3 * (least.bounds.high / least.value - 1), _ROOM)  # so that the checker finds the last probe enough
     power = float(drive / (least.candidate.dual.p @ least.reduced.d))
+    # The aim is a little below the bound, so that the checker finds the last probe enough.
+    room = min(1.3 * (least.bounds.high / least.value - 1), _ROOM * power)
     return _Point(math.log(problem._duration), math.log(least.value / bound) + room, power)
 
 
