@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.quadrature import Nodes
+from ..._basis.quadrature import Nodes, overlaid
 from ..._basis.reduced import Reduced
 from ..._basis.zonoids.zonoid import Steps
 from ..._numerics.arrays import EPS, Array
@@ -20,6 +20,13 @@ class Best(NamedTuple):
     steps: Steps
     nodes: Nodes
     u: Array
+
+
+def side_by_side(doubled: Steps, count: int) -> tuple[Steps, Array]:
+    """Steps on two copies of `count` segments, as the places of both with the first's levels, and the second's."""
+    cut = doubled.segment.searchsorted(count)
+    segment, x, level = doubled
+    return overlaid(Steps(segment[:cut], x[:cut], level[:cut]), Steps(segment[cut:] - count, x[cut:], level[cut:]))
 
 
 class Cost(ABC):

@@ -9,14 +9,14 @@ from scipy.linalg import lapack
 
 from ..._basis.control import FREE
 from ..._basis.moments import upper_triangle
-from ..._basis.quadrature import Nodes, overlaid, plain
+from ..._basis.quadrature import Nodes, plain
 from ..._basis.reduced import Reduced
 from ..._basis.zonoids.roots import sign_pattern
 from ..._basis.zonoids.zonoid import Steps, Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.legendre import TERMS
-from .cost import Cost
+from .cost import Cost, side_by_side
 
 
 class Energy(Cost):
@@ -35,16 +35,14 @@ class Energy(Cost):
                 first = first | np.tile(np.isin(reduced.moments.edges[:-1], knots), reduced.inputs)
             width, first, owner = (np.concatenate([one, one]) for one in (zonoid.width, first, zonoid.owner))
             rest = np.array([1.0, -1.0]).repeat(count)
-            self._crossings = Zonoid(H, width, first, rest, owner)
+            self.crossings = Zonoid(H, width, first, rest, owner)  # the lower limit's segments, then the upper's
 
     def arcs(self, p: Array) -> Steps:
         count = self.reduced.zonoid.count
         if math.isinf(self.bound):
             starts = np.arange(0, count, self.reduced.panels)
             return Steps(starts, np.full(len(starts), -1.0), np.full(len(starts), FREE))
-        signs = sign_pattern(self._crossings, np.concatenate([p, [-1.0]]))
-        above = signs.only(signs.segment >= count)
-        steps, over_upper = overlaid(signs.only(signs.segment < count), above._replace(segment=above.segment - count))
+        steps, over_upper = side_by_side(sign_pattern(self.crossings, np.concatenate([p, [-1.0]])), count)
         levels = np.where(over_upper > 0, 1.0, np.where(steps.level < 0, -1.0, FREE))
         return plain(self.reduced, steps._replace(level=levels), 4 * EPS)
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..._basis.control import OFF
-from ..._basis.quadrature import Nodes, overlaid, plain
+from ..._basis.quadrature import Nodes, plain
 from ..._basis.reduced import Reduced, chain_starts, times_limit
 from ..._basis.zonoids.roots import sign_pattern
 from ..._basis.zonoids.zonoid import Steps, Zonoid
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
 from ..._numerics.legendre import TERMS
-from .cost import Cost
+from .cost import Cost, side_by_side
 
 _SIDES = np.array([1.0, -1.0])
 _PEAK = 3.0  # of a rounding error on a panel, over its root mean square
@@ -53,9 +53,7 @@ class Fuel(Cost):
 
     def joined(self, parts: Steps) -> Steps:
         """The inputs that some levels of their parts make."""
-        count = self.reduced.zonoid.count
-        negative = parts.only(parts.segment >= count)
-        steps, below = overlaid(parts.only(parts.segment < count), negative._replace(segment=negative.segment - count))
+        steps, below = side_by_side(parts, self.reduced.zonoid.count)
         levels = np.where(steps.level > 0, 1.0, np.where(below < 0, -1.0, OFF))
         return plain(self.reduced, steps._replace(level=levels), 1e-16)
 

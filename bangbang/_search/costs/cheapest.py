@@ -54,7 +54,7 @@ def cheapest(bases: SearchBases, limit: Table, effort: Effort, engine: Engine, m
     best, narrowest = None, Bounds(0.0, math.inf)
     spare = share_to_spare(margin.least, float(limit.values)) if math.isfinite(limit.values) else 1.0
     widest = _WIDEST_NEAR_A_TIE if spare < NEAR else WIDEST
-    for record in _records(bases, limit, engine, margin):
+    for record in _records(bases, limit, engine, margin.least, spare):
         record = replace(record, bound=limit, critical_bound=margin.enough)
         bounds = Bounds(*map(float, record.enclosure))
         # A move that is not surely feasible may have no least cost at all.
@@ -82,9 +82,10 @@ def _is_conditional(record: Record) -> bool:
     return record.forcing is not None and record.forcing.switches is None
 
 
-def _records(bases: SearchBases, limit: Table, engine: Engine, margin: Margin) -> Iterator[Record]:
-    bound, least, has_width = float(limit.values), margin.least, not bases.shape or bases.shape.sizes.all()
-    spare = share_to_spare(least, bound) if math.isfinite(bound) else 1.0
+def _records(
+    bases: SearchBases, limit: Table, engine: Engine, least: Critical | None, spare: float
+) -> Iterator[Record]:
+    bound, has_width = float(limit.values), not bases.shape or bases.shape.sizes.all()
     ways = [_with_room(bases, bound, engine, least)] if has_width and (spare or (least and least.value < bound)) else []
     if spare < 1e-10 or not has_width:
         ways.insert(len(ways) if spare else 0, _on_the_edge(bases, limit, engine, None if spare > 1e-10 else least))
@@ -160,7 +161,10 @@ def _ascended(cost: Cost, p: Array, direction: Array, doubt: Array) -> Array:
 
 
 def _retimed(control: Control, switches: Switches) -> Control:
-    """A bound that is a rounding above the critical one moves the exact switches by the root of that."""
+    """A bound that is a rounding above the critical one moves the exact switches by the root of that.
+
+    Unlike `at_the_limits`, this keeps the levels, which are not -1 or 1 where an input's limits meet.
+    """
     return tuple(Arcs.at(switches[i], arcs.levels) if i in switches else arcs for i, arcs in enumerate(control))
 
 

@@ -58,7 +58,7 @@ def _least_energy(energy: Energy, given: Start) -> tuple[Array, Steps]:
         along = critical * np.linalg.norm(start) / np.linalg.norm(critical) / math.sqrt(max(margin, EPS))
         point = max([point, *(point_at(energy, start + share * along) for share in (0.03, 0.3))], key=lambda x: x.dual)
     point = _ascended(energy, point, unlimited.curvature)
-    if margin < _CORNER and np.linalg.norm(point.unmet) > 100 * np.linalg.norm(point.blur):
+    if margin < _CORNER and lack(point) > 100 * np.linalg.norm(point.blur):
         # Near a corner of the reachable set the dual is a sharp ridge. Closing in on the bound follows it.
         p = start
         for extra in np.geomspace(
@@ -84,7 +84,7 @@ def _ascended(energy: Energy, point: Point, metric: Array) -> Point:
     reduced, damping, best, idle = energy.reduced, 1e-3, point, 0
     for _ in range(_ITERATIONS):
         tick("finding when the inputs reach their limits")
-        size, blur = np.linalg.norm(point.unmet), np.linalg.norm(point.blur)
+        size, blur = lack(point), np.linalg.norm(point.blur)
         if not size > 2 * blur or idle > 3 or damping > 1e12:
             break
         # The damping is in proportion to what is unmet, so it fades as fast as Newton's method converges.
@@ -98,6 +98,6 @@ def _ascended(energy: Energy, point: Point, metric: Array) -> Point:
             point, damping = trial, damping / 5 if gain > 0.35 else damping * 2
         else:
             damping = max(damping * 10, 1e-2)
-        idle = idle + 1 if np.linalg.norm(best.unmet) < 30 * blur else 0
+        idle = idle + 1 if lack(best) < 30 * blur else 0
         best = min(best, trial, key=lack)
     return best

@@ -58,15 +58,15 @@ def _least_fuel(fuel: Fuel, given: Start, tolerance: float) -> tuple[Array, Step
 def _at_full_levels(zonoid: Zonoid, ray: Ray, found: Candidate, tolerance: float) -> Candidate:
     """Where the optimum is not unique the search gives part throttle. Pulses with the same moments replace it."""
     steps, best = found.steps, found
-    partial = np.abs(steps.level) < 1
+    between = np.abs(steps.level) < 1
     rest = zonoid.rest[steps.segment]
-    duty, lengths = (1 - rest * steps.level)[partial] / 2, zonoid.lengths(steps)[partial]
-    for pulses in (1, 2, 4, 8, 16, 32, 64) if partial.any() else ():
+    duty, lengths = (1 - rest * steps.level)[between] / 2, zonoid.lengths(steps)[between]
+    for pulses in (1, 2, 4, 8, 16, 32, 64) if between.any() else ():
         shares = (np.arange(pulses)[:, None] + 0.5 + np.array([-0.5, 0.5]) * duty[:, None, None]) / pulses
-        starts = steps.only(np.repeat(np.flatnonzero(partial), 2 * pulses))
+        starts = steps.only(np.repeat(np.flatnonzero(between), 2 * pulses))
         levels = zonoid.rest[starts.segment] * np.tile([-1.0, 1.0], len(duty) * pulses)
         edges = zonoid.later(starts._replace(level=levels), (shares * lengths[:, None, None]).ravel())
-        pulsed = zonoid.merged(in_order(steps._replace(level=np.where(partial, rest, steps.level)), edges))
+        pulsed = zonoid.merged(in_order(steps._replace(level=np.where(between, rest, steps.level)), edges))
         best = restored(zonoid, ray, found.dual, zonoid.pruned(pulsed))
         if best.defect <= max(found.defect, tolerance / 100):
             break

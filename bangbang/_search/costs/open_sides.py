@@ -16,12 +16,8 @@ from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
 from ..relaxing import SECONDS, Relaxing, with_free, without
 
-_WIDENINGS = (
-    1,
-    8,
-    64,
-    *(4096**k for k in range(1, 6)),
-)  # a weak or costly input does next to nothing until others saturate
+# They go far, since a weak or costly input does next to nothing until the others saturate.
+_WIDENINGS = (1, 8, 64, *(4096**k for k in range(1, 6)))
 
 
 def with_open_sides(problem: Problem, limit: Table, solve: Callable[[Problem, Table], Record]) -> Record:

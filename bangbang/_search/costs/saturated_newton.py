@@ -1,4 +1,4 @@
-"""Least energy where the bound is comfortably enough: plain Newton steps."""
+"""Least energy where the bound is comfortably enough: Newton steps with no safeguard."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import roots_legendre
 
 from ..._basis.quadrature import plain
 from ..._check.bounds import Bounds
@@ -21,7 +20,9 @@ from ..._numerics.legendre import TERMS
 from ..._problem.entries.table import Table
 from ..continuation import SearchBases
 from .cheapest import record_of
-from .energy import lack, point_at
+from .energy import Point, lack, point_at
+
+_PARTS = 48  # of all the segments together, for a first guess from which one step is enough as a rule
 
 
 def at_once(bases: SearchBases, limit: Table, rtol: float) -> Record | None:
@@ -56,8 +57,25 @@ def _settled(energy: Energy, last: Array | None) -> Array | None:
         point = point_at(energy, p)
         if not lack(point) > 30 * np.linalg.norm(point.blur):
             return p
-        p = _newton(p, point.curvature, point.unmet)
+        if (p := _newton(p, point.curvature, point.unmet)) is not None:
+            lost = _lost_at_the_junctions(energy, point, p - point.p)
+            p = _newton(p, point.curvature, lost) if lost @ lost < point.unmet @ point.unmet / 100 else p
     return None
+
+
+def _lost_at_the_junctions(energy: Energy, point: Point, step: Array) -> Array:
+    """What a Newton step leaves unmet, to second order. Making up for it gives Chebyshev's method, which is cubic.
+
+    The step takes the junctions to stay. Where it moves the control by r at one that meets its limit with slope m,
+    the limit cuts off a triangle of area `r^2 / (2 abs(m))`.
+    """
+    zonoid, (segment, x, level) = energy.reduced.zonoid, point.steps
+    which = (x > -1).nonzero()[0]
+    segment, side = segment[which], np.minimum(level[which - 1], level[which])  # the arc that is not free
+    rows = energy.crossings.at(segment + zonoid.count * (side > 0), x[which])
+    gains, slopes = rows[:, 0, :-1], rows[:, 1, :-1] @ point.p - rows[:, 1, -1]
+    areas = (gains @ step) ** 2 / np.abs(slopes) * zonoid.width[segment] / 4  # x runs over 2 in a segment's width
+    return (side * areas * energy.weights[zonoid.owner[segment]]) @ gains
 
 
 def _newton(p: Array, curvature: Array, unmet: Array) -> Array | None:
@@ -68,7 +86,7 @@ def _newton(p: Array, curvature: Array, unmet: Array) -> Array | None:
 def _on_fixed_nodes(energy: Energy) -> Array | None:
     """Quadrature that ignores the junctions needs no roots, and is good to a few digits."""
     reduced, zonoid = energy.reduced, energy.reduced.zonoid
-    basis, weights = _rule(max(TERMS, 512 // zonoid.count))
+    basis, weights = _rule(max(1, _PARTS // zonoid.count))
     G = (basis @ reduced.moments.G.reshape(zonoid.count, TERMS, reduced.k)).reshape(-1, reduced.k)
     lower, upper = (energy.bound * (reduced.limit_series @ basis.T)).reshape(2, -1)
     weighted = G.T * (zonoid.width[:, None] * weights).ravel()
@@ -86,7 +104,8 @@ def _on_fixed_nodes(energy: Energy) -> Array | None:
 
 
 @functools.cache
-def _rule(count: int) -> tuple[Array, Array]:
-    """The Legendre polynomials at so many Gauss nodes, and the nodes' weights."""
-    nodes, weights = roots_legendre(count)
-    return legendre.values(nodes), weights / 2
+def _rule(parts: int) -> tuple[Array, Array]:
+    """The Legendre polynomials at the Gauss nodes of so many equal parts of a panel, and the nodes' weights."""
+    edges = np.linspace(-1, 1, parts + 1)
+    nodes = legendre.nodes_on(edges[:-1], np.diff(edges)).ravel()
+    return legendre.values(nodes), np.tile(legendre.gauss().weights, parts) / parts
