@@ -60,7 +60,8 @@ def _pair(record: Record, reduced: Reduced) -> tuple[Support | None, Steps]:
 def _critical(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     reduced, bound, room = bases.best(for_rays=True), float(record.bound.values), None
     if not reduced.d.any():
-        return rest_bounds(reduced), max(ZERO, 2 * rest_bounds(reduced).high), None
+        bounds = rest_bounds(reduced)
+        return bounds, max(ZERO, 2 * bounds.high), None
     if bound == 0 or (bases.shape and bases.shape.excludes_zero):
         return UNKNOWN, 0.0, None
     if record.interior and record.interior.bound > 0:
@@ -87,10 +88,8 @@ def _gap(record: Record, bases: Bases) -> tuple[Bounds, float, str | None]:
     made = bound * (reduced.offset + reduced.zonoid.moments(steps))
     mismatch = np.linalg.norm(reduced.d - made - (dual.p if dual else 0))
     rounding, fault = floor(bases, bound), None
-    if (
-        not mismatch
-        <= max(record.rtol, RTOL) * np.linalg.norm(reduced.d) + 10 * rounding / record.problem._duration**0.5
-    ):
+    allowed = max(record.rtol, RTOL) * np.linalg.norm(reduced.d) + 10 * rounding / record.problem._duration**0.5
+    if not mismatch <= allowed:
         fault = "its control and its gap function do not add up to a control that makes the move"
     return bounds, rounding, fault
 
@@ -176,9 +175,8 @@ def misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
     said_low, said_high = map(Fraction, record.enclosure)
     if not said_low <= Fraction(record.value) <= said_high:
         return "its value does not lie between its own two bounds"
-    if record.question == "critical" and not float(record.value) == record.bound.values == float(
-        record.critical_bound or 0
-    ):
+    said_bounds = record.bound.values, record.critical_bound or 0
+    if record.question == "critical" and any(float(bound) != float(record.value) for bound in said_bounds):
         return "its value and its bound differ"
     if record.feasible != (record.question not in MISSES or said_low == 0):
         return "its verdict contradicts its two bounds"
@@ -186,9 +184,8 @@ def misstated(record: Record, low: Any, high: Any, room: Any) -> str | None:
         return "its control does not achieve the higher of its two bounds"
     if not math.isfinite(low) or Fraction(low) < said_low - Fraction(room):
         return "its costate does not prove the lower of its two bounds"
-    own = Fraction(room) + min(
-        said_high - said_low, abs(said_high) / 10**5
-    )  # the error of the basis that gave the value
+    # The value also holds the error of the basis that gave it.
+    own = Fraction(room) + min(said_high - said_low, abs(said_high) / 10**5)
     if not Fraction(low) - own <= Fraction(record.value) <= Fraction(high) + own:
         return "its value is not the one that its costate and control give"
     return None

@@ -49,7 +49,7 @@ class Conditions:
     def _aim(self) -> None:
         self.notes: list[str] = []
         if self._idle_labels:
-            self._check_reach(self._idle, self._idle_labels, self._tolerance)
+            self._check_reach()
         self.d = self.rows * self.plant.target
 
     def coordinates(self, costate: Costate) -> Matrix:
@@ -63,11 +63,10 @@ class Conditions:
         if not choices:
             return balls.identity(conditions), plant.labels
         span = balls.span(plant.effect * plant.effect.transpose(), relative=False)
-        if span.basis.nrows() < min(conditions, choices) and balls.largest(span.null * plant.effect) > 0:
-            # A mode that decays or grows fast leaves a trace that is tiny but not zero.
-            spread = max(plant.growth.max(), 0) - min(plant.growth.min(), 0)
-            if ctx.prec < _SURE_BITS + 2 * spread / math.log(2):
-                raise MoreBits
+        # A mode that decays or grows fast leaves a trace that is tiny but not zero.
+        is_doubtful = span.basis.nrows() < min(conditions, choices) and balls.largest(span.null * plant.effect) > 0
+        if is_doubtful and ctx.prec < _SURE_BITS + 2 * plant.spread / math.log(2):
+            raise MoreBits
         return span.null, [plant.labels[i] for i in span.dependent]
 
     def _check_rank(self, found: int) -> None:
@@ -78,12 +77,13 @@ class Conditions:
         if ctx.prec < _SURE_BITS + 16 * self.plant.n if exact is None else found < exact:
             raise MoreBits
 
-    def _check_reach(self, idle: Matrix, labels: list[str], tolerance: float) -> None:
-        """The control has no effect on the combinations in `idle`, so they must hold already."""
+    def _check_reach(self) -> None:
+        """The control has no effect on the idle combinations, so they must hold already."""
+        idle, tolerance = self._idle, self._tolerance
         misses, sizes = idle * self.plant.target, balls.absolute(idle) * self.plant.sizes
-        spread = max(self.plant.growth.max(), 0) - min(self.plant.growth.min(), 0)
-        for i, label in enumerate(labels):
-            miss, trace = misses[i, 0], balls.largest(self.plant.sizes) * balls.norm(idle) * 2.0**-100
+        trace = balls.largest(self.plant.sizes) * balls.norm(idle) * 2.0**-100
+        for i, label in enumerate(self._idle_labels):
+            miss = misses[i, 0]
             # A mere trace of a decayed mode is let pass with a note, unless an input that is left out could undo it.
             if abs(miss) > tolerance * sizes[i, 0] + (trace if tolerance and self.plant.weights is None else 0):
                 involved = [name for j, name in enumerate(self.plant.labels) if not idle[i, j].contains(0)]
@@ -93,7 +93,7 @@ class Conditions:
                 abs(idle[i, j]) * self.plant.sizes[j, 0] for j in range(idle.ncols()) if not idle[i, j].contains(0)
             )
             if not miss.rad() <= (own * 2.0**-100 if own > 0 else trace):
-                if ctx.prec < _SURE_BITS + min(2 * spread, 2 * _SURE_BITS):
+                if ctx.prec < _SURE_BITS + min(2 * self.plant.spread, 2 * _SURE_BITS):
                     raise MoreBits
                 self.notes.append(taken_for_rounding(label, f"at most {miss.abs_upper().str(2, radius=False)}"))
             elif not miss.contains(0):

@@ -56,10 +56,11 @@ class BallPlant:
         self.drift = arb_mat(self.n, 1)
         if problem.drift is not None:
             self.drift = self.per_unit * as_balls(problem._tables["drift"]) * self.duration
-        self.growth = np.linalg.eigvals(rough * scales / scales[:, None]).real
+        growth = np.linalg.eigvals(rough * scales / scales[:, None]).real
+        self.spread = max(growth.max(), 0) - min(growth.min(), 0)  # e-foldings, from the most decay to the most growth
         self.forward, self.backward = balls.identity(self.n), None
-        if split and self.growth.max() > MILD_GROWTH:
-            self.backward = _growing_modes(self.A, self.growth)
+        if split and growth.max() > MILD_GROWTH:
+            self.backward = _growing_modes(self.A, growth)
             self.forward -= self.backward
         self.ladder = Ladder(self.A if self.backward is None else self.A * (self.forward - self.backward))
         self.response = Response(self.ladder, self.B)

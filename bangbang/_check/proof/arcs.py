@@ -46,6 +46,7 @@ class Columns:
         self._ladder = driven(self.plant.A, self.plant.B)
         box = self.plant.problem._box
         self.lower, self.upper = (as_balls(table).entries() for table in (box.lower, box.upper))
+        self.tallest = balls.largest(balls.row(self.lower + self.upper))  # of the limits at bound 1, in size
         self._states = balls.picker(range(self.plant.n), self.plant.n + self.plant.m)
 
     def value(self, i: int, level: float) -> Ball:

@@ -82,7 +82,7 @@ class Pair:
             return arb(1)
         signs = Signs(self._plant, self._p.transpose() * self._conditions.kernel, self._negligible)
         quiet = [i for i in range(self._plant.m) if signs.vanishes(i)]
-        total = signs.norm(quiet) * balls.largest(balls.row(self._columns.lower + self._columns.upper)) if quiet else 0
+        total = signs.norm(quiet) * self._columns.tallest if quiet else 0
         for i, (arcs, along) in enumerate(zip(self._control, self._along, strict=True)):
             if i not in quiet:
                 lower, upper = self._columns.lower[i], self._columns.upper[i]

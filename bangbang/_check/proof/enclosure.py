@@ -34,17 +34,20 @@ def at_proof_precision(problem: Problem, digits: int, work: Callable[[Columns], 
     A = problem.A * problem._duration
     growth = max(0.0, np.linalg.eigvals(A).real.max()) / math.log(2)
     derivatives = taylor_terms(len(A)) * math.log2(2 + fastest_rate(A))
-    bits = starting_bits(problem) + math.ceil(2 * math.log2(10) * (max(digits, 10) + GUARD) + 3 * growth + derivatives)
+    bits = starting_bits(problem) + math.ceil(2 * math.log2(10) * kept_for(digits) + 3 * growth + derivatives)
 
     def attempt() -> _T:
         conditions = Conditions(BallPlant(problem, split=False), tolerance=0.0)
-        if not balls.largest(conditions.achieved - conditions.achieved.mid()) < arb(10) ** (
-            -2 * (max(digits, 10) + GUARD)
-        ):
+        if not balls.largest(conditions.achieved - conditions.achieved.mid()) < arb(10) ** (-2 * kept_for(digits)):
             raise MoreBits
         return work(Columns(conditions))
 
     return with_enough_bits(bits, attempt)
+
+
+def kept_for(digits: int) -> int:
+    """The digits to which the evidence is worked out."""
+    return max(digits, 10) + GUARD
 
 
 def shown(digits: int) -> int:
@@ -59,8 +62,7 @@ def closed(bounds: Proved, digits: int, scale: Ball) -> bool:
 
 def full_scale(columns: Columns, bound: Ball) -> Ball:
     """The L2 norm of a control at its limits, roughly."""
-    sizes = balls.largest(balls.row(columns.lower + columns.upper))
-    return bound * sizes * (columns.plant.m * columns.plant.duration).sqrt()
+    return bound * columns.tallest * (columns.plant.m * columns.plant.duration).sqrt()
 
 
 def proved_bounds(

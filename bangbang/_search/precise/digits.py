@@ -19,7 +19,7 @@ from ..._basis.reduced import Reduced
 from ..._check.bounds import RTOL, Bounds
 from ..._check.proof import decimals
 from ..._check.proof.arcs import Columns, ExactArcs
-from ..._check.proof.enclosure import GUARD, at_proof_precision, closed, full_scale, proved_bounds, shown
+from ..._check.proof.enclosure import at_proof_precision, closed, full_scale, kept_for, proved_bounds, shown
 from ..._motion.record import Record
 from ..._numerics.exact import balls
 from ..._numerics.exact.balls import Ball, Matrix
@@ -73,7 +73,7 @@ def in_doubles(record: Record, rtol: float) -> Record:
 class _Proof:
     def __init__(self, columns: Columns, digits: int, effort: Effort) -> None:
         self._columns, self._plant, self._digits, self._effort = columns, columns.plant, digits, effort
-        self._kept = max(digits, 10) + GUARD
+        self._kept = kept_for(digits)
         self._bases = SearchBases(self._plant.problem, rounded(columns.conditions))
         self._zero = arb_mat(columns.conditions.k, 1)
 
@@ -104,11 +104,9 @@ class _Proof:
         return replace(record, notes=record.notes + beyond_a_larger_bound(bases, found, rough))
 
     def _sharpened(self, reduced: Reduced, candidate: Candidate | None, bound: Ball | None) -> Sharp:
-        return (
-            sharpened(self._columns, self._groups(reduced, candidate), bound, arb(10) ** -self._kept)
-            if candidate
-            else Sharp([], [])
-        )
+        if candidate is None:
+            return Sharp([], [])
+        return sharpened(self._columns, self._groups(reduced, candidate), bound, arb(10) ** -self._kept)
 
     def _about_the_middle(self, least: Critical, bound: Ball) -> list[ExactArcs]:
         """The control that makes the move and strays least from the middle of the box at this bound."""

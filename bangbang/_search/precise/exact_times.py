@@ -21,10 +21,8 @@ def exact_times(exact: Exact, control: Control, pinned: list[int], is_timed: boo
 
     None if the miss does not go to zero, as with data that were rounded.
     """
-    times, duration = (
-        {i: list(map(Fraction, control[i].fractions)) for i in pinned},
-        with_enough_bits(exact.bits, exact.duration),
-    )
+    times = {i: list(map(Fraction, control[i].fractions)) for i in pinned}
+    duration = with_enough_bits(exact.bits, exact.duration)
 
     def unpacked(unknowns: list[Fraction]) -> tuple[Fraction, Switches]:
         rest = iter(unknowns[1:])
@@ -33,15 +31,12 @@ def exact_times(exact: Exact, control: Control, pinned: list[int], is_timed: boo
     def solve() -> tuple[Fraction, Switches] | None:
         x, last, worst = [Fraction(1), *(time for switches in times.values() for time in switches)], arb(0), arb(1)
         for iteration in range(_ITERATIONS):
-            if not all(
-                a < b
-                for switches in unpacked(x)[1].values()
-                for a, b in pairwise([Fraction(0), *switches, Fraction(1)])
-            ):
+            lasts, switches = unpacked(x)
+            if not all(a < b for one in switches.values() for a, b in pairwise([Fraction(0), *one, Fraction(1)])):
                 return None
-            miss = exact.miss(*unpacked(x))
+            miss = exact.miss(lasts, switches)
             if (size := balls.largest(miss)) < exact.negligible() / 1024:
-                return unpacked(x)
+                return lasts, switches
             if iteration > 3 and not size < worst * 0.9:
                 return None
             h = Fraction(1, 2 ** (ctx.prec // 2))

@@ -116,10 +116,8 @@ def _newton(
             system = balls.below(balls.beside(system, target), balls.beside(target.transpose(), arb_mat(1, 1)))
             right = balls.below(right, arb_mat(1, 1))
         step = (balls.picker(range(k), system.nrows()) * system.mid().solve(right.mid(), algorithm="approx")).mid()
-        arcs, p = (
-            {i: one._replace(before_end=list(one.before_end)) for i, one in arcs.items()},
-            (p + step).mid(),
-        )
+        arcs = {i: one._replace(before_end=list(one.before_end)) for i, one in arcs.items()}
+        p = (p + step).mid()
         for i, j, value, s, slope in switches:
             moved = balls.ball(arcs[i].before_end[j]) - (s + (step.transpose() * value)[0, 0]) / slope
             if not 0 < moved.mid() < 1:
