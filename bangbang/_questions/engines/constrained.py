@@ -16,7 +16,7 @@ from ..._check.constrained.durations import first_count
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import VALUES, Record
 from ..._numerics.arrays import Array
-from ..._numerics.errors import Infeasible, InvalidProblem, NotCertified
+from ..._numerics.errors import Infeasible, NotCertified
 from ..._numerics.rates import fastest_rate
 from ..._problem.entries.table import Table
 from ..._problem.problem import Problem
@@ -34,20 +34,14 @@ _COUNTS = 100  # of periods, that are worth ruling out one by one
 Free = Callable[[Problem], Record]  # the same question, for a problem with no constraints
 
 
-def _start(problem: Problem, free: Free | None, may_be_open: bool = False) -> Start:
-    return Start(problem, free if may_be_open or not problem._box.open.any() else None)
-
-
 def critical(problem: Problem, rtol: float | None, free: Free, edges: Array | None = None) -> Record:
     with solving(VALUES["critical"], rtol, partial(a_bound, problem)) as effort:
-        refuse_outside(problem, Aim("critical", None))
-        return answers.smallest(problem, effort, _start(problem, free), edges)
+        return answers.smallest(problem, effort, Start.vetted(problem, Aim("critical", None), free), edges)
 
 
 def cheapest(question: str, problem: Problem, limit: Table, rtol: float | None, free: Free | None) -> Record:
     with solving(VALUES[question], rtol) as effort:
-        refuse_outside(problem, Aim(question, limit))
-        return answers.cheapest(question, limit, effort, _start(problem, free, question == "min_energy"))
+        return answers.cheapest(question, limit, effort, Start.vetted(problem, Aim(question, limit), free))
 
 
 def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], rtol: float | None) -> Record:
@@ -60,25 +54,16 @@ def nearest(
 ) -> Record:
     """The best approximation, or if the move may be feasible and it is given, the answer of `if_feasible`."""
     with solving(VALUES["best_approximation"], rtol) as effort:
-        refuse_outside(problem, Aim("best_approximation", limit))
-        start = _start(problem, free)
+        start = Start.vetted(problem, Aim("best_approximation", limit), free)
         if (answer := start.answer()) and not (if_feasible and answer.feasible and problem._couples):
             return answer
-        if (start.free and not start.free.feasible) or answers.is_short(problem, limit, start):
-            return answers.nearest(problem, limit, effort, start)
-        if if_feasible:
+        is_short = (start.free and not start.free.feasible) or answers.is_short(problem, limit, start)
+        if not is_short and if_feasible:
             with suppress(Infeasible):
                 return if_feasible()
-        else:
-            easy = Start(problem, None)
-            tries = [partial(answers.least_bound, problem)] * answers.has_a_bound(problem)
-            for one in [*tries, partial(answers.cheapest, "min_energy", limit, replace(effort, asked=0.5), easy)]:
-                with suppress(Infeasible, InvalidProblem, NotCertified):
-                    if isinstance(found := one(), ConstrainedRecord) and (
-                        answer := answers.no_gap(found, limit, effort)
-                    ):
-                        return answer
-        return answers.nearest(problem, limit, effort, start)
+        elif not is_short and (arrival := answers.with_no_gap(problem, limit, effort)):
+            return arrival
+        return answer or answers.nearest(problem, limit, effort, start)
 
 
 def shortest(problem: Problem, limit: Table, rtol: float | None, free: Free, longest: float) -> Record:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -21,7 +22,7 @@ from ..._check.constrained.squares import Spread
 from ..._motion.constrained.record import ConstrainedRecord
 from ..._motion.record import VALUES, Record
 from ..._numerics.arrays import Array
-from ..._numerics.errors import BangBangError, Infeasible, InvalidProblem, Unreachable, rounded_up
+from ..._numerics.errors import BangBangError, Infeasible, InvalidProblem, NotCertified, Unreachable, rounded_up
 from ..._numerics.legendre import TERMS
 from ..._numerics.process.work import OutOfReach
 from ..._problem.entries.table import Table
@@ -58,14 +59,11 @@ def smallest(problem: Problem, effort: Effort, start: Start, edges: Array | None
     if answer := start.answer():
         return answer
 
-    def unblocked(programme: Programme) -> Array:
-        conflict, _, rounds = conflict_of(programme, UNLIMITED)
-        if conflict:
-            controls, why = reasons(conflict)
-            raise Unreachable(f"no {controls or 'bound'} would do: {why}")
-        rounds.refine(rounds.coarse())
-        return rounds.edges * rounds.programme.time / programme.time
+    def verdict(conflict: Conflict) -> Infeasible:
+        controls, why = reasons(conflict)
+        return Unreachable(f"no {controls or 'bound'} would do: {why}")
 
+    unblocked = partial(_finer_mesh, limit=UNLIMITED, verdict=verdict)
     return answer_of("critical", None, enclosed(limited(start.aimed(Aim("critical", None))), effort, unblocked, edges))
 
 
@@ -110,21 +108,14 @@ def cheapest(question: str, limit: Table, effort: Effort, start: Start) -> Recor
 
 def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], effort: Effort) -> Record:
     """Where that is 0, the control is the one of least energy."""
-    aim, start = Aim("closest", limit, relaxed=relaxed), Start(problem, None)
-    refuse_outside(problem, aim)
+    start = Start.vetted(problem, aim := Aim("closest", limit, relaxed=relaxed), None)
 
-    def unblocked(programme: Programme) -> Array:
-        conflict, _, rounds = conflict_of(programme, limit)
-        if conflict:
-            (controls, why), bound = reasons(conflict), the_bound(problem, float(limit.values))
-            verdict = f"no {controls or 'control'} at bound {bound} meets the conditions that are not relaxed"
-            raise Infeasible(
-                f"relax more end values, or use a larger bound: {verdict}" + f": {why}" * bool(conflict.owners)
-            )
-        rounds.refine(rounds.coarse())
-        return rounds.edges
+    def verdict(conflict: Conflict) -> Infeasible:
+        (controls, why), bound = reasons(conflict), the_bound(problem, float(limit.values))
+        cause = f"no {controls or 'control'} at bound {bound} meets the conditions that are not relaxed"
+        return Infeasible(f"relax more end values, or use a larger bound: {cause}" + f": {why}" * bool(conflict.owners))
 
-    programme = limited(start.aimed(aim))
+    programme, unblocked = limited(start.aimed(aim)), partial(_finer_mesh, limit=limit, verdict=verdict)
     if not (coarse := Rounds(programme).coarse()).is_feasible or coarse.value < _ROOM:
         with suppress(BangBangError, OutOfReach):
             plain = problem.replace(Q=None, R=None) if problem._couples else problem
@@ -140,22 +131,15 @@ def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], effor
 
 
 def nearest(problem: Problem, limit: Table, effort: Effort, start: Start, edges: Array | None = None) -> Record:
-    """The best approximation of a move that is not known to be feasible."""
-    if answer := start.answer():
-        return answer
-    refuse_outside(problem, aim := Aim("best_approximation", limit))
+    """The best approximation of a move that is not known to be feasible, once its ends and `start` have been tried."""
 
-    def unblocked(programme: Programme) -> Array:
-        conflict, _, rounds = conflict_of(programme, limit, only=0)
-        if conflict:
-            (controls, why), bound = reasons(conflict), the_bound(problem, float(limit.values))
-            raise Infeasible(
-                f"no {controls or 'control'} at bound {bound} keeps the constraints, wherever it ends: {why}"
-            )
-        rounds.refine(rounds.coarse())
-        return rounds.edges
+    def verdict(conflict: Conflict) -> Infeasible:
+        (controls, why), bound = reasons(conflict), the_bound(problem, float(limit.values))
+        return Infeasible(f"no {controls or 'control'} at bound {bound} keeps the constraints, wherever it ends: {why}")
 
-    return answer_of("best_approximation", limit, enclosed(limited(start.aimed(aim)), effort, unblocked, edges))
+    programme = limited(start.aimed(Aim("best_approximation", limit)))
+    unblocked = partial(_finer_mesh, limit=limit, verdict=verdict, only=0)
+    return answer_of("best_approximation", limit, enclosed(programme, effort, unblocked, edges))
 
 
 def is_short(problem: Problem, limit: Table, start: Start) -> bool:
@@ -167,7 +151,17 @@ def is_short(problem: Problem, limit: Table, start: Start) -> bool:
     return conflict_of(start.aimed(Aim(ARRIVAL, limit)), limit)[0] is not None
 
 
-def no_gap(found: ConstrainedRecord, limit: Table, effort: Effort) -> Record | None:
+def with_no_gap(problem: Problem, limit: Table, effort: Effort) -> Record | None:
+    """A control that makes the move at this bound: that of the smallest bound, or else one of about the least energy."""
+    tries = [partial(least_bound, problem)] * has_a_bound(problem)
+    for one in [*tries, partial(cheapest, "min_energy", limit, replace(effort, asked=0.5), Start(problem, None))]:
+        with suppress(Infeasible, InvalidProblem, NotCertified):
+            if isinstance(found := one(), ConstrainedRecord) and (answer := _no_gap(found, limit, effort)):
+                return answer
+    return None
+
+
+def _no_gap(found: ConstrainedRecord, limit: Table, effort: Effort) -> Record | None:
     """The control of another answer as a best approximation, if it makes the move at this bound, or all but does."""
     for aim in (Aim(ARRIVAL, limit), Aim("best_approximation", limit)):
         motion = recast(found.course.motion, aim._replace(kept=found.witness.cells.programme.statement.aim.kept))
@@ -213,6 +207,17 @@ def limited(programme: Programme) -> Programme:
     return programme
 
 
+def _finer_mesh(
+    programme: Programme, limit: Table, verdict: Callable[[Conflict], Infeasible], only: int | None = None
+) -> Array:
+    """Where a mesh has no solution, either the conditions conflict or the least loosening shows where to refine."""
+    conflict, _, rounds = conflict_of(programme, limit, only=only)
+    if conflict:
+        raise verdict(conflict)
+    rounds.refine(rounds.coarse())
+    return rounds.edges
+
+
 def _too_small(conflict: Conflict, limit: Table) -> Infeasible:
     problem, bound = conflict.proof.dual.cells.programme.problem, float(limit.values)
     controls, why = reasons(conflict)
@@ -248,8 +253,7 @@ def least_bound(problem: Problem) -> Record:
     with solving(VALUES["critical"]) as effort:
         if problem._is_plain and not problem._box.open.any():
             return free(problem)
-        refuse_outside(problem, Aim("critical", None))
-        return smallest(problem, effort, Start(problem, None if problem._box.open.any() else free))
+        return smallest(problem, effort, Start.vetted(problem, Aim("critical", None), free))
 
 
 def _least_if_any(problem: Problem) -> Record | None:

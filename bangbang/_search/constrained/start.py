@@ -24,6 +24,7 @@ from ..continuation import SearchBases
 from ..critical import find_critical, record
 from ..effort import Effort
 from .units import guessed, sized
+from .verdicts import refuse_outside
 
 
 class Start:
@@ -34,6 +35,7 @@ class Start:
 
     def __init__(self, problem: Problem, solve: Callable[[Problem], Record] | None, is_final: bool = False) -> None:
         self._problem, self.free = problem, None
+        self._stated: Statement | None = None
         try:
             self.free = solve(problem._unconstrained) if solve else None
         except Infeasible as error:
@@ -42,6 +44,14 @@ class Start:
         except NotCertified as error:
             if is_final and "every duration up to" in str(error):
                 raise NotCertified(f"even without the constraints: {error}", error.enclosure) from None
+
+    @staticmethod
+    def vetted(problem: Problem, aim: Aim, solve: Callable[[Problem], Record] | None) -> Start:
+        """Unless an end breaks a limit. Of the plain questions, only the least energy takes an input that has none."""
+        statement = refuse_outside(problem, aim)
+        start = Start(problem, solve if aim.name == "min_energy" or not problem._box.open.any() else None)
+        start._stated = statement
+        return start
 
     @cached_property
     def _curves(self) -> Curves:
@@ -86,7 +96,8 @@ class Start:
         return sized(statement, x, u, bound)
 
     def aimed(self, aim: Aim) -> Programme:
-        return self.programme(Statement(self._problem, aim))
+        stated = self._stated
+        return self.programme(stated if stated and stated.aim == aim else Statement(self._problem, aim))
 
 
 def regardless(error: Infeasible) -> Infeasible:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basis.convex.aim import ARRIVAL, LOOSENING, Aim
+from ..._basis.convex.aim import LOOSENING, Aim
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.evidence import Dual
 from ..._basis.convex.programme import Programme
@@ -39,13 +39,13 @@ def quoted(problem: Problem, owner: int) -> str:
     return f'"{" ".join((*problem.constraints, *problem.target)[owner].split())}"'
 
 
-def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1), may_stay: bool = False) -> None:
+def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1), may_stay: bool = False) -> Statement:
     """A start or a target that is beyond a limit, or on it and heading beyond. This is exact.
 
-    A move that `may_stay` where it is need not head anywhere.
+    A move that `may_stay` where it is need not head anywhere. Returns the statement that was tested.
     """
     refuse_instants(problem, ends)
-    statement = Statement(problem, aim._replace(name=ARRIVAL) if aim.name == LOOSENING else aim)
+    statement = Statement(problem, aim)
     known = statement.ends()
     for end in ends:
         for owner, source, form, tails, _ in (row for row in statement.path.rows if row.owner != OWN):
@@ -71,6 +71,7 @@ def refuse_outside(problem: Problem, aim: Aim, ends: tuple[int, ...] = (0, 1), m
             kind = Infeasible if statement.constraints.bound in form else Unreachable
             remedy = "try a larger bound" if kind is Infeasible else "loosen that"
             raise kind(f"{place} {fault}; {remedy}, or change {key}")
+    return statement
 
 
 def _beyond(entries: list[Fraction | None]) -> Fraction | None:
