@@ -76,7 +76,7 @@ def _by_junctions(best: Best, rounds: Rounds, unblocked: Unblocked) -> Stage | N
             break
     if rounds.nearly:
         best.offer_dual(Lagrangian(rounds.nearly.dual))
-    is_tight = coarse.is_feasible and coarse.dual().masses.max(initial=0) > _TIGHT * max(abs(coarse.value), 1)
+    is_tight = coarse.is_feasible and coarse.dual.masses.max(initial=0) > _TIGHT * max(abs(coarse.value), 1)
     if is_tight and not is_blocked and unblocked(rounds.programme) is None:
         return None
     stage = first_stage(rounds.programme, rounds.seed()) or first_stage(rounds.programme, rounds.edges)

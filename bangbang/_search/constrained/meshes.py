@@ -62,6 +62,11 @@ def modes_of(programme: Programme) -> Array:
     return np.where(poles.real > 0, 1j * np.abs(poles), poles)
 
 
+def orders_of(programme: Programme) -> Array:
+    """Those of the rows, at a time that is seldom a knot."""
+    return programme.orders(0.47 * programme.span)[0]
+
+
 def first_mesh(programme: Programme) -> Array:
     """A few cells for each end condition, and for each half turn of a mode that lasts."""
     modes = modes_of(programme)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from itertools import chain
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..._numerics.arrays import Array
 from . import meshes
 from .direct.coarse import Coarse, coarsely
 from .junctions.exact import PIECES, Exact, Solver
-from .junctions.reading import structures_of
+from .junctions.reading import Readings
 from .junctions.structure import Structure
 from .units import resized
 
@@ -33,12 +34,15 @@ class Rounds:
         self.edges = meshes.first_mesh(programme) if edges is None else meshes.joined(programme, edges)
         self._failures, self._finest = Counter[bytes](), np.diff(self.edges).max() * programme.time
         self.nearly: Exact | None = None
+        self._coarse: Coarse | None = None
         self.count, self._work, self._chatters = 0, 0.0, False
 
     def coarse(self) -> Coarse:
         """It is solved again if its units turn out to be far off."""
+        if (last := self._coarse) and last.cells.programme is self.programme and last.cells.edges is self.edges:
+            return last
         for _ in range(3):
-            coarse = coarsely(Cells(self.programme, self.edges))
+            self._coarse = coarse = coarsely(Cells(self.programme, self.edges))
             is_of_any_size = coarse.value < -0.4 and self.programme.statement.aim.name == LOOSENING  # it has such room
             if is_of_any_size or not coarse.is_feasible:
                 break
@@ -49,17 +53,17 @@ class Rounds:
 
     def exact(self, coarse: Coarse, is_open: bool = False, hint: Structure | None = None) -> Exact | None:
         """Only one with no fault. A `hint` is tried before the coarse solution's own structure."""
-        structures, self.junctions = structures_of(coarse)
-        self._solver, self._faults = Solver(coarse, is_open), np.zeros(0)
-        orders = self.programme.orders(0.47 * self.programme.span)[0]
-        order = int(orders[structures[0].active.any(0)].max(initial=0))
-        if structures[0].bends_a_state(self.programme):
+        readings = Readings(coarse)
+        likeliest, self.junctions, self._faults = readings.likeliest, readings.junctions, np.zeros(0)
+        order = int(meshes.orders_of(self.programme)[likeliest.active.any(0)].max(initial=0))
+        if likeliest.bends_a_state(self.programme):
             self._work = math.inf
             return None
         self._chatters = order > 2
-        if order > 1 and not (self.count or hint) and len(structures[0].active) * self.programme.n > _MANY:
+        if order > 1 and not (self.count or hint) and len(likeliest.active) * self.programme.n > _MANY:
             return None  # a first mesh seldom shows all that happens near such an arc, and a finer one costs less
-        for one in ([hint] if hint else []) + [one for one in structures if self._failures[one.key] < _TRIES]:
+        self._solver = Solver(coarse, is_open)
+        for one in chain([hint] if hint else [], (one for one in readings if self._failures[one.key] < _TRIES)):
             if (exact := self._solver.exact(one)) and not exact.faults:
                 return exact
             self._failures[one.key] += 1
@@ -83,7 +87,7 @@ class Rounds:
         The approach to an arc of order three or more is nearly always an endless list of arcs.
         """
         if coarse is not None:
-            self.junctions = structures_of(coarse)[1] if coarse.is_feasible else np.zeros(0)
+            self.junctions = Readings(coarse).junctions if coarse.is_feasible else np.zeros(0)
         times, self.count = np.append(self.junctions, self._faults), self.count + 1
         edges = meshes.refined_near(self.edges, times) if len(times) else meshes.split(self.edges, 2)
         size = len(edges) * self.programme.n

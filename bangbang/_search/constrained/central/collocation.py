@@ -22,6 +22,7 @@ from ...._numerics.cones import Cones
 from ...._numerics.legendre import TERMS
 from ..direct.conic import Part
 from ..direct.polynomials import Polynomials
+from ..meshes import orders_of
 from .interior import Interior
 
 DEGREE = 7
@@ -126,7 +127,7 @@ class Collocation:
 
     def resume(self, v: Array, masses: Array, final: Array, mu: float) -> None:
         """From about these variables, multipliers of the tests, and multipliers at the points."""
-        on_inputs = self.cells.programme.orders(0.47 * self.cells.programme.span)[0][self.rows] == 0
+        on_inputs = orders_of(self.cells.programme)[self.rows] == 0
         sizes = np.where(on_inputs, self.cells.widths[:, None] * np.maximum(self.shares, 0.05), 0.1)
         self.interior.resume(v, [masses, final], [1 / sizes, np.ones(final.shape)], mu)
 
@@ -141,7 +142,7 @@ def _rules(cells: Cells) -> list[Rule]:
     moves = programme.cones.summed(
         cells.G.swing.any((0, 2)) | cells.G.size[..., : programme.statement.moving].any((0, 2))
     )
-    for row, order in enumerate(programme.orders(0.47 * programme.span)[0][: programme.rows]):
+    for row, order in enumerate(orders_of(programme)[: programme.rows]):
         if cells.has_input[:, row].any():
             rules.append(gauss(DEGREE + 1))
         elif not moves[row]:

@@ -61,7 +61,7 @@ class Interior:
             for entries in part.cones.groups
         ]
         self.total = sum(float(group.weights.sum()) for group in self._groups)
-        self.v, self._y, self.mu, self.steps = np.zeros(self._A.shape[1]), np.zeros(len(self._b)), 1.0, 0
+        self.v, self._y, self.mu = np.zeros(self._A.shape[1]), np.zeros(len(self._b)), 1.0
 
     def afresh(self, target: float, most: int) -> bool:
         """`advance`, from the least squares of the rows, pushed well inside."""
@@ -181,7 +181,6 @@ class Interior:
 
     def _step(self, target: float, workspace: Array) -> float:
         tick("refining the mesh")
-        self.steps += 1
         at = self._linearised(max(target, self.mu / 10), workspace)
         points = [one.W.point for one in at.scaled]
         centres = [scaling.quotient(g.weights * g.head, x) for g, x in zip(self._groups, points, strict=True)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from ...._basis.convex.terms import OWN
 from ...._numerics.arrays import Array
 from ...._numerics.cones import Cones
 from ...._numerics.legendre import TERMS
+from ...._numerics.process.caching import cached_property
+from ..meshes import orders_of
 from .conic import Part, solved
 from .polynomials import Polynomials
 
 _TESTS = np.vstack([ENDS, np.eye(1, TERMS)])
 
 
-class Coarse(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Coarse:
     """`slacks` has shape (cells, tests, rows), and `weights` has an entry for each tail too. The tests are the two ends
     and the mean. One that was not made has an infinite slack.
     """
@@ -32,6 +35,7 @@ class Coarse(NamedTuple):
     costates: Array  # (cells, n): just before each cell's end
     p: Array
 
+    @cached_property
     def dual(self) -> Dual:
         density = self.weights[:, 2:] * _TESTS[2, :, None] / self.cells.widths[:, None, None]
         return Dual.of(self.cells, self.costates, density, self.weights[:, :2], self.p, self.z)
@@ -49,7 +53,7 @@ def coarsely(cells: Cells) -> Coarse:
     rows, has_input = along(_TESTS, controls.times(cells.G))[controls.kind], cells.has_input
     at_knots = np.abs(cells.edges[:, None] - programme.knots).min(1)[:, None] < 1e-14
     # Of the edges and the means, a constant control rings under the tests of the wrong parity.
-    is_even = programme.orders(programme.span * 0.47)[0][: programme.rows] % 2 == 0
+    is_even = orders_of(programme)[: programme.rows] % 2 == 0
     used = np.stack([~has_input & at_knots[:-1], ~has_input & (at_knots[1:] | ~is_even), has_input | is_even], 1)
     for row, end in programme.forced:
         used[-end, end, row] = False

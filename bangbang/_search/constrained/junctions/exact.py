@@ -63,7 +63,7 @@ class Solver:
 
     def __init__(self, coarse: Coarse, is_open: bool = False) -> None:
         self._is_open, self._programme = is_open, coarse.cells.programme
-        self._guess, self._known = Guess(coarse.z, coarse.dual(), True), dict[bytes, Frozen]()
+        self._guess, self._known = Guess(coarse.z, coarse.dual, True), dict[bytes, Frozen]()
         self._tried = set[tuple[bytes, int]]()
         self.work = 0.0  # of Newton's steps so far, where 1 is that of a small structure
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,16 +33,29 @@ class _Mark:
     leader: _Mark | None = None  # of the junction that it has joined
 
 
-def structures_of(coarse: Coarse) -> tuple[list[Structure], Array]:
-    """The likeliest first, with the times near which the mesh is worth refining."""
-    readings = [first := _Reading(coarse, set())]
-    readings += [_Reading(coarse, {doubt}) for doubt in sorted(first.doubts)]
-    readings += [_Reading(coarse, first.doubts)] if len(first.doubts) > 1 else []
-    structures = [_structure(coarse.cells.programme, reading.marks) for reading in readings]
-    plain = structures[0].without_arcs_below(_RINGING * coarse.cells.programme.span, coarse.cells.programme)
-    structures += [plain] if plain else []
-    times = np.array([mark.time for mark in first.marks if mark.width] + first.ringing)
-    return list({structure.key: structure for structure in structures}.values()), times
+class Readings:
+    """`junctions` are the times near which the mesh is worth refining. The other readings are made only when needed."""
+
+    def __init__(self, coarse: Coarse) -> None:
+        self._coarse, self._programme, first = coarse, coarse.cells.programme, _Reading(coarse, set())
+        self.likeliest, self._doubts = _structure(self._programme, first.marks), first.doubts
+        self.junctions = np.array([mark.time for mark in first.marks if mark.width] + first.ringing)
+
+    def __iter__(self) -> Iterator[Structure]:
+        """Each different structure, the likeliest first."""
+        seen = set[bytes]()
+        for structure in self._each():
+            if structure.key not in seen:
+                seen.add(structure.key)
+                yield structure
+
+    def _each(self) -> Iterator[Structure]:
+        programme, doubts = self._programme, self._doubts
+        yield self.likeliest
+        for contrary in [{doubt} for doubt in sorted(doubts)] + [doubts] * (len(doubts) > 1):
+            yield _structure(programme, _Reading(self._coarse, contrary).marks)
+        if plain := self.likeliest.without_arcs_below(_RINGING * programme.span, programme):
+            yield plain
 
 
 def _structure(programme: Programme, marks: list[_Mark]) -> Structure:
@@ -189,9 +203,9 @@ class _Reading:
         return within, times
 
     def _add_reversals(self, row: int) -> None:
-        tail = int(self._programme.cones.entries(row)[1])
-        self.marks += [_Mark(time, tail, 0, 0.0) for time in self._reverses(row)[1]]
-        self.ringing += self._reverses(row)[1]
+        tail, times = int(self._programme.cones.entries(row)[1]), self._reverses(row)[1]
+        self.marks += [_Mark(time, tail, 0, 0.0) for time in times]
+        self.ringing += times
 
     def _add_pulses(self) -> None:
         """In a cell or two where too few rows bind, the row whose slack dips most binds for a part of the time."""
@@ -243,10 +257,14 @@ class _Reading:
                     mark.leader = atom.leader or atom
             for touch in (mark for mark in atoms if not mark.change):
                 for junction in (mark.leader for mark in marks if mark.leader and mark.leader not in atoms):
-                    cell = min(int(self._cells.edges.searchsorted(junction.time)), self._cells.count - 1)
-                    is_idle = np.median(self._held[max(cell - 6, 0) : cell + 6].sum(1)) < self._programme.m
-                    if abs(touch.time - junction.time) <= 2 * _NEAR * max(touch.width, junction.width) and is_idle:
+                    is_near = abs(touch.time - junction.time) <= 2 * _NEAR * max(touch.width, junction.width)
+                    if is_near and self._is_idle_near(junction.time):
                         touch.leader = junction
+
+    def _is_idle_near(self, time: float) -> bool:
+        """Whether fewer rows bind than there are inputs, on most of the cells about then."""
+        cell = min(int(self._cells.edges.searchsorted(time)), self._cells.count - 1)
+        return bool(np.median(self._held[max(cell - 6, 0) : cell + 6].sum(1)) < self._programme.m)
 
     def _apart(self, stop: _Mark, start: _Mark) -> float:
         """In cells, or infinite if they are not one junction."""

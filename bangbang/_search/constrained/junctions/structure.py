@@ -8,6 +8,7 @@ import numpy as np
 
 from ...._basis.convex.programme import Programme
 from ...._numerics.arrays import Array
+from ..meshes import orders_of
 
 _SHORT = 1e-3
 
@@ -90,7 +91,7 @@ class Structure(NamedTuple):
     def bends_a_state(self, programme: Programme) -> bool:
         """Whether a norm of the states alone binds. Only a mesh takes that."""
         binds = self.active.any(0) | self.touches.any((0, 1))
-        return bool((binds * programme.orders(0.47 * programme.span)[0])[programme.cones.round].any())
+        return bool((binds * orders_of(programme))[programme.cones.round].any())
 
     @property
     def key(self) -> bytes:

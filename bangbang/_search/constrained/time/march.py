@@ -94,7 +94,7 @@ class March:
             coarse = rounds.coarse()
             is_short, root = not coarse.is_feasible or coarse.value > ROOM, math.inf
             if coarse.is_feasible:
-                root = root_of(coarse.value, coarse.z, coarse.dual())
+                root = root_of(coarse.value, coarse.z, coarse.dual)
             if (
                 is_short
                 and above == math.inf
@@ -140,7 +140,7 @@ class March:
             self._rounds.stretch(duration := math.sqrt(falling * rising))
             if not (coarse := self._rounds.coarse()).is_feasible:
                 return None
-            root = root_of(coarse.value, coarse.z, coarse.dual())
+            root = root_of(coarse.value, coarse.z, coarse.dual)
             if coarse.value < ROOM or root < duration * (1 + _NEAR):
                 return duration
             if rising < root < math.inf and rising < 1.3 * falling:
