@@ -113,24 +113,31 @@ class Solver:
             exact, after = self._attempt(plain, pieces)
             if exact and (not exact.faults or lengths[lengths < _BRIEF].max() < _NOTHING):
                 return exact, after
-        exact = _evidence(junctions, step, structure)
         for halvings in _REGRADINGS if junctions.spans.bends else ():
             edges = junctions.edges(step.times)
             if not len(cuts := junctions.spans.cuts(edges, junctions.parts(step.linear)[0], halvings)):
                 break
-            guess = Guess(exact.primal.z, exact.dual, False)
+            rough = _evidence(junctions, step, structure)
+            guess = Guess(rough.primal.z, rough.dual, False)
             junctions, step = self._solved(
                 guess, structure, pieces, np.union1d(np.delete(edges, junctions.nodes), cuts)
             )
             if step is None or np.diff(edges := junctions.edges(step.times)).min() <= 0:
                 return None, None
-            exact = _evidence(junctions, step, structure := structure._replace(times=edges[junctions.nodes]))
-        if (exact.pieces or exact.faults) and (other := chosen(junctions, step)):
-            exact = _evidence(junctions, other, structure)
+            structure = structure._replace(times=edges[junctions.nodes])
+        exact = _best_evidence(junctions, step, structure)
         needs_more = exact.faults and exact.lacks_only_levels and pieces == PIECES[-2]
         if needs_more and (finer := self._attempt(structure, PIECES[-1])[0]) and not finer.faults:
             return finer, None
         return exact, mended(exact.primal.cells.programme, structure, exact.faults)
+
+
+def _best_evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:
+    """The levels of an idle input are always chosen, and other open unknowns only to mend a fault."""
+    if junctions.pieces:
+        return _evidence(junctions, chosen(junctions, step) or step, structure)
+    exact = _evidence(junctions, step, structure)
+    return _evidence(junctions, other, structure) if exact.faults and (other := chosen(junctions, step)) else exact
 
 
 def _evidence(junctions: Junctions, step: Step, structure: Structure) -> Exact:

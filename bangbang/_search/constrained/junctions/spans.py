@@ -66,13 +66,23 @@ class Ends(NamedTuple):
     drifts: Array  # of the vector itself, if that end moves and the solution stays
 
 
+class _Collocation(NamedTuple):
+    """M and the outputs at each span's Gauss nodes, and the series of its transition matrix."""
+
+    cells: Cells
+    M: Array
+    outputs: Array
+    flows: Array
+
+
 class Spans:
     """`active` is the mask of rows that bind on each. `bends` stand in for the norms, if one binds."""
 
     def __init__(self, programme: Programme, active: Array, arcs: list[Frozen], bends: Bends | None) -> None:
         self._programme, self._active, self.arcs, self.bends = programme, active, arcs, bends
         self.vary = programme.varies or bends is not None
-        self.last = np.zeros(0), np.zeros(0)
+        self._last = np.zeros(0), np.zeros(0)  # the series of the outputs and the widths, as `ends` last had them
+        self._collocation: _Collocation | None = None
         self.idle = np.array([arc.idle for arc in arcs])
         self.counts = np.array([len(arc.outputs) for arc in arcs])
         self._outputs = _padded([arc.outputs for arc in arcs], self.counts.max())
@@ -84,9 +94,9 @@ class Spans:
 
     def ends(self, edges: Array) -> Ends:
         if self.vary:
-            cells, M, outputs, flows = self._collocated(edges)
-            series = along(legendre.gauss().analysis, outputs @ along(legendre.gauss().synthesis, flows))
-            self.last = series, cells.widths
+            cells, M, _, _ = self._collocated(edges)
+            series = along(legendre.gauss().analysis, self.inside(edges))
+            self._last = series, cells.widths
             drifts = along(ENDS, along(legendre.gauss().analysis, M)) * [[[1]], [[0]]]
             return Ends(along(ENDS, series), along(ENDS, cells.slope(series)), drifts)
         widths, count = np.diff(edges)[:, None, None, None], 1 + self.parts[:, 1].any()
@@ -99,7 +109,8 @@ class Spans:
     def bend(self, edges: Array, vectors: Array) -> float:
         """Moves the `bends` to the solution with these vectors, as the last `ends` tells it. Returns by how much."""
         assert self.bends is not None
-        (maps, widths), rule = self.last, legendre.gauss()
+        (maps, widths), rule = self._last, legendre.gauss()
+        self._collocation = None  # it is of the old bends
         series = (maps @ vectors[:, None, :, None])[..., 0]
         delays = (np.diff(edges) / widths - 1)[:, None] * (rule.nodes + 1) / 2
         return self.bends.follow(rule.synthesis @ series + delays[..., None] * (rule.synthesis @ SLOPE @ series))
@@ -107,7 +118,7 @@ class Spans:
     def cuts(self, edges: Array, vectors: Array, halvings: int) -> Array:
         """Where spans must be parted, for series to hold the direction of each norm's vector."""
         assert self.bends is not None
-        return self.bends.cuts(edges, (self.last[0] @ vectors[:, None, :, None])[..., 0], halvings)
+        return self.bends.cuts(edges, (self._last[0] @ vectors[:, None, :, None])[..., 0], halvings)
 
     def inside(self, edges: Array) -> Array:
         """Shape (spans, TERMS, outputs, vector): the outputs at each span's Gauss nodes."""
@@ -118,9 +129,13 @@ class Spans:
         carried = exponentials(self._rates[:, None] * times[..., None, None]) @ self.parts[:, None]
         return self._outputs[:, None] @ carried.sum(2)
 
-    def _collocated(self, edges: Array) -> tuple[Cells, Array, Array, Array]:
-        """M and the outputs at each span's Gauss nodes, and the series of its transition matrix."""
-        cells, rule = Cells(self._programme, edges), legendre.gauss()
+    def _collocated(self, edges: Array) -> _Collocation:
+        if self._collocation is None or not np.array_equal(edges, self._collocation.cells.edges):
+            self._collocation = self._collocate(Cells(self._programme, edges))
+        return self._collocation
+
+    def _collocate(self, cells: Cells) -> _Collocation:
+        rule = legendre.gauss()
         F, G, S, W, q = (one.at(rule.synthesis) for one in (cells.F, cells.G, *cells.costs))
         data = Data(
             *(
@@ -143,7 +158,8 @@ class Spans:
                 M[some], outputs[some, :, : kept.shape[2]] = found.M.reshape(-1, TERMS, d, d), kept
         if self.bends:
             self.bends.add_tails(outputs)
-        return cells, M, outputs, integrated(M, cells.widths, np.eye(d), np.zeros((cells.count, TERMS, d, d)))
+        flows = integrated(M, cells.widths, np.eye(d), np.zeros((cells.count, TERMS, d, d)))
+        return _Collocation(cells, M, outputs, flows)
 
     def series(self, edges: Array, vectors: Array, finer: Array, span: Array) -> tuple[Array, Array]:
         """The outputs on cells that each lie in a `span`: their series, and their values at both ends."""
