@@ -152,7 +152,7 @@ def is_short(problem: Problem, limit: Table, start: Start) -> bool:
 
 
 def with_no_gap(problem: Problem, limit: Table, effort: Effort) -> Record | None:
-    """A control that makes the move at this bound: that of the smallest bound, or else one of about the least energy."""
+    """A control that makes the move at this bound: that of the smallest bound, or else one of little energy."""
     tries = [partial(least_bound, problem)] * has_a_bound(problem)
     for one in [*tries, partial(cheapest, "min_energy", limit, replace(effort, asked=0.5), Start(problem, None))]:
         with suppress(Infeasible, InvalidProblem, NotCertified):

@@ -14,7 +14,7 @@ from ..._basis.convex.programme import Programme
 from ..._numerics.arrays import Array
 from . import meshes
 from .direct.coarse import Coarse, coarsely
-from .junctions.exact import PIECES, Exact, Solver
+from .junctions.exact import Exact, Solver
 from .junctions.reading import Readings
 from .junctions.structure import Structure
 from .units import resized
@@ -75,11 +75,8 @@ class Rounds:
         return None
 
     def plainer(self, exact: Exact) -> Exact:
-        """With few levels for an input that nothing decides, if few will do."""
-        for pieces in (few for few in PIECES if few < exact.pieces):
-            if (plain := self._solver.exact(exact.structure, pieces, changes=1)) and not plain.faults:
-                return plain
-        return exact
+        """Of the last that was found."""
+        return self._solver.plainer(exact)
 
     def refine(self, coarse: Coarse | None = None) -> bool:
         """Near the last junctions, or this solution's, or with none everywhere. False if that no longer pays.

@@ -17,13 +17,13 @@ from .arcs import Outputs
 from .bends import Guess
 from .choice import chosen
 from .mending import Fault, faults_of, mended
-from .newton import Junctions, Step
+from .newton import Junctions, Step, arcs_of, places_of
 from .spans import Frozen
 from .structure import Structure
 
 _NOTHING = 1e-11  # of the horizon: an arc this short is left out
 _BRIEF = 2e-5  # and it is tried without one this short
-PIECES = (1, 2, 4, 8, 24)  # in the horizon, that are tried for an input that nothing decides
+_PIECES = (1, 2, 4, 8, 24)  # in the horizon, that are tried for an input that nothing decides
 # The spans are halved this often in each regrading, until series hold a vector that turns quickly. The first solution
 # is too rough to tell a sharp turn from a reversal.
 _REGRADINGS = (5, 24, 24, 24, 24)
@@ -67,7 +67,7 @@ class Solver:
         self._tried = set[tuple[bytes, int]]()
         self.work = 0.0  # of Newton's steps so far, where 1 is that of a small structure
 
-    def exact(self, structure: Structure | None, pieces: int = PIECES[-2], changes: int = _CHANGES) -> Exact | None:
+    def exact(self, structure: Structure | None, pieces: int = _PIECES[-2], changes: int = _CHANGES) -> Exact | None:
         """The last solution that was found, which may still have faults."""
         found = None
         for _ in range(changes):
@@ -82,6 +82,27 @@ class Solver:
                 return exact
             found = found if found and found.lacks_only_levels else exact or found
         return found
+
+    def plainer(self, exact: Exact) -> Exact:
+        """With few levels for an input that nothing decides, if few will do. Two counts may give the same spans."""
+        if not exact.pieces:
+            return exact
+        structure, cuts = exact.structure, self._guess.cuts(exact.structure)
+        try:
+            arcs = arcs_of(self._guess, structure, self._known)
+        except np.linalg.LinAlgError:
+            return exact
+
+        def spans(pieces: int) -> int:
+            return sum(map(len, places_of(self._programme, structure, arcs, pieces, cuts)))
+
+        tried = {spans(exact.pieces)}
+        for pieces in (few for few in _PIECES if few < exact.pieces):
+            if (count := spans(pieces)) not in tried:
+                tried.add(count)
+                if (plain := self.exact(structure, pieces, changes=1)) and not plain.faults:
+                    return plain
+        return exact
 
     def _solved(self, guess: Guess, structure: Structure, pieces: int, cuts: Array) -> tuple[Junctions, Step | None]:
         junctions = Junctions(guess, structure, self._known, self._is_open, pieces, cuts)
@@ -126,8 +147,8 @@ class Solver:
                 return None, None
             structure = structure._replace(times=edges[junctions.nodes])
         exact = _best_evidence(junctions, step, structure)
-        needs_more = exact.faults and exact.lacks_only_levels and pieces == PIECES[-2]
-        if needs_more and (finer := self._attempt(structure, PIECES[-1])[0]) and not finer.faults:
+        needs_more = exact.faults and exact.lacks_only_levels and pieces == _PIECES[-2]
+        if needs_more and (finer := self._attempt(structure, _PIECES[-1])[0]) and not finer.faults:
             return finer, None
         return exact, mended(exact.primal.cells.programme, structure, exact.faults)
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import leastsq
 
 from ...._basis.convex.cells import ENDS, Cells, along
+from ...._basis.convex.programme import Programme
 from ...._numerics import legendre
 from ...._numerics.arrays import Array
 from ...._numerics.process.work import tick
@@ -54,6 +55,42 @@ class _Done(Exception):
     pass
 
 
+def arcs_of(guess: Guess, structure: Structure, known: dict[bytes, Frozen]) -> list[Frozen]:
+    """With the data of each arc's middle. Where those are constant, one that is `known` for the same rows serves."""
+    programme, times, arcs = guess.dual.cells.programme, structure.times, []
+    is_bent = structure.is_bent(programme)
+    varies = programme.varies or is_bent
+    for active, start, end in zip(structure.active, times, times[1:], strict=False):
+        if varies or (arc := known.get(active.tobytes())) is None:
+            F, fixed = programme.frozen((start + end) / 2)
+            data = Data(*(x[None, None] for x in (F, fixed.G, fixed.H, fixed.q)))
+            if is_bent:
+                bends = Bends(programme, active[None], *guess.at(np.array([[0.6 * start + 0.4 * end]])))
+                data = bends.flattened(data)
+            arc = Frozen(programme, active, Data(*(x[0] for x in data)))
+            known |= {} if varies else {active.tobytes(): arc}
+        arcs.append(arc)
+    return arcs
+
+
+def places_of(programme: Programme, structure: Structure, arcs: list[Frozen], pieces: int, cuts: Array) -> list[Array]:
+    """Where the spans of each arc start. Arc j runs from j to j + 1."""
+    times, varies, places = structure.times, programme.varies or structure.is_bent(programme), []
+    modes = modes_of(programme) if varies else np.zeros(0)
+    for j, (arc, start, end) in enumerate(zip(arcs, times, times[1:], strict=False)):
+        parts = max(1, round(pieces * (end - start) / programme.span * arc.idle.any()))
+        if varies:
+            overlaps = (programme.panels[1:] > start) & (programme.panels[:-1] < end)
+            finest = np.diff(programme.panels)[overlaps].min(initial=programme.span) if programme.varies else np.inf
+            speed = max(np.abs(np.append(modes, 2 * arc.modes)).max() / TURN, 1.5 / finest)
+            parts = max(parts, int(np.ceil(min(speed * (end - start), 1e4))))
+        own, even = (cuts[(cuts > start) & (cuts < end)] - start) / (end - start), np.arange(parts) / parts
+        if len(own):
+            even = np.union1d(even[(np.abs(even[:, None] - own).min(1) > 0.3 / parts) | (even == 0)], own)
+        places.append(j + even)
+    return places
+
+
 class Junctions:
     """With `is_open`, the end is one more free time, and the level is 0. An idle input has `pieces` in the horizon.
 
@@ -65,32 +102,11 @@ class Junctions:
     ) -> None:
         self._guess, self.structure, self._is_open, self.steps = guess, structure, is_open, 0
         self.programme = programme = guess.dual.cells.programme
-        times, arcs, places = structure.times, [], []
-        is_bent = bool(structure.active[:, programme.cones.round].any())
-        varies = programme.varies or is_bent
-        for j, (active, start, end) in enumerate(zip(structure.active, times, times[1:], strict=False)):
-            if varies or active.tobytes() not in known:
-                F, fixed = programme.frozen((start + end) / 2)
-                data = Data(*(x[None, None] for x in (F, fixed.G, fixed.H, fixed.q)))
-                if is_bent:
-                    data = Bends(programme, active[None], *guess.at(np.array([[0.6 * start + 0.4 * end]]))).flattened(
-                        data
-                    )
-                arc = Frozen(programme, active, Data(*(x[0] for x in data)))
-                known |= {} if varies else {active.tobytes(): arc}
-            arcs.append(arc if varies else known[active.tobytes()])
-            parts = max(1, round(pieces * (end - start) / programme.span * arcs[-1].idle.any()))
-            if varies:
-                overlaps = (programme.panels[1:] > start) & (programme.panels[:-1] < end)
-                finest = np.diff(programme.panels)[overlaps].min(initial=programme.span) if programme.varies else np.inf
-                speed = max(np.abs(np.append(modes_of(programme), 2 * arcs[-1].modes)).max() / TURN, 1.5 / finest)
-                parts = max(parts, int(np.ceil(min(speed * (end - start), 1e4))))
-            own, even = (cuts[(cuts > start) & (cuts < end)] - start) / (end - start), np.arange(parts) / parts
-            is_far = (np.abs(even[:, None] - own).min(1, initial=1) > 0.3 / parts) | (even == 0)
-            places.append(j + np.union1d(even[is_far], own))
+        times, is_bent = structure.times, structure.is_bent(programme)
+        places = places_of(programme, structure, arcs := arcs_of(guess, structure, known), pieces, cuts)
         counts = list(map(len, places))
         self.arc, self.nodes = np.arange(len(counts)).repeat(counts), np.append(0, np.cumsum(counts))
-        programme.require_room_for((8 if varies else 2) * len(self.arc))
+        programme.require_room_for((8 if programme.varies or is_bent else 2) * len(self.arc))
         place = np.append(np.concatenate(places), len(counts))
         self._spread = (1 - np.abs(place[:, None] - np.arange(len(times)))).clip(0)  # from the junctions to the edges
         edges, active = self._spread @ times, structure.active[self.arc]

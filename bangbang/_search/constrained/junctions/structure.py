@@ -88,6 +88,10 @@ class Structure(NamedTuple):
         times, active = np.insert(times, node, time), np.insert(active, node, active[node - 1], 0)
         return Structure(times, active, np.insert(touches, node, False, 0), np.insert(pinned, node, False)), node
 
+    def is_bent(self, programme: Programme) -> bool:
+        """Whether a norm binds on some arc."""
+        return bool(self.active[:, programme.cones.round].any())
+
     def bends_a_state(self, programme: Programme) -> bool:
         """Whether a norm of the states alone binds. Only a mesh takes that."""
         binds = self.active.any(0) | self.touches.any((0, 1))
