@@ -14,7 +14,7 @@ from ..._basis.convex.aim import ARRIVAL, Aim
 from ..._basis.convex.cells import Cells
 from ..._basis.convex.evidence import recast
 from ..._basis.convex.programme import Programme
-from ..._check.bounds import Bounds
+from ..._check.bounds import UNKNOWN, Bounds
 from ..._check.constrained.bounds import arrives
 from ..._check.constrained.high import Feasibility
 from ..._check.constrained.sizes import limits_of
@@ -24,7 +24,7 @@ from ..._motion.record import VALUES, Record
 from ..._numerics.arrays import Array
 from ..._numerics.errors import BangBangError, Infeasible, InvalidProblem, NotCertified, Unreachable, rounded_up
 from ..._numerics.legendre import TERMS
-from ..._numerics.process.work import OutOfReach
+from ..._numerics.process.work import OutOfReach, within
 from ..._problem.entries.table import Table
 from ..._problem.labels import caption_of
 from ..._problem.problem import Problem
@@ -33,6 +33,7 @@ from ..continuation import SearchBases
 from ..critical import find_critical
 from ..critical import record as free_record
 from ..effort import Effort, solving
+from ..relaxing import SECONDS
 from . import meshes
 from .best import Control, control_of
 from .fixed import enclosed
@@ -44,6 +45,7 @@ from .verdicts import Conflict, conflict_of, reasons, refuse_outside
 
 _ROOM, _NEAR, _TIE = 1e-5, 1e-8, 1e-12  # of the critical bound
 _SHARP = 1e-4  # the relative width of a cost at that bound
+_LARGE = 100.0  # times an input's unit
 UNLIMITED = Table(np.array(math.inf))
 
 
@@ -60,7 +62,7 @@ def smallest(problem: Problem, effort: Effort, start: Start, edges: Array | None
         return answer
 
     def verdict(conflict: Conflict) -> Infeasible:
-        controls, why = reasons(conflict)
+        controls, why = reasons(conflict, _miss_of_one)
         return Unreachable(f"no {controls or 'bound'} would do: {why}")
 
     unblocked = partial(_finer_mesh, limit=UNLIMITED, verdict=verdict)
@@ -111,7 +113,7 @@ def least_miss(problem: Problem, limit: Table, relaxed: tuple[float, ...], effor
     start = Start.vetted(problem, aim := Aim("closest", limit, relaxed=relaxed), None)
 
     def verdict(conflict: Conflict) -> Infeasible:
-        (controls, why), bound = reasons(conflict), the_bound(problem, float(limit.values))
+        (controls, why), bound = reasons(conflict, _miss_of_one), the_bound(problem, float(limit.values))
         cause = f"no {controls or 'control'} at bound {bound} meets the conditions that are not relaxed"
         return Infeasible(f"relax more end values, or use a larger bound: {cause}" + f": {why}" * bool(conflict.owners))
 
@@ -134,7 +136,7 @@ def nearest(problem: Problem, limit: Table, effort: Effort, start: Start, edges:
     """The best approximation of a move that is not known to be feasible, once its ends and `start` have been tried."""
 
     def verdict(conflict: Conflict) -> Infeasible:
-        (controls, why), bound = reasons(conflict), the_bound(problem, float(limit.values))
+        (controls, why), bound = reasons(conflict, _miss_of_one), the_bound(problem, float(limit.values))
         return Infeasible(f"no {controls or 'control'} at bound {bound} keeps the constraints, wherever it ends: {why}")
 
     programme = limited(start.aimed(Aim("best_approximation", limit)))
@@ -220,7 +222,7 @@ def _finer_mesh(
 
 def _too_small(conflict: Conflict, limit: Table) -> Infeasible:
     problem, bound = conflict.proof.dual.cells.programme.problem, float(limit.values)
-    controls, why = reasons(conflict)
+    controls, why = reasons(conflict, _miss_of_one)
     if math.isinf(bound) or not has_a_bound(problem):
         return Unreachable(f"no {controls} would do: " * bool(controls) + why)
     verdict = f"the move is infeasible at bound {the_bound(problem, bound)}" + f" for any {controls}" * bool(controls)
@@ -234,6 +236,21 @@ def _too_small(conflict: Conflict, limit: Table) -> Infeasible:
     if not least.value > bound * (1 - 1e-9):
         return Infeasible(verdict)
     return Infeasible(f"use a bound of at least {_enough(least)}, as {verdict}", float(least.value))
+
+
+def _miss_of_one(programme: Programme, k: int) -> Bounds:
+    """For a verdict. Where the bound is infinite a large one stands in, which gives only a high end."""
+    problem, aim = programme.problem, programme.statement.aim
+    assert aim.bound is not None
+    if any(aim.relaxed) or aim.only is not None:
+        return UNKNOWN
+    is_finite = math.isfinite(aim.bound.values)
+    limit = aim.bound if is_finite else Table(np.array(_LARGE * programme.units[programme.statement.control].max()))
+    weights = tuple(float(j == k) for j in range(len(problem._boundary.labels)))
+    with suppress(BangBangError, OutOfReach, np.linalg.LinAlgError), within(SECONDS):
+        low, high = map(float, least_miss(problem, limit, weights, Effort(VALUES["closest"], 1e-6)).enclosure)
+        return Bounds(low * is_finite, high)
+    return UNKNOWN
 
 
 def _enough(least: Record) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from ..._basis.convex.evidence import Dual
 from ..._basis.convex.programme import Programme
 from ..._basis.convex.statement import Statement
 from ..._basis.convex.terms import BOX, OWN
+from ..._check.bounds import Bounds
 from ..._check.constrained.low import Lagrangian
 from ..._check.constrained.sizes import limits_of
 from ..._numerics.arrays import Array
@@ -33,6 +35,9 @@ from .rounds import Rounds
 _VAST = (1e9, 1e6, 1e4)  # times an input's unit: the sizes that are tried where nothing limits it
 _SHARP = (1 - 1e-7, 1 - 1e-5, 1 - 1e-3, 0.9)  # the share of a proof that such a size must leave
 _PART = 1e-3  # of the proof, for a constraint to count as in the conflict
+_NEAR = 1.1  # times a shortfall that is proved: the true one must be within this, for it to be worth telling
+
+LeastMiss = Callable[[Programme, int], Bounds]  # of one end condition, if the others hold
 
 
 def quoted(problem: Problem, owner: int) -> str:
@@ -147,7 +152,7 @@ def conflict_of(
     return Conflict(probe.proof, caps[-1]) if probe.proof else None, probe, rounds
 
 
-def reasons(conflict: Conflict) -> tuple[str, str]:
+def reasons(conflict: Conflict, least_miss: LeastMiss) -> tuple[str, str]:
     """Which constraints cannot be kept, and what the weightiest would have to allow, or does allow.
 
     Before that come the controls of which this was shown, or nothing if it is all of them.
@@ -162,7 +167,9 @@ def reasons(conflict: Conflict) -> tuple[str, str]:
         with suppress(OutOfReach, np.linalg.LinAlgError):
             sharper, probe, _ = conflict_of(programme, bound, (owners[0],), programme.statement.aim.only)
             if probe.can_be_loosened:
-                advice = f": {first} {_amounts(sharper or conflict, owners[0])}"
+                advice = (
+                    f": {first} {_loosening(sharper or conflict, owners[0])}{_reach(sharper or conflict, least_miss)}"
+                )
                 cap = min(cap, sharper.cap * _least_unit(sharper) / _least_unit(conflict)) if sharper else cap
         text = f"{names} cannot {('', 'both ', 'all ')[min(len(owners), 3) - 1]}be kept on this move{advice}"
     if math.isinf(cap):
@@ -180,8 +187,8 @@ def _least_unit(conflict: Conflict) -> float:
     return float(programme.units[programme.n : -1].min())
 
 
-def _amounts(conflict: Conflict, owner: int) -> str:
-    """The proof goes on holding until the constraint, or one end value, has given way by this much."""
+def _loosening(conflict: Conflict, owner: int) -> str:
+    """The proof goes on holding until the constraint has given way by this much."""
     proof, programme = conflict.proof, conflict.proof.dual.cells.programme
     statement, problem, margin = programme.statement, programme.problem, proof.margin(0.0, conflict.cap)
     sides = programme.path, programme.points
@@ -198,16 +205,29 @@ def _amounts(conflict: Conflict, owner: int) -> str:
         labels = {name_of(label): label for label in (*problem.states, *problem.inputs, *problem.outputs)}
         limit = _rounded(expression.to_float(level) + row.sign * amount, -row.sign, amount)
         text += f", so that {row.subject} may reach {with_unit(limit, unit_of(labels.get(row.subject, '')))}"
-    boundary, p = problem._boundary, proof.dual.p[: len(statement.kept)]
-    weights = np.abs(p) * (statement.kept < boundary.stated) * (np.abs(programme.E[: len(p), -1]) + 1e-3)
-    if len(programme.places) == 2 and weights.max(initial=0) > _PART * np.abs(proof.dual.p).max(initial=0):
-        k = int(weights.argmax())
-        change, label = margin * programme.end_units[k] / p[k], boundary.labels[statement.kept[k]]
-        most = _rounded(boundary.e.values[statement.kept[k]] + change, -int(np.sign(change)), change)
-        what = re.sub(r"^(?=final)", "a ", caption_of(label))
-        extreme = f"at {'least' if change > 0 else 'most'} {with_unit(most, unit_of(label))}"
-        text += f"; as it stands, it allows {what} of {extreme} in this time"
     return text
+
+
+def _reach(conflict: Conflict, least_miss: LeastMiss) -> str:
+    """How near the end value that matters most can get.
+
+    The proof goes on holding until that has given way by some amount. But it is only a tangent, taken for the
+    loosening, and the true shortfall may be a million times as large. So that is solved for.
+    """
+    proof, programme = conflict.proof, conflict.proof.dual.cells.programme
+    kept, boundary = programme.statement.kept, programme.problem._boundary
+    p = proof.dual.p[: len(kept)]
+    weights = np.abs(p) * (kept < boundary.stated) * (np.abs(programme.E[: len(p), -1]) + 1e-3)
+    if len(programme.places) > 2 or not weights.max(initial=0) > _PART * np.abs(proof.dual.p).max(initial=0):
+        return ""
+    k = int(weights.argmax())
+    miss, way, label = least_miss(programme, kept[k]), int(np.sign(p[k])), boundary.labels[kept[k]]
+    short = max(miss.low, proof.margin(0.0, conflict.cap) * programme.end_units[k] / abs(p[k]))
+    if not miss.high <= _NEAR * short:
+        return ""
+    most = with_unit(_rounded(boundary.e.values[kept[k]] + way * short, -way, short), unit_of(label))
+    what = re.sub(r"^(?=final)", "a ", caption_of(label))
+    return f"; as it stands, it allows {what} of at {'least' if way > 0 else 'most'} {most} in this time"
 
 
 def _rounded(number: float, way: int, step: float | None = None) -> str:
