@@ -3,12 +3,23 @@
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
 import against_ruckig
 import bangbang
-from bangbang import Infeasible, InvalidProblem, NotCertified, Problem, Unreachable, critical, min_energy, min_time
+from bangbang import (
+    Infeasible,
+    InvalidProblem,
+    NotCertified,
+    Problem,
+    Solution,
+    Unreachable,
+    critical,
+    min_energy,
+    min_time,
+)
 from bangbang._check.constrained.slack import keeps
 from bangbang._numerics.process.work import OutOfReach
 from known import assert_encloses
@@ -130,3 +141,22 @@ def test_a_spike_within_the_rounding_of_the_clock_is_not_taken_to_be_absent():
     free = critical(plant)
     with pytest.raises(OutOfReach, match="rounding of t"):
         keeps(plant.replace(constraints=["x2 <= 2"]), free._record, free._curves)
+
+
+def test_a_held_control_is_not_said_to_keep_a_limit_that_a_brief_spike_passes():
+    """The same spike, from a step at a sample."""
+    dynamics = ["v", "u", "1e6*(u - a)", "1e6*(u - a - b)", "1e6*(b - c)"]
+    plant = Problem(dynamics=dynamics, states=["x", "v", "a", "b", "c"], x0=0, xf=[1, 0, None, None, None], horizon=1)
+    free = critical(plant)
+    limited = Solution(replace(free._record, problem=plant.replace(constraints=["c >= -1"])))
+    assert limited.sampled(0.1).excess["c >= -1"] == pytest.approx(16 / math.e**2 - 1, rel=0.01)
+
+
+@pytest.mark.parametrize("bound", [500, 520])
+def test_a_refusal_gives_the_true_reach_and_not_that_of_a_tangent(bound):
+    """A trapezoid gets as far as v T - m v^2 / F. With 500 N the move is just feasible without the limit."""
+    cart = Problem(states=["x", "v"], dynamics=["v", "u/450"], x0=0, xf=[2.5, 0], horizon=3, constraints=["v <= 1.25"])
+    with pytest.raises(Infeasible, match="final x of at most") as refusal:
+        min_energy(cart, bound)
+    said = float(str(refusal.value).partition("final x of at most")[2].split()[0])
+    assert 0 <= said - (1.25 * 3 - 450 * 1.25**2 / bound) + 1e-7 < 2e-4

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..._numerics.cones import Cones
+from ..._numerics.process.caching import cached_property
 from ..entries import expression
 from ..entries.affine import Affine, combined
 from ..entries.derivative import derivative
 from ..entries.expression import ONE, BadExpression, Tree
 from ..entries.table import Reader, Table
 from ..labels import Labels
-from .rows import DERIVATIVE, HINTS, Row, Variables, row_of, with_rates
-
-__all__ = ["Constraints", "Row", "row_of"]
+from .rows import DERIVATIVE, HINTS, Variables, with_rates
 
 
 class Constraints(Variables):
@@ -44,6 +44,10 @@ class Constraints(Variables):
         self.levels = self.table_of([row.level for row in rows]).columns(np.array([-2, -1]))
         self.rated = np.array([any(row.holds(j) for row in rows) for j in range(self.n + self.m, self.bound)])
         self.use_bound = any(row.holds(self.bound) for row in rows)
+
+    @cached_property
+    def cones(self) -> Cones:
+        return Cones(len(self.rows), self.heads[len(self.rows) :])
 
     def changing(self) -> dict[str, Table]:
         """The rows of each constraint that depends on time, under the name that a message gives it."""

@@ -10,7 +10,8 @@ from ..entries.affine import Affine
 from ..entries.expression import ONE, PYTHON, BadExpression, Tree
 from ..entries.table import Table
 from .boundary import Boundary
-from .constraints import Constraints, row_of
+from .constraints import Constraints
+from .rows import row_of
 
 Exact = dict[int | None, Fraction]
 

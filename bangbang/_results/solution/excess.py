@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from ..._motion.nonlinear.reached import locally_reached
 from ..._motion.sizing.reached import reached
 from ..._numerics.arrays import Array
-from ..._numerics.cones import Cones
 from ..._numerics.process.work import tick
+from ..._numerics.rates import fastest_rate
 from ..._problem.entries.timed import sampled
 from ..._problem.nonlinear.values import on_arrays, sizes_of
 from ..._problem.problem import Problem
 
 _PLACES = 40_000  # in all, unless that leaves a step with fewer than five
+_CROWDING = 1.15  # from one early place to the next
 _NUMBERS = 2_000_000  # of the rows' coefficients at a time
 _UNSEEN = 1e-9  # of a row's terms
 
@@ -41,9 +43,10 @@ def _on_the_way(problem: Problem, bound: float, x: Callable[[Array], Array], t: 
     constraints, widths = problem._constraints, np.diff(t)
     assert constraints is not None
     rates = np.diff(u) / np.diff(t[:-1] + widths / 2) if len(widths) > 1 else 0 * u
-    places = np.linspace(0, 1, 2 * max(_PLACES // (2 * len(widths)), 2) + 1).clip(1e-9, 1 - 1e-9)
+    plant = np.abs(sampled("A", problem._tables["A"], t[0] + problem._duration * np.linspace(0.01, 0.99, 9))).max(0)
+    places = _places(len(widths), fastest_rate(plant) * widths.max())
     count, batch = len(widths) * len(places), max(_NUMBERS // constraints.table.values.size, 1)
-    cones = Cones(len(constraints.rows), constraints.heads[len(constraints.rows) :])
+    cones = constraints.cones
     tops, terms = np.full(len(constraints.rows), -np.inf), np.zeros(len(constraints.rows))
     for first in range(0, count, batch):
         tick("measuring the constraints")
@@ -57,6 +60,13 @@ def _on_the_way(problem: Problem, bound: float, x: Callable[[Array], Array], t: 
     excess = np.where(np.isfinite(terms), np.where(tops > _UNSEEN * terms, tops, 0), np.inf)
     owners = np.array([row.owner for row in constraints.rows])
     return {text: float(excess[owners == k].max(initial=0)) for k, text in enumerate(constraints.texts)}
+
+
+def _places(steps: int, rate: float) -> Array:
+    """Fractions of a step. They crowd at its start, where a mode of this rate could come and go unseen."""
+    even = np.linspace(0, 1, 2 * max(_PLACES // (2 * steps), 2) + 1).clip(1e-9, 1 - 1e-9)
+    early = _CROWDING ** np.arange(math.log(max(10 * rate, 1.0), _CROWDING)) / (10 * rate or 1)
+    return np.union1d(even, early[early < even[1] / (_CROWDING - 1)])
 
 
 def _of_formulas(problem: Problem, bound: float, x: Callable[[Array], Array], t: Array, u: Array) -> dict[str, float]:
