@@ -447,5 +447,5 @@ del sys.modules["casadi"]
 bangbang.critical(swing, effort=0.1)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.endswith('pip install "bangbang[nonlinear]"\n')
+    assert done.stdout.endswith('pip install "casadi>=3.7"\n')
     assert (done.stdout.count("\n"), done.stderr) == (1, "")

@@ -23,7 +23,7 @@ def casadi() -> ModuleType:
     try:
         import casadi
     except ImportError:
-        remedy = 'install it with: pip install "bangbang[nonlinear]"'
+        remedy = 'install the "nonlinear" extra, or run: pip install "casadi>=3.7"'
         raise InvalidProblem(f"a nonlinear problem or a free horizon needs CasADi; {remedy}") from None
     return casadi
 
