@@ -107,11 +107,24 @@ def other_questions(keys, short, enough):
 
         (warm, _), (separate, _) = timed(cold(bangbang.sweep, keys, over, values), one_by_one, seconds=0.5)
         judge(f"a point of a sweep over the {over}, over a cold solve", warm / separate, 0.5)
-    rng, size = np.random.default_rng(0), np.abs(keys["x0"]) + np.abs(keys["xf"])
-    moves = [keys | {"x0": (keys["x0"] + size * rng.uniform(-0.3, 0.3, len(size))).tolist()} for _ in range(50)]
-    problems = [Problem(**move) for move in moves]
-    (shared, _), (separate, _) = timed(partial(bangbang.batch, problems), lambda: list(map(_critical, moves)))
-    judge("a move of a batch with starts up to 30% apart, over a cold solve", shared / separate, 0.4)
+    for kind, moves in envelopes(keys).items():
+        problems = [Problem(**move) for move in moves]
+        (shared, _), (separate, _) = timed(partial(bangbang.batch, problems), partial(_each, moves))
+        judge(f"a move of a batch that differ in {kind}, over a cold solve", shared / separate, 0.4)
+
+
+def envelopes(keys):
+    """50 moves that are 0.7 to 1.3 times this one, and 50 in which each state starts up to 30% of its swing away."""
+    rng, (x0, xf), least = np.random.default_rng(0), np.array([keys["x0"], keys["xf"]]), _critical(keys)
+    swings = np.abs(least.x(np.linspace(*least.horizon, 200))).max(axis=1)
+    return {
+        "size": [keys | {"x0": (k * x0).tolist(), "xf": (k * xf).tolist()} for k in rng.uniform(0.7, 1.3, 50)],
+        "direction": [keys | {"x0": x.tolist()} for x in x0 + swings * rng.uniform(-0.3, 0.3, (50, len(x0)))],
+    }
+
+
+def _each(moves):
+    return list(map(_critical, moves))
 
 
 def many_plants(folder):
