@@ -18,6 +18,11 @@ def frozen(array: Array) -> Array:
     return array
 
 
+def runs_of(mask: Array) -> list[list[int]]:
+    """The start and the stop of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
 def clearly_independent(rows: Array) -> bool:
     """Whether doubles alone show the rows to be so, whatever the units of the rows and the columns."""
     for axis in (1, 0, 1):

@@ -121,7 +121,9 @@ class Envelope(Memory):
         steps, p = self._pairs[nearest := cosines.argmax()]
         if not (cosines[nearest] > _ALIKE and worth_solving(reduced.zonoid, law, steps)):
             return None
-        return if_plain(reduced.zonoid, law, *SwitchingSystem(reduced.zonoid, law, steps, law.normalised(p)).corrected())
+        return if_plain(
+            reduced.zonoid, law, *SwitchingSystem(reduced.zonoid, law, steps, law.normalised(p)).corrected()
+        )
 
     def _knows(self, reduced: Reduced) -> bool:
         return reduced.moments.knots is None and np.array_equal(reduced.zonoid.H, self._H)

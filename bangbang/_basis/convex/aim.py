@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..._numerics.errors import InvalidProblem
-from ..._problem.conditions.constraints import row_of
 from ..._problem.conditions.costs import Cost
+from ..._problem.conditions.rows import row_of
 from ..._problem.entries import expression
 from ..._problem.entries.affine import Affine, combined
 from ..._problem.entries.expression import ONE, Tree

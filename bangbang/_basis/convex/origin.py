@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem
-from ..._problem.conditions.constraints import Row, row_of
 from ..._problem.conditions.costs import Cost
+from ..._problem.conditions.rows import Row, row_of
 from ..._problem.entries import expression
 from ..._problem.entries.affine import Affine, combined
 from ..._problem.entries.expression import ONE

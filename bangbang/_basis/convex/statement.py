@@ -23,9 +23,9 @@ import numpy as np
 from ..._numerics.arrays import Array
 from ..._numerics.errors import InvalidProblem
 from ..._numerics.process.caching import cached_property
-from ..._problem.conditions.constraints import Row, row_of
 from ..._problem.conditions.costs import Cost
 from ..._problem.conditions.ends import Ends
+from ..._problem.conditions.rows import Row, row_of
 from ..._problem.entries.affine import Affine, combined
 from ..._problem.entries.expression import ONE, Tree, at_time, depends_on_time
 from ..._problem.entries.timed import sampled

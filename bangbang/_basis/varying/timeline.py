@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._numerics import legendre, limits
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import Array, runs_of
 from ..._problem.entries.table import Reader
 from ..._problem.entries.timed import not_finite, sampled
 from ..._problem.problem import Problem
@@ -59,7 +59,7 @@ class Timeline:
         grain = rounding_of(found.edges)
         tiny = np.diff(found.edges) < max(1e-11 * (tf - t0), 1e4 * grain)
         brackets = []
-        for first, last in np.flatnonzero(np.diff(tiny, prepend=False, append=False)).reshape(-1, 2):
+        for first, last in runs_of(tiny):
             self._refuse_pole(found.edges[first + np.abs(found.series[first:last]).max((1, 2)).argmax()], t0, tf)
             brackets.append(found.edges[[first, last]].tolist())
         steps = np.abs((-1.0) ** legendre.ORDERS @ found.series[1:] - found.series[:-1].sum(1))

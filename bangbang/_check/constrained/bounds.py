@@ -12,7 +12,7 @@ from ..._basis.convex.programme import Programme
 from ..._basis.convex.scaled import SEEN
 from ..._basis.convex.statement import Statement
 from ..._numerics.arrays import EPS
-from ..._problem.conditions.constraints import row_of
+from ..._problem.conditions.rows import row_of
 from ..._problem.entries.expression import ZERO, plus, times
 from ..._problem.entries.table import Table
 from .high import Feasibility

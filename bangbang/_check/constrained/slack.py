@@ -9,7 +9,6 @@ from ..._motion.curves import Curves
 from ..._motion.record import Record
 from ..._motion.sizing.reached import times_of
 from ..._numerics.arrays import Array
-from ..._numerics.cones import Cones
 from ..._numerics.process.caching import cached_property
 from ..._problem.entries.timed import sampled
 from ..._problem.problem import Problem
@@ -71,7 +70,7 @@ class _Free:
             return True
         if not _is_steady(problem, self._record):
             return False
-        cones = Cones(len(constraints.rows), constraints.heads[len(constraints.rows) :])
+        cones = constraints.cones
         table = sampled("constraints", constraints.table, self._few)
         if not (cones.excess((table @ self._seen[..., None])[..., 0]) <= 0).all():
             return False

@@ -13,7 +13,7 @@ from ..._basis.nonlinear.mesh import HELD, INSIDE, LOWER, UPPER, lobatto
 from ..._basis.nonlinear.point import Point
 from ..._basis.nonlinear.scaled import Scaled, saddle
 from ..._numerics import legendre
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import Array, runs_of
 from ..._numerics.process.caching import cached_property
 from ..._problem.nonlinear.values import on_arrays
 from .pointwise import is_hamiltonian_least, is_smooth
@@ -90,7 +90,7 @@ class Optimality:
     ) -> Iterator[Breach]:
         """Above `least`, an amount counts too if mending it could gain a digit."""
         t, amounts = self._times.ravel(), amounts.ravel()
-        for first, last in np.flatnonzero(np.diff(amounts > 0, prepend=False, append=False)).reshape(-1, 2):
+        for first, last in runs_of(amounts > 0):
             gain = np.trapezoid(amounts[first:last], t[first:last]) / self.point.duration
             if (size := amounts[first:last].max()) > allowed or (size > least and gain > _GAIN):
                 yield Breach(track, t[first], t[last - 1], t[first + amounts[first:last].argmax()], wanted, size)

@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA
 
 from ..._numerics import legendre
 from ..._numerics.arrays import Array
@@ -41,6 +40,8 @@ def simulate(
 
     No step passes over one of the `stops`.
     """
+    from scipy.integrate import DOP853, LSODA  # slow to load, and a linear problem never needs it
+
     rates, x = [function_of(one.tree) for one in model.dynamics], starts[0]
     values, lasts, is_stiff = np.empty((len(edges) - 1, legendre.TERMS, model.n)), [], False
     first = [*x.tolist(), *inputs(0)(edges[0]), edges[0]]

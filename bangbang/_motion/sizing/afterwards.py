@@ -104,7 +104,7 @@ class Afterwards:
             return _Rows(np.zeros((0, len(problem.inputs))), np.zeros(0), np.zeros(0), [])
         n, m, (_, last, sizes) = constraints.n, constraints.m, self._motion
         rows = sampled("constraints", constraints.table, problem._horizon.values[1:])[0]
-        cones = Cones(len(constraints.rows), constraints.heads[len(constraints.rows) :])
+        cones = constraints.cones
         uses, constants = cones.summed(np.abs(rows.T)), np.array([bound if np.isfinite(bound) else 0, 1])
         is_kept = uses[n : constraints.bound].any(0) & (np.isfinite(bound) | (uses[-2] == 0))
         kept = np.flatnonzero(is_kept[cones.heads])

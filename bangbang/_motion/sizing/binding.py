@@ -12,7 +12,6 @@ import numpy as np
 from ..._basis.convex.cells import ENDS
 from ..._basis.varying.resolve import Resolved
 from ..._numerics.arrays import Array
-from ..._numerics.cones import Cones
 from ..._numerics.positivity import upper_bounds
 from ..._numerics.process.caching import cached_property
 from ..._problem.entries.timed import sampled
@@ -49,7 +48,7 @@ class Binding:
         self._variables, self._usage, self._blur = variables, usage, blur
         self._constants = np.array([bound if math.isfinite(bound) else 0.0, 1.0])
         self._signs = np.array([row.sign for row in self._constraints.rows])[:, None]
-        self._cones = Cones(len(self._signs), self._constraints.heads[len(self._signs) :])
+        self._cones = self._constraints.cones
 
     def levels(self, t: Array) -> Array:
         """Shape (rows, N)."""

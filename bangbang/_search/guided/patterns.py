@@ -6,15 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import Array, runs_of
 
 _SATURATED = 0.85  # of an input's usual peak
 _CHATTER = 1 / 6  # of a typical arc
-
-
-def _runs(mask: Array) -> list[list[int]]:
-    """The start and the stop of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def _quantile(values: Array, weights: Array, share: float) -> float:
@@ -57,7 +52,7 @@ def sharpened(edges: Array, levels: Array) -> Pattern:
     signs = np.sign(levels)[last_signed]
     runs = [
         [a, b]
-        for a, b in _runs(np.abs(levels) < _SATURATED)
+        for a, b in runs_of(np.abs(levels) < _SATURATED)
         if a > 0 and b < len(levels) and (b - a <= 2 or np.count_nonzero(np.diff(signs[a - 1 : b + 1])) == 1)
     ]
     return _replaced(edges, levels, signs, runs)
@@ -69,7 +64,7 @@ def calmed(pattern: Pattern) -> Pattern:
     lengths = np.diff(edges)
     short = lengths < _CHATTER * _quantile(lengths, lengths, 0.5)
     short[[0, -1]] = False
-    return _replaced(edges, signs, signs, [[a, b] for a, b in _runs(short) if b - a > 1])
+    return _replaced(edges, signs, signs, [[a, b] for a, b in runs_of(short) if b - a > 1])
 
 
 class Pattern(NamedTuple):

@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from ..._basis.zonoids.zonoid import Zonoid
+from ..._basis.zonoids.zonoid import Steps, Zonoid
 from ..._numerics.arrays import EPS, Array
 from ..._numerics.process.work import OutOfReach
 from .candidate import Candidate, Dual, better, paired

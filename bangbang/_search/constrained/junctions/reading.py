@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._basis.convex.programme import Programme
 from ...._basis.convex.terms import OWN
-from ...._numerics.arrays import Array
+from ...._numerics.arrays import Array, runs_of
 from ..direct.coarse import Coarse
 from ..meshes import modes_of
 from .mending import next_row
@@ -74,11 +74,6 @@ def _structure(programme: Programme, marks: list[_Mark]) -> Structure:
         )
         touches[node, mark.side, mark.row] |= not mark.change
     return Structure(times, changes.cumsum(0)[:-1] > 0, touches, np.isin(times, programme.knots)).tidied()
-
-
-def _runs(mask: Array) -> list[list[int]]:
-    """The first index of each, and the one after its last."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 class _Reading:
@@ -157,7 +152,7 @@ class _Reading:
                 for other in np.flatnonzero(self._on_inputs & (np.abs(pulls @ pulls[row]) > 1 - 1e-9)):
                     self._held[inside, other] = False
                 for other in np.flatnonzero(self._on_inputs & self._held[inside].any(0)):
-                    for first, last in _runs(self._held[:, other] & inside):
+                    for first, last in runs_of(self._held[:, other] & inside):
                         if self._held[first:last].sum(1).min() > programme.m and last - first < inside.sum() / 2:
                             self._held[first:last, other] = False
                 coarsest = inside & (cells.widths > 0.4 * cells.widths[inside].max(initial=0)) & (orders[row] > 1)
@@ -175,7 +170,7 @@ class _Reading:
         cells, slack = self._cells, self._slacks[:, 2, row]
         if row in self._programme.cones.round:
             self._held[:, row] |= self._reverses(row)[0]
-        for run in _runs(self._held[:, row]):
+        for run in runs_of(self._held[:, row]):
             for edge, way in zip(run, (-1, 1), strict=True):
                 cell, share, width = edge if way > 0 else edge - 1, 0.0, 0.0
                 if 0 <= cell < cells.count:
@@ -212,7 +207,7 @@ class _Reading:
         cells, slacks = self._cells, np.where(self._on_inputs, self._slacks[:, 2], np.inf)
         counts: Array = self._held.sum(1)
         for level in np.unique(counts)[:-1]:
-            for first, last in _runs(counts <= level):
+            for first, last in runs_of(counts <= level):
                 beside = [cell for cell in (first - 1, last) if 0 <= cell < cells.count]
                 if last - first > 2 or counts[first:last].min() < level or not beside:
                     continue

@@ -7,15 +7,11 @@ import numpy as np
 from ...._basis.nonlinear.mesh import HELD, INSIDE, LOWER, UPPER
 from ...._basis.nonlinear.point import Point
 from ...._basis.nonlinear.scaled import Scaled
-from ...._numerics.arrays import Array
+from ...._numerics.arrays import Array, runs_of
 from .plan import Plan
 
 _AT_A_LIMIT = 2e-3  # of a channel's size
 _BRIEF = 2  # cells: so few inside the limits are a smeared switch, and so few on a constraint are a touch
-
-
-def _runs(is_on: Array) -> list[list[int]]:
-    return np.flatnonzero(np.diff(is_on, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def read(point: Point) -> Plan:
@@ -84,10 +80,10 @@ def _rows(point: Point) -> tuple[list[tuple[int, int, int]], list[tuple[float, i
         rows = programme.path[..., k]
         slacks, pulls = -(point.values / scaled.rows)[rows], scaled.multipliers(point.y)[rows]
         is_on = ((pulls * programme.cells > slacks) & (slacks < 1e-3)).any(1) | (slacks.min(1) < 1e-7)
-        for first, last in _runs(~is_on):
+        for first, last in runs_of(~is_on):
             if first and last < len(is_on) and slacks[first:last].min(1).max() < 0.2 / len(is_on) ** 2:
                 is_on[first:last] = True
-        for first, last in _runs(is_on):
+        for first, last in runs_of(is_on):
             is_cornered = order == 1 and not (functions.movers[k] & functions.is_regular).any()
             if last - first > (_BRIEF + 1 if order > 1 else 1 if is_cornered else 0) and functions.movers[k].any():
                 holds.append((k, first, last))
@@ -102,10 +98,10 @@ def _arcs(point: Point, k: int, is_holding: Array) -> list[tuple[float, float, i
     statement, edges = point.programme.statement, point.edges
     v, limits = point.z[:, 0, statement.n + k], {LOWER: statement.lower[k], UPPER: statement.upper[k]}
     labels = point.sides(_AT_A_LIMIT)[:, k]
-    arcs = [(edges[a], edges[b], side) for side in limits for a, b in _runs(labels == side)]
+    arcs = [(edges[a], edges[b], side) for side in limits for a, b in runs_of(labels == side)]
     if point.programme.functions.is_regular[k]:
         return arcs
-    for a, b in _runs(labels == INSIDE):
+    for a, b in runs_of(labels == INSIDE):
         before, after = labels[a - 1] if a else 0, labels[b] if b < len(v) else 0
         before, after = before or -after, after or -before
         if b - a <= _BRIEF and before and np.isfinite(list(limits.values())).all() and not is_holding[a:b].all():
