@@ -150,7 +150,8 @@ def test_no_gain_is_promised_where_loosening_one_limit_gives_none(keys):
 def test_at_the_critical_bound(more, least):
     problem = bb.Problem(**CART | more)
     gap = bb.best_approximation(problem, least).sensitivities
-    assert (gap["bound"], gap["horizon"]) == (0, None)
+    assert bb.best_approximation(problem, least - 1e-3).value > 1e-4  # so the gap has a kink there
+    assert (gap["bound"], gap["horizon"]) == (None, None)
     if not more:
         assert set(bb.min_energy(problem, least).sensitivities.values()) == {None}
 

@@ -186,3 +186,55 @@ def test_no_slope_of_a_least_time_whose_axes_tie_to_rounding(slack):
     """Both lags take the time 1 at the bound 1. The first then gains more from a larger bound."""
     lags = {"A": [[-1, 0], [0, -2]], "B": np.eye(2), "x0": ["1 - exp(1)", f"(1 - exp(2))/2 + {slack}"], "xf": 0}
     assert bb.min_time(bb.Problem(**lags), 1).sensitivities["bound"] is None
+
+
+ON = "(1 + sign(abs(t - 1.5) - 0.5))/2"  # but for the middle third
+PAUSED = CART | {"horizon": 3, "xf": [1, "c"]}
+GEARED = {"dynamics": ["u*(1.5 + sign(t - 1)/2)"], "x0": 0, "xf": ["2 + c"], "horizon": 2}
+PAIR = {"states": ["x", "y"], "inputs": ["a", "b"], "x0": 0, "xf": [1, "c"], "horizon": 2}
+
+
+@pytest.mark.parametrize(
+    ("question", "keys", "bound"),
+    [
+        ("critical", PAUSED | {"upper": ON, "lower": f"-{ON}"}, ()),
+        ("critical", PAUSED | {"dynamics": ["v", f"u*{ON}"]}, ()),
+        ("min_fuel", GEARED, [1]),
+        ("closest", PAIR | {"dynamics": ["a", "0*b"]}, [1]),
+        ("best_approximation", PAIR | {"dynamics": ["a", "b"], "lower": [-1, 0], "upper": 1}, [1]),
+    ],
+    ids=["limits that shut", "a gain that is off", "a gain that jumps", "an end out of reach", "a one-way input"],
+)
+def test_no_slope_at_a_kink_that_the_data_make(question, keys, bound):
+    left, middle, right = (
+        getattr(bb, question)(bb.Problem(**keys, parameters={"c": c}), *bound) for c in (-1e-4, 0, 1e-4)
+    )
+    assert (left.value - 2 * middle.value + right.value) / 1e-4 > 0.4
+    assert middle.sensitivities["c"] is None
+
+
+@pytest.mark.parametrize(
+    ("question", "keys", "bound"),
+    [
+        ("best_approximation", CART, 4),
+        ("closest", CART, 4),
+        ("min_fuel", {"inputs": ["a", "b"], "dynamics": ["a + 0.999*b"], "x0": 0, "xf": 2, "horizon": 2}, 1),
+    ],
+)
+def test_no_slope_in_a_bound_that_only_just_suffices(question, keys, bound):
+    less, just, more = (getattr(bb, question)(bb.Problem(**keys), bound + step) for step in (-1e-3, 0, 1e-3))
+    assert less.value - just.value > 1e-6 > 1e3 * abs(more.value - just.value)
+    assert just.sensitivities["bound"] is None
+
+
+@pytest.mark.parametrize("spare", ["1e-8", "1e-10", "1e-12"])
+def test_the_slope_of_a_least_time_at_resonance_has_only_true_digits(spare):
+    """One-way pushes take 3 pi - e, where 3 sqrt(1 - sin(e)^2 / 9) + cos(e) = 1 / bound. So e^2 is about 24 spare."""
+    swing = bb.Problem(**CART | {"dynamics": ["v", "u - x"], "lower": 0, "upper": 1})
+    slope = bb.min_time(swing, f"0.25 + {spare}").sensitivities["bound"]
+    digits = len(f"{abs(slope):e}".partition("e")[0].replace(".", "").rstrip("0"))
+    assert slope == pytest.approx(-((6 / float(spare)) ** 0.5), rel=max(10.0 ** (1 - digits), 1e-6))
+
+
+def test_an_infinite_slope_of_a_least_time_is_not_given():
+    assert bb.min_time(bb.Problem(**CART | {"dynamics": ["v", "u - x"]}), 0.125).sensitivities["bound"] is None

@@ -28,6 +28,7 @@ from ..._problem.entries.timed import sampled
 from .. import general_simulation
 from ..curves import Curves
 from ..record import Record
+from .lagrangian import knots_of
 from .nudges import BOUND, HORIZON, LOOSENING, Nudge
 from .plain import Curve, Plain
 from .slopes import SHARP, SOUGHT, TIE, UNKNOWN, Slope, Slopes, null_space
@@ -77,7 +78,9 @@ class Ordinary:
         ends = (1,) if problem._varies or problem._box.varies else (0, 1)
         bound = Slope(*self._in_the_bound()) if math.isfinite(self._bound) else Slope(0.0, 0.0)
         value, terms = min(map(self._hamiltonian, ends), key=lambda pair: pair[1])
+        error = 0.0
         if record.question == "min_time":  # where the drift alone sets the time, s is only rounding
+            error = self._swing_of_the_hamiltonian(bound.terms * self._bound / problem._duration)
             bound = bound._replace(terms=max(bound.terms, terms * problem._duration / self._bound / 100))
         if bound.terms:  # every term may vanish at an end, and leave only rounding
             terms += bound.terms * self._bound / problem._duration / 100
@@ -89,7 +92,12 @@ class Ordinary:
             changes[HORIZON].append(
                 np.array(other._record.costate[1], float) @ self._coasting(1, self._last)[0] - pushed
             )
-        return {BOUND: bound, HORIZON: Slope(value, terms)}
+        return {BOUND: bound, HORIZON: Slope(value, terms, error)}
+
+    def _swing_of_the_hamiltonian(self, size: float) -> float:
+        """Across the enclosure of a least time. It may turn once in a panel, so near zero little of it is known."""
+        low, high = map(float, self._record.enclosure)
+        return 2 * math.pi * len(self._curves.series.edges) * size * (high - low) / high
 
     def _in_general(self, nudges: dict[str, Nudge], changes: dict[str, list[float]]) -> dict[str, Slope]:
         plain, found = Plain(self._record, self._curves, self._arriving, self._edges), {}
@@ -194,13 +202,19 @@ class Ordinary:
         ]
 
     def _decided(self, moments: Moments) -> Array:
-        """G at the places where the control decides s. An input with next to no slack counts as at its limit."""
-        record, t = self._record, self._times(self._tau)
-        equations = [np.zeros((0, len(moments.d)))]
-        for G, arcs, times, u in zip(moments.G, record.control, record.times, record.u(t), strict=True):
+        """G at the places where the control decides s. An input with next to no slack counts as at its limit.
+
+        One whose limits meet decides nothing, and nor does a switch at a jump in the data, where s need not be zero.
+        """
+        record, t, box = self._record, self._times(self._tau), self._problem._box
+        equations, knots = [np.zeros((0, len(moments.d)))], knots_of(self._problem) / self._problem._duration
+        for i, (G, arcs, times, u) in enumerate(zip(moments.G, record.control, record.times, record.u(t), strict=True)):
             levels = arcs.levels[times.searchsorted(t, "right")]
             is_inside = ((np.abs(levels) * arcs.share < 1 - TIE) | (levels == FREE)) & (levels != OFF)
             is_inside &= (u != 0) | (record.question != "min_fuel")
-            places = np.append(self._fractions(times), self._tau[is_inside])
+            switches = self._fractions(times)
+            places = np.append(switches[(np.abs(switches[:, None] - knots) > 1e-9).all(1)], self._tau[is_inside])
+            lower, upper = box.at(self._times(places))
+            places = places[lower[i] < upper[i]]
             equations.append(legendre.on_panels(moments.edges, G.transpose(2, 0, 1), places).T)
         return np.vstack(equations)

@@ -63,7 +63,8 @@ def rounded(record: Record, nudges: dict[str, Nudge], slopes: Slopes) -> list[fl
         is_kink = (np.abs(changes) > KINK * terms[:, None]).any(1)
         values, errors = np.where(is_kink, np.nan, values * factor), errors * abs(factor)
         values[is_zero & (errors * sizes > 1e-2 * (abs(float(record.value)) or math.inf))] = np.nan
-    values[is_zero & np.isin(kinds, (LOOSENING, BOUND))] = 0  # no multiplier is negative, and these follow the least
+    # No multiplier is negative, and these follow the least. Only a loosening is meant in that one direction.
+    values[is_zero & ((kinds == LOOSENING) | ((kinds == BOUND) & ~is_kink))] = 0
     if record.question == "min_time" and is_zero[sought]:  # zero over zero
         values[kinds == BOUND] = np.nan
     return list(map(_rounded, values.tolist(), errors.tolist()))

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
+from ..._basis.build import best_moments, cheap_moments
 from ..._basis.convex.aim import Aim
 from ..._basis.convex.cells import along
+from ..._basis.shape import Shape
 from ..._numerics import legendre
-from ..._numerics.errors import InvalidProblem
+from ..._numerics.errors import BangBangError, InvalidProblem
+from ..._numerics.process.work import OutOfReach
 from ..._problem.conditions.costs import Cost
 from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
@@ -113,16 +117,26 @@ def _rank(problem: Problem, cost: Cost) -> int:
     return int(sum(ranks))
 
 
+def _can_end_anywhere_near(problem: Problem) -> bool:
+    """Whether a bound to spare is room in every direction: each input pushes both ways, and each end can be moved."""
+    with suppress(OutOfReach, BangBangError):
+        rank = len((cheap_moments(problem) or best_moments(problem)).d) if problem._boundary.labels else 0
+        return rank == len(problem._boundary.labels) and (problem._box.is_unit or Shape(problem).lopsided < 1)
+    return False
+
+
 def _stays_zero(record: Record, curves: Curves, nudge: Nudge) -> bool:
     """Whether a value of zero has no slope. A square has none, and nor has a miss with room, but a size has a kink."""
     problem, question, kind = record.problem, record.question, nudge.kind
-    if kind in (LOOSENING, BOUND):
+    if kind == LOOSENING or (kind == BOUND and not (question in MISSES and record.bound.values)):
         return True
     if question in ("min_energy", "minimize"):
         return _keeps_its_squares(record, nudge)
     if kind == HORIZON and not (problem._boundary.labels or problem._target):
         return True
     if question in MISSES and record.bound.values:
+        if kind != BOUND and not _can_end_anywhere_near(problem._unconstrained):
+            return False
         if not record.critical_is_pending and (least := record.critical_bound) is not None:
             return not math.isclose(least, record.bound.values, rel_tol=1e-9)
         if question == "closest":  # the least energy is inside its limits for a while, unless it has no choice
