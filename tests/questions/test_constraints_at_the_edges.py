@@ -160,3 +160,14 @@ def test_a_refusal_gives_the_true_reach_and_not_that_of_a_tangent(bound):
         min_energy(cart, bound)
     said = float(str(refusal.value).partition("final x of at most")[2].split()[0])
     assert 0 <= said - (1.25 * 3 - 450 * 1.25**2 / bound) + 1e-7 < 2e-4
+
+
+def test_a_refusal_gives_the_miss_of_an_equation_and_not_its_moved_constant():
+    with pytest.raises(Unreachable, match=r"misses target '\(x - 1\)/2 == 0' by at least 0\.(175|1749) "):
+        critical(CART.replace(xf=None, target=["(x - 1)/2 == 0", "v == 0"], constraints=["v <= 0.65"]))
+
+
+def test_a_refusal_names_no_one_limit_where_both_ends_of_a_chain_must_give():
+    """Pushes of a and -b go as far as a b / (2 (a + b)), which is 1 for a = 4.1025 and b = 3.9025."""
+    with pytest.raises(Unreachable, match=r"loosened by at least 0\.902\d on each side"):
+        min_energy(CART.replace(constraints=["-3 <= u <= 3.2"]))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
@@ -24,6 +23,7 @@ from ..._numerics.arrays import Array
 from ..._numerics.errors import Infeasible, InvalidProblem, Unreachable, counted, listed
 from ..._numerics.process.work import OutOfReach
 from ..._problem.entries import expression
+from ..._problem.entries.affine import combined
 from ..._problem.entries.table import Table
 from ..._problem.entries.timed import sampled
 from ..._problem.labels import caption_of, name_of, unit_of, with_unit
@@ -197,10 +197,13 @@ def _loosening(conflict: Conflict, owner: int) -> str:
         for parts in zip(*((own.owners, own.row_units[: own.cones.count]) for own in sides), strict=True)
     )
     masses = _masses(proof.dual) / units * (owners == owner)
-    source = np.append(statement.path.sources, statement.points.sources)[masses.argmax()]
+    sources = np.append(statement.path.sources, statement.points.sources)
     rows = problem._target.rows if problem._target and owner >= len(problem.constraints) else statement.constraints.rows
-    row, amount = rows[source], margin / masses.sum()
+    row, amount = rows[sources[masses.argmax()]], margin / masses.sum()
     text = f"must be loosened by at least {_rounded(amount, -1)}"
+    limits = [combined((Fraction(rows[k].sign), rows[k].level)) for k in sources[masses > _PART * masses.sum()]]
+    if any(limit != limits[0] for limit in limits):  # as in a chain with two ends that bind; neither alone would do
+        return f"{text} on each side"
     if not row.level.keys() - {None} and not expression.depends_on_time(level := row.level.get(None, expression.ZERO)):
         labels = {name_of(label): label for label in (*problem.states, *problem.inputs, *problem.outputs)}
         limit = _rounded(expression.to_float(level) + row.sign * amount, -row.sign, amount)
@@ -225,9 +228,10 @@ def _reach(conflict: Conflict, least_miss: LeastMiss) -> str:
     short = max(miss.low, proof.margin(0.0, conflict.cap) * programme.end_units[k] / abs(p[k]))
     if not miss.high <= _NEAR * short:
         return ""
+    if not label.startswith("final"):  # the constant of an equation has been moved to one side
+        return f"; as it stands, the move misses {label} by at least {_rounded(short, -1)} in this time"
     most = with_unit(_rounded(boundary.e.values[kept[k]] + way * short, -way, short), unit_of(label))
-    what = re.sub(r"^(?=final)", "a ", caption_of(label))
-    return f"; as it stands, it allows {what} of at {'least' if way > 0 else 'most'} {most} in this time"
+    return f"; as it stands, it allows a {caption_of(label)} of at {'least' if way > 0 else 'most'} {most} in this time"
 
 
 def _rounded(number: float, way: int, step: float | None = None) -> str:
