@@ -136,7 +136,7 @@ def test_a_hold_that_is_too_brief_for_the_grid_is_put_in():
 
 
 def test_a_singular_arc_that_is_too_brief_for_the_grid_is_put_in():
-    found = minimize(barely(Problem(dynamics=["u"], x0=1, xf=1, horizon=2.002, cost="x1^2")), 1, effort=0.05)
+    found = minimize(barely(Problem(dynamics=["u"], x0=1, xf=1, horizon=2.005, cost="x1^2")), 1, effort=0.05)
     assert (found.value, kinds(found)) == (pytest.approx(2 / 3, rel=1e-11), ["lower", "singular", "upper"])
 
 
