@@ -17,7 +17,7 @@ from ..._check.bounds import RTOL, Bounds
 from ..._check.costs.cost import Cost
 from ..._check.costs.pricing import Evidence, Trial, priced
 from ..._motion.record import Record, over_weights
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import EPS, Array
 from ..._problem.entries.table import Table
 from ..continuation import SearchBases
 from ..critical import Critical
@@ -86,7 +86,8 @@ def _records(
     bases: SearchBases, limit: Table, engine: Engine, least: Critical | None, spare: float
 ) -> Iterator[Record]:
     bound, has_width = float(limit.values), not bases.shape or bases.shape.sizes.all()
-    ways = [_with_room(bases, bound, engine, least)] if has_width and (spare or (least and least.value < bound)) else []
+    may_have_room = spare or (least and least.value < bound * (1 - 4 * EPS))  # the checker could show no less
+    ways = [_with_room(bases, bound, engine, least)] if has_width and may_have_room else []
     if spare < 1e-10 or not has_width:
         ways.insert(len(ways) if spare else 0, _on_the_edge(bases, limit, engine, None if spare > 1e-10 else least))
     for way in ways:
